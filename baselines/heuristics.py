@@ -1,0 +1,67 @@
+"""Policies that decide by a simple rule."""
+
+import numpy as np
+
+from savgym import _checks
+from savgym.rebalancing.targets import nearest_first, steady_inbound, toward_targets
+from savgym.scenario import Scenario
+from savgym.sim.model import count_shapes, read_counts
+from savgym.sim.types import Observation
+
+
+class Nearest:
+    """Serves the longest local queues, then sends spare vehicles to the nearest short zones.
+
+    A zone is short when parked + inbound - waiting is below 0.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._shapes = count_shapes(scenario)
+        self._pairs = nearest_first(scenario)
+        self._targets = np.zeros((1, scenario.num_zones))
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        waiting, parked, en_route = (c[None] for c in read_counts(observation, self._shapes))
+        flows, work = np.empty(waiting.shape, np.float32), np.empty((4, parked.size), np.int32)
+        toward_targets(self._pairs, waiting, parked, en_route, self._targets, work, flows)
+        return flows[0]
+
+
+class ServeOnly(Nearest):
+    """Serves the longest local queues and never moves an empty vehicle."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._pairs = self._pairs[:0]
+
+
+class BaseStock(Nearest):
+    """`Nearest`, with a zone short when parked + inbound - waiting is below its target.
+
+    The target is the vehicles that the flows of (25) keep inbound to the zone, plus `safety` times
+    their square root. `tune_base_stock` finds the best `safety` for a scenario.
+    """
+
+    def __init__(self, scenario: Scenario, safety: float = 0.0) -> None:
+        super().__init__(scenario)
+        self.safety = _checks.number("safety", safety)
+        inbound = steady_inbound(scenario)
+        targets = np.rint(inbound + self.safety * np.sqrt(inbound))
+        self._targets = np.clip(targets, 0, _checks.MAX_COUNT)[None]
+
+
+class Random:
+    """Sends each parked vehicle to a zone drawn uniformly, its own included."""
+
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        self._shapes = count_shapes(scenario)
+        self._seed = _checks.whole("seed", seed, 0)
+        self.reset()
+
+    def reset(self) -> None:
+        self._generator = np.random.default_rng(self._seed)
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        _, parked, _ = read_counts(observation, self._shapes)
+        chances = np.full(len(parked), 1 / len(parked))
+        return self._generator.multinomial(parked, chances).astype(np.float32)

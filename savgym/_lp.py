@@ -1,0 +1,66 @@
+"""Linear programs in HiGHS: column-wise input, and no answer but an optimal one."""
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+INFINITY = highspy.kHighsInf
+
+
+class SolverError(RuntimeError):
+    """A solver stopped without an optimal solution."""
+
+
+def new_program(lower: ArrayLike, upper: ArrayLike, **options: object) -> highspy.Highs:
+    """A minimisation with these row bounds and no columns yet."""
+    program = highspy.Highs()
+    program.setOptionValue("output_flag", False)
+    # One thread: sweeps parallelise over runs, and a thread pool would not survive a fork.
+    program.setOptionValue("threads", 1)
+    for name, value in options.items():
+        program.setOptionValue(name, value)
+    lower, upper = np.asarray(lower, np.float64), np.asarray(upper, np.float64)
+    none = np.zeros(0, np.int32)
+    program.addRows(lower.size, lower, upper, 0, np.zeros(lower.size, np.int32), none, none)
+    return program
+
+
+def add_columns(
+    program: highspy.Highs,
+    cost: ArrayLike,
+    rows: ArrayLike,
+    values: ArrayLike,
+    upper: ArrayLike = INFINITY,
+) -> None:
+    """Add variables in [0, upper]. Line i of `rows` and `values` holds the entries of column i.
+
+    A row of -1 is no entry, so that flows past the end of a horizon need no case of their own.
+    """
+    rows = np.asarray(rows)
+    count = len(rows)
+    kept = rows >= 0
+    sizes = kept.sum(axis=1)
+    status = program.addCols(
+        count,
+        np.full(count, cost, np.float64),
+        np.zeros(count),
+        np.full(count, upper, np.float64),
+        int(sizes.sum()),
+        (np.cumsum(sizes) - sizes).astype(np.int32),
+        rows[kept].astype(np.int32),
+        np.broadcast_to(np.asarray(values, np.float64), rows.shape)[kept],
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the columns of the program")
+
+
+def solve(program: highspy.Highs, what: str) -> highspy.HighsSolution:
+    if program.run() == highspy.HighsStatus.kError:
+        # HiGHS keeps one thread pool per process, and refuses to run if the caller's own use of
+        # it made a pool of another size. 0 accepts whichever pool there is.
+        program.setOptionValue("threads", 0)
+        program.run()
+    status = program.getModelStatus()
+    if status != highspy.HighsModelStatus.kOptimal:
+        raise SolverError(f"HiGHS did not solve {what}: {program.modelStatusToString(status)}")
+    return program.getSolution()

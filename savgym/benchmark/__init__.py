@@ -1,0 +1,1 @@
+"""Measuring policies. The public names are exported by `savgym` itself."""

@@ -1,0 +1,22 @@
+"""What any policy could serve: the stable region and the minimum horizon (sections 4.1 to 4.3)."""
+
+from savgym.capacity.horizon import horizon_error, min_horizon
+from savgym.capacity.region import (
+    empty_flows,
+    in_stable_region,
+    load,
+    max_stable_demand,
+    min_fleet,
+    replacement_ratio,
+)
+
+__all__ = [
+    "empty_flows",
+    "horizon_error",
+    "in_stable_region",
+    "load",
+    "max_stable_demand",
+    "min_fleet",
+    "min_horizon",
+    "replacement_ratio",
+]

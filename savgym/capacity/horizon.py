@@ -1,0 +1,117 @@
+"""The minimum planning horizon of section 4.2: the quadratic program (29) and its search."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from savgym import _checks
+from savgym._lp import SolverError
+from savgym.capacity.region import in_stable_region, load
+
+if TYPE_CHECKING:
+    from savgym.scenario import Scenario
+
+_MAX_VARIABLES = 1_000_000
+
+
+def min_horizon(scenario: Scenario, epsilon: float = 0.01, *, max_horizon: int = 1024) -> int:
+    """The shortest horizon, in steps, whose `horizon_error` is at most `epsilon`.
+
+    It doubles the horizon and then bisects, as section 4.2 proposes.
+    """
+    epsilon = _checks.positive("epsilon", epsilon)
+    max_horizon = _checks.whole("max_horizon", max_horizon)
+    low, high = 0, min(int(scenario.trip_steps.max()), max_horizon)
+    while (error := horizon_error(scenario, high)) > epsilon:
+        if high == max_horizon:
+            raise ValueError(
+                f"the error is still {error:.3g} at max_horizon={max_horizon}; raise that, or "
+                f"epsilon={epsilon:g}"
+            )
+        low, high = high, min(2 * high, max_horizon)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if horizon_error(scenario, middle) <= epsilon else (middle, high)
+    return high
+
+
+def horizon_error(scenario: Scenario, horizon: int) -> float:
+    """The square root of the optimum of (29), in vehicles per step.
+
+    It is the distance between the mean link flows of the best `horizon` steps of dispatching, from
+    the evenly parked fleet, and the nearest stationary flows that satisfy (20)-(23).
+    """
+    import clarabel
+    from scipy import sparse
+
+    slots, n = _checks.whole("horizon", horizon), scenario.num_zones
+    if not in_stable_region(scenario):
+        raise ValueError(
+            f"at load {load(scenario):.3g} no flows lie inside the stable region, so no horizon "
+            "is long enough; lower the demand or add vehicles"
+        )
+    origins, destinations = np.nonzero(~np.eye(n, dtype=bool) | (scenario.demand_per_step > 0))
+    steps, pairs = scenario.trip_steps[origins, destinations], len(origins)
+    if pairs * slots > _MAX_VARIABLES:
+        raise ValueError(
+            f"program (29) would have {pairs * slots:,} flows, over the limit of "
+            f"{_MAX_VARIABLES:,}; use a longer step, fewer zones or a larger epsilon"
+        )
+
+    def matrix(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
+        inside = (rows < shape[0]) & (columns >= 0)
+        return sparse.csr_matrix((np.ones(inside.sum()), (rows[inside], columns[inside])), shape)
+
+    # Variables: departures[pair, slot], staying[slot, zone], stationary[pair], gaps[pair, move].
+    # On a fixed route (29b) and (29c) hold by construction: move j of a trip follows its departure
+    # by j steps, so it is made by all departures but those of the last j slots.
+    pair, slot = np.divmod(np.arange(pairs * slots), slots)
+    departure, node, each = np.arange(pair.size), np.arange(slots * n), np.arange(pairs)
+    by_node = (node.size, pair.size)
+    leave = matrix(slot * n + origins[pair], departure, by_node)
+    arrive = matrix((slot + steps[pair]) * n + destinations[pair], departure, by_node)
+    stay = sparse.eye(node.size) - sparse.eye(node.size, k=-n)
+    parked = np.zeros(node.size)
+    parked[:n] = scenario.fleet_size // n + (np.arange(n) < scenario.fleet_size % n)
+
+    # gap[0] = stationary - all departures / T, and gap[j] = gap[j-1] + departures[T-j] / T.
+    first, moves = np.cumsum(steps) - steps, int(steps.sum())
+    owner, gap = np.repeat(each, steps), np.arange(moves)
+    move = gap - first[owner]
+    late = np.where((move > 0) & (move <= slots), owner * slots + slots - move, -1)
+    by_gap = (moves, pair.size)
+    counted = (matrix(first[pair], departure, by_gap) - matrix(gap, late, by_gap)) / slots
+    chain = sparse.eye(moves) - matrix(gap, np.where(move > 0, gap - 1, -1), (moves, moves))
+    balance = matrix(origins, each, (n, pairs)) - matrix(destinations, each, (n, pairs))
+
+    constraints = sparse.bmat(
+        [
+            [leave - arrive, stay, None, None],  # (29d)
+            [counted, None, -matrix(first, each, (moves, pairs)), chain],
+            [None, None, balance, None],  # (22)
+            [None, None, sparse.csr_matrix(steps[None].astype(float)), None],  # (20)
+            [None, None, -sparse.eye(pairs), None],  # (23)
+            [-sparse.eye(pair.size), None, None, None],  # (29e)
+            [None, -sparse.eye(node.size), None, None],  # (4)
+        ],
+        format="csc",
+    )
+    equal = np.concatenate([parked, np.zeros(moves + n)])
+    demand = scenario.demand_per_step[origins, destinations]
+    at_most = np.concatenate([[scenario.fleet_size], -demand, np.zeros(pair.size + node.size)])
+    size = constraints.shape[1]
+    squares = sparse.diags(np.r_[np.zeros(size - moves), np.full(moves, 2.0)], format="csc")  # (29a)
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    cones = [clarabel.ZeroConeT(equal.size), clarabel.NonnegativeConeT(at_most.size)]
+    bounds = np.concatenate([equal, at_most])
+    solution = clarabel.DefaultSolver(
+        squares, np.zeros(size), constraints, bounds, cones, settings
+    ).solve()
+    if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        raise SolverError(f"Clarabel did not solve program (29): {solution.status}")
+    return float(np.sqrt(max(solution.obj_val, 0.0)))

@@ -1,0 +1,92 @@
+"""The two ways to observe and control a simulation, shared by the single and vector environments.
+
+`step` and `observe` work on the runs in [start, stop), so that threads can share a batch.
+"""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from savgym import _checks
+from savgym.rebalancing import FEATURES, Rebalancer
+from savgym.sim import types as t
+from savgym.sim.model import count_shapes
+from savgym.sim.simulation import Simulation
+from savgym.sim.types import Observation
+
+
+class Flows:
+    """Counts in, flows out: the paper's MDP."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation = simulation
+        fleet, shapes = simulation.scenario.fleet_size, count_shapes(simulation.scenario)
+        self._shapes = {**shapes, "clock": (1,)}
+        highs = {"waiting": _checks.MAX_COUNT, "parked": fleet, "en_route": fleet, "clock": 1}
+        self.observation_space: spaces.Space[Any] = spaces.Dict(
+            {name: spaces.Box(0, highs[name], shape) for name, shape in self._shapes.items()}
+        )
+        self.action_space = spaces.Box(0, fleet, shapes["waiting"])
+
+    def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+        self.simulation.advance(actions, active, start, stop)
+
+    def allocate(self) -> Observation:
+        batch = self.simulation.batch
+        return {name: np.empty((batch, *shape), np.float32) for name, shape in self._shapes.items()}
+
+    def observe(self, out: Observation, start: int, stop: int) -> None:
+        for name in ("waiting", "parked", "en_route"):
+            out[name][start:stop] = getattr(self.simulation.state, name)[start:stop]
+        out["clock"][start:stop, 0] = _clock(self.simulation)[start:stop]
+
+    def observe_one(self) -> Observation:
+        return self.simulation.observe()
+
+
+class Targets:
+    """Features in, one number per zone out."""
+
+    def __init__(self, simulation: Simulation, levers: bool) -> None:
+        self.simulation = simulation
+        self._n = n = simulation.scenario.num_zones
+        self._rebalancer = Rebalancer(simulation.scenario, levers)
+        self._flows = np.zeros((simulation.batch, n, n), np.float32)
+        self.observation_space: spaces.Space[Any] = spaces.Box(-1, 1, (n * len(FEATURES),))
+        self.action_space = spaces.Box(-1, 1, (self._rebalancer.action_size,))
+
+    def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+        runs = slice(start, stop)
+        self._rebalancer._fill_flows(self._counts(runs), actions[runs], self._flows[runs])
+        self.simulation.advance(self._flows, active, start, stop)
+
+    def allocate(self) -> np.ndarray:
+        return np.empty((self.simulation.batch, self._n * len(FEATURES)), np.float32)
+
+    def observe(self, out: np.ndarray, start: int, stop: int) -> None:
+        runs = slice(start, stop)
+        self._rebalancer._fill_features(self._counts(runs), _clock(self.simulation)[runs], out[runs])
+
+    def observe_one(self) -> np.ndarray:
+        out = self.allocate()
+        self.observe(out, 0, 1)
+        return out[0]
+
+    def _counts(self, runs: slice) -> list[np.ndarray]:
+        state = self.simulation.state
+        return [state.waiting[runs], state.parked[runs], state.en_route[runs]]
+
+
+def _clock(simulation: Simulation) -> np.ndarray:
+    cycle = simulation.model.cycle_steps
+    if cycle == 1:
+        return np.zeros(simulation.batch, np.float32)
+    return (simulation.state.counters[:, t.STEP] % cycle / cycle).astype(np.float32)
+
+
+def start_state(options: dict[str, Any] | None, *others: str) -> Any:
+    """The state that `reset`'s options ask for, or None."""
+    for name in options or ():
+        _checks.choice("reset option", name, ("state", *others))
+    return options.get("state") if options else None

@@ -1,0 +1,54 @@
+"""Rewards. The built-in ones work on a step's totals, as numbers or as a batch of them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from savgym import _checks
+from savgym.sim import types as t
+from savgym.sim.simulation import Simulation
+from savgym.sim.types import Observation
+
+RewardOption = str | Callable[[Observation, dict[str, int]], float]
+
+
+class Reward:
+    def __init__(self, simulation: Simulation, kind: RewardOption, empty_cost: float) -> None:
+        scenario = simulation.scenario
+        if not callable(kind):
+            _checks.choice("reward", kind, ("wait", "lyapunov", "throughput"))
+        self._simulation, self._kind = simulation, kind
+        self._empty_cost = _checks.number("empty_cost", empty_cost, 0)
+        self._arrivals = float(scenario.demand_per_step.sum())
+        # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
+        # full patience, plus the longest that serving them could have kept a vehicle from others.
+        self._leaving_steps = 0.0
+        if scenario.patience:
+            patience = scenario.patience.seconds / scenario.step_seconds
+            self._leaving_steps = patience + 2 * int(scenario.trip_steps.max())
+        self._squares = np.zeros(simulation.batch)
+
+    def before_step(self) -> None:
+        if self._kind == "lyapunov":
+            self._squares = self._sum_of_squares()
+
+    def __call__(self, totals: Any) -> Any:
+        """`totals` is indexed by column of `State.totals`."""
+        if self._kind == "wait":
+            value = -totals[t.WAITING] - self._leaving_steps * totals[t.ABANDONED]
+        elif self._kind == "throughput":
+            value = totals[t.SERVED]
+        elif callable(self._kind):
+            simulation = self._simulation
+            rows = simulation.state.totals.tolist()
+            infos = [dict(zip(t.TOTALS, row, strict=True)) for row in rows]
+            own = [float(self._kind(simulation.observe(b), info)) for b, info in enumerate(infos)]
+            cost = self._empty_cost * totals[t.EMPTY_STEPS] / self._arrivals
+            return np.reshape(own, np.shape(cost)) - cost
+        else:  # minus the drift in (49)
+            value = (self._squares - self._sum_of_squares()).reshape(np.shape(totals[t.WAITING]))
+        return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self._arrivals
+
+    def _sum_of_squares(self) -> np.ndarray:
+        return np.square(self._simulation.state.waiting, dtype=np.float64).sum(axis=(1, 2))

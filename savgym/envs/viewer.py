@@ -1,0 +1,119 @@
+"""Pictures of the fleet, as a map or as text."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from savgym.scenario import Scenario
+from savgym.sim.links import Roads
+from savgym.sim.types import Observation
+
+_COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#e69f00"}
+
+
+def as_text(roads: Roads, counts: Observation, history: Iterable[np.ndarray]) -> str:
+    zones = roads.scenario.zones
+    inbound = np.zeros((len(zones), 2), int)
+    for _, s, _, loaded, empty in roads.under_way(history):
+        inbound[s] += loaded, empty
+    table = np.column_stack([counts["waiting"].sum(axis=1, dtype=float), counts["parked"], inbound])
+    width = max(4, *map(len, zones))
+    lines = [f"{'zone':<{width}}    waiting     parked  loaded in   empty in"]
+    for label, numbers in zip([*zones, "all"], [*table, table.sum(axis=0)], strict=True):
+        lines.append(f"{label:<{width}}" + "".join(f"{number:11.0f}" for number in numbers))
+    return "\n".join(lines) + "\n"
+
+
+class MapViewer:
+    """Half-discs at each zone, with areas in proportion to its counts, and dots on the links."""
+
+    def __init__(self, roads: Roads, window: bool) -> None:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.collections import LineCollection
+        from matplotlib.figure import Figure
+        from matplotlib.markers import MarkerStyle
+
+        self._roads, self._window = roads, window
+        scenario, network = roads.scenario, roads.scenario.network
+        if window:
+            from matplotlib import pyplot
+
+            self._figure: Any = pyplot.figure(figsize=(6.4, 6.4), dpi=100)
+        else:
+            self._figure = Figure(figsize=(6.4, 6.4), dpi=100)
+            FigureCanvasAgg(self._figure)
+        axes = self._figure.add_axes((0.02, 0.07, 0.96, 0.87))
+        axes.set_axis_off()
+        self._segments = None
+        if network is not None and network.coordinates is not None:
+            self._zones = network.coordinates[network.zone_nodes]
+            self._segments = network.coordinates[np.column_stack([network.tails, network.heads])]
+            axes.add_collection(LineCollection(list(self._segments), colors="#d0d0d0", zorder=0))
+        else:
+            self._zones = _layout(scenario)
+        axes.scatter(*self._zones.T, s=6, color="#888888")
+        if scenario.num_zones <= 60:
+            for label, point in zip(scenario.zones, self._zones, strict=True):
+                style = {"fontsize": 7, "color": "#333333", "parse_math": False, "zorder": 5}
+                axes.annotate(label[:20], point, (5, 6), textcoords="offset points", **style)
+        self._layers = {}
+        for name, colour in _COLOURS.items():
+            fill: Any = {"waiting": "left", "parked": "right"}.get(name, "full")
+            self._layers[name] = axes.scatter(
+                [], [], s=60, color=colour, marker=MarkerStyle("o", fill), linewidths=0, label=name
+            )
+        axes.margins(0.06)
+        axes.set_aspect("equal", "datalim")
+        self._legend = self._figure.legend(loc="lower center", ncols=4, frameon=False)
+        self._figure.suptitle(scenario.name, parse_math=False)
+        self._area = 900 / scenario.fleet_size * min(1, 24 / scenario.num_zones) ** 0.25
+
+    def draw(self, counts: Observation, history: Iterable[np.ndarray]) -> np.ndarray | None:
+        trips = list(self._roads.under_way(history))
+        places = np.array([self._place(*trip[:3]) for trip in trips]).reshape(-1, 2)
+        moving = np.array([trip[3:] for trip in trips]).reshape(-1, 2)
+        shown = {
+            "waiting": (self._zones, counts["waiting"].sum(axis=1), 16),
+            "parked": (self._zones, counts["parked"], 16),
+            "loaded": (places, moving[:, 0], 5),
+            "empty": (places, moving[:, 1], 7),
+        }
+        for (name, (points, numbers, size)), text in zip(
+            shown.items(), self._legend.get_texts(), strict=True
+        ):
+            self._layers[name].set_offsets(points)
+            self._layers[name].set_sizes(np.minimum(numbers * size * self._area, 6000))
+            text.set_text(f"{name} {int(numbers.sum()):,}")
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.pause(0.1)
+            return None
+        self._figure.canvas.draw()
+        return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+
+    def _place(self, r: int, s: int, done: float) -> np.ndarray:
+        start, end = self._zones[r], self._zones[s]
+        if self._segments is not None and (found := self._roads.locate(r, s, done)):
+            (start, end), done = self._segments[found[0]], found[1]
+        along = end - start
+        # Keep right, so that the two directions of a road can be told apart.
+        side = np.array([along[1], -along[0]]) / (np.hypot(*along) or 1)
+        return start + done * along + 0.006 * np.ptp(self._zones, axis=0).max() * side
+
+
+def _layout(scenario: Scenario) -> np.ndarray:
+    """Points whose distances resemble the travel times (classical scaling)."""
+    squares = ((scenario.travel_seconds + scenario.travel_seconds.T) / 2) ** 2
+    np.fill_diagonal(squares, 0)
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    points = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+    return np.pad(points, ((0, 0), (0, 1)))[:, :2]

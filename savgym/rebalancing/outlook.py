@@ -1,0 +1,62 @@
+"""What each zone can expect over the next steps if the fleet keeps to the flows of (25)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from savgym import capacity
+from savgym.scenario import Scenario
+
+
+class Outlook(NamedTuple):
+    """Constants of a scenario. Lead j is j steps from now, up to H: the longest trip and a bit."""
+
+    trip_steps: np.ndarray  # (n, n)
+    mean_trip_steps: float
+    arrivals: float  # per step, in all
+    requests: np.ndarray  # (n,) per step, by origin
+    drift: np.ndarray  # (n, H) vehicles not yet dispatched that will have come, less new requests
+    precision: np.ndarray  # (n, H) 1 / the standard deviation of that
+    constants: np.ndarray  # (n, 5) the features that never change
+
+
+def build_outlook(scenario: Scenario) -> Outlook:
+    steps, loaded = scenario.trip_steps, scenario.demand_per_step
+    empty = capacity.empty_flows(scenario) * (scenario.step_seconds / 3600)
+    flows, requests, n = loaded + empty, loaded.sum(axis=1), scenario.num_zones
+    mean_trip = float((flows * steps).sum() / flows.sum())
+    leads = np.arange(-(-int(steps.max() + mean_trip / 2 + 1) // 8) * 8)  # whole SIMD vectors
+
+    # A trip dispatched next step that takes d steps is first of use at lead d + 1.
+    by_length = np.zeros((n, len(leads) + 1))
+    np.add.at(by_length, (np.arange(n)[None, :].repeat(n, 0), steps + 1), flows)
+    inflow = by_length.cumsum(axis=1).cumsum(axis=1)[:, :-1]
+    outflow = requests[:, None] * leads
+    variance = inflow + outflow + requests[:, None] + 0.1
+
+    busy = (flows * steps).sum() / scenario.fleet_size
+    through = flows.sum(axis=0) + 1e-9
+    trip_out = (flows * steps).sum(axis=1) / (flows.sum(axis=1) + 1e-9)
+    constants = np.column_stack(
+        [
+            np.tanh(np.log(requests + 0.02) / 3),
+            (empty.sum(axis=0) - empty.sum(axis=1)) / through,
+            np.tanh(trip_out / mean_trip - 1),
+            np.full(n, np.tanh(np.log(mean_trip / 10))),
+            # Spare vehicles, in units of the noise that they have to absorb.
+            np.full(n, np.tanh((1 - busy) * scenario.fleet_size / _noise(requests, mean_trip) / 2)),
+        ]
+    )
+    return Outlook(
+        trip_steps=steps.astype(np.int32),
+        mean_trip_steps=mean_trip,
+        arrivals=float(requests.sum()),
+        requests=requests.astype(np.float32),
+        drift=np.ascontiguousarray(inflow - outflow, np.float32),
+        precision=np.ascontiguousarray(variance**-0.5, np.float32),
+        constants=constants.astype(np.float32),
+    )
+
+
+def _noise(requests: np.ndarray, mean_trip_steps: float) -> float:
+    return float(np.sqrt(requests * mean_trip_steps).sum())

@@ -1,0 +1,1 @@
+"""The one simulator behind the environments and the evaluation. Internal."""

@@ -1,0 +1,51 @@
+"""The paper's link counts x, derived from recent departures."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from savgym.scenario import Scenario
+
+
+class Roads:
+    """Places moving vehicles on the links of their shortest paths."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._routes: dict[int, list[np.ndarray]] = {}
+
+    def under_way(self, history: Iterable[np.ndarray]) -> Iterator[tuple[int, int, float, int, int]]:
+        """Origin, destination, share of the trip done, loaded and empty vehicles.
+
+        `history` is each step's departures, the latest first. A trip's time is rounded once, not
+        per link, so its Phi steps are spread evenly along it and a vehicle stands mid-step.
+        """
+        for age, departures in enumerate(history):
+            for pair, loaded, empty in departures.tolist():
+                r, s = divmod(pair, self.scenario.num_zones)
+                phi = self.scenario.trip_steps[r, s] - 1
+                if age < phi:
+                    yield r, s, (age + 0.5) / phi, loaded, empty
+
+    def locate(self, r: int, s: int, done: float) -> tuple[int, float] | None:
+        """The link at share `done` of the trip, and the share of that link behind the vehicle."""
+        network = self.scenario.network
+        if network is None:
+            return None
+        if r not in self._routes:
+            self._routes[r] = network.routes(r)
+        links = self._routes[r][s]
+        ends = network.seconds[links].cumsum()
+        if not len(links) or not ends[-1]:
+            return None
+        i = int(np.searchsorted(ends, done * ends[-1]))
+        return int(links[i]), 1 - (ends[i] - done * ends[-1]) / network.seconds[links[i]]
+
+    def link_counts(self, history: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
+        if self.scenario.network is None:
+            raise ValueError("this scenario was made from travel times alone, so it has no links")
+        counts = np.zeros((2, len(self.scenario.network.tails)), np.int64)
+        for r, s, done, loaded, empty in self.under_way(history):
+            if place := self.locate(r, s, done):
+                counts[:, place[0]] += loaded, empty
+        return {"loaded": counts[0], "empty": counts[1]}

@@ -1,0 +1,140 @@
+"""A batch of runs of one scenario: seeding, resetting, stepping and observing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from savgym import _checks
+from savgym.scenario import Scenario
+from savgym.sim import types as t
+from savgym.sim.dynamics import all_finite, step_batch
+from savgym.sim.model import allocate_state, build_model, count_shapes, read_counts
+from savgym.sim.types import Observation
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, batch: int = 1) -> None:
+        self.scenario, self.batch = scenario, batch
+        self.state = allocate_state(scenario, batch)
+        self.model = build_model(scenario)
+        self.everyone = np.ones(batch, bool)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._seeded = np.zeros(batch, bool)
+
+    def reset(self, b: int = 0, seed: int | None = None, start: Any = None) -> None:
+        """Restart run `b`, from the observation `start` if given.
+
+        Without a seed, its passengers continue the stream of the last one.
+        """
+        state, fleet, n = self.state, self.scenario.fleet_size, self.scenario.num_zones
+        counts: list[Any] = [0, fleet // n + (np.arange(n) < fleet % n), 0]
+        step = 0
+        if start is not None:
+            counts, step = self._checked_start(start)
+        if seed is not None or not self._seeded[b]:
+            entropy = None if seed is None else _checks.whole("seed", seed, 0)
+            sequence = np.random.SeedSequence(entropy)
+            state.random[b] = sequence.generate_state(2, np.uint64)
+            if self.model.law == t.GIVEN:
+                self._generators[b] = np.random.default_rng(sequence)
+            self._seeded[b] = True
+        state.waiting[b], state.parked[b], state.en_route[b] = counts
+        state.counters[b] = step, 0, 0
+        state.totals[b] = 0
+        state.totals[b, t.WAITING] = state.waiting[b].sum()
+        if ages := state.recent.shape[1]:
+            # Whoever waits at the start has just arrived.
+            state.recent[b] = 0
+            state.recent[b, (step - 1) % ages] = state.waiting[b].ravel()
+
+    def step(self, flows: Any) -> None:
+        """Step a batch of one."""
+        n = self.scenario.num_zones
+        flows = checked_action(flows, (n, n))[None]
+        self.draw_own_arrivals(self.everyone)
+        self.advance(flows, self.everyone, 0, 1)
+        self.check_exact()
+
+    def advance(self, flows: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+        """The kernel alone, on the runs in [start, stop)."""
+        step_batch(tuple(self.model), tuple(self.state), flows, active, start, stop)
+
+    def observe(self, b: int = 0) -> Observation:
+        state, cycle = self.state, self.model.cycle_steps
+        clock = np.zeros(1, np.float32)
+        if cycle > 1:
+            clock[0] = state.counters[b, t.STEP] % cycle / cycle
+        return {
+            "waiting": state.waiting[b].astype(np.float32),
+            "parked": state.parked[b].astype(np.float32),
+            "en_route": state.en_route[b].astype(np.float32),
+            "clock": clock,
+        }
+
+    def departures(self, b: int = 0) -> np.ndarray:
+        """(k, 3) pair, loaded and empty vehicles of the last step's departures. A view."""
+        return self.state.trips[b, : self.state.counters[b, t.TRIPS]]
+
+    def draw_own_arrivals(self, active: np.ndarray) -> None:
+        """Call the user's law of arrivals, if there is one, ahead of the kernel."""
+        if self.model.law != t.GIVEN:
+            return
+        model, n = self.model, self.scenario.num_zones
+        law: Any = self.scenario.arrivals
+        for b in np.flatnonzero(active).tolist():
+            phase = self.state.counters[b, t.STEP] % model.cycle_steps
+            mean = model.rates[phase * len(model.rates) // model.cycle_steps, :-1].reshape(n, n)
+            counts = _checks.frozen("the arrivals", law(self._generators[b], mean.copy()))
+            if counts.shape != (n, n):
+                raise ValueError(f"the law of arrivals gave shape {counts.shape}, not {(n, n)}")
+            _check_counts("what the law of arrivals gave", counts)
+            self.state.arrivals[b] = counts.ravel()
+
+    def check_exact(self) -> None:
+        counters = self.state.counters
+        longest = counters[:, t.LONGEST_QUEUE].max() if self.batch > 1 else counters.item(t.LONGEST_QUEUE)
+        if longest > _checks.MAX_COUNT:
+            raise OverflowError(
+                f"a queue has passed {_checks.MAX_COUNT:,} passengers, which a float32 observation "
+                "cannot count exactly; the run has diverged, so reset it"
+            )
+
+    def _checked_start(self, start: Any) -> tuple[list[np.ndarray], int]:
+        shapes = count_shapes(self.scenario)
+        if isinstance(start, Mapping):
+            for name in shapes.keys() & start.keys():
+                _check_counts(f"the state's {name}", _checks.frozen(name, start[name]))
+        counts = read_counts(start, shapes)
+        vehicles = int(counts[1].sum() + counts[2].sum())
+        if vehicles != self.scenario.fleet_size:
+            raise ValueError(
+                f"the state has {vehicles} vehicles parked and en route, but the fleet size is "
+                f"{self.scenario.fleet_size}"
+            )
+        clock = _checks.frozen("clock", start.get("clock", 0)).ravel()
+        if clock.size != 1 or not 0 <= clock[0] < 1:
+            raise ValueError(f"the state's clock must be one number in [0, 1), got {clock}")
+        return counts, round(clock[0] * self.model.cycle_steps)
+
+
+def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """`action` as finite, contiguous floats of this shape."""
+    array = np.asarray(action)
+    if array.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"the action must hold real numbers, got dtype {array.dtype}")
+    if array.dtype.char not in "fd" or not array.flags.carray or not array.dtype.isnative:
+        array = np.array(array, np.float64, order="C")
+    if not all_finite(array.ravel()):
+        raise ValueError("the action holds NaN or infinity; every entry must be finite")
+    return array
+
+
+def _check_counts(what: str, counts: np.ndarray) -> None:
+    bad = ~((counts >= 0) & (counts <= _checks.MAX_COUNT) & (counts == counts.round()))
+    if bad.any():
+        raise ValueError(
+            f"{what} must be whole numbers from 0 to {_checks.MAX_COUNT:,}, got {counts[bad][0]}"
+        )

@@ -1,0 +1,45 @@
+"""The records that the kernels work on. B is the number of environments, n of zones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+Observation = dict[str, np.ndarray]
+
+# Values of `Model.law`.
+POISSON, BERNOULLI, DETERMINISTIC, OVERDISPERSED, REPLAY, GIVEN = range(6)
+
+# Columns of `State.totals`, which are also the keys of `info`.
+TOTALS = ("waiting", "arrivals", "served", "empty", "empty_steps", "cut", "abandoned")
+WAITING, ARRIVALS, SERVED, EMPTY, EMPTY_STEPS, CUT, ABANDONED = range(len(TOTALS))
+
+# Columns of `State.counters`.
+STEP, TRIPS, LONGEST_QUEUE = range(3)
+
+
+class Model(NamedTuple):
+    """A scenario as the kernels read it. Pair r * n + s is the trip from r to s."""
+
+    trip_steps: np.ndarray  # (n, n)
+    law: int
+    cycle_steps: int
+    rates: np.ndarray  # (periods, pairs + 1) mean arrivals per step, then their sum
+    table: np.ndarray  # by law: (periods, pairs) alias table; rates summed over earlier periods
+    replay: np.ndarray  # (2, trips) step and pair of each recorded trip, in order of step
+    dispersion: float
+    leave_probability: float  # per step, under random patience
+
+
+class State(NamedTuple):
+    """The Markov state of section 3.3, and what happened in the last step."""
+
+    waiting: np.ndarray  # (B, n, n) w
+    parked: np.ndarray  # (B, n) p
+    en_route: np.ndarray  # (B, L, n) x, by steps to go and destination
+    recent: np.ndarray  # (B, steps of fixed patience, pairs) arrivals, by step modulo patience
+    random: np.ndarray  # (B, 2) generator states: for arrivals, and for random patience
+    counters: np.ndarray  # (B, 3)
+    totals: np.ndarray  # (B, len(TOTALS))
+    arrivals: np.ndarray  # (B, pairs) d
+    abandoned: np.ndarray  # (B, pairs), or (B, 0) without patience
+    trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
