@@ -1,0 +1,22 @@
+"""Policies that do not learn: the max-pressure reference, its rivals, and the shield."""
+
+from savgym.baselines.forecast import ForecastMPC
+from savgym.baselines.heuristics import BaseStock, Nearest, Random, ServeOnly
+from savgym.baselines.max_pressure import MaxPressure, MaxPressureFast, Plan
+from savgym.baselines.shield import Shield
+from savgym.baselines.tuning import tune_base_stock
+from savgym.policy import make_policy
+
+__all__ = [
+    "BaseStock",
+    "ForecastMPC",
+    "MaxPressure",
+    "MaxPressureFast",
+    "Nearest",
+    "Plan",
+    "Random",
+    "ServeOnly",
+    "Shield",
+    "make_policy",
+    "tune_base_stock",
+]

@@ -213,7 +213,10 @@ class Scenario:
         chained = shortest_path(csgraph_from_dense(self.travel_seconds, null_value=np.inf))
         missing, wanted = np.isinf(chained), self.demand_per_hour > 0
         for cut, message in (
-            (missing & wanted, "no vehicle can reach zone {s} from zone {r}, but demand goes there"),
+            (
+                missing & wanted,
+                "no vehicle can reach zone {s} from zone {r}, but demand goes there",
+            ),
             (missing.T & wanted, "zone {s} has no way back: no vehicle can return to zone {r}"),
             (missing, "no vehicle can reach zone {s} from zone {r}; connect or remove the zone"),
         ):

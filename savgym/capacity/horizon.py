@@ -102,7 +102,9 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     demand = scenario.demand_per_step[origins, destinations]
     at_most = np.concatenate([[scenario.fleet_size], -demand, np.zeros(pair.size + node.size)])
     size = constraints.shape[1]
-    squares = sparse.diags(np.r_[np.zeros(size - moves), np.full(moves, 2.0)], format="csc")  # (29a)
+    squares = sparse.diags(
+        np.r_[np.zeros(size - moves), np.full(moves, 2.0)], format="csc"
+    )  # (29a)
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False

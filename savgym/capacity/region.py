@@ -68,7 +68,9 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
         np.column_stack([*ends, np.full(len(origins), n)]),
         np.column_stack([ones, -ones, scenario.trip_steps[origins, destinations]]),
     )
-    return float(np.sum(_lp.solve(program, "program (30)").col_value) * 3600 / scenario.step_seconds)
+    return float(
+        np.sum(_lp.solve(program, "program (30)").col_value) * 3600 / scenario.step_seconds
+    )
 
 
 def empty_flows(scenario: Scenario) -> np.ndarray:

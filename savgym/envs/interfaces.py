@@ -66,7 +66,9 @@ class Targets:
 
     def observe(self, out: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
-        self._rebalancer._fill_features(self._counts(runs), _clock(self.simulation)[runs], out[runs])
+        self._rebalancer._fill_features(
+            self._counts(runs), _clock(self.simulation)[runs], out[runs]
+        )
 
     def observe_one(self) -> np.ndarray:
         out = self.allocate()

@@ -57,7 +57,9 @@ def _generated(n: int, seed: int) -> City:
     seconds = np.hypot(*(points[a] - points[b]).T) * random.uniform(0.8, 1.25, len(a))
     tails, heads, seconds = np.r_[a, b], np.r_[b, a], np.r_[seconds, seconds]
     longest = RoadNetwork(tails, heads, seconds, zones).travel_seconds().max()
-    network = RoadNetwork(tails, heads, np.round(seconds * 1200 / longest), zones, coordinates=points)
+    network = RoadNetwork(
+        tails, heads, np.round(seconds * 1200 / longest), zones, coordinates=points
+    )
 
     travel = network.travel_seconds()
     size = random.lognormal(0, 0.6, n)

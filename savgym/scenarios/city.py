@@ -30,15 +30,12 @@ class City:
     def scenario(self, **options: Any) -> Scenario:
         self._drop_dead_zones()
         own = {"fleet_size": self.fleet_size, "profile": self.profile}
-        if self.replay is not None:
-            if "arrivals" in options:
-                raise ValueError("replayed trips arrive as recorded; drop `arrivals` or `replay`")
-            options["arrivals"] = self.replay
         return Scenario.from_matrices(
             self.travel_seconds,
             self.demand_per_hour,
             zones=self.zones,
             network=self.network,
+            arrivals=self.replay or "poisson",
             **{**own, **options},
         )
 

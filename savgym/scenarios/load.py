@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from savgym import _checks
 from savgym._files import PathLike
-from savgym.demand import Arrivals, Patience, Profile
+from savgym.demand import Arrivals, Patience, Profile, Replay
 from savgym.scenario import DEFAULT_LOAD, Scenario
 from savgym.scenarios.builtin import NAMES, builtin_city
 from savgym.scenarios.city import City
+from savgym.scenarios.options import FileOptions
 
 Source = Scenario | PathLike
 
@@ -51,7 +52,6 @@ def load_scenario(
     changes: dict[str, Any] = {
         "fleet_size": fleet_size,
         "step_seconds": step_seconds,
-        "arrivals": arrivals,
         "patience": patience if isinstance(patience, Patience | None) else Patience(patience),
     }
     changes = {name: value for name, value in changes.items() if value is not None}
@@ -61,41 +61,38 @@ def load_scenario(
         changes["profile"] = profile if isinstance(profile, Profile) else Profile(profile)  # type: ignore[arg-type]
 
     if isinstance(source, Scenario):
-        _refuse(file_options, "a Scenario")
-        scenario = source.replace(**changes)
+        FileOptions.checked(file_options).allow("a Scenario")
+        scenario = source
     elif not isinstance(source, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a path or a Scenario, got {source!r}")
     elif isinstance(source, str) and (city := builtin_city(source)):
-        _refuse(file_options, "a built-in scenario")
+        FileOptions.checked(file_options).allow("a built-in scenario")
         # The built-in demand is that of load 0.8 at 60 s steps, whatever step is asked for.
         scenario = city.scenario(name=source).replace(load=DEFAULT_LOAD)
-        scenario = _in_order(scenario, changes, load)
     else:
         scenario = _from_files(source, file_options, changes, by_hour=profile is True)
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
-    return scenario.replace(load=load)
-
-
-def _in_order(scenario: Scenario, changes: dict[str, Any], load: float | None) -> Scenario:
-    """Apply the law of arrivals after the load, since whether it is valid depends on the rates."""
-    others = {name: value for name, value in changes.items() if name != "arrivals"}
-    return scenario.replace(load=load, **others).replace(**changes)
+    scenario = scenario.replace(load=load, **changes)
+    if arrivals is not None and isinstance(scenario.arrivals, Replay):
+        raise ValueError("replayed trips arrive as recorded; drop the option arrivals or replay")
+    # The law comes last, since whether it is valid depends on the rates.
+    return scenario if arrivals is None else scenario.replace(arrivals=arrivals)
 
 
 def _from_files(
     source: PathLike, file_options: dict[str, Any], changes: dict[str, Any], by_hour: bool
 ) -> Scenario:
     from savgym.scenarios.detect import read_source
-    from savgym.scenarios.options import FileOptions
 
     path = Path(source).expanduser()
     if not os.fspath(source) or not path.exists():
         more = ", or the path of a file or folder (nothing exists at this one)"
         raise _checks.unknown("scenario", os.fspath(source), NAMES, more)
-    found = read_source(path, FileOptions.checked(file_options, by_hour))
+    step_seconds = _checks.positive("step_seconds", changes.get("step_seconds", 60))
+    found = read_source(path, FileOptions.checked(file_options), by_hour, step_seconds)
     if not isinstance(found, City):
-        return found.replace(**changes)
+        return found
     try:
         scenario = found.scenario(name=path.resolve().stem, **changes)
     except ValueError as error:
@@ -111,10 +108,3 @@ def _from_files(
             stacklevel=3,
         )
     return scenario
-
-
-def _refuse(file_options: dict[str, Any], what: str) -> None:
-    if file_options:
-        from savgym.scenarios.options import FileOptions
-
-        FileOptions.checked(file_options, False).allow(what)

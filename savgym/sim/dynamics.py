@@ -16,7 +16,12 @@ _HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
 
 @kernel
 def step_batch(
-    model_fields: Any, state_fields: Any, actions: np.ndarray, active: np.ndarray, start: int, stop: int
+    model_fields: Any,
+    state_fields: Any,
+    actions: np.ndarray,
+    active: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Step the active environments in [start, stop) with finite `actions` (B, n, n).
 

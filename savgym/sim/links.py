@@ -14,7 +14,9 @@ class Roads:
         self.scenario = scenario
         self._routes: dict[int, list[np.ndarray]] = {}
 
-    def under_way(self, history: Iterable[np.ndarray]) -> Iterator[tuple[int, int, float, int, int]]:
+    def under_way(
+        self, history: Iterable[np.ndarray]
+    ) -> Iterator[tuple[int, int, float, int, int]]:
         """Origin, destination, share of the trip done, loaded and empty vehicles.
 
         `history` is each step's departures, the latest first. A trip's time is rounded once, not

@@ -91,10 +91,15 @@ class Simulation:
             _check_counts("what the law of arrivals gave", counts)
             self.state.arrivals[b] = counts.ravel()
 
-    def check_exact(self) -> None:
+    @property
+    def is_exact(self) -> bool:
         counters = self.state.counters
-        longest = counters[:, t.LONGEST_QUEUE].max() if self.batch > 1 else counters.item(t.LONGEST_QUEUE)
-        if longest > _checks.MAX_COUNT:
+        if self.batch == 1:  # several times quicker than `max`
+            return counters.item(t.LONGEST_QUEUE) <= _checks.MAX_COUNT
+        return counters[:, t.LONGEST_QUEUE].max() <= _checks.MAX_COUNT
+
+    def check_exact(self) -> None:
+        if not self.is_exact:
             raise OverflowError(
                 f"a queue has passed {_checks.MAX_COUNT:,} passengers, which a float32 observation "
                 "cannot count exactly; the run has diverged, so reset it"

@@ -1,0 +1,229 @@
+"""An approximate solver of LP (13): reflected Halpern PDHG on the time-expanded network.
+
+With f = loaded + empty, (13) is a flow over nodes (zone, slot), tied together by (10). Its duals
+are `worth`, of a vehicle at a node, and `fare`, what serving a pair earns once (10) has charged for
+the passenger. An arc is one kind of flow between two zones, with all its slots side by side, so
+each update is a few SIMD instructions. Lu and Yang (2024) describe the iteration.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from savgym.sim.jit import compiled, inlined, vector_kernel
+
+LOADED, EMPTY = 0, 1
+_ITERATIONS = 32  # between restarts
+_F = np.float32
+
+
+class Problem(NamedTuple):
+    """One instance of (13), with n zones and T slots."""
+
+    trip_steps: np.ndarray  # (n, n), at most T
+    waiting: np.ndarray  # (n, n)
+    supply: np.ndarray  # (n, T) vehicles parked, in slot 1, or coming in
+    lam: float
+
+
+class Iterate(NamedTuple):
+    flows: np.ndarray  # (2, n, n, T); flows[EMPTY, r, r] stay parked
+    worth: np.ndarray  # (n, 2 T), 0 past the horizon
+    fare: np.ndarray  # (n, n), at most `waiting`
+
+
+def new_iterate(n: int, slots: int) -> Iterate:
+    return Iterate(
+        np.zeros((2, n, n, slots), _F), np.zeros((n, 2 * slots), _F), np.zeros((n, n), _F)
+    )
+
+
+def shift(iterate: Iterate, problem: Problem) -> None:
+    """Turn the last step's solution into a first guess at this step's."""
+    iterate.flows[..., :-1] = iterate.flows[..., 1:]
+    slots = iterate.flows.shape[-1]
+    iterate.worth[:, : slots - 1] = iterate.worth[:, 1:slots]
+    idle = problem.waiting == 0
+    iterate.flows[LOADED][idle] = 0
+    iterate.fare[idle] = 2 * problem.lam
+    np.minimum(iterate.fare, problem.waiting, out=iterate.fare, where=~idle)
+
+
+@compiled
+def improve(
+    problem: Problem, iterate: Iterate, restarts: int, haste: float, least_step: float
+) -> np.ndarray:
+    """Iterate in place. Returns the (kind, origin, destination) of the arcs that may carry flow.
+
+    `haste` is a cost on serving late that (6) does not have, rising evenly to that much in the last
+    slot. The 1 / tau of (6) is so flat after a few slots that a short run never feels it.
+    `least_step` bounds the dual steps below: small favours the lambda terms, large feasibility.
+    """
+    n, slots = problem.supply.shape
+    waiting, arcs = problem.waiting, np.empty((0, 3), np.uint32)
+    bonus = np.zeros((2, slots), _F)
+    bonus[LOADED] = problem.lam / np.arange(1, slots + 1)  # the last term of (6)
+    bonus[LOADED] -= haste * np.arange(slots) / slots
+    for _ in range(restarts):
+        arcs = _promising_arcs(problem, iterate)
+        # Dual steps follow the size of the fares: near lambda while everyone can be served within
+        # the horizon, and near the queue lengths under overload.
+        mean_fare = (np.maximum(iterate.fare, 0) * waiting).sum() / max(waiting.sum(), 1)
+        balance = max(least_step, 4 * (mean_fare - haste))
+        # Diagonal preconditioning (Pock and Chambolle 2011), weighted by an arc's likely flow.
+        arc_steps, degree = np.empty((2, len(arcs)), _F), np.zeros(n)
+        anchor = np.empty((len(arcs), slots), _F)
+        for a in range(len(arcs)):
+            kind, r, s = arcs[a]
+            size = np.sqrt(waiting[r, s]) if kind == LOADED else 3.0 if r == s else 0.5
+            arc_steps[0, a] = size / (3 if kind == LOADED else 2) / balance
+            arc_steps[1, a] = balance / (size * slots)
+            degree[r] += size
+            degree[s] += size
+            for slot in range(slots):
+                anchor[a, slot] = iterate.flows[kind, r, s, slot]
+        anchors = anchor, iterate.worth.copy(), iterate.fare.copy()
+        steps = arc_steps, (balance / degree).astype(_F)
+        scratch = np.zeros((n, 2 * slots), _F), np.zeros(slots, _F)
+        _iterate(problem, iterate, arcs, bonus, anchors, steps, scratch)
+    return arcs
+
+
+@compiled
+def _promising_arcs(problem: Problem, iterate: Iterate) -> np.ndarray:
+    """Loaded arcs with passengers, staying, and empty arcs that are in use or would gain."""
+    n, slots = problem.supply.shape
+    arcs, count = np.empty((2 * n * n, 3), np.uint32), 0
+    for r in range(n):
+        for s in range(n):
+            flow, there = iterate.flows[EMPTY, r, s], iterate.worth[s, problem.trip_steps[r, s] :]
+            wanted = r == s or _used_or_gainful(flow, iterate.worth[r], there, _F(problem.lam))
+            for kind, listed in ((LOADED, problem.waiting[r, s] > 0), (EMPTY, wanted)):
+                if listed:
+                    arcs[count, 0], arcs[count, 1], arcs[count, 2] = kind, r, s
+                    count += 1
+    return arcs[:count]
+
+
+@vector_kernel
+def _used_or_gainful(flow: np.ndarray, here: np.ndarray, there: np.ndarray, cost: float) -> bool:
+    total = _F(0)
+    for slot in range(len(flow)):
+        total += flow[slot] + max(there[slot] - here[slot] - cost, _F(0))
+    return bool(total > 0)
+
+
+@vector_kernel
+def _iterate(
+    problem: Problem,
+    iterate: Iterate,
+    arcs: np.ndarray,
+    bonus: np.ndarray,
+    anchors: tuple[np.ndarray, np.ndarray, np.ndarray],
+    steps: tuple[np.ndarray, np.ndarray],
+    scratch: tuple[np.ndarray, np.ndarray],
+) -> None:
+    n, slots = problem.supply.shape
+    (flows, worth, fare), (flow_0, worth_0, fare_0) = iterate, anchors
+    (arc_steps, node_steps), (outflow, ahead), lam = steps, scratch, _F(problem.lam)
+    for k in range(_ITERATIONS):
+        # The last iteration is a plain step, which ends inside the bounds.
+        last = k == _ITERATIONS - 1
+        keep, reflect = _F(1 if last else (k + 1) / (k + 2)), _F(not last)
+        for a in range(len(arcs)):
+            kind, r, s = arcs[a, 0], arcs[a, 1], arcs[a, 2]
+            stays = kind == EMPTY and r == s
+            length = np.uint32(1 if stays else problem.trip_steps[r, s])
+            earns = _F(0) if stays else fare[r, s] * _F(kind == LOADED) - lam
+            flow, start, early = flows[kind, r, s], flow_0[a], bonus[kind]
+            here, there, step, total = worth[r], worth[s, length:], arc_steps[0, a], _F(0)
+            for t in range(slots):
+                new = max(flow[t] + step * (earns + early[t] - here[t] + there[t]), _F(0))
+                ahead[t] = new + new - flow[t]
+                total += ahead[t]
+                flow[t] = _halpern(start[t], flow[t], new, keep, reflect)
+            leaving, entering = outflow[r], outflow[s, length:]
+            for t in range(slots):
+                leaving[t] += ahead[t]
+            for t in range(slots):
+                entering[t] -= ahead[t]
+            if kind == LOADED:  # (10)
+                waiting = problem.waiting[r, s]
+                new = min(waiting, fare[r, s] + arc_steps[1, a] * (waiting - total))
+                fare[r, s] = _halpern(fare_0[r, s], fare[r, s], new, keep, reflect)
+        for zone in range(n):  # (7) and (9)
+            for t in range(slots):
+                new = worth[zone, t] + node_steps[zone] * (
+                    outflow[zone, t] - problem.supply[zone, t]
+                )
+                worth[zone, t] = _halpern(worth_0[zone, t], worth[zone, t], new, keep, reflect)
+                outflow[zone, t] = 0
+
+
+@inlined
+def _halpern(anchor: float, old: float, new: float, keep: float, reflect: float) -> float:
+    return anchor + keep * (new + reflect * (new - old) - anchor)
+
+
+@compiled
+def make_feasible(problem: Problem, iterate: Iterate, arcs: np.ndarray) -> tuple[np.ndarray, float]:
+    """(arcs, T) flows that satisfy (7)-(12), and T times their value in (6).
+
+    Each zone makes the iterate's departures in the iterate's order, as soon as it has vehicles for
+    them. That mends what the iterate overbooks, and settles what it is slowest to learn: that
+    sooner is better by a small multiple of lambda. `arcs` are grouped by origin.
+    """
+    n, slots = problem.supply.shape
+    at_hand, left = np.zeros((n, 2 * slots)), problem.waiting.astype(np.float64)
+    at_hand[:, :slots] = problem.supply
+    flows, value = np.zeros((len(arcs), slots)), 0.0
+    first = np.searchsorted(arcs[:, 1], np.arange(n + 1))
+    due, next_slot = np.zeros(len(arcs)), np.zeros(n, np.int64)
+    asked = np.zeros(n)
+    for t in range(slots):
+        for r in range(n):
+            vehicles = at_hand[r, t]
+            while vehicles > 0 and (asked[r] > 0 or next_slot[r] < slots):
+                if asked[r] == 0:
+                    for a in range(first[r], first[r + 1]):
+                        kind, s = arcs[a, 0], arcs[a, 2]
+                        flow = iterate.flows[kind, r, s, next_slot[r]]
+                        due[a] = min(flow, left[r, s]) if kind == LOADED else flow * (r != s)
+                        asked[r] += due[a]
+                    next_slot[r] += 1
+                    continue
+                share = min(1.0, vehicles / asked[r])
+                vehicles, asked[r] = max(vehicles - asked[r], 0.0), max(asked[r] - vehicles, 0.0)
+                for a in range(first[r], first[r + 1]):
+                    if due[a] > 0:
+                        s, sent = arcs[a, 2], share * due[a]
+                        due[a] -= sent
+                        flows[a, t] += sent
+                        at_hand[s, t + problem.trip_steps[r, s]] += sent
+                        value -= problem.lam * sent
+                        if arcs[a, 0] == LOADED:
+                            left[r, s] = max(left[r, s] - sent, 0.0)
+                            value += (problem.waiting[r, s] + problem.lam / (t + 1)) * sent
+            at_hand[r, t + 1] += vehicles
+            for a in range(first[r], first[r + 1]):
+                if arcs[a, 0] == EMPTY and arcs[a, 2] == r:
+                    flows[a, t] = vehicles
+    return flows, value
+
+
+@compiled
+def upper_bound(problem: Problem, fare: np.ndarray) -> float:
+    """At least T times the optimum of (6): with (10) priced, each vehicle takes its best route."""
+    n, slots = problem.supply.shape
+    worth, bound = np.zeros((2 * slots, n)), 0.0
+    for t in range(slots - 1, -1, -1):
+        early = problem.lam / (t + 1)
+        for r in range(n):
+            best = worth[t + 1, r]
+            for s in range(n):
+                earns = max(fare[r, s] + early, 0.0) * (problem.waiting[r, s] > 0) - problem.lam
+                best = max(best, earns + worth[np.uint32(t + problem.trip_steps[r, s]), s])
+            worth[t, r] = best
+            bound += best * problem.supply[r, t]
+    waiting = problem.waiting.astype(np.float64)
+    return min(bound + (waiting * (waiting - fare)).sum(), (waiting * waiting).sum())

@@ -1,0 +1,64 @@
+"""A guard that gives any policy the stability of max-pressure."""
+
+from typing import Any
+
+import numpy as np
+
+from savgym import _checks
+from savgym.policy import Policy, as_policy, reset_policy
+from savgym.scenario import Scenario
+from savgym.sim.types import Observation
+
+
+class Shield:
+    """Runs `policy`, but from `threshold` waiting until `release` waiting, runs `fallback`.
+
+    `threshold` is by default the passengers who arrive in 40 minutes or two longest trips,
+    whichever is more; `release` is half of it. Both policies may be names.
+
+    Attributes:
+        active: whether the fallback made the last decision.
+        steps, interventions: decisions since `reset()`, and how many the fallback made.
+    """
+
+    def __init__(
+        self,
+        policy: Policy | str,
+        scenario: Scenario,
+        threshold: float | None = None,
+        release: float | None = None,
+        fallback: Policy | str = "max-pressure",
+    ) -> None:
+        if threshold is None:
+            steps = max(2400 / scenario.step_seconds, 2 * scenario.trip_steps.max())
+            threshold = max(10.0, float(steps * scenario.demand_per_step.sum()))
+        self.threshold = _checks.positive("threshold", threshold)
+        self.release = threshold / 2 if release is None else _checks.number("release", release, 0)
+        if self.release > self.threshold:
+            raise ValueError(f"release must be at most the threshold, {threshold:g}; got {release}")
+        self.policy, self.fallback = as_policy(policy, scenario), as_policy(fallback, scenario)
+        self.active, self.steps, self.interventions = False, 0, 0
+
+    def reset(self) -> None:
+        self.active, self.steps, self.interventions = False, 0, 0
+        reset_policy(self.policy)
+        reset_policy(self.fallback)
+
+    def watch(self, backlog: float) -> bool:
+        """Count a decision at this backlog, and say whether it is the fallback's."""
+        was_active = self.active
+        self.active = bool(backlog > (self.release if was_active else self.threshold))
+        if self.active and not was_active:
+            reset_policy(self.fallback)
+        self.steps += 1
+        self.interventions += self.active
+        return self.active
+
+    def __call__(self, observation: Observation) -> Any:
+        takes_over = self.watch(float(np.sum(observation["waiting"], dtype=np.float64)))
+        return (self.fallback if takes_over else self.policy)(observation)
+
+
+def shielded(scenario: Scenario, policy: str, **options: Any) -> Shield:
+    """`Shield` with the scenario first, as `make_policy` calls it."""
+    return Shield(policy, scenario, **options)

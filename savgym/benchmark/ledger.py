@@ -1,0 +1,174 @@
+"""Passengers followed one by one through first-come, first-served queues, for a single run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from savgym.sim import types as t
+from savgym.sim.draws import uniform
+from savgym.sim.jit import compiled, kernel
+from savgym.sim.simulation import Simulation
+
+_ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one step
+_FIRST, _LAST = range(2)
+
+# Columns of `Ledger.series`, after those of `State.totals`.
+WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS = range(len(t.TOTALS), len(t.TOTALS) + 4)
+
+
+class _Books(NamedTuple):
+    cohorts: np.ndarray  # (capacity, 3), linked into each pair's queue or into the free list
+    ends: np.ndarray  # (2, pairs) each queue's first and last cohort, or -1
+    free: np.ndarray  # (2,) the first free cohort, and how many there are
+    pairs: np.ndarray  # (3, pairs) arrivals, passengers served, and steps waited
+    empty_inbound: np.ndarray  # (longest trip, n) by the step they arrive, modulo that
+    waits: np.ndarray  # (capacity,) finished waits, counted by their length in steps
+    series: np.ndarray  # (capacity, columns) one row for each step
+    random: np.ndarray
+
+
+class Ledger:
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self.steps = simulation, 0
+        trip_steps = simulation.model.trip_steps
+        self._books = _Books(
+            cohorts=np.zeros((0, 3), np.int64),
+            ends=np.full((2, trip_steps.size), -1),
+            free=np.array([-1, 0]),
+            pairs=np.zeros((3, trip_steps.size), np.int64),
+            empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
+            waits=np.zeros(2, np.int64),
+            series=np.zeros((0, LOADED_STEPS + 1), np.int64),
+            random=simulation.state.random[0, 1:] ^ np.uint64(1),
+        )
+        # Those waiting at the start count as having arrived in the step before it.
+        first = simulation.state.waiting.ravel()
+        self._make_room()
+        _join(self._books, first, -1)
+        self._books.pairs[2] = first
+
+    def record(self) -> None:
+        """Enter the step that the simulation has just made."""
+        self._make_room()
+        simulation = self._simulation
+        at_random = bool(simulation.scenario.patience and simulation.scenario.patience.random)
+        state, books = tuple(simulation.state), tuple(self._books)
+        _record(books, state, simulation.model.trip_steps, self.steps, at_random)
+        self.steps += 1
+
+    @property
+    def series(self) -> np.ndarray:
+        return self._books.series[: self.steps]
+
+    @property
+    def by_pair(self) -> np.ndarray:
+        """(3, pairs) arrivals, passengers served, and steps waited so far."""
+        return self._books.pairs
+
+    def waits(self) -> np.ndarray:
+        """Passengers by steps waited. Those still waiting count with their wait so far."""
+        cohorts = self._books.cohorts
+        so_far = np.where(cohorts[:, _SIZE] > 0, self.steps - cohorts[:, _ARRIVED], 0)
+        counts = self._books.waits[: self.steps + 2].copy()
+        np.add.at(counts, so_far, cohorts[:, _SIZE])
+        return counts
+
+    def _make_room(self) -> None:
+        books, pairs = self._books, self._books.ends.shape[1]
+        if books.free[1] < pairs:
+            old, more = len(books.cohorts), max(len(books.cohorts), 2 * pairs)
+            fresh = np.zeros((more, 3), np.int64)
+            fresh[:, _NEXT] = np.r_[old + 1 : old + more, books.free[0]]
+            books.free[:] = old, books.free[1] + more
+            self._books = books._replace(cohorts=np.vstack([books.cohorts, fresh]))
+        if self.steps == len(books.series):
+            more = max(self.steps, 1024)
+            series, waits = (
+                np.pad(books.series, ((0, more), (0, 0))),
+                np.pad(books.waits, (0, more)),
+            )
+            self._books = self._books._replace(series=series, waits=waits)
+
+
+@compiled
+def _record(
+    book_fields: tuple, state_fields: tuple, trip_steps: np.ndarray, step: int, at_random: bool
+) -> None:
+    books, state = _Books(*book_fields), t.State(*state_fields)
+    row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
+    for column in range(state.totals.shape[1]):
+        row[column] = state.totals[0, column]
+    for s in range(n):
+        books.empty_inbound[step % ring, s] = 0
+    for i in range(state.counters[0, t.TRIPS]):
+        pair, loaded, empty = state.trips[0, i, 0], state.trips[0, i, 1], state.trips[0, i, 2]
+        r, s = divmod(pair, n)
+        row[SERVED_WAIT] += _remove(books, pair, 0, loaded, step)
+        books.pairs[1, pair] += loaded
+        row[LOADED_STEPS] += loaded * trip_steps[r, s]
+        books.empty_inbound[(step + trip_steps[r, s]) % ring, s] += empty
+    for pair in range(state.abandoned.shape[1]):
+        gone = state.abandoned[0, pair]
+        if gone and at_random:
+            # Random patience has no memory, so whoever leaves is anyone in the queue.
+            stayed = state.waiting[0, pair // n, pair % n] - state.arrivals[0, pair]
+            for queued in range(stayed + gone, stayed, -1):
+                _remove(books, pair, int(uniform(books.random) * queued), 1, step)
+        elif gone:
+            _remove(books, pair, 0, gone, step)
+    _join(books, state.arrivals[0], step)
+    for r in range(n):
+        passed_over = 0
+        for s in range(n):
+            waiting = state.waiting[0, r, s]
+            books.pairs[2, r * n + s] += waiting
+            row[WORK] += np.int64(waiting) * trip_steps[r, s]
+            passed_over += waiting - state.arrivals[0, r * n + s]
+        # Section 5: left behind by this step's dispatch, with no empty vehicle on its way to them.
+        for k in range(ring):
+            passed_over -= books.empty_inbound[k, r]
+        row[UNSERVED] += max(passed_over, 0)
+
+
+@kernel
+def _join(books: _Books, arrivals: np.ndarray, step: int) -> None:
+    cohorts, ends = books.cohorts, books.ends
+    for pair in range(len(arrivals)):
+        if arrivals[pair]:
+            new = books.free[0]
+            books.free[0] = cohorts[new, _NEXT]
+            books.free[1] -= 1
+            cohorts[new, _ARRIVED], cohorts[new, _SIZE], cohorts[new, _NEXT] = (
+                step,
+                arrivals[pair],
+                -1,
+            )
+            if ends[_FIRST, pair] < 0:
+                ends[_FIRST, pair] = new
+            else:
+                cohorts[ends[_LAST, pair], _NEXT] = new
+            ends[_LAST, pair] = new
+            books.pairs[0, pair] += arrivals[pair]
+
+
+@kernel
+def _remove(books: _Books, pair: int, skipped: int, count: int, step: int) -> int:
+    """Take `count` passengers out of a queue, after its first `skipped`. Returns their waits' sum."""
+    cohorts, at, waited = books.cohorts, books.ends[_FIRST, pair], 0
+    while count:
+        taken = max(0, min(count, cohorts[at, _SIZE] - skipped))
+        skipped = max(0, skipped - cohorts[at, _SIZE])
+        cohorts[at, _SIZE] -= taken
+        books.waits[step - cohorts[at, _ARRIVED]] += taken
+        waited += taken * (step - cohorts[at, _ARRIVED])
+        count -= taken
+        at = cohorts[at, _NEXT]
+    while books.ends[_FIRST, pair] >= 0:
+        first = books.ends[_FIRST, pair]
+        if cohorts[first, _SIZE]:
+            break
+        books.ends[_FIRST, pair] = cohorts[first, _NEXT]
+        cohorts[first, _NEXT] = books.free[0]
+        books.free[0] = first
+        books.free[1] += 1
+    return waited

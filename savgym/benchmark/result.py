@@ -1,0 +1,62 @@
+"""What an evaluation measured."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Result:
+    """Measures of one policy on one scenario, over whole runs and pooled over the seeds.
+
+    Passengers still waiting at the end, or who left, count with the time they did wait.
+
+    Attributes:
+        verdict: "stable", "unstable" or "undecided", and `reason` says why.
+        growth: of the backlog, as a share of the arriving work; `growth_interval` is its 95%
+            interval. None where the runs allow no estimate.
+        steps: the length of each run that the measures cover. `verdict_steps` is the length that
+            the verdict took: the same, except in a comparison, which measures all policies alike.
+        mean_wait_minutes: total time waited over passengers. `served_wait_minutes` is section 5's,
+            which leaves out those not served.
+        mean_queue: passengers waiting. `unserved_queue` is section 5's: those left behind by a
+            step's dispatch with no empty vehicle on its way to their zone.
+        rebalancing_trips: empty trips in one run.
+        empty_share: the share of the vehicle-steps dispatched that were empty.
+        served_share: of all passengers. `still_waiting` is the number at the end of a run.
+        decision_seconds: mean time in the policy per step.
+        shield_share: of steps decided by a `Shield`'s fallback; None without one.
+        by_seed: `mean_wait_minutes`, `empty_share` and `served_share` for each seed.
+        queue_steps, queue, unserved: the two queues over time: means over the seeds and over at
+            most 400 stretches, which end at these steps.
+        zone_wait_minutes: mean wait by origin; None where no one arrived.
+    """
+
+    verdict: str
+    reason: str
+    growth: float | None
+    growth_interval: list[float] | None
+    seeds: list[int]
+    steps: int
+    verdict_steps: int
+    mean_wait_minutes: float
+    served_wait_minutes: float | None
+    p95_wait_minutes: float
+    mean_queue: float
+    unserved_queue: float
+    rebalancing_trips: float
+    empty_share: float
+    throughput_per_hour: float
+    served_share: float
+    still_waiting: float
+    decision_seconds: float = dataclasses.field(compare=False)
+    shield_share: float | None
+    by_seed: dict[str, list[float]] = dataclasses.field(repr=False)
+    queue_steps: list[int] = dataclasses.field(repr=False)
+    queue: list[float] = dataclasses.field(repr=False)
+    unserved: list[float] = dataclasses.field(repr=False)
+    zone_wait_minutes: list[float | None] = dataclasses.field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, ready for JSON."""
+        return dataclasses.asdict(self)

@@ -1,0 +1,78 @@
+"""`savgym capacity`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from savgym import capacity
+from savgym.cli import options as o
+from savgym.cli.output import print_json, print_table
+
+EXAMPLES = ("capacity", "capacity sioux-falls-peak --json", "capacity my-city/ --time-unit hours")
+
+
+@o.with_scenario_options
+def command(
+    loader: o.Loader,
+    source: Annotated[str | None, Argument(metavar="[SCENARIO]", help="As --scenario.")] = None,
+    scenario: o.Source = "",
+    load: o.Load = None,
+    epsilon: Annotated[float, Option(help="The buffer of (25), in vehicles per step.")] = 0.0,
+    min_horizon: Annotated[bool, Option("--min-horizon", help="Search (29) too; slow.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Size a fleet: what any policy could serve."""
+    if source and scenario:
+        raise ValueError("give the scenario once, as the argument or as --scenario")
+    city = loader(source or scenario or "sioux-falls", load=load)
+    demand, fleet = city.demand_per_hour, capacity.min_fleet(city)
+    ratio = demand.sum() / fleet
+    rows: list[tuple[str, str, Any]] = [
+        ("zones", "zones", city.num_zones),
+        ("fleet_size", "vehicles", city.fleet_size),
+        ("step_seconds", "step, s", city.step_seconds),
+        ("trips_per_hour", "demand, trips/h", demand.sum()),
+        (
+            "mean_trip_minutes",
+            "mean trip, min",
+            (demand * city.travel_seconds).sum() / demand.sum() / 60,
+        ),
+        ("max_trip_steps", "longest trip, steps", int(city.trip_steps.max())),
+        (
+            "min_fleet",
+            "minimum fleet (25)",
+            capacity.min_fleet(city, epsilon) if epsilon else fleet,
+        ),
+        ("load", "load", fleet / city.fleet_size),
+        ("in_stable_region", "inside the stable region", capacity.in_stable_region(city)),
+        ("max_stable_demand", "largest stable demand, trips/h", ratio * city.fleet_size),
+        ("replacement_ratio", "replacement ratio (30)-(31), trips/h a vehicle", ratio),
+        (
+            "replacement_ratio_any_pattern",
+            "replacement ratio (30), any pattern",
+            capacity.replacement_ratio(city, keep_pattern=False),
+        ),
+        ("empty_trips_per_hour", "steady empty trips/h", capacity.empty_flows(city).sum()),
+    ]
+    if city.cycle_steps > 1:
+        peak = capacity.min_fleet(city, peak=True)
+        rows.append(("peak_min_fleet", "minimum fleet at the cycle's peak", peak))
+        rows.append(("peak_load", "load at the cycle's peak", peak / city.fleet_size))
+    if min_horizon:
+        rows.append(("min_horizon", "minimum horizon (29), steps", capacity.min_horizon(city)))
+    if as_json:
+        print_json({"scenario": city.name} | {key: value for key, _, value in rows})
+    else:
+        print_table(city.name, [["", "value"], *([name, _text(value)] for _, name, value in rows)])
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        f"{value:,}"
+        if isinstance(value, int)
+        else f"{value:,.6g}"
+        if value < 1e5
+        else f"{value:,.0f}"
+    )

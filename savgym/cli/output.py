@@ -1,0 +1,56 @@
+"""Results go to standard output; progress, notes and errors to standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_errors = Console(stderr=True, soft_wrap=True)
+
+
+def tell(message: str, style: str = "") -> None:
+    _errors.print(Text(message, style))
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def print_table(title: str, rows: list[list[str]], prose: bool = False) -> None:
+    """`rows[0]` is the header. Numbers are never cut short to fit the terminal."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for i, name in enumerate(rows[0]):
+        longest = max(len(text) for text in (*name.split(), "", *(row[i] for row in rows[1:])))
+        justify: Any = "left" if prose or not i else "right"
+        table.add_column(Text(name), justify=justify, width=None if prose else longest)
+    for row in rows[1:]:
+        table.add_row(*map(Text, row))
+    console = Console()
+    if not prose:
+        console.width = max(console.width, sum((column.width or 0) + 3 for column in table.columns))
+    console.print(Text(title, "bold"), soft_wrap=True)
+    console.print(table, "")
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[..., None]]:
+    """Yields `update(done, total, stage=None)`. Meanwhile, what users' code prints goes to stderr."""
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    bar = progress.Progress(*columns, console=_errors, redirect_stdout=False)
+    with bar, contextlib.redirect_stdout(sys.stderr):
+        task = bar.add_task(description, total=None)
+        yield lambda done, total, stage=None: bar.update(
+            task, completed=done, total=total, description=stage or description
+        )

@@ -1,0 +1,66 @@
+"""`savgym run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from savgym._files import stamped
+from savgym.cli import options as o
+from savgym.cli.output import print_json, print_table, progress_bar, tell
+
+EXAMPLES = (
+    "run nearest --load 0.9",
+    "run max-pressure@horizon=30 --steps 667 --plot queues.png",
+    "run my_module:make_policy --scenario city-50 --json",
+)
+
+
+@o.with_scenario_options
+def command(
+    loader: o.Loader,
+    policy: o.Policies = None,
+    also: o.MorePolicies = None,
+    scenario: o.Source = "sioux-falls",
+    load: o.Load = None,
+    seeds: o.Seeds = 3,
+    seed: o.FirstSeed = 0,
+    steps: o.Steps = None,
+    max_steps: o.MaxSteps = None,
+    plot: Annotated[Path | None, Option(help="Save the queue over time as this image.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure one policy, by default max-pressure, and judge its stability."""
+    from savgym.benchmark import evaluation, fingerprint, plots, tables
+
+    name, *others = o.policy_names(policy, also, default=["max-pressure"])
+    if others:
+        raise ValueError("run takes one policy; savgym compare takes several")
+    if plot and plot.suffix not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot needs a name that ends in .png, .svg or .pdf, got {plot}")
+    city, chosen = loader(scenario, load=load), o.seed_range(seed, seeds)
+    evaluation.check_lengths(steps, max_steps)
+    with progress_bar(name) as update:
+        try:
+            result = evaluation.evaluate(
+                name, city, chosen, steps, max_steps=max_steps, progress=update
+            )
+        except Exception as error:
+            kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
+            raise RuntimeError(f"policy {name!r} failed: {kind}{error}") from error
+    described = fingerprint.describe(city)
+    if as_json:
+        print_json(
+            stamped("result", 1, {"policy": name, "scenario": described, **result.to_dict()})
+        )
+    else:
+        cells = tables.measures(result, described)
+        rows = [["policy", name], *([key, text] for key, text in cells.items() if text)]
+        print_table(tables.title(described), rows)
+        print(f"After {result.steps:,} steps on {len(result.seeds)} seeds: {result.reason}.")
+    if plot:
+        figure = plots.queues(
+            {name: result}, city.step_seconds, plots.styles([name]), tables.title(described)
+        )
+        plots.save(figure, plot)
+        tell(f"Saved {plot}")

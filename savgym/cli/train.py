@@ -1,0 +1,74 @@
+"""`savgym train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from savgym.cli import options as o
+from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.train import Settings
+
+EXAMPLES = (
+    "train --out my-agent",
+    "train -s sioux-falls -s sioux-falls-peak --load 0.8,0.95 --generated 8 --algorithm sac",
+    "train --agent flows --steps 200000 --out imitator",
+)
+_D = Settings()
+
+
+@o.with_scenario_options
+def command(
+    loader: o.Loader,
+    scenarios: o.Sources = None,
+    loads: o.Loads = None,
+    generated: Annotated[int, Option(help="Generated cities to train on too.")] = _D.generated,
+    agent: Annotated[str, Option(help="levers, targets, flows or mlp.")] = _D.agent,
+    algorithm: Annotated[str, Option(help="ppo or sac.")] = _D.algorithm,
+    steps: Annotated[int, Option(help="Simulated steps in all.")] = _D.steps,
+    seed: Annotated[int, Option(help="Fixes the whole run.")] = _D.seed,
+    shield: Annotated[bool, Option("--shield", help="Train with the shield on.")] = _D.shield,
+    reference: Annotated[
+        str, Option(help="The policy to beat, imitate and shield with.")
+    ] = _D.reference,
+    imitation_steps: Annotated[int, Option(help="States labelled for flows.")] = _D.imitation_steps,
+    evaluations: Annotated[int, Option(help="Validations and checkpoints.")] = _D.evaluations,
+    validation_seeds: Annotated[
+        int, Option(help="Seeds in each validation.")
+    ] = _D.validation_seeds,
+    validation_steps: Annotated[int, Option(help="Steps in each of them.")] = _D.validation_steps,
+    out: o.Out = Path("savgym-agent"),
+    as_json: o.Json = False,
+) -> None:
+    """Train an agent with Stable-Baselines3. Its folder is then a policy's name."""
+    settings = Settings(
+        scenarios=[loader(source) for source in scenarios or _D.scenarios],
+        loads=o.numbers("--load", loads),
+        generated=generated,
+        agent=agent,
+        algorithm=algorithm,
+        steps=steps,
+        seed=seed,
+        shield=shield,
+        reference=reference,
+        imitation_steps=imitation_steps,
+        evaluations=evaluations,
+        validation_seeds=validation_seeds,
+        validation_steps=validation_steps,
+    )
+    from savgym.train import train
+
+    with progress_bar("training") as update:
+        outcome = train(out, settings, lambda stage, done, total: update(done, total, stage))
+    if as_json:
+        print_json({"agent": str(out), **outcome})
+    else:
+        first, best = outcome["curve"][0], outcome["best"]
+        rows = [
+            ["policy", "wait, min"],
+            [reference, f"{first['reference_wait_minutes']:.3f}"],
+            ["untrained", f"{first['wait_minutes']:.3f}"],
+            [f"best, after {best['steps']:,} steps", f"{best['wait_minutes']:.3f}"],
+        ]
+        print_table("On the validation seeds", rows)
+    tell(f"Saved in {out}, with learning-curve.png and tensorboard/. Try: savgym run {out}")

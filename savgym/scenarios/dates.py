@@ -1,0 +1,128 @@
+"""Columns of dates and times, in the spellings that people and spreadsheets use."""
+
+import contextlib
+import datetime
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_STAMP = (
+    r"(?i)^\s*(?P<date>.*?[0-9])(?:T|_|,?[\s\p{Z}]+(?:at\s+)?)"
+    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
+    r"[\s\p{Z}]*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?)?\s*$"
+)
+_MONTHS = "january february march april may june july august september october november december"
+_EPOCH = datetime.date(1970, 1, 1)
+_SPREADSHEET_EPOCH_DAYS = 25_569
+
+
+def parse_times(column: Any, where: Callable[[int], str], day_first: bool | None) -> np.ndarray:
+    """Seconds since 1970 on the local clock of the first row; NaN where a cell is no time."""
+    if pa.types.is_timestamp(column.type):
+        seconds = _floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
+        first = column.drop_null()[:1].to_pylist()
+        offset = first[0].utcoffset() if first else None
+        return seconds / 1e6 + (offset.total_seconds() if offset else 0)
+    texts = column.cast("string")
+    parts = pc.extract_regex(texts, _STAMP)
+    if parts.null_count == len(parts):
+        return _serial_times(texts)
+    field = dict(zip((f.name for f in parts.type), parts.flatten(), strict=True))
+    dates = field["date"].dictionary_encode()
+    spelled = [text.strip() for text in dates.dictionary.to_pylist()]
+    if day_first is None:
+        day_first = _day_comes_first(spelled, lambda i: where(pc.index(dates.indices, i).as_py()))
+
+    def each(name: str, convert: Callable[[str], float]) -> np.ndarray:
+        """Few values recur, so each is converted once."""
+        coded = field[name].dictionary_encode()
+        values = np.array([*map(convert, coded.dictionary.to_pylist()), np.nan])
+        return values[coded.indices.fill_null(-1).to_numpy()]
+
+    hour = each("hour", float)
+    half = each("half", lambda text: {"a": 0, "p": 12}.get(text.lower(), -1))
+    hour = np.where(
+        half < 0, np.where(hour < 24, hour, np.nan), np.where(hour <= 12, hour % 12 + half, np.nan)
+    )
+    seconds = each("date", lambda text: _days(text.strip(), bool(day_first))) * 86400 + hour * 3600
+    seconds += each("minute", float) * 60 + each(
+        "second", lambda s: float(s.replace(",", ".") or 0)
+    )
+    offsets, stated = each("zone", _offset_seconds), each("zone", lambda text: float(bool(text)))
+    known = np.flatnonzero(np.isfinite(seconds))
+    for i in known[stated[known] != stated[known[:1]]][:1] if known.size else ():
+        raise ValueError(f"{where(i)}: some times state a time zone and others do not")
+    return seconds - offsets + (offsets[known[0]] if known.size else 0)
+
+
+def _floats(column: Any) -> np.ndarray:
+    return np.asarray(column.cast("float64", safe=False).to_numpy(zero_copy_only=False))
+
+
+def _serial_times(texts: Any) -> np.ndarray:
+    """Unix seconds or milliseconds, or a spreadsheet's days, told apart by their size."""
+    texts = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
+    numeric = pc.match_substring_regex(texts, r"^[0-9]+(\.[0-9]*)?(e\+?[0-9]+)?$")
+    values = _floats(pc.if_else(numeric, texts, None))
+    known = values[np.isfinite(values)]
+    # Seconds into a day can be of a spreadsheet's size too, but they are whole or spread wider.
+    if (
+        known.size
+        and known.min() > 30_000
+        and known.max() < 55_000
+        and np.ptp(known) < 800
+        and (known % 1).any()
+    ):
+        return np.round((values - _SPREADSHEET_EPOCH_DAYS) * 86400)
+    usual = np.median(known) if known.size else 0
+    return (
+        values if 3e8 < usual < 5e9 else values / 1000 if 3e11 < usual < 5e12 else values * np.nan
+    )
+
+
+def _day_comes_first(dates: list[str], where: Callable[[int], str]) -> bool:
+    matches = (re.fullmatch(r"([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2,4}", date) for date in dates)
+    pairs = {i: (int(match[1]), int(match[2])) for i, match in enumerate(matches) if match}
+    day_first = [i for i, (a, b) in pairs.items() if a > 12 >= b]
+    month_first = [i for i, (a, b) in pairs.items() if b > 12 >= a]
+    if day_first and month_first:
+        i, j = sorted([day_first[0], month_first[0]])
+        raise ValueError(f"{where(j)}: {dates[j]} and {dates[i]} order day and month differently")
+    for i in [] if day_first or month_first else [i for i, (a, b) in pairs.items() if a != b][:1]:
+        raise ValueError(
+            f"{where(i)}: {dates[i]} is ambiguous, as day or month may come first; set day_first"
+        )
+    return bool(day_first)
+
+
+def _days(date: str, day_first: bool) -> float:
+    """Days since 1970."""
+    if compact := re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", date):
+        date = "-".join(compact.groups())
+    numbers = re.findall("[0-9]+", date)
+    words = re.findall("[a-z]{3,}", date.lower())
+    months = [i for i, name in enumerate(_MONTHS.split(), 1) for w in words if name.startswith(w)]
+    if len(months) == 1 and len(numbers) == 2:
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        month = str(months[0])
+    elif len(numbers) != 3:
+        return np.nan
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers
+    elif day_first or "." in date:  # no country writes month.day.year
+        day, month, year = numbers
+    else:
+        month, day, year = numbers
+    with contextlib.suppress(ValueError, OverflowError):
+        full_year = int(year) + 2000 * (len(year) == 2)
+        return (datetime.date(full_year, int(month), int(day)) - _EPOCH).days
+    return np.nan
+
+
+def _offset_seconds(zone: str) -> float:
+    match = re.search(r"([+-])([0-9]{2}):?([0-9]{2})?", zone)
+    return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60) if match else 0

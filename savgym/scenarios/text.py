@@ -1,0 +1,112 @@
+"""Text and numbers as people and spreadsheets save them."""
+
+import codecs
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text, with "\\n" for every line end."""
+    data = path.read_bytes()
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if not (marked or encoding) and abs(even - odd) > len(data[:400]) // 4:
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = data.decode(marked or encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        if marked or encoding:
+            raise ValueError(f"{path}, line {line}: not valid {marked or encoding}") from None
+        text = data.decode("cp1252", errors="replace")
+        if "\ufffd" in text or "\0" in text:
+            raise ValueError(
+                f"{path}, line {line}: not text in a known encoding; set encoding"
+            ) from None
+        warnings.warn(
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252; set encoding if names look wrong",
+            stacklevel=2,
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def key(name: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def zone_label(cell: str) -> str:
+    """Trimmed, and "7.0" as "7", which is how a spreadsheet or data frame may write it."""
+    text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
+
+
+def parse_numbers(
+    cells: Sequence[str], where: Callable[[int], str], decimal: str | None, european: bool = False
+) -> np.ndarray:
+    """The cells as floats, all with one decimal mark; an empty cell is NaN.
+
+    `european` says that "1.234" may be a thousand and more, as in a file split by semicolons.
+    """
+    texts = [cell.strip().replace("\u2212", "-") for cell in cells]
+    mark = decimal or _decimal_mark(texts, where, european)
+    group = "[.' \u00a0\u202f\u2019]" if mark == "," else "[,' \u00a0\u202f\u2019]"
+    grouped = re.compile(
+        rf"[+-]?[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+(?:{re.escape(mark)}[0-9]*)?"
+    )
+    values = np.full(len(texts), np.nan)
+    for i, text in enumerate(texts):
+        if grouped.fullmatch(text):
+            text = re.sub(group, "", text)
+        if mark == ",":
+            text = text.translate({ord(","): ".", ord("."): ","})
+        if _PLAIN.fullmatch(text):
+            values[i] = float(text)
+        elif text:
+            hint = f" with {mark!r} as the decimal mark" if re.search("[0-9][.,]", text) else ""
+            raise ValueError(f"{where(i)}: {cells[i].strip()!r} is not a number{hint}")
+    return values
+
+
+def require_amounts(
+    values: np.ndarray, where: Callable[[int], str], what: str, may_be_infinite: bool = False
+) -> np.ndarray:
+    for i in np.flatnonzero(~(values >= 0) | (np.isinf(values) & (not may_be_infinite)))[:1]:
+        fault = "missing" if np.isnan(values[i]) else "negative" if values[i] < 0 else "infinite"
+        raise ValueError(f"{where(i)}: the {what} is {fault}; it must be a number of at least 0")
+    return values
+
+
+def _decimal_mark(texts: list[str], where: Callable[[int], str], european: bool) -> str:
+    """The mark that the first number that leaves no doubt uses."""
+    doubtful = None
+    for i, text in enumerate(texts):
+        marks = re.findall("[.,]", text) if "." in text or "," in text else None
+        if not marks or not re.fullmatch(r"[-+0-9.,eE'\s\u2019]+", text):
+            continue
+        if len(marks) > 1 and len(set(marks)) == 1:
+            return "," if marks[0] == "." else "."  # a repeated mark groups thousands
+        if not re.fullmatch(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}", text):
+            return marks[-1]
+        if doubtful is None and (european or marks[0] == ","):
+            doubtful = i
+    if doubtful is not None:
+        raise ValueError(
+            f"{where(doubtful)}: {texts[doubtful]!r} is ambiguous, since its mark may be for "
+            "decimals or for thousands; set decimal to '.' or ','"
+        )
+    return "."

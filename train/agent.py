@@ -1,0 +1,114 @@
+"""A trained agent as a policy, and its stored form: a folder with JSON and plain arrays."""
+
+import hashlib
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from savgym import _checks
+from savgym._files import PathLike, check_stamp, read_json, stamped, write_atomically, write_json
+from savgym.baselines.shield import Shield
+from savgym.scenario import Scenario
+from savgym.sim.model import count_shapes, read_counts
+from savgym.sim.types import Observation
+from savgym.train.controls import make_control
+from savgym.train.networks import Weights, initial_weights
+from savgym.train.settings import AGENTS
+
+VERSION = 1
+_PRETRAINED = Path(__file__).parent / "pretrained"
+
+
+class Agent:
+    """A network and its control, acting without exploration noise."""
+
+    def __init__(self, kind: str, weights: Weights, scenario: Scenario) -> None:
+        self.kind, self.weights = kind, weights
+        self.control = make_control(kind, scenario)
+        self._shapes = count_shapes(scenario)
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        counts = read_counts(observation, self._shapes)
+        batch = {name: count[None] for name, count in zip(self._shapes, counts, strict=True)}
+        batch["clock"] = np.array(observation.get("clock", 0), np.float32).reshape(1, 1)
+        actions = self.control.act(np, self.weights, self.control.inputs(batch))
+        return self.control.flows(batch, actions)[0]
+
+
+def load_agent(path: PathLike, scenario: Scenario) -> Agent:
+    """The agent saved in the folder `path`, as a policy for `scenario`. Nothing is unpickled."""
+    file = Path(path) / "agent.json" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise ValueError(f"{path} is not a saved agent: it has no agent.json")
+    document = read_json(file)
+    check_stamp(file, document, "agent", VERSION)
+    try:
+        kind = _checks.choice("agent", document["agent"], AGENTS)
+        width, digest = _checks.whole("width", document["width"]), document["weights_sha256"]
+        stored = file.with_name(document["weights"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+    if not stored.is_file():
+        raise ValueError(f"{file}: its weights, {stored.name}, are missing")
+    content = stored.read_bytes()
+    if hashlib.sha256(content).hexdigest() != digest:
+        raise ValueError(f"{stored} is damaged, or belongs to another agent: its checksum is wrong")
+    weights = read_arrays(stored, content)
+    agent = Agent(kind, weights, scenario)
+    if {name: array.shape for name, array in weights.items()} != agent.control.shapes(width):
+        why = "; an mlp runs only on scenarios shaped like its own" if kind == "mlp" else ""
+        raise ValueError(f"the weights in {stored} do not match a {kind} agent on {scenario}{why}")
+    if not all(w.dtype == np.float32 and np.isfinite(w).all() for w in weights.values()):
+        raise ValueError(f"{stored} is damaged: the weights are not all finite float32")
+    return agent
+
+
+def save_agent(
+    folder: Path, kind: str, width: int, weights: Weights, about: dict[str, Any]
+) -> None:
+    """Weights are named by their checksum and written first, so a kill leaves a whole agent."""
+    content = array_bytes(weights)
+    digest = hashlib.sha256(content).hexdigest()
+    name = f"weights-{digest[:12]}.npz"
+    write_atomically(folder / name, content)
+    body = {"agent": kind, "width": width, "weights": name, "weights_sha256": digest, **about}
+    write_json(folder / "agent.json", stamped("agent", VERSION, body), indent=1)
+    for old in folder.glob(f"weights-{'?' * 12}.npz"):
+        if old.name != name:
+            old.unlink()
+
+
+def array_bytes(arrays: Weights) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def read_arrays(path: Path, content: bytes) -> dict[str, np.ndarray]:
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            return {name: archive[name] for name in archive.files}
+    except (ValueError, OSError, EOFError, TypeError, zipfile.BadZipFile):
+        raise ValueError(f"{path} is damaged: it is not an archive of plain arrays") from None
+
+
+def pretrained(scenario: Scenario) -> Agent:
+    """The policy "ppo"."""
+    return load_agent(_PRETRAINED, scenario)
+
+
+def pretrained_shielded(
+    scenario: Scenario, threshold: float | None = None, fallback: str = "max-pressure"
+) -> Shield:
+    """The policy "ppo-shielded"."""
+    return Shield(pretrained(scenario), scenario, threshold, fallback=fallback)
+
+
+def untrained(scenario: Scenario, agent: str = "levers") -> Agent:
+    """The policy "untrained": an agent as training starts it, which is its decoder alone."""
+    kind = _checks.choice("agent", agent, ("levers", "targets", "flows"))
+    shapes = make_control(kind, scenario).shapes(1)
+    return Agent(kind, initial_weights(shapes, np.random.default_rng(0)), scenario)

@@ -1,0 +1,78 @@
+"""Everything that decides a training run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from savgym import _checks
+from savgym.scenarios.load import Source
+
+AGENTS = ("levers", "targets", "flows", "mlp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    scenarios: Sequence[Source] = ("sioux-falls",)
+    """Trained and validated on. They must have the same number of zones."""
+    loads: Sequence[float] = ()
+    """Each scenario is used at each of these; by default at its own."""
+    generated: int = 0
+    """Generated cities of mixed fleets, steps and loads that join the training."""
+    backlog_share: float = 0.25
+    """Share of episodes that start with up to 30 steps' arrivals already waiting."""
+    agent: str = "levers"
+    """"levers" or "targets": the actions of SAVRebalance-v0. "flows" or "mlp": SAVDispatch-v0's."""
+    algorithm: str = "ppo"
+    """"ppo", or for levers and targets "sac"."""
+    steps: int = 1_000_000
+    """Simulated steps in all."""
+    seed: int = 0
+    envs: int = 128
+    """Runs at once, shared out over the scenarios."""
+    hold: int = 4
+    """Steps for which levers and targets stay fixed in training; the decoder acts at each."""
+    width: int = 32
+    """Units in each layer."""
+    learning_rate: float = 1e-3
+    """At the start; it falls linearly to a tenth."""
+    discount: float = 0.992
+    """Per simulated step."""
+    shield: bool = False
+    """Let `reference` take over above the shield's threshold during training."""
+    reference: str = "max-pressure"
+    """The policy shown beside the agent, imitated by `flows`, and used by the shield."""
+    imitation_steps: int = 8_000
+    """States that the reference labels for `flows` before PPO starts."""
+    evaluations: int = 10
+    """Times that the agent is validated and checkpointed."""
+    validation_seeds: int = 3
+    validation_steps: int = 667
+
+    def __post_init__(self) -> None:
+        _checks.choice("agent", self.agent, AGENTS)
+        _checks.choice("algorithm", self.algorithm, ("ppo", "sac"))
+        if self.algorithm == "sac" and self.agent not in ("levers", "targets"):
+            raise ValueError(f"sac trains the agents levers and targets, not {self.agent}")
+        if isinstance(self.scenarios, str) or not isinstance(self.scenarios, Sequence):
+            object.__setattr__(self, "scenarios", (self.scenarios,))
+        if not self.scenarios:
+            raise ValueError("scenarios must name at least one scenario")
+        object.__setattr__(self, "loads", tuple(_checks.positive("load", x) for x in self.loads))
+        for name in ("steps", "generated", "seed", "imitation_steps"):
+            _checks.whole(name, getattr(self, name), 0, 2**31 - 1 if name == "seed" else 10**12)
+        for name in (
+            "envs",
+            "hold",
+            "width",
+            "evaluations",
+            "validation_seeds",
+            "validation_steps",
+        ):
+            _checks.whole(name, getattr(self, name))
+        _checks.positive("learning_rate", self.learning_rate)
+        for name in ("backlog_share", "discount"):
+            if _checks.number(name, getattr(self, name), 0) > 1:
+                raise ValueError(f"{name} must be from 0 to 1, got {getattr(self, name)}")
+
+    @property
+    def steps_per_action(self) -> int:
+        return self.hold if self.agent in ("levers", "targets") else 1
