@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from savgym import _lp
-from savgym.baselines.first_order import EMPTY, LOADED, Problem, improve, new_iterate
+from savgym.baselines.first_order import EMPTY, LOADED, Problem, improve, make_feasible, new_iterate, upper_bound
 from savgym.sim.jit import compiled
 
 _TOLERANCE = 1e-8
@@ -19,17 +19,20 @@ _PRIMAL_SIMPLEX = 4
 def solve_exactly(problem: Problem) -> tuple[np.ndarray, float]:
     """(2, n, n, T) optimal loaded and empty flows, and T times their value in (6)."""
     n, slots = problem.supply.shape
-    guess = new_iterate(n, slots)
+    guess = new_iterate(problem)
     master = _Master(problem)
     improve(problem, guess, 16, 2 * problem.lam, 0.01)
     chosen = master.allowed & (guess.flows > 1e-3)
     # A guess spread over many more columns than a basis holds marks a nearly tied program, on which
     # the simplex method takes ten times as long as an interior point.
-    if chosen.sum() < 1.7 * master.rows:
+    if chosen.sum() < 1.25 * master.rows:
         master.add(np.flatnonzero(chosen))
         master.start_from(guess.flows, guess.fare)
     else:
-        improve(problem, guess, 48, 0.0, 0.03)
+        for _ in range(10):
+            _, value = make_feasible(problem, guess, improve(problem, guess, 40, 0.0, 0.03))
+            if value >= 0.999 * upper_bound(problem, guess.fare):
+                break
         gains = _gains(problem, guess.worth.astype(float), guess.fare.astype(float))
         gains = np.where(master.allowed, np.where(guess.flows > 1e-3, np.inf, gains), -np.inf)
         count = min(np.isposinf(gains).sum() + master.rows, master.allowed.sum())
@@ -112,10 +115,12 @@ class _Master:
         self.program.setBasis(basis)
 
     def solve(self) -> highspy.HighsSolution:
+        self.program.setOptionValue("simplex_iteration_limit", 2 * self.rows + 500)
         try:
             solution = _lp.solve(self.program, "LP (13)")
         except _lp.SolverError:
-            # An offered basis can be numerically poor. The second failure is the caller's to see.
+            # Among many ties the simplex method can stall. A second failure is the caller's to see.
+            self.program.setOptionValue("simplex_iteration_limit", 2**31 - 1)
             self.program.clearSolver()
             self.program.setOptionValue("solver", "ipm")
             solution = _lp.solve(self.program, "LP (13)")

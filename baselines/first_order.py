@@ -32,10 +32,13 @@ class Iterate(NamedTuple):
     fare: np.ndarray  # (n, n), at most `waiting`
 
 
-def new_iterate(n: int, slots: int) -> Iterate:
-    return Iterate(
-        np.zeros((2, n, n, slots), _F), np.zeros((n, 2 * slots), _F), np.zeros((n, n), _F)
-    )
+def new_iterate(problem: Problem) -> Iterate:
+    """No flows, and fares by the share of the waiting work that the horizon has no room for."""
+    n, slots = problem.supply.shape
+    room = float(problem.supply.sum()) * (slots + float(problem.trip_steps.mean()))
+    excess = max(0.0, 1 - room / max(float((problem.waiting * problem.trip_steps).sum()), 1))
+    fare = (problem.waiting * excess).astype(_F)
+    return Iterate(np.zeros((2, n, n, slots), _F), np.zeros((n, 2 * slots), _F), fare)
 
 
 def shift(iterate: Iterate, problem: Problem) -> None:
@@ -61,6 +64,7 @@ def improve(
     """
     n, slots = problem.supply.shape
     waiting, arcs = problem.waiting, np.empty((0, 3), np.uint32)
+    most = max(1.0, problem.supply.sum() / n)
     bonus = np.zeros((2, slots), _F)
     bonus[LOADED] = problem.lam / np.arange(1, slots + 1)  # the last term of (6)
     bonus[LOADED] -= haste * np.arange(slots) / slots
@@ -69,13 +73,15 @@ def improve(
         # Dual steps follow the size of the fares: near lambda while everyone can be served within
         # the horizon, and near the queue lengths under overload.
         mean_fare = (np.maximum(iterate.fare, 0) * waiting).sum() / max(waiting.sum(), 1)
-        balance = max(least_step, 4 * (mean_fare - haste))
+        # The steep middle piece, found by trial, hurries them from the one to the other.
+        scarcity = mean_fare - haste
+        balance = max(least_step, min(max(4 * scarcity, 24 * scarcity - 2), 2 * scarcity + 10))
         # Diagonal preconditioning (Pock and Chambolle 2011), weighted by an arc's likely flow.
         arc_steps, degree = np.empty((2, len(arcs)), _F), np.zeros(n)
         anchor = np.empty((len(arcs), slots), _F)
         for a in range(len(arcs)):
             kind, r, s = arcs[a]
-            size = np.sqrt(waiting[r, s]) if kind == LOADED else 3.0 if r == s else 0.5
+            size = np.sqrt(min(waiting[r, s], most)) if kind == LOADED else 3.0 if r == s else 0.5
             arc_steps[0, a] = size / (3 if kind == LOADED else 2) / balance
             arc_steps[1, a] = balance / (size * slots)
             degree[r] += size
@@ -92,7 +98,7 @@ def improve(
 @compiled
 def _promising_arcs(problem: Problem, iterate: Iterate) -> np.ndarray:
     """Loaded arcs with passengers, staying, and empty arcs that are in use or would gain."""
-    n, slots = problem.supply.shape
+    n = len(problem.supply)
     arcs, count = np.empty((2 * n * n, 3), np.uint32), 0
     for r in range(n):
         for s in range(n):
@@ -183,11 +189,14 @@ def make_feasible(problem: Problem, iterate: Iterate, arcs: np.ndarray) -> tuple
     for t in range(slots):
         for r in range(n):
             vehicles = at_hand[r, t]
-            while vehicles > 0 and (asked[r] > 0 or next_slot[r] < slots):
+            while vehicles > 0 and (asked[r] > 0 or next_slot[r] <= slots):
                 if asked[r] == 0:
                     for a in range(first[r], first[r + 1]):
                         kind, s = arcs[a, 0], arcs[a, 2]
-                        flow = iterate.flows[kind, r, s, next_slot[r]]
+                        if next_slot[r] < slots:
+                            flow = iterate.flows[kind, r, s, next_slot[r]]
+                        else:  # vehicles with nothing more to do take whoever is left
+                            flow = left[r, s] * (kind == LOADED)
                         due[a] = min(flow, left[r, s]) if kind == LOADED else flow * (r != s)
                         asked[r] += due[a]
                     next_slot[r] += 1

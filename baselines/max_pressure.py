@@ -15,7 +15,7 @@ from savgym.scenario import Scenario
 from savgym.sim.model import count_shapes, read_counts
 from savgym.sim.types import Observation
 
-_HASTE, _OPENING_STEP, _CLOSING_STEP = 0.05, 0.015, 0.06
+_HASTE, _OPENING_STEP, _CLOSING_STEP = 0.05, 0.01, 0.03  # see `first_order.improve`
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ class MaxPressureFast(MaxPressure):
         # opening restarts are for them.
         restarts, least_step = 3, _OPENING_STEP
         if self._last is None:
-            self._last, restarts = first_order.new_iterate(n, slots), 12
+            self._last, restarts = first_order.new_iterate(problem), 12
         first_order.shift(self._last, problem)
         for _ in range(60):
             arcs = first_order.improve(problem, self._last, restarts, _HASTE, least_step)

@@ -90,15 +90,15 @@ def _episode(policy: str, scenario: Scenario) -> dict[str, Any]:
 
 
 def _solve_seconds(policy: str, scenario: Scenario, driver: str, solves: int) -> float:
-    """The median time of `policy` on states spread over an episode that `driver` runs."""
+    """The median CPU time of `policy` on states spread over an episode that `driver` runs."""
     timed, driving = make_policy(policy, scenario), make_policy(driver, scenario)
     simulation, seconds = Simulation(scenario), []
     simulation.reset(0, 0)
     for step in range(1, EPISODE_STEPS + 1):
         observation = simulation.observe()
         if step % (EPISODE_STEPS // solves) == 0:
-            started = time.perf_counter()
+            started = time.process_time()
             timed(observation)
-            seconds.append(time.perf_counter() - started)
+            seconds.append(time.process_time() - started)
         simulation.step(driving(observation))
     return float(np.median(seconds))

@@ -108,7 +108,7 @@ def _next_load(probes: list[dict[str, Any]], width: float) -> float | None:
     low, high = _bracket(probes)
     tried = [probe["load"] for probe in probes]
     if high == float("inf"):
-        return max(tried) * (1 + 0.2 * len(probes)) if len(probes) < 12 else None
+        return max(tried) * (1.2 if len(probes) < 3 else 2) if len(probes) < 12 else None
     if high - low <= width:
         return None
     # What an overloaded policy did keep up with hints at its frontier. Probes on both sides of the

@@ -1,6 +1,8 @@
 """Zone-to-zone matrices from CSV tables, long or square, and from OMX files."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -114,7 +116,7 @@ def omx_matrix(path: Path, name: str, what: str) -> ZoneMatrix:
             raise ValueError(f"{path}: matrix {name} has shape {shape}; it must be square")
         _check_size(path, shape[0])
         values = np.array(file[name], float)
-        mappings = {m: _decoded(file.get_node("/lookup", m).read()) for m in file.list_mappings()}
+        mappings = {m: _decoded(file.map_entries(m)) for m in file.list_mappings()}
     # A file may map zones to districts as well; only a mapping without repeats can name zones.
     usable = {labels for labels in mappings.values() if len(set(labels)) == len(labels) == shape[0]}
     if len(usable) > 1 or (mappings and not usable):
@@ -135,18 +137,15 @@ def stated_unit(name: str) -> str | None:
     return found[1] if found else None
 
 
-def _open_omx(path: Path) -> Any:
+@contextlib.contextmanager
+def _open_omx(path: Path) -> Iterator[Any]:
     import openmatrix
-    import tables
 
     try:
-        file = openmatrix.open_file(str(path))
-    except (tables.HDF5ExtError, OSError):
-        raise ValueError(f"{path}: not an OMX file, or a damaged one") from None
-    if "data" not in file.root:
-        file.close()
-        raise ValueError(f"{path}: an HDF5 file, but not OMX: it has no /data group")
-    return file
+        with openmatrix.open_file(str(path)) as file:
+            yield file
+    except (OSError, RuntimeError, LookupError, AttributeError) as error:
+        raise ValueError(f"{path}: not an OMX file, or a damaged one: {error}") from None
 
 
 def _decoded(labels: Any) -> tuple[str, ...]:

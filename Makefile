@@ -1,0 +1,26 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.train
+	$(BIN)/savgym train --steps 400000 --evaluations 5 --validation-seeds 2 --out runs/demo/agent
+	$(BIN)/savgym compare max-pressure runs/demo/agent untrained base-stock nearest serve-only \
+		--seeds 5 --steps 667 --out runs/demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2
+
+# mypy cannot follow the mapping of baselines/ and train/ into savgym, so it checks a built copy.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build
+	$(BIN)/pip install -q --no-deps --target build/installed .
+	cd build/installed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p savgym
+
+$(VENV)/.train $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c constraints.txt -e ".[$*]"
+	touch $@

@@ -1,0 +1,113 @@
+"""Steps per second of the environments, beside CartPole's."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from savgym.baselines import Nearest
+
+ROUNDS, BATCH = 15, 256
+FIRST_STEP = (
+    "import gymnasium as gym; env = gym.make('savgym:SAVDispatch-v0'); "
+    "env.step(env.reset(seed=0)[0]['waiting'])"
+)
+
+
+def recorded_actions(env: Any, steps: int) -> list[np.ndarray]:
+    """What `nearest` does from seed 0. Replayed on that seed, every vehicle asked for is sent."""
+    policy, (obs, _), actions = Nearest(env.unwrapped.scenario), env.reset(seed=0), []
+    for _ in range(steps):
+        if obs["parked"].ndim == 1:
+            actions.append(policy(obs))
+        else:
+            actions.append(
+                np.array([policy({k: v[b] for k, v in obs.items()}) for b in range(BATCH)])
+            )
+        obs = env.step(actions[-1])[0]
+    return actions
+
+
+def replay(env: Any, actions: list[Any], batch: int = 1) -> Callable[[], float]:
+    def steps_per_second() -> float:
+        env.reset(seed=0)
+        started = time.perf_counter()
+        for action in actions:
+            ended = env.step(action)[2]
+            if batch == 1 and ended:
+                env.reset()
+        return len(actions) * batch / (time.perf_counter() - started)
+
+    return steps_per_second
+
+
+def floor(env: Any, actions: list[np.ndarray], batch: int = 1) -> Callable[[], float]:
+    """Only copying the observations and reading the actions, on one core."""
+    obs = env.reset(seed=0)[0]
+    arrays = list(obs.values()) if isinstance(obs, dict) else [obs]
+
+    def steps_per_second() -> float:
+        started = time.perf_counter()
+        for action in actions:
+            action.max()
+            for array in arrays:
+                array.copy()
+        return len(actions) * batch / (time.perf_counter() - started)
+
+    return steps_per_second
+
+
+def measure() -> list[list[str]]:
+    rng, single = np.random.default_rng(0), gym.make("SAVDispatch-v0")
+    small, large = (gym.make("SAVDispatch-v0", scenario=f"city-{n}") for n in (24, 240))
+    batch, targets = (gym.make_vec(f"SAV{name}-v0", BATCH) for name in ("Dispatch", "Rebalance"))
+    levers = gym.make_vec("SAVRebalance-v0", BATCH, levers=True)
+
+    def uniform(env: Any) -> list[np.ndarray]:
+        return list(rng.uniform(-1, 1, (150, *env.action_space.shape)).astype(np.float32))
+
+    cases = {
+        "`SAVDispatch-v0`, `gym.make`": (single, recorded_actions(single, 660), 1),
+        "`SAVDispatch-v0`, 256 at once": (batch, recorded_actions(batch, 150), BATCH),
+        "`SAVRebalance-v0`, 256 at once": (targets, uniform(targets), BATCH),
+        "the same with `levers=True`": (levers, uniform(levers), BATCH),
+    }
+    timers = {"cartpole": replay(gym.make("CartPole-v1"), rng.integers(2, size=5000).tolist())}
+    for name, case in cases.items():
+        timers[name], timers[f"{name} floor"] = replay(*case), floor(*case)
+    timers["24"], timers["240"] = (replay(e, recorded_actions(e, 200)) for e in (small, large))
+    # Interleaved, so that a slow spell of the machine falls on all alike. The first round warms up.
+    rounds = [[timer() for timer in timers.values()] for _ in range(ROUNDS + 1)][1:]
+    rate = dict(zip(timers, np.median(rounds, axis=0), strict=True))
+
+    table = [["", "steps/s", "x CartPole", "floor, x CartPole"]]
+    table.append(["`CartPole-v1`, `gym.make`", f"{rate['cartpole']:,.0f}", "1", ""])
+    for name in cases:
+        ratios = (f"{rate[key] / rate['cartpole']:.2f}" for key in (name, f"{name} floor"))
+        table.append([name, f"{rate[name]:,.0f}", *ratios])
+
+    starts = []
+    for _ in range(6):
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-c", FIRST_STEP], check=True)
+        starts.append(time.perf_counter() - started)
+    print(f"Python's start, import, make and first step: {np.median(starts[1:]):.2f} s")
+    print(f"Time per step, 240 zones over 24 (100 x the pairs): {rate['24'] / rate['240']:.1f} x")
+    print(f"Memory held after 1,000 and 20,000 steps: {memory_held(single.unwrapped)} kB\n")
+    return table
+
+
+def memory_held(env: Any) -> list[int]:
+    policy, (obs, _), held = Nearest(env.scenario), env.reset(seed=0), []
+    tracemalloc.start()
+    for steps in (1_000, 19_000):
+        for _ in range(steps):
+            obs = env.step(policy(obs))[0]
+        held.append(tracemalloc.get_traced_memory()[0] // 1000)
+    tracemalloc.stop()
+    return held

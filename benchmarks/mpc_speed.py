@@ -1,0 +1,96 @@
+"""The two max-pressure policies beside the literal LP, on consecutive states of a closed loop."""
+
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from literal_lp import literal_objective
+
+import savgym
+from savgym.baselines import MaxPressure, MaxPressureFast, make_policy
+
+# Scenario options, the steps or queue to reach first, states timed, and those the baseline solves.
+CASES = {
+    "Sioux Falls, load 0.8": ({"source": "sioux-falls"}, (100, 0), 60, 12),
+    "Sioux Falls, load 1.05": ({"source": "sioux-falls", "load": 1.05}, (0, 1400), 30, 3),
+    "110 zones, 2,000 vehicles": (
+        {"source": "city-110", "fleet_size": 2000, "load": 0.8},
+        (40, 0),
+        15,
+        1,
+    ),
+}
+BASELINE_SECONDS = 90  # after which its time is reported as a lower bound
+
+
+def timed(function: Any, *arguments: Any) -> tuple[float, Any]:
+    started = time.perf_counter()
+    value = function(*arguments)
+    return time.perf_counter() - started, value
+
+
+def closed_loop(options: dict[str, Any], lead: tuple[int, int], count: int) -> dict[str, Any]:
+    """Exact max-pressure drives. Only the long climb into overload is left to the fast policy."""
+    scenario = savgym.load_scenario(**options)
+    env = gym.make("SAVDispatch-v0", scenario=scenario).unwrapped
+    exact, fast, agent = (
+        MaxPressure(scenario),
+        MaxPressureFast(scenario),
+        make_policy("ppo", scenario),
+    )
+    obs, _ = env.reset(seed=0)
+    while obs["waiting"].sum() < lead[1]:
+        obs = env.step(fast(obs))[0]
+    for _ in range(max(lead[0], 3)):
+        fast(obs), agent(obs)
+        obs = env.step(exact(obs))[0]
+    states, rows = [], []
+    for _ in range(count):
+        (slow, plan), (quick, rough) = timed(exact.plan, obs), timed(fast.plan, obs)
+        states.append(obs)
+        rows.append([slow, quick, timed(agent, obs)[0], plan.objective, rough.objective])
+        obs = env.step(plan.flows)[0]
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"scenario": scenario, "states": states, "rows": np.array(rows), "megabytes": megabytes}
+
+
+def column(
+    options: dict[str, Any], lead: tuple[int, int], count: int, solved: int
+) -> dict[str, str]:
+    # In a process of its own, so that the peak memory is the policies' and not the baseline's.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        run = pool.submit(closed_loop, options, lead, count).result()
+    exact, fast, agent, best, rough = run["rows"].T
+    steps, seconds, stopped = run["scenario"].trip_steps, [], False
+    for obs, objective in zip(run["states"][:solved], best, strict=False):
+        taken, value = timed(literal_objective, steps, obs, 40, 0.01, BASELINE_SECONDS)
+        seconds.append(taken)
+        stopped |= value is None
+        if value is not None and abs(value - objective) > 1e-6 * value:
+            raise RuntimeError(f"the exact policy found {objective}, the literal LP {value}")
+    base, bound = np.median(seconds), "over " * stopped
+
+    def speed(times: np.ndarray) -> str:
+        return f"{np.median(times) * 1000:,.1f} ms, {bound}{base / np.median(times):,.0f} x"
+
+    return {
+        "passengers waiting": f"{np.mean([obs['waiting'].sum() for obs in run['states']]):,.0f}",
+        "states timed (by the baseline)": f"{count} ({solved})",
+        "baseline": f"{bound}{base:.3g} s",
+        "`max-pressure`": speed(exact),
+        "its slowest solve over its median": f"{exact.max() / np.median(exact):.1f}",
+        "`max-pressure-fast`": speed(fast),
+        "its share of the exact objective": f"{np.mean(rough / best):.2%}",
+        "`ppo`, and its share of `max-pressure`'s time": f"{np.median(agent) * 1000:.2f} ms, "
+        f"1/{np.median(exact) / np.median(agent):,.0f}",
+        "peak memory of the process": f"{run['megabytes']:.0f} MB",
+    }
+
+
+def measure() -> list[list[str]]:
+    columns = [column(*case) for case in CASES.values()]
+    return [["", *CASES], *([name, *(each[name] for each in columns)] for name in columns[0])]

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog, minimize
+
+from savgym import Scenario, capacity, load_scenario
+
+
+def test_sioux_falls(sioux_falls):
+    peak = load_scenario("sioux-falls-peak")
+    assert capacity.replacement_ratio(sioux_falls) == pytest.approx(6.11048, abs=5e-6)
+    assert capacity.replacement_ratio(peak) == pytest.approx(3.68285, abs=5e-6)
+    # Free of (31), vehicles shuttle on the shortest link: 2 minutes, so 3 steps a trip.
+    assert capacity.replacement_ratio(sioux_falls, keep_pattern=False) == pytest.approx(20)
+    for fleet in (200, 350, 500):
+        limit = capacity.max_stable_demand(sioux_falls.replace(fleet_size=fleet))
+        assert limit == pytest.approx(6.11048 * fleet, rel=1e-6)
+    assert [capacity.in_stable_region(peak.replace(load=x)) for x in (0.999, 1)] == [True, False]
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.02]))
+def test_min_fleet_matches_a_plain_statement_of_25(seed, epsilon):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 6))
+    scenario = Scenario.from_matrices(rng.uniform(0, 900, (n, n)), rng.exponential(30, (n, n)), 9)
+    balance = np.kron(np.eye(n), np.ones(n)) - np.kron(np.ones(n), np.eye(n))
+    bounds = [(d + epsilon, None) for d in scenario.demand_per_step.ravel()]
+    plain = linprog(scenario.trip_steps.ravel(), A_eq=balance, b_eq=np.zeros(n), bounds=bounds)
+    assert capacity.min_fleet(scenario, epsilon) == pytest.approx(plain.fun + epsilon)
+    flows = scenario.demand_per_hour + capacity.empty_flows(scenario)
+    assert flows.sum(axis=0) == pytest.approx(flows.sum(axis=1))
+
+
+def literal_29(scenario, slots):
+    """For two zones, where (22) leaves one stationary flow. Every move is listed."""
+    steps = scenario.trip_steps[[0, 1], [1, 0]]
+
+    def error(z):
+        stationary, sent = z[0], z[1:].reshape(2, slots)
+        moves = [sent[r, : max(slots - j, 0)].sum() for r in (0, 1) for j in range(steps[r])]
+        return sum((stationary - made / slots) ** 2 for made in moves)
+
+    def parked(z):
+        sent, half = z[1:].reshape(2, slots), scenario.fleet_size / 2
+        return [
+            half - sent[r, : t + 1].sum() + sent[1 - r, : max(t + 1 - steps[1 - r], 0)].sum()
+            for r in (0, 1)
+            for t in range(slots)
+        ]
+
+    region = (scenario.demand_per_step.max(), scenario.fleet_size / steps.sum())
+    start, bounds = np.r_[region[0], np.zeros(2 * slots)], [region] + [(0, None)] * (2 * slots)
+    rules = {"type": "ineq", "fun": parked}
+    return minimize(error, start, bounds=bounds, constraints=rules, tol=1e-13).fun ** 0.5
+
+
+def test_the_minimum_horizon_matches_a_literal_29():
+    scenario = Scenario.from_matrices([[0, 120], [180, 0]], [[0, 72], [30, 0]], 10)
+    errors = {slots: literal_29(scenario, slots) for slots in range(1, 17)}
+    for slots in (2, 5, 8):
+        assert capacity.horizon_error(scenario, slots) == pytest.approx(errors[slots], abs=1e-4)
+    found = capacity.min_horizon(scenario, 0.05)
+    assert errors[found] <= 0.05 < errors[found - 1]
+    assert capacity.min_horizon(scenario.replace(load=0.97), 0.05) > found
+    with pytest.raises(ValueError, match="no horizon is long enough"):
+        capacity.min_horizon(scenario.replace(load=1.1))

@@ -1,0 +1,97 @@
+import json
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from savgym import cli
+from savgym.benchmark import reproduction
+
+ROOT = Path(__file__).parents[1]
+CITY = "-s city-4 --step-seconds 240"
+
+
+@pytest.fixture
+def savgym(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        monkeypatch.setattr(sys, "argv", ["savgym", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return (stop.value.code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.mark.parametrize(
+    "command", ["capacity", "run", "compare", "frontier", "train", "reproduce"]
+)
+def test_help_has_examples(savgym, command):
+    code, out, _ = savgym(f"{command} --help")
+    assert code == 0 and f"Examples:\n    savgym {command}" in out and "--json" in out
+
+
+def test_json_is_alone_on_stdout(savgym, tmp_path):
+    (tmp_path / "chatty.py").write_text(
+        "def make(s):\n  print('hi')\n  return lambda o: o['waiting']\n"
+    )
+
+    def result(line):
+        code, out, errors = savgym(f"{line} --json")
+        assert code == 0, errors
+        return json.loads(out)
+
+    assert result("capacity sioux-falls-peak")["replacement_ratio"] == pytest.approx(
+        3.68285, abs=1e-5
+    )
+    assert result(f"run chatty:make {CITY} --steps 30 --plot q.png")["steps"] == 30
+    assert len(result(f"compare chatty:make -p nearest {CITY} --steps 9 --workers 1")["rows"]) == 2
+    assert 0.8 <= result(f"frontier nearest {CITY} --width 0.2")["frontiers"][0]["low"] < 1
+    assert result(f"train {CITY} --steps 0 --reference nearest")["best"]["steps"] == 0
+    assert "served" in savgym(f"run savgym-agent {CITY} --patience 600")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run nerest", "Did you mean 'nearest'"),
+        ("capacity nowhere", "unknown scenario 'nowhere'"),
+        ("capacity .", "found no demand"),
+        ("run nearest --fleet-size 0", "fleet_size must be"),
+        ("run nearest --seeds 0", "--seeds must be"),
+        ("compare nearest --load high", "--load takes numbers"),
+        ("compare max-pressure@horizon=0 --steps 5", "max-pressure@horizon=0 failed"),
+        ("frontier nearest --patience 300", "no frontier"),
+        ("train --agent flows --algorithm sac", "sac trains"),
+    ],
+)
+def test_mistakes_get_a_message(savgym, line, message):
+    code, _, errors = savgym(line)
+    assert code == 1 and message in errors
+
+
+def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
+    tiny = reproduction.Design("max-pressure-fast", "nearest", (450,), (40,), 0.4, timed_solves=1)
+    monkeypatch.setattr(reproduction, "QUICK", tiny)
+    monkeypatch.setattr(
+        reproduction,
+        "load_scenario",
+        lambda _, **options: cli.options.load_scenario("city-3", **options),
+    )
+    code, out, errors = savgym("reproduce --quick --workers 1 --json")
+    assert code == 0, errors
+    assert all(
+        0.5 < p["frontier"]["low"] < 1 < p["frontier"]["high"] for p in json.loads(out)["points"]
+    )
+    assert len(list(tmp_path.glob("savgym-reproduce/figure-[3-8].png"))) == 6
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/benchmarking.md"])
+def test_the_first_example_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+    assert len([line for line in code.splitlines() if line]) <= 10
+    exec(code, {"__name__": "example"})
+    assert "stable" in capsys.readouterr().out

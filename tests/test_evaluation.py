@@ -1,0 +1,120 @@
+"""Measures, verdicts, frontiers and the floor."""
+
+from collections import defaultdict, deque
+
+import calibration
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import savgym
+from savgym import Scenario
+from savgym.baselines import Nearest
+
+
+def test_measures_match_passengers_tracked_one_by_one(sioux_falls):
+    scenario, steps = sioux_falls.replace(load=1.05), 150
+    env, policy = gym.make("SAVDispatch-v0", scenario=scenario), Nearest(scenario)
+    obs, _ = env.reset(seed=4)
+    queues, waits, empties, unserved, rewards = defaultdict(deque), [], [], [], []
+    for step in range(steps):
+        flows = policy(obs)
+        served = np.minimum(flows, obs["waiting"])
+        left = obs["waiting"] - served
+        for (r, s), count in np.ndenumerate((flows - served).astype(int)):
+            empties += [(s, step + scenario.trip_steps[r, s])] * count
+        coming = np.bincount([s for s, back in empties if back > step], minlength=24)
+        unserved.append(np.maximum(left.sum(axis=1) - coming, 0).sum())
+        obs, reward, *_ = env.step(flows)
+        rewards.append(reward)
+        for pair, count in np.ndenumerate(served.astype(int)):
+            waits += [step - queues[pair].popleft() for _ in range(count)]
+            queues[pair].extend([step] * int(obs["waiting"][pair] - left[pair]))
+    everyone = waits + [steps - arrived for queue in queues.values() for arrived in queue]
+
+    result = savgym.evaluate(policy, scenario, seeds=[4], steps=steps)
+    assert result.mean_wait_minutes == pytest.approx(np.mean(everyone))
+    assert result.served_wait_minutes == pytest.approx(np.mean(waits))
+    assert result.p95_wait_minutes == np.percentile(everyone, 95, method="inverted_cdf")
+    assert result.unserved_queue == pytest.approx(np.mean(unserved))
+    assert result.rebalancing_trips == len(empties)
+    assert result.throughput_per_hour == pytest.approx(len(waits) / steps * 60)
+    # Little's law, and the default reward.
+    assert result.mean_queue == pytest.approx(len(everyone) / steps * np.mean(everyone))
+    assert -np.mean(rewards) == pytest.approx(result.mean_queue / scenario.demand_per_step.sum())
+
+
+def test_one_vehicle_waits_as_a_discrete_md1_queue():
+    scenario = Scenario.from_matrices([[0]], [[42]], 1)
+    result = savgym.evaluate("serve-only", scenario, range(4), steps=10_000)
+    assert result.mean_wait_minutes == pytest.approx(1 + 0.7 / (2 * 0.3), rel=0.05)
+
+
+def test_extending_a_run_keeps_a_policys_memory():
+    small = Scenario.from_matrices([[240]], [[120]], 14)
+
+    class Sleepy(Nearest):
+        def reset(self):
+            self.age = 0
+
+        def __call__(self, obs):
+            self.age += 1
+            return super().__call__(obs) * (self.age > 150)
+
+    extended = savgym.evaluate(Sleepy(small), small)
+    assert extended.steps > 1000
+    assert extended == savgym.evaluate(Sleepy(small), small, steps=extended.steps)
+
+
+@pytest.mark.parametrize(
+    ("policy", "load", "behind", "verdict"),
+    [
+        ("nearest", 0.9, 0, "stable"),
+        ("nearest", 1.05, 0, "unstable"),
+        ("nearest", 0.9, 200, "stable"),
+        ("nearest", 1.1, 200, "unstable"),
+        (calibration.starving, 0.8, 0, "unstable"),
+        (calibration.short_trips_only, 0.8, 0, "unstable"),
+        ("serve-only", 0.8, 0, "unstable"),
+    ],
+)
+def test_verdicts(sioux_falls, policy, load, behind, verdict):
+    scenario = sioux_falls.replace(load=load)
+    result = savgym.evaluate(policy, scenario, state=calibration.backlog(scenario, behind))
+    assert result.verdict == verdict
+
+
+def test_growth_is_the_excess_of_demand_and_short_runs_get_no_verdict():
+    scenario = Scenario.from_matrices([[540]], [[1]], 200).replace(load=1.25)
+    low, high = savgym.evaluate("serve-only", scenario, range(8)).growth_interval
+    assert 0.15 < low < 1 - 1 / 1.25 < high < 0.25
+    assert savgym.evaluate("serve-only", scenario, steps=30).verdict == "undecided"
+
+
+def test_the_verdict_compares_whole_cycles(small):
+    for load, verdict in ((0.8, "stable"), (1.1, "unstable")):
+        scenario = savgym.load_scenario(small, load=load, profile=[1] * 18 + [4] * 6)
+        assert savgym.evaluate("nearest", scenario).verdict == verdict
+
+
+@pytest.mark.parametrize("usable", [1.0, 0.6])
+def test_the_frontier_finds_a_known_limit(usable):
+    scenario = Scenario.from_matrices([[240]], [[1]], 500).replace(load=0.8)
+
+    def policy(obs):
+        return np.minimum(obs["waiting"], obs["parked"] - 500 * (1 - usable))
+
+    found = savgym.frontier(policy, scenario)
+    assert found.low <= usable <= found.high <= found.low + 0.02
+    assert found.low_per_hour == pytest.approx(found.low * 500 * 12)
+
+
+def test_the_floor(small):
+    # With one zone nothing beats serving at once, so the floor is that policy's wait.
+    one_zone = Scenario.from_matrices([[180]], [[70]], 5)
+    best = savgym.evaluate("serve-only", one_zone, [3], 200).mean_wait_minutes
+    assert savgym.wait_floor(one_zone, 3, 200) == pytest.approx(best, rel=1e-5)
+    crowded = small.replace(load=1.0)
+    found = savgym.compare(["base-stock", "ppo"], crowded, steps=60, floor=True, workers=1)
+    floor = found.scenarios[0]["wait_floor_minutes"]
+    assert 4 < floor < min(row.result.mean_wait_minutes for row in found.rows)

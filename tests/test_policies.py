@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+import savgym
+from savgym import Scenario
+from savgym.baselines import BaseStock, Nearest, ServeOnly, Shield, make_policy, tune_base_stock
+
+
+def test_nearest_serves_the_longest_queue_then_fills_the_nearest_shortfall():
+    line = np.abs(np.arange(4)[:, None] - np.arange(4)) * 60
+    scenario = Scenario.from_matrices(line, np.ones((4, 4)), 9)
+    obs = {
+        "waiting": np.zeros((4, 4)),
+        "parked": np.array([2, 0, 1, 6]),
+        "en_route": np.zeros((3, 4)),
+    }
+    obs["waiting"][0] = 0, 1, 0, 4
+    served = [[0, 0, 0, 2], [0] * 4, [0] * 4, [0] * 4]
+    assert ServeOnly(scenario)(obs).tolist() == served
+    assert Nearest(scenario)(obs).tolist() == [*served[:2], [1, 0, 0, 0], [2, 0, 0, 0]]
+
+
+def test_tuning_and_forecasting_pay_on_other_seeds(small):
+    scenario = small.replace(load=0.5)
+    tuned = tune_base_stock(scenario, steps=200)
+    waits = [
+        savgym.evaluate(policy, scenario, steps=200).mean_wait_minutes
+        for policy in (tuned, "forecast-mpc", BaseStock(scenario), "max-pressure")
+    ]
+    assert max(waits[:2]) < waits[2] < waits[3]
+
+
+@pytest.mark.parametrize("inner", ["random", lambda obs: np.zeros((4, 4))])
+def test_the_shield_makes_any_policy_stable(small, inner):
+    scenario = small.replace(load=0.9)
+    assert savgym.evaluate(inner, scenario).verdict == "unstable"
+    result = savgym.evaluate(Shield(inner, scenario), scenario)
+    assert result.verdict == "stable"
+    assert 0.3 < result.shield_share < 1
+
+
+def test_the_shield_holds_on_until_the_backlog_is_drained(small):
+    shield = Shield(lambda obs: "own", small, threshold=100, fallback=lambda obs: "fallback")
+    backlogs = [100, 101, 51, 50, 99]
+    assert [shield({"waiting": w}) for w in backlogs] == [
+        "own",
+        "fallback",
+        "fallback",
+        "own",
+        "own",
+    ]
+    assert (shield.steps, shield.interventions) == (5, 2)
+
+
+def test_names(small):
+    assert make_policy("max-pressure@horizon=30,lam=0.5", small).lam == 0.5
+    assert isinstance(make_policy("savgym.baselines:Nearest", small), Nearest)
+    for name, message in [
+        ("neerest", "Did you mean 'nearest'"),
+        ("no_such_module:make", "No module named"),
+        ("max-pressure@horizn=3", "Its options: horizon, lam"),
+        ("builtins:repr", "cannot be called"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            make_policy(name, small)

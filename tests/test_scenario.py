@@ -1,0 +1,112 @@
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from savgym import RoadNetwork, Scenario, capacity, load_scenario
+from savgym.demand import Overdispersed, Patience, Replay
+
+INF, TIMES, DEMAND = np.inf, [[0, 60], [60, 0]], [[0, 6], [3, 0]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((TIMES, [[0, -1], [1, 0]], 5), "from zone 1 to zone 2 is negative"),
+        ((TIMES, [[0, 1], [np.nan, 0]], 5), "from zone 2 to zone 1 is NaN"),
+        ((TIMES, np.ones((3, 3)), 5), r"shape \(3, 3\), but travel_seconds"),
+        ((TIMES, [[0, 1], [1]], 5), "rectangular"),
+        ((TIMES, np.zeros((2, 2)), 5), "0 everywhere"),
+        ((TIMES, DEMAND, 0), "fleet_size"),
+        ((TIMES, DEMAND, 2.5), "fleet_size"),
+        ((TIMES, DEMAND, 10**9), "10,000,000"),
+        ((TIMES, DEMAND, 5, 0), "step_seconds"),
+        (([[0, INF], [60, 0]], DEMAND, 5), "no vehicle can reach zone 2"),
+        (([[0, 60], [INF, 0]], [[0, 1], [0, 0]], 5), "zone 2 has no way back"),
+        (([[0, 1e12], [60, 0]], DEMAND, 5), "longest trip"),
+        ((TIMES, [[0, 1e12], [0, 0]], 5), "arrivals per step"),
+        ((np.broadcast_to(1.0, (10**6, 10**6)), DEMAND, 5), "zones are over the limit"),
+    ],
+)
+def test_bad_matrices_name_the_cause(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario.from_matrices(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scenario": "sioux-fall"}, "Did you mean 'sioux-falls'"),
+        ({"scenario": "city-99999"}, "2,000"),
+        ({"fleet": 3}, "unknown option 'fleet'"),
+        ({"reward": "profit"}, "unknown reward"),
+        ({"arrivals": "poison"}, "Did you mean 'poisson'"),
+        ({"arrivals": "bernoulli", "load": 3}, "one passenger per pair"),
+        ({"load": -1}, "load must be a positive"),
+        ({"time_unit": "hours"}, "does not apply"),
+        ({"patience": 5}, "below the shortest wait"),
+        ({"profile": [1, 2], "step_seconds": 77}, "whole number of 77 s steps"),
+    ],
+)
+def test_bad_options_name_the_cause(options, message):
+    with pytest.raises(ValueError, match=message):
+        gym.make("SAVDispatch-v0", **options)
+
+
+def test_fleet_size_changes_only_the_fleet_and_load_only_the_demand(sioux_falls):
+    assert capacity.load(sioux_falls) == pytest.approx(0.8)
+    larger = load_scenario("sioux-falls", fleet_size=900)
+    assert (larger.demand_per_hour == sioux_falls.demand_per_hour).all()
+    both = load_scenario("sioux-falls", fleet_size=900, load=0.8)
+    assert both.demand_per_hour == pytest.approx(2 * sioux_falls.demand_per_hour)
+    assert Scenario.from_matrices(TIMES, [[0, 60], [0, 0]]).fleet_size == 5  # 4 / 0.8
+
+
+def test_a_scenario_is_immutable_even_after_a_pickle(small):
+    for scenario in (small, pickle.loads(pickle.dumps(small))):
+        assert scenario == small
+        with pytest.raises(AttributeError):
+            scenario.fleet_size = 1
+        for array in (scenario.demand_per_hour, scenario.trip_steps, scenario.network.seconds):
+            with pytest.raises(ValueError, match="read-only"):
+                array[0] = 1
+
+
+def test_shortest_paths_with_parallel_free_and_closed_links():
+    links = [(0, 1, 50), (0, 1, 30), (1, 2, 0), (0, 3, 40), (3, 2, 40), (2, 0, 10), (1, 0, 5)]
+    tails, heads, seconds = np.transpose(links)
+    assert RoadNetwork(tails, heads, seconds, [0, 1, 2]).travel_seconds()[0].tolist() == [0, 30, 30]
+    closed = RoadNetwork(tails, heads, seconds, [0, 1, 2], closed_nodes=[1])
+    assert closed.travel_seconds()[0].tolist() == [0, 30, 80]
+    assert closed.routes(0)[2].tolist() == [3, 4]
+
+
+def test_generated_cities_are_fixed_by_their_name():
+    assert load_scenario("city-7-3") == load_scenario("city-7-3")
+    assert (
+        load_scenario("city-7-3").demand_per_hour != load_scenario("city-7").demand_per_hour
+    ).any()
+
+
+def test_saving_round_trips_exactly(tmp_path):
+    replay = Replay([0.5, 100], [0, 1], [1, 0], 600)
+    for scenario in (
+        load_scenario(
+            "city-5", arrivals=Overdispersed(3), profile=[1, 2], patience=Patience(99, True)
+        ),
+        Scenario.from_matrices(
+            TIMES, replay.demand_per_hour(2), zones=("é", "=1"), arrivals=replay
+        ),
+    ):
+        scenario.save(tmp_path / "city")
+        assert load_scenario(tmp_path / "city") == scenario
+    text = (tmp_path / "city").read_text()
+    for damaged, message in [
+        (text.replace('"version": 1', '"version": 2'), "version 2 is unknown"),
+        (text.replace("fleet_size", "fleet"), "damaged: no 'fleet_size'"),
+        (text[:50], "not valid JSON"),
+    ]:
+        (tmp_path / "city").write_text(damaged)
+        with pytest.raises(ValueError, match=message):
+            load_scenario(tmp_path / "city")

@@ -1,0 +1,136 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import savgym
+from savgym.baselines import Random
+from savgym.benchmark.sweep import dask_executor
+
+POLICY = """
+import os, time
+from savgym.baselines import Nearest
+def make(scenario):
+    print("made", file=open("calls.txt", "a"), flush=True)
+    while os.path.exists("block") and scenario.demand_per_hour.sum() > {limit}:
+        time.sleep(0.05)
+    return Nearest(scenario)
+"""
+
+
+def test_results_do_not_depend_on_where_they_run(small):
+    from distributed import LocalCluster
+
+    def results(**where):
+        policies = {
+            "max-pressure": "max-pressure",
+            "own": Random(small),
+            "f": lambda o: o["waiting"],
+        }
+        found = savgym.compare(policies, small, [0.7, 0.9], steps=40, **where)
+        return [(row.result, row.differences) for row in found.rows]
+
+    here = results(workers=1)
+    assert here == results(workers=2)
+    with ThreadPoolExecutor(3) as threads:
+        assert here == results(executor=threads)
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        dask_executor(cluster.scheduler_address) as executor,
+    ):
+        assert here == results(executor=executor)
+
+    (reference, _), (own, differences) = here[:2]
+    paired = stats.ttest_rel(*(r.by_seed["mean_wait_minutes"] for r in (own, reference)))
+    assert differences["mean_wait_minutes"][1:] == pytest.approx(paired.confidence_interval())
+
+
+def test_a_failing_policy_is_named_and_the_rest_finish(small):
+    policies = {"raises": lambda obs: obs["typo"], "dies": lambda s: os._exit(1), "fine": "nearest"}
+    rows = savgym.compare(policies, small, steps=20, workers=2).rows
+    assert [row.error for row in rows] == ["KeyError: 'typo'", "its worker process died", None]
+    assert rows[2].result.steps == 20
+
+
+def test_all_policies_are_measured_over_the_same_steps(small):
+    rows = savgym.compare(
+        ["nearest", "serve-only"], small, [0.3], reference="nearest", workers=1
+    ).rows
+    assert rows[0].result.steps == rows[1].result.steps == 1000
+    assert rows[1].result.verdict_steps >= 1000
+    assert rows[1].differences["mean_wait_minutes"][0] > 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_sweep_resumes_and_never_reuses_stale_runs(tmp_path, stop):
+    limit = savgym.load_scenario("city-4", load=0.7).demand_per_hour.sum()
+    (tmp_path / "mine.py").write_text(POLICY.format(limit=limit))
+    (tmp_path / "block").touch()
+    command = [
+        sys.executable,
+        "-m",
+        "savgym",
+        "compare",
+        "mine:make",
+        "-s",
+        "city-4",
+        "--workers",
+        "1",
+    ]
+    command += ["--load", "0.5,0.6,0.8", "--steps", "30"]
+    calls = tmp_path / "calls.txt"
+
+    def new_calls(*more):
+        calls.write_text("")
+        subprocess.run([*command, *more], cwd=tmp_path, check=True, capture_output=True)
+        return len(calls.read_text().split())
+
+    def restore_interrupts():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    process = subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=restore_interrupts
+    )
+    while process.poll() is None and not (calls.exists() and len(calls.read_text().split()) == 3):
+        time.sleep(0.05)
+    process.send_signal(stop)
+    assert b"Traceback" not in process.communicate(timeout=60)[1]
+    (tmp_path / "block").unlink()
+    assert new_calls() == 1
+    if stop == signal.SIGKILL:
+        assert new_calls("--seed", "5") == 3
+        (tmp_path / "mine.py").write_text(POLICY.format(limit=0))
+        assert new_calls() == 3
+
+
+def test_outputs_round_trip_and_keep_text_as_text(tmp_path):
+    names = ["=cmd|<script>alert(1)</script>", "_$\\frac$"]
+    scenario = savgym.Scenario.from_matrices(
+        np.ones((2, 2)), np.ones((2, 2)), 2, zones=names, name=names[1]
+    )
+    found = savgym.compare(
+        dict.fromkeys(names, "nearest"), scenario, steps=50, out=tmp_path, workers=1
+    )
+    assert savgym.Comparison.load(tmp_path) == found
+    page = (tmp_path / "report.html").read_text()
+    assert (
+        "<script" not in page and "&lt;script&gt;" in page and "http" not in page.split("base64")[0]
+    )
+    with (tmp_path / "results.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows[0]["policy"] == f"'{names[0]}"
+    assert float(rows[0]["mean_wait_minutes"]) == found.rows[0].result.mean_wait_minutes

@@ -1,0 +1,119 @@
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+import savgym
+import savgym.train
+from savgym.baselines import make_policy
+from savgym.train import make_vec_env, train
+
+PRETRAINED = Path(savgym.train.__file__).parent / "pretrained"
+BRIEF = {"envs": 8, "evaluations": 2, "validation_seeds": 1, "validation_steps": 40}
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "env_id", "options"),
+    [
+        (PPO, "MultiInputPolicy", "SAVDispatch-v0", {"n_steps": 32, "batch_size": 32}),
+        (PPO, "MlpPolicy", "SAVRebalance-v0", {"n_steps": 32, "batch_size": 32}),
+        (SAC, "MlpPolicy", "SAVRebalance-v0", {"buffer_size": 99, "learning_starts": 25}),
+    ],
+)
+def test_stock_algorithms_run(algorithm, policy, env_id, options, small):
+    for env in (gym.make(env_id, scenario=small), make_vec_env(env_id, 2, scenario=small)):
+        assert algorithm(policy, env, **options).learn(32).num_timesteps >= 32
+
+
+@pytest.mark.parametrize("env_id", ["SAVDispatch-v0", "SAVRebalance-v0"])
+def test_the_vec_env_equals_sb3s_own(env_id, small):
+    options = {"scenario": small, "max_episode_steps": 3}
+    ours = make_vec_env(env_id, 3, seed=5, **options)
+    theirs = DummyVecEnv([lambda: gym.make(env_id, **options)] * 3)
+    theirs.seed(5)
+    np.testing.assert_equal(ours.reset(), theirs.reset())
+    actions = np.ones((3, *ours.action_space.shape), np.float32)
+    for _ in range(7):
+        np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+
+
+def test_training_learns(tmp_path):
+    scenario = savgym.load_scenario("city-6", load=0.6)
+    settings = {"agent": "targets", "reference": "nearest", "evaluations": 2, "envs": 32}
+    train(tmp_path, scenarios=[scenario], steps=60_000, **settings)
+    trained, untrained = (
+        savgym.evaluate(policy, scenario, range(5), 400).mean_wait_minutes
+        for policy in (tmp_path, "untrained@agent=targets")
+    )
+    assert trained < 0.95 * untrained
+    assert (tmp_path / "learning-curve.png").exists() and any(tmp_path.glob("tensorboard/events*"))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"algorithm": "sac", "generated": 2, "shield": True},
+        {"agent": "flows", "imitation_steps": 40},
+        {"agent": "mlp"},
+    ],
+)
+def test_every_kind_is_seeded_and_saves_what_it_validated(tmp_path, small, settings):
+    first, second = (
+        train(tmp_path / k, scenarios=[small], steps=400, **BRIEF, **settings) for k in "ab"
+    )
+    assert first == second
+    saved = savgym.evaluate(tmp_path / "a", small, [2_000_000], 40)
+    assert saved.mean_wait_minutes == pytest.approx(first["best"]["wait_minutes"])
+    if settings.get("agent") == "mlp":
+        with pytest.raises(ValueError, match="shaped like its own"):
+            make_policy(tmp_path / "a", savgym.load_scenario("city-5"))
+
+
+def test_a_killed_run_resumes_and_other_settings_are_refused(tmp_path, small):
+    def kill(stage, done, total):
+        if stage == "training" and done > 3000:
+            raise KeyboardInterrupt
+
+    settings, seen = {"scenarios": [small], "steps": 4096, **BRIEF}, []
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, progress=kill, **settings)
+    curve = train(tmp_path, progress=lambda *state: seen.append(state), **settings)["curve"]
+    assert [point["steps"] for point in curve] == [0, 2048, 4096]
+    assert min(done for stage, done, _ in seen if stage == "training") > 2048
+    with pytest.raises(ValueError, match=r"other settings \(seed\)"):
+        train(tmp_path, seed=1, **settings)
+
+
+def test_damaged_agents_are_refused_and_nothing_is_unpickled(tmp_path, small):
+    folder = shutil.copytree(PRETRAINED, tmp_path / "agent", copy_function=shutil.copyfile)
+    about = json.loads((folder / "agent.json").read_text())
+
+    def refused(message, **changes):
+        (folder / "agent.json").write_text(json.dumps(about | changes))
+        with pytest.raises(ValueError, match=message):
+            make_policy(folder, small)
+
+    refused("version 9 is unknown", version=9)
+    refused("do not match a targets agent", agent="targets")
+    np.savez(folder / about["weights"], own=np.array([print], object))
+    refused("checksum")
+    digest = hashlib.sha256((folder / about["weights"]).read_bytes()).hexdigest()
+    refused("not an archive of plain arrays", weights_sha256=digest)
+
+
+def test_the_shipped_agent_beats_its_rivals_and_runs_on_other_cities(sioux_falls):
+    assert sum(file.stat().st_size for file in PRETRAINED.iterdir()) < 1e6
+    scenario = sioux_falls.replace(load=0.95)
+    ppo, untrained, stock = (
+        savgym.evaluate(name, scenario, steps=667).mean_wait_minutes
+        for name in ("ppo", "untrained", "base-stock@safety=-0.75")
+    )
+    assert ppo < min(untrained, 0.85 * stock)
+    result = savgym.evaluate("ppo-shielded", "city-40")
+    assert (result.verdict, result.shield_share) == ("stable", 0)
