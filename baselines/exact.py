@@ -9,7 +9,15 @@ import highspy
 import numpy as np
 
 from savgym import _lp
-from savgym.baselines.first_order import EMPTY, LOADED, Problem, improve, make_feasible, new_iterate, upper_bound
+from savgym.baselines.first_order import (
+    EMPTY,
+    LOADED,
+    Problem,
+    improve,
+    make_feasible,
+    new_iterate,
+    upper_bound,
+)
 from savgym.sim.jit import compiled
 
 _TOLERANCE = 1e-8

@@ -6,7 +6,7 @@ the passenger. An arc is one kind of flow between two zones, with all its slots 
 each update is a few SIMD instructions. Lu and Yang (2024) describe the iteration.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from savgym.sim.jit import compiled, inlined, vector_kernel
 
 LOADED, EMPTY = 0, 1
 _ITERATIONS = 32  # between restarts
-_F = np.float32
+_F: Any = np.float32
 
 
 class Problem(NamedTuple):

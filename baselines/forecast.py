@@ -19,9 +19,10 @@ _PRESSURE = 0.05  # per passenger in a pair's queue, so that no pair is put off 
 class ForecastMPC:
     """Minimises planned waiting over `horizon` steps with demand at its mean, and acts on slot 1.
 
-    Passengers to come are pooled by origin, and their vehicles counted as arriving on time. Since the forecast
-    is only a mean, parked vehicles earn the chance that they are needed, times `safety`. A step of
-    empty driving costs as much as `empty_cost` steps of waiting. It has no proof of stability.
+    Passengers to come are pooled by origin, and their vehicles counted as arriving on time. Since
+    the forecast is only a mean, parked vehicles earn the chance that they are needed, times
+    `safety`. A step of empty driving costs as much as `empty_cost` steps of waiting. It has no
+    proof of stability.
     """
 
     def __init__(

@@ -12,7 +12,8 @@ import numpy as np
 
 import savgym
 from savgym.baselines import Nearest
-from savgym.benchmark.sweep import Job, run_tasks, single
+from savgym.benchmark.pool import Job
+from savgym.benchmark.sweep import run_tasks, single
 from savgym.benchmark.tables import aligned
 
 

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 import savgym
+from savgym.benchmark.pool import Job
 from savgym.benchmark.search import search
-from savgym.benchmark.sweep import Job, run_tasks, single
+from savgym.benchmark.sweep import run_tasks, single
 from savgym.benchmark.tables import aligned
 
 WORK = Path("runs/leaderboard")
@@ -113,9 +114,9 @@ def sioux_falls(workers: int | None) -> list[str]:
     lengths = "; ".join(f"{name}: {s['steps']:,}" for name, s in AGENTS.items())
     return [
         "## Mean wait on Sioux Falls, minutes",
-        f"450 vehicles, {STEPS} steps from an empty start, seeds {SEEDS[0]} to {SEEDS[-1]}, which no "
-        "training or tuning saw. Columns are loads. No wait can be below 1. ✗ marks a verdict of "
-        "unstable within these steps.",
+        f"450 vehicles, {STEPS} steps from an empty start, seeds {SEEDS[0]} to {SEEDS[-1]}, which "
+        "no training or tuning saw. Columns are loads. No wait can be below 1. ✗ marks a verdict "
+        "of unstable within these steps.",
         table(columns, waits),
         f"Rows without code type are shorter trainings, of these many steps: {lengths}. "
         "`untrained` is the decoder of `ppo` with all outputs 0.",
@@ -158,8 +159,8 @@ def other_cities(data: Path, workers: int | None) -> list[str]:
     }
     return [
         "## Cities that `ppo` never trained on",
-        "Mean wait in minutes, with the empty share, at load 0.8 over 360 steps on seeds 0 to 2. The "
-        "verdict comes from longer runs. The taxi cities keep their demand by time of day.",
+        "Mean wait in minutes, with the empty share, at load 0.8 over 360 steps on seeds 0 to 2. "
+        "The verdict comes from longer runs. The taxi cities keep their demand by time of day.",
         table(list(CITIES), rows | {"verdict on `ppo`": [r.verdict for r in judged]}),
     ]
 

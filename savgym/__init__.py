@@ -53,6 +53,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(importlib.import_module(f"savgym.benchmark.{_LAZY[name]}"), name)
+    if name in ("baselines", "rebalancing", "train"):
+        return importlib.import_module(f"savgym.{name}")
     raise AttributeError(f"module 'savgym' has no attribute {name!r}")
 
 

@@ -110,7 +110,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Patience:
-    """Passengers leave unserved after `seconds`: exactly, or (`random`) geometric with that mean."""
+    """Passengers leave unserved after `seconds`: exactly, or if `random` on average (geometric)."""
 
     seconds: float
     random: bool = False

@@ -1,7 +1,6 @@
 """A city, its demand and a fleet: everything that fixes the MDP."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from savgym import _checks, capacity
+from savgym import _scenario_checks as rules
 from savgym._files import PathLike
-from savgym.demand import LAWS, Arrivals, Overdispersed, Patience, Profile, Replay
+from savgym.demand import Arrivals, Overdispersed, Patience, Profile, Replay
 from savgym.network import RoadNetwork
 
 DEFAULT_LOAD = 0.8
-_ROUNDING_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +109,7 @@ class Scenario:
     @cached_property
     def trip_steps(self) -> np.ndarray:
         """(zones, zones) steps from one dispatch to the next: Phi + 1, by (3), (7) and (9)."""
-        phi = np.ceil(self.travel_seconds / self.step_seconds - _ROUNDING_TOLERANCE)
+        phi = np.ceil(self.travel_seconds / self.step_seconds - rules.ROUNDING_TOLERANCE)
         return _checks.frozen("trip_steps", phi + 1, np.int64)
 
     @cached_property
@@ -156,122 +155,20 @@ class Scenario:
         self._set("name", str(self.name))
         self._set("fleet_size", _checks.whole("fleet_size", self.fleet_size, 1, _checks.MAX_FLEET))
         self._set("step_seconds", _checks.positive("step_seconds", self.step_seconds))
-        self._check_shapes()
-        self._check_values()
+        count = len(self.travel_seconds) if self.travel_seconds.ndim else 0
+        self._set("zones", tuple(map(str, self.zones if len(self.zones) else range(1, count + 1))))
+        if isinstance(self.arrivals, str) and self.arrivals == "overdispersed":
+            self._set("arrivals", Overdispersed())
+        rules.check_shapes(self)
+        rules.check_values(self)
         if np.isinf(self.travel_seconds).any():
-            self._set("travel_seconds", _checks.frozen("travel_seconds", self._connected()))
-        longest = self.travel_seconds.max() / self.step_seconds
-        if longest > _checks.MAX_TRIP_STEPS:
-            raise ValueError(
-                f"the longest trip takes {longest:,.0f} steps, over the limit of "
-                f"{_checks.MAX_TRIP_STEPS:,}; check the time unit, or use a longer step"
-            )
-        self._check_extensions()
-        self._check_arrivals()
+            self._set("travel_seconds", _checks.frozen("travel_seconds", rules.connected(self)))
+        rules.check_longest_trip(self)
+        rules.check_extensions(self)
+        rules.check_arrivals(self)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
-
-    def _check_shapes(self) -> None:
-        shape = self.travel_seconds.shape
-        if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
-            raise ValueError(f"travel_seconds must be a square matrix, got shape {shape}")
-        if self.demand_per_hour.shape != shape:
-            raise ValueError(
-                f"demand_per_hour has shape {self.demand_per_hour.shape}, but travel_seconds "
-                f"has shape {shape}"
-            )
-        labels: Sequence[Any] = self.zones if len(self.zones) else range(1, shape[0] + 1)
-        self._set("zones", tuple(str(label) for label in labels))
-        if not len(self.zones) == len(set(self.zones)) == shape[0]:
-            raise ValueError(f"zones must be {shape[0]} different labels, got {self.zones}")
-        if self.network is not None and len(self.network.zone_nodes) != shape[0]:
-            raise ValueError(
-                f"the network has {len(self.network.zone_nodes)} zones, the matrices {shape[0]}"
-            )
-
-    def _check_values(self) -> None:
-        demand, travel = self.demand_per_hour, self.travel_seconds
-        for name, matrix, valid in (
-            ("demand_per_hour", demand, np.isfinite(demand) & (demand >= 0)),
-            ("travel_seconds", travel, travel >= 0),
-        ):
-            for r, s in np.argwhere(~valid)[:1]:
-                value = matrix[r, s]
-                fault = "NaN" if np.isnan(value) else "negative" if value < 0 else "infinite"
-                raise ValueError(
-                    f"{name} from zone {self.zones[r]} to zone {self.zones[s]} is {fault} "
-                    f"({value}); it must be a number of at least 0"
-                )
-        if not demand.any():
-            raise ValueError("demand_per_hour is 0 everywhere; there is no one to serve")
-
-    def _connected(self) -> np.ndarray:
-        """The times with each missing route filled in through other zones, or the reason why not."""
-        from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
-
-        chained = shortest_path(csgraph_from_dense(self.travel_seconds, null_value=np.inf))
-        missing, wanted = np.isinf(chained), self.demand_per_hour > 0
-        for cut, message in (
-            (
-                missing & wanted,
-                "no vehicle can reach zone {s} from zone {r}, but demand goes there",
-            ),
-            (missing.T & wanted, "zone {s} has no way back: no vehicle can return to zone {r}"),
-            (missing, "no vehicle can reach zone {s} from zone {r}; connect or remove the zone"),
-        ):
-            for r, s in np.argwhere(cut)[:1]:
-                raise ValueError(message.format(r=self.zones[r], s=self.zones[s]))
-        return np.where(np.isinf(self.travel_seconds), chained, self.travel_seconds)
-
-    def _check_extensions(self) -> None:
-        pairs = self.num_zones**2
-        for name, kind in (("profile", Profile), ("patience", Patience)):
-            if not isinstance(getattr(self, name), kind | None):
-                raise ValueError(f"{name} must be a savgym.demand.{kind.__name__} or None")
-        if self.profile is not None:
-            shape = self.profile.factors.shape
-            if shape[1:] not in ((), self.demand_per_hour.shape):
-                raise ValueError(f"the profile has shape {shape}, for {self.num_zones} zones")
-            _checks.cells("the profile", shape[0] * pairs, "use longer periods")
-        steps = self._cycle_seconds / self.step_seconds
-        if abs(steps - self.cycle_steps) > _ROUNDING_TOLERANCE or steps > _checks.MAX_COUNT:
-            raise ValueError(
-                f"the demand's cycle of {self._cycle_seconds:g} s must be a whole number of "
-                f"{self.step_seconds:g} s steps, at most {_checks.MAX_COUNT:,}"
-            )
-        if self.patience is not None:
-            if self.patience.seconds < self.step_seconds:
-                raise ValueError(
-                    f"a patience of {self.patience.seconds:g} s is below the shortest wait, "
-                    f"one step of {self.step_seconds:g} s"
-                )
-            if not self.patience.random:
-                steps = int(self.patience.seconds / self.step_seconds)
-                _checks.cells("a fixed patience", steps * pairs, "shorten it or make it random")
-
-    def _check_arrivals(self) -> None:
-        if isinstance(self.arrivals, Replay):
-            if self.profile is not None:
-                raise ValueError("replayed trips have their own timing and take no profile")
-            if not np.allclose(self.arrivals.demand_per_hour(self.num_zones), self.demand_per_hour):
-                raise ValueError("demand_per_hour differs from the mean rate of the replayed trips")
-        elif not (isinstance(self.arrivals, Overdispersed) or callable(self.arrivals)):
-            law = _checks.choice("law of arrivals", self.arrivals, LAWS)
-            self._set("arrivals", Overdispersed() if law == "overdispersed" else law)
-        mean = self.demand_per_step
-        rates = self.profile.rates(mean) if self.profile else mean[None]
-        busiest = rates.sum(axis=(1, 2)).max()
-        if busiest > _checks.MAX_ARRIVALS_PER_STEP:
-            raise ValueError(
-                f"{busiest:,.0f} arrivals per step are over the limit of "
-                f"{_checks.MAX_ARRIVALS_PER_STEP:,}; check the demand's unit, or use a shorter step"
-            )
-        if self.arrivals == "bernoulli" and rates.max() > 1:
-            raise ValueError(
-                f"Bernoulli arrivals allow one passenger per pair and step, but a pair has a mean "
-                f"of {rates.max():.3g}; use a shorter step or Poisson arrivals"
-            )
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
+from test_dynamics import make
 
 import savgym
 from savgym import Scenario, capacity
 from savgym.demand import Overdispersed, Patience, Profile
 from savgym.sim.simulation import Simulation
-from test_dynamics import make
 
 RATES = np.array([[0.05, 0.9], [0.0, 0.4]])
 

@@ -18,7 +18,8 @@ DEMAND = (
 TIMES = "minutes,Gare,Musée,Old Town\nGare,0,2.5,6.5\nMusée,2.5,0,4\nOld Town,6.5,4,0\n"
 NET = (
     "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 3\n<FIRST THRU NODE> 3\n<NUMBER OF LINKS> 3\n"
-    "<END OF METADATA> text\n~ tail head\n\t1\t3\t9\t9\t0\t;\n\t3\t2\t9\t9\t2.5;\n\t2\t1\t9\t9\t4\t;\n"
+    "<END OF METADATA> text\n~ tail head\n"
+    "\t1\t3\t9\t9\t0\t;\n\t3\t2\t9\t9\t2.5;\n\t2\t1\t9\t9\t4\t;\n"
 )
 OD = "<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 1\n 2 : 7.5;\nOrigin 2\n"
 
@@ -64,9 +65,10 @@ def test_tables_as_people_save_them(tmp_path, save):
     assert_is_the_city(load_scenario(folder(tmp_path, demand=save(DEMAND), times=save(TIMES))))
 
 
+@pytest.mark.filterwarnings("ignore:.*read as no trips")
 def test_square_demand_links_and_transposing(tmp_path):
     links = "from,to,seconds,two_way\nGare,Musée,150,yes\nMusée,x,40,1\nx,Old Town,200,TRUE\n"
-    square = ",Gare,Musée,Old Town\nOld Town,1500,2,\nGare,,12.5,3\nMusée,4,0,0\n"
+    square = ",GARE,MUSÉE,OLD TOWN\nOld Town,1500,2,\nGare,,12.5,3\nMusée,4,0,0\n"
     assert_is_the_city(load_scenario(folder(tmp_path, demand=square, links=links)))
     assert load_scenario(tmp_path, transpose=True).demand_per_hour.T.tolist() == TRIPS
 

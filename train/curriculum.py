@@ -19,7 +19,7 @@ def listed_scenarios(settings: Settings) -> list[Scenario]:
     if len({scenario.num_zones for scenario in loaded}) > 1:
         sizes = ", ".join(f"{scenario.name} has {scenario.num_zones}" for scenario in loaded)
         raise ValueError(f"scenarios trained together need the same number of zones; {sizes}")
-    return [s.replace(load=load) for s in loaded for load in settings.loads or [None]]
+    return [s.replace(load=load) for s in loaded for load in settings.loads] or loaded
 
 
 def generated_scenarios(zones: int, settings: Settings) -> list[Scenario]:

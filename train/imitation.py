@@ -19,7 +19,7 @@ _EPOCHS, _BATCH = 6, 64
 def imitate(
     actor: Any, scenarios: list[Scenario], settings: Settings, tick: Callable[[int], None]
 ) -> None:
-    """Fit `actor` to the reference's flows, on states that the actor itself increasingly leads to."""
+    """Fit `actor` to the reference's flows, on states that it increasingly leads to itself."""
     generator = np.random.default_rng(settings.seed)
     optimizer = torch.optim.Adam(actor.parameters(), 3e-3)
     steps = -(-settings.imitation_steps // (len(_TEACHER_SHARES) * len(scenarios)))

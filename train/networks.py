@@ -1,8 +1,8 @@
 """The networks, written once: `ops` is `torch` in training and `numpy` in a saved agent.
 
-No weight's shape depends on the number of zones, except in the stock MLP. Inputs have a batch axis:
-`zones` (B, n, features), `pairs` (B, n, n, features), and `graph` (B, n + 1, n), whose row r averages
-the zones nearest to r by road and whose last row averages the city by demand.
+No weight's shape depends on the number of zones, except in the stock MLP. Inputs have a batch
+axis: `zones` (B, n, features), `pairs` (B, n, n, features), and `graph` (B, n + 1, n), whose row r
+averages the zones nearest to r by road and whose last row averages the city by demand.
 """
 
 from collections.abc import Mapping

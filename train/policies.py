@@ -77,7 +77,8 @@ class _SharedActor(Actor):
     def __init__(self, policy: "SharedSACPolicy") -> None:
         BasePolicy.__init__(self, policy.observation_space, policy.action_space, squash_output=True)
         size = policy.control.action_space.shape[0]
-        self.use_sde, self.action_dist = False, SquashedDiagGaussianDistribution(size)
+        self.use_sde = False
+        self.action_dist: Any = SquashedDiagGaussianDistribution(size)
         self.weights = _parameters(policy.control.shapes(policy.width))
         self.noise = _Noise(size, "city" in self.weights)
 

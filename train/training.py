@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tensorboard  # noqa: F401  (missing, it should be named now and not after the first rollout)
 import torch
+from gymnasium.spaces import flatdim
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import configure
@@ -128,9 +129,7 @@ def _model(curriculum: Curriculum, settings: Settings) -> Any:
     common["gamma"] = settings.discount**settings.steps_per_action
     common["policy_kwargs"] = {"control": curriculum.parts[0].control, "width": settings.width}
     if settings.algorithm == "sac":
-        floats = sum(
-            int(np.prod(s.shape or ())) for s in curriculum.single_observation_space.values()
-        )  # type: ignore[attr-defined]
+        floats = flatdim(curriculum.single_observation_space)
         return SAC(
             SharedSACPolicy,
             env,

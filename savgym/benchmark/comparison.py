@@ -16,8 +16,9 @@ from savgym.benchmark.evaluation import DEFAULT_SEEDS, checked_seeds, look_lengt
 from savgym.benchmark.fingerprint import describe
 from savgym.benchmark.floor import check_floor, least_waiting
 from savgym.benchmark.intervals import mean_interval
+from savgym.benchmark.pool import Job
 from savgym.benchmark.result import Result
-from savgym.benchmark.sweep import Job, Progress, run_tasks, single
+from savgym.benchmark.sweep import Progress, run_tasks, single
 from savgym.policy import PolicyLike, label, resolve
 from savgym.scenario import Scenario
 from savgym.scenarios.load import Source, load_scenario

@@ -153,7 +153,7 @@ def _join(books: _Books, arrivals: np.ndarray, step: int) -> None:
 
 @kernel
 def _remove(books: _Books, pair: int, skipped: int, count: int, step: int) -> int:
-    """Take `count` passengers out of a queue, after its first `skipped`. Returns their waits' sum."""
+    """Take `count` passengers from a queue, after its first `skipped`; return their total wait."""
     cohorts, at, waited = books.cohorts, books.ends[_FIRST, pair], 0
     while count:
         taken = max(0, min(count, cohorts[at, _SIZE] - skipped))

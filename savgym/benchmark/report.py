@@ -66,7 +66,8 @@ def as_html(comparison: Comparison) -> str:
             _table(tables.summary(comparison, i)),
             "<ul>",
             *(
-                f"<li><b>{escape(name)}</b>, after {r.verdict_steps:,} steps: {escape(r.reason)}</li>"
+                f"<li><b>{escape(name)}</b>, after {r.verdict_steps:,} steps: "
+                f"{escape(r.reason)}</li>"
                 for name, r in results.items()
             ),
             "</ul>",

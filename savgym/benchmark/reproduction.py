@@ -11,8 +11,9 @@ import numpy as np
 
 from savgym._files import stamped
 from savgym.benchmark.evaluation import evaluate
+from savgym.benchmark.pool import Job
 from savgym.benchmark.search import search
-from savgym.benchmark.sweep import Job, Progress, Task, run_tasks
+from savgym.benchmark.sweep import Progress, Task, run_tasks
 from savgym.envs import EPISODE_STEPS
 from savgym.policy import make_policy
 from savgym.scenario import Scenario

@@ -9,7 +9,8 @@ from typing import Any
 from savgym import _checks, capacity
 from savgym._files import PathLike
 from savgym.benchmark.evaluation import DEFAULT_SEEDS, check_lengths, checked_seeds, evaluate
-from savgym.benchmark.sweep import Job, Progress, Task, run_tasks
+from savgym.benchmark.pool import Job
+from savgym.benchmark.sweep import Progress, Task, run_tasks
 from savgym.policy import PolicyLike, as_policy, label
 from savgym.scenario import Scenario
 from savgym.scenarios.load import Source, load_scenario

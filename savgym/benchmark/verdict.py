@@ -1,4 +1,4 @@
-"""Stable, unstable or undecided, from the backlog of several runs. docs/stability.md has the method.
+"""Stable, unstable or undecided, from the backlog of several runs; see docs/stability.md.
 
 The backlog is counted as work: each waiting passenger weighs the `trip_steps` of their trip, so a
 policy cannot hide it by serving short trips. The first half of a run is warm-up.

@@ -63,7 +63,8 @@ def command(
         )
         if not f.resolved:
             tell(
-                f"{name} on {city.name}: loads in the bracket stayed undecided; raise --seeds or --max-steps"
+                f"{name} on {city.name}: loads in the bracket stayed undecided; "
+                "raise --seeds or --max-steps"
             )
     settings = {"seeds": chosen, "width": width, "max_steps": max_steps}
     document = stamped("frontier", 1, {"settings": settings, "frontiers": rows})

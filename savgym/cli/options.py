@@ -109,6 +109,6 @@ def seed_range(first: int, count: int) -> list[int]:
 
 
 def executor_at(scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
-    from savgym.benchmark.sweep import dask_executor
+    from savgym.benchmark.pool import dask_executor
 
     return contextlib.nullcontext() if scheduler is None else dask_executor(scheduler)

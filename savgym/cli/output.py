@@ -40,7 +40,7 @@ def print_table(title: str, rows: list[list[str]], prose: bool = False) -> None:
 
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Callable[..., None]]:
-    """Yields `update(done, total, stage=None)`. Meanwhile, what users' code prints goes to stderr."""
+    """Yields `update(done, total, stage=None)`. What users' code prints goes to stderr."""
     columns = (
         progress.SpinnerColumn(),
         progress.TextColumn("{task.description}", markup=False),

@@ -120,7 +120,7 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
         info = self._info(simulation.everyone)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final_observations = np.full(size, None, object)
-            for b in np.flatnonzero(truncated):
+            for b in np.flatnonzero(truncated).tolist():
                 final_observations[b] = row(observations, b)
             final_info = self._info(truncated)
             self._restart(truncated)

@@ -5,7 +5,7 @@ discounted sum, over leads from k, of the chance that s is short of vehicles the
 shifts those chances. A spare vehicle moves when that gains more than the empty trip costs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from savgym.sim.jit import inlined, vector_kernel
 # City-wide actions that follow the zones' own, each in [-1, 1] and neutral at 0.
 LEVERS = ("safety_stock", "empty_cost", "foresight", "short_first", "needy_first")
 
-_F = np.float32
+_F: Any = np.float32
 _NEVER = 1e6  # beyond any score or worth
 
 
@@ -190,7 +190,7 @@ def _move_spare(outlook: Outlook, step_cost: float, work: Scratch, flows: np.nda
             r = np.uint32(givers[i])
             lead = steps[r, np.uint32(to)]
             value = worth[np.uint32(lead)] - work.loss[r] - step_cost * (_F(lead) - _F(1))
-            top = max(top, _rank(value, np.int64(r)) * (np.int64(r) != to))
+            top = max(top, _rank(value, givers[i]) * (givers[i] != to))
         origin, gain[to] = _index(top), (top >> 12) * 2.0**-30
         if gain[to] < _F(0.7) * seeming or gain[to] <= step_cost:
             continue
@@ -202,9 +202,10 @@ def _move_spare(outlook: Outlook, step_cost: float, work: Scratch, flows: np.nda
         count = min(work.spare[origin], max(1, int(noise / 6)))
         flows[origin, to] += count
         work.spare[origin] -= count
-        for s, first, change in ((origin, 0, -count), (to, np.int64(lead), count)):
-            _appraise(outlook, work, s, first, change)
-            _update_loss(outlook, work, s)
+        _appraise(outlook, work, origin, 0, -count)
+        _appraise(outlook, work, to, lead, count)
+        _update_loss(outlook, work, origin)
+        _update_loss(outlook, work, to)
         gain[origin] = work.worth[origin, 1]
 
 
@@ -216,7 +217,7 @@ def _chance_short(stock: float, precision: float, safety: float) -> float:
     x *= x
     x *= x
     x *= x
-    return _F(1) / (_F(1) + x * x)  # type: ignore[return-value]
+    return _F(1) / (_F(1) + x * x)
 
 
 @inlined

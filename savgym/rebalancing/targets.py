@@ -69,7 +69,7 @@ def toward_targets(
 @kernel
 def _serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
     """Each vehicle in turn serves what is then the longest queue. Returns how many were waiting."""
-    queued, level = 0, np.int32(0)
+    queued, level = 0, 0
     for s in range(len(queues)):
         served[s] = queues[s]
         queued += queues[s]

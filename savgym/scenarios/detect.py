@@ -53,8 +53,8 @@ def read_source(
     )
     if suffix != ".json" and not text.lstrip().startswith("{"):
         raise ValueError(
-            f"{path}: not a kind of file that savgym reads; give a folder of TNTP, CSV, GMNS or OMX "
-            "files, trip records in CSV or Parquet, an RL4AMOD city or a saved scenario"
+            f"{path}: not a kind of file that savgym reads; give a folder of TNTP, CSV, GMNS or "
+            "OMX files, trip records in CSV or Parquet, an RL4AMOD city or a saved scenario"
         )
     options.allow("a JSON file", "encoding")
     document = read_json(path, text)

@@ -55,7 +55,7 @@ def read_folder(place: Path, files: list[Path], options: FileOptions) -> City:
             wanted = "demand.csv" if role == "demand" else "travel_times.csv or links.csv"
             option = "matrix" if role == "demand" else "time_matrix"
             raise ValueError(
-                f"{place}: found no {role}; add {wanted}, or name a matrix of an OMX file with {option}"
+                f"{place}: found no {role}; add {wanted}, or name an OMX matrix with {option}"
             )
         path, name = candidate
         notes.append(f"{role} from {path.name}" + (f", matrix {name}" if name else ""))

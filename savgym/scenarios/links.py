@@ -31,8 +31,8 @@ class Streets:
         for zone in zones:
             if len(self.nodes_of[zone]) > 1:
                 raise ValueError(
-                    f"{places[zone]}: zone {zone} has {len(self.nodes_of[zone])} nodes; give one of "
-                    "them the node_type centroid"
+                    f"{places[zone]}: zone {zone} has {len(self.nodes_of[zone])} nodes; give one "
+                    "of them the node_type centroid"
                 )
         nodes = np.array([self.nodes_of[zone][0] for zone in zones])
         return RoadNetwork(
@@ -76,7 +76,7 @@ def read_streets(
         if x is not None and y is not None:
             points = nodes.numbers(x, y).reshape(-1, 2)
             coordinates = points if np.isfinite(points).all() else None
-    # Centroids that hang off the streets on connectors are no shortcut; ones that are junctions are.
+    # Centroids on connectors are no shortcut. Linked to each other, they are junctions.
     if (centroid[tails] & centroid[heads]).any():
         centroid[:] = False
     elif centroid.any():

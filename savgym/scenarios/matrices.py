@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,10 +80,12 @@ def _square(table: Table, what: str) -> ZoneMatrix:
         raise ValueError(f"{table.at_header}: the first cell is a number; {layout}")
     if re.match(r"(to|dest[a-z]*)\W*(from|orig)", table.header[0].casefold()):
         raise ValueError(
-            f"{table.at_header}: {table.header[0]!r} suggests destinations in rows; clear that cell, "
-            "and set transpose if they are"
+            f"{table.at_header}: {table.header[0]!r} suggests destinations in rows; clear that "
+            "cell, and set transpose if they are"
         )
     rows = table.labels(0)
+    if len(spelling := {zone.casefold(): zone for zone in rows}) == len(rows):
+        columns = [spelling.get(zone.casefold(), zone) for zone in columns]
     for i, zone in enumerate(rows):
         if zone not in columns or zone in rows[:i]:
             fault = "has no column" if zone not in columns else "has a second row"
@@ -95,6 +98,9 @@ def _square(table: Table, what: str) -> ZoneMatrix:
             raise ValueError(f"{table.at_header}: remove the row and the column {zone!r}")
     n = len(rows)
     values = table.numbers(*range(1, n + 1))
+    if what == "demand" and (values == 0).any():
+        for i in np.flatnonzero(np.isnan(values) & (np.arange(n * n) % (n + 1) > 0))[:1]:
+            warnings.warn(f"{table.at(i // n)}: an empty cell is read as no trips", stacklevel=2)
     given = np.where(np.isnan(values), 0, values)
     require_amounts(
         given, lambda i: f"{table.at(i // n)}, column {columns[i % n]}", what, what != "demand"

@@ -41,6 +41,6 @@ def stored_scenario(path: PathLike, document: Any) -> Scenario:
 
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        tag = {"law": name for name, kind in _LAWS.items() if isinstance(value, kind)}
+        tag = {"law": name} if (name := type(value).__name__.lower()) in _LAWS else {}
         return tag | {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
     return value.tolist() if isinstance(value, np.ndarray) else value

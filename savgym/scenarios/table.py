@@ -65,7 +65,8 @@ class Table:
                 known = sum(key(cell) in _KNOWN for cell in cells)
                 # Under decimal commas the comma also splits rows, but not the header.
                 if width >= max(2, usual) or known >= 2:
-                    rank = known >= 2, len(rows) > 1 and separator != ",", -line
+                    alike = sum(at >= line and len(row) == len(cells) for at, row in rows)
+                    rank = known >= 2, 0 if known >= 2 else alike, separator != ",", -line
                     candidates.append((rank, separator, line, cells))
         if not candidates:
             raise ValueError(f"{path}: no table found; it needs a header and rows of several cells")
@@ -121,8 +122,8 @@ class Table:
     def labels(self, column: int, may_be_empty: bool = False) -> list[str]:
         labels = [zone_label(cells[column]) for _, cells in self.rows]
         if "" in labels and not may_be_empty:
-            name = self.header[column] or "first cell"
-            raise ValueError(f"{self.at(labels.index(''))}: the {name} is empty")
+            name = self.header[column] or column + 1
+            raise ValueError(f"{self.at(labels.index(''))}: column {name!r} is empty")
         return labels
 
     def numbers(self, *columns: int) -> np.ndarray:

@@ -38,7 +38,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
                 f"{path}, line {line}: not text in a known encoding; set encoding"
             ) from None
         warnings.warn(
-            f"{path}, line {line}: not UTF-8, so read as Windows-1252; set encoding if names look wrong",
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252; set encoding if it is not",
             stacklevel=2,
         )
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")

@@ -15,7 +15,7 @@ from savgym.scenarios.text import key, parse_numbers, read_text, require_amounts
 
 
 class _File:
-    """`lines` are the numbered lines of data, without comments; `<TAG> value` lines are set apart."""
+    """`lines` are the numbered lines of data, without comments or `<TAG> value` lines."""
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         self.path, self._decimal = path, options.decimal
@@ -138,8 +138,8 @@ def _demand(trips: _File, zones: int) -> np.ndarray:
         stated = trips.numbers([total, *cells.values()][:1000], None)[0]
         if abs(stated - demand.sum()) > 1e-3 * demand.sum():
             warnings.warn(
-                f"{trips.path}, line {total[0]}: the total is stated as {stated:g}, but the entries "
-                f"add up to {demand.sum():g}; is the file cut short?",
+                f"{trips.path}, line {total[0]}: the total is stated as {stated:g}, but the "
+                f"entries add up to {demand.sum():g}; is the file cut short?",
                 stacklevel=5,
             )
     return demand

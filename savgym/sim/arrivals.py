@@ -59,7 +59,7 @@ def _replay(replay: np.ndarray, phase: int, out: np.ndarray) -> None:
 
 @kernel
 def _due(model: Model, step: int, pair: int) -> int:
-    """Passengers due before `step`. Pairs are staggered so that equal rates do not come in bursts."""
+    """Passengers due before `step`. Pairs are staggered, so equal rates make no bursts."""
     length = model.cycle_steps // len(model.rates)
     cycles, phase = divmod(step, model.cycle_steps)
     period, into = divmod(phase, length)

@@ -70,12 +70,12 @@ def _dispatch(model: Model, state: State, b: int, action: np.ndarray) -> None:
     for s in range(n):
         en_route[-1, s] = 0
     for i in range(count):
-        r, s = divmod(np.uint32(trips[i, 0]), np.uint32(n))
-        phi = model.trip_steps[r, s] - 1
+        origin, to = divmod(np.uint32(trips[i, 0]), np.uint32(n))
+        phi = model.trip_steps[origin, to] - 1
         if phi:
-            en_route[phi - 1, s] += trips[i, 1] + trips[i, 2]
+            en_route[phi - 1, to] += trips[i, 1] + trips[i, 2]
         else:
-            parked[s] += trips[i, 1] + trips[i, 2]
+            parked[to] += trips[i, 1] + trips[i, 2]
 
 
 @kernel
