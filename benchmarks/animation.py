@@ -14,6 +14,6 @@ if __name__ == "__main__":
             frames.append(
                 Image.fromarray(env.render()).resize((480, 480), Image.Resampling.LANCZOS)
             )
-    palette = frames[0].quantize(48)
+    palette = frames[0].quantize(96, Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     first.save("docs/images/fleet.gif", save_all=True, append_images=rest, duration=250, loop=0)

@@ -118,7 +118,7 @@ def test_rendering(tmp_path):
     frame = env.unwrapped.render()
     env.close()
     assert next(tmp_path.glob("*.mp4")).stat().st_size > 1000
-    for colour in ((0, 158, 115), (0, 114, 178), (230, 159, 0)):  # parked, loaded, empty
+    for colour in ((0, 158, 115), (0, 114, 178), (176, 48, 192)):  # parked, loaded, empty
         assert (frame[:590] == colour).all(axis=2).any()
     env = gym.make("SAVDispatch-v0", render_mode="ansi")
     env.reset(seed=0)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3 import SAC
 from stable_baselines3.common.distributions import SquashedDiagGaussianDistribution
 from stable_baselines3.common.policies import BaseModel, BasePolicy, MultiInputActorCriticPolicy
 from stable_baselines3.sac.policies import Actor, MultiInputPolicy
@@ -111,6 +112,18 @@ class SharedSACPolicy(MultiInputPolicy):
 
     def make_critic(self, features_extractor: Any = None) -> Any:
         return _SharedCritic(self)
+
+
+class PatientSAC(SAC):
+    """SAC whose actor learns at a tenth of the critic's rate.
+
+    One action changes the return very little, so a quicker actor follows the critic's noise.
+    """
+
+    def _update_learning_rate(self, optimizers: Any) -> None:
+        super()._update_learning_rate(optimizers)
+        for group in self.actor.optimizer.param_groups:
+            group["lr"] /= 10
 
 
 def actor_weights(policy: Any, shapes: Shapes) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 import tensorboard  # noqa: F401  (missing, it should be named now and not after the first rollout)
 import torch
 from gymnasium.spaces import flatdim
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import configure
 
@@ -23,7 +23,7 @@ from savgym.train.agent import Agent, save_agent
 from savgym.train.checkpoint import load_checkpoint, save_checkpoint
 from savgym.train.curriculum import Curriculum, generated_scenarios, listed_scenarios
 from savgym.train.imitation import imitate
-from savgym.train.policies import SharedPPOPolicy, SharedSACPolicy, actor_weights
+from savgym.train.policies import PatientSAC, SharedPPOPolicy, SharedSACPolicy, actor_weights
 from savgym.train.settings import Settings
 from savgym.train.vec_env import SB3VecEnv
 
@@ -130,15 +130,15 @@ def _model(curriculum: Curriculum, settings: Settings) -> Any:
     common["policy_kwargs"] = {"control": curriculum.parts[0].control, "width": settings.width}
     if settings.algorithm == "sac":
         floats = flatdim(curriculum.single_observation_space)
-        return SAC(
+        return PatientSAC(
             SharedSACPolicy,
             env,
             buffer_size=max(env.num_envs, min(100_000, 10**8 // floats)),
-            learning_starts=0,
-            batch_size=256,
+            learning_starts=settings.steps // (10 * settings.hold),
+            batch_size=128,
             gradient_steps=4,
             tau=0.02,
-            ent_coef=1e-4,
+            ent_coef=3e-4,
             **common,
         )
     return PPO(

@@ -60,9 +60,8 @@ def as_html(comparison: Comparison) -> str:
         results, figure = _results(comparison, i), queues_figure(comparison, i)
         if figure is None:
             continue
-        steps = max(result.steps for result in results.values())
         parts += [
-            f"<p>Measured over {steps:,} steps of {scenario['step_seconds']:g} s.</p>",
+            f"<p>{escape(tables.caption(comparison, i))}</p>",
             _table(tables.summary(comparison, i)),
             "<ul>",
             *(

@@ -24,7 +24,7 @@ class Result:
         rebalancing_trips: empty trips in one run.
         empty_share: the share of the vehicle-steps dispatched that were empty.
         served_share: of all passengers. `still_waiting` is the number at the end of a run.
-        decision_seconds: mean time in the policy per step.
+        decision_seconds: mean time in the policy per step, without each run's three slowest.
         shield_share: of steps decided by a `Shield`'s fallback; None without one.
         by_seed: `mean_wait_minutes`, `empty_share` and `served_share` for each seed.
         queue_steps, queue, unserved: the two queues over time: means over the seeds and over at

@@ -78,8 +78,8 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     stretches = np.array_split(series.mean(axis=0), min(steps, 400))
     growth = judgement.growth
     shielded = [run.interventions for run in runs if run.interventions is not None]
-    # A run's first decision may compile or build something, which is no cost per step.
-    timed = [np.mean(run.decision_seconds[1:] or run.decision_seconds) for run in runs]
+    # A few decisions compile or build something, which is no cost per step.
+    timed = [np.sort(run.decision_seconds)[: max(steps - 3, 1)].mean() for run in runs]
     return Result(
         verdict=judgement.verdict,
         reason=judgement.reason,

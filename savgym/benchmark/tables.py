@@ -9,6 +9,7 @@ from savgym.benchmark.comparison import Comparison
 from savgym.benchmark.result import Result
 
 Table = list[list[str]]  # the header, then the rows
+_VERSUS = "wait vs reference"
 Cells = dict[str, str | None]
 
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
@@ -44,7 +45,7 @@ def measures(
 
 def summary(comparison: Comparison, index: int) -> Table:
     """The policies on one scenario. Columns that none has are left out."""
-    scenario, versus = comparison.scenarios[index], f"vs {comparison.settings['reference']}, 95%"
+    scenario, versus = comparison.scenarios[index], _VERSUS
     rows = [
         {
             "policy": row.policy,
@@ -55,6 +56,14 @@ def summary(comparison: Comparison, index: int) -> Table:
     ]
     header = [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)]
     return [header, *([row[name] or "" for name in header] for row in rows)]
+
+
+def caption(comparison: Comparison, index: int) -> str:
+    results = [row.result for row in comparison.rows if row.scenario == index and row.result]
+    steps, reference = max((r.steps for r in results), default=0), comparison.settings["reference"]
+    paired = f" The reference is {reference}; ± is a paired 95% interval." if reference else ""
+    seconds = comparison.scenarios[index]["step_seconds"]
+    return f"Measured over {steps:,} steps of {seconds:g} s.{paired}"
 
 
 def failures(comparison: Comparison) -> list[str]:
@@ -76,7 +85,7 @@ def aligned(table: Table) -> str:
 
 def as_text(comparison: Comparison) -> str:
     parts = [
-        f"{title(scenario)}\n{aligned(summary(comparison, i))}"
+        f"{title(scenario)}\n{caption(comparison, i)}\n{aligned(summary(comparison, i))}"
         for i, scenario in enumerate(comparison.scenarios)
     ]
     return "\n\n".join(parts + failures(comparison))

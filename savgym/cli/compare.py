@@ -63,7 +63,8 @@ def command(
         print_json(comparison.to_dict())
     else:
         for i, scenario in enumerate(comparison.scenarios):
-            print_table(tables.title(scenario), tables.summary(comparison, i))
+            heading = f"{tables.title(scenario)}\n{tables.caption(comparison, i)}"
+            print_table(heading, tables.summary(comparison, i))
     tell(f"Saved in {out}: report.html, queues.png, results.json, results.csv")
     for failure in (failures := tables.failures(comparison)):
         tell(f"Error: {failure}", "red")

@@ -11,6 +11,7 @@ from gymnasium import spaces
 from savgym import _checks
 from savgym.rebalancing import FEATURES, Rebalancer
 from savgym.sim import types as t
+from savgym.sim.jit import kernel
 from savgym.sim.model import count_shapes
 from savgym.sim.simulation import Simulation
 from savgym.sim.types import Observation
@@ -37,8 +38,9 @@ class Flows:
         return {name: np.empty((batch, *shape), np.float32) for name, shape in self._shapes.items()}
 
     def observe(self, out: Observation, start: int, stop: int) -> None:
-        for name in ("waiting", "parked", "en_route"):
-            out[name][start:stop] = getattr(self.simulation.state, name)[start:stop]
+        state = self.simulation.state
+        counts = state.waiting, state.en_route, state.parked
+        _copy_counts(counts, (out["waiting"], out["en_route"], out["parked"]), start, stop)
         out["clock"][start:stop, 0] = _clock(self.simulation)[start:stop]
 
     def observe_one(self) -> Observation:
@@ -78,6 +80,20 @@ class Targets:
     def _counts(self, runs: slice) -> list[np.ndarray]:
         state = self.simulation.state
         return [state.waiting[runs], state.parked[runs], state.en_route[runs]]
+
+
+@kernel
+def _copy_counts(counts: Any, out: Any, start: int, stop: int) -> None:
+    """One call for all three: threads that take the GIL thrice keep each other waiting."""
+    _copy(counts[0][start:stop].reshape(-1), out[0][start:stop].reshape(-1))
+    _copy(counts[1][start:stop].reshape(-1), out[1][start:stop].reshape(-1))
+    _copy(counts[2][start:stop].reshape(-1), out[2][start:stop].reshape(-1))
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 def _clock(simulation: Simulation) -> np.ndarray:

@@ -9,7 +9,7 @@ from savgym.scenario import Scenario
 from savgym.sim.links import Roads
 from savgym.sim.types import Observation
 
-_COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#e69f00"}
+_COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#b030c0"}
 
 
 def as_text(roads: Roads, counts: Observation, history: Iterable[np.ndarray]) -> str:

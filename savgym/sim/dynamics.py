@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from savgym.sim import types as t
 from savgym.sim.arrivals import draw_arrivals
 from savgym.sim.draws import binomial
-from savgym.sim.jit import kernel
+from savgym.sim.jit import kernel, merged
 from savgym.sim.types import Model, State
 
 _HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
@@ -39,7 +39,7 @@ def step_batch(
             state.counters[b, t.STEP] += 1
 
 
-@kernel
+@merged
 def _dispatch(model: Model, state: State, b: int, action: np.ndarray) -> None:
     """Send vehicles, board passengers and move everything on the road one step."""
     waiting, parked, en_route = state.waiting[b], state.parked[b], state.en_route[b]
@@ -78,7 +78,7 @@ def _dispatch(model: Model, state: State, b: int, action: np.ndarray) -> None:
             parked[to] += trips[i, 1] + trips[i, 2]
 
 
-@kernel
+@merged
 def whole_departures(row: np.ndarray, parked: int, out: np.ndarray, start: int) -> tuple[int, int]:
     """Round one origin's request to whole vehicles, at most `parked`, by largest remainder.
 
@@ -144,7 +144,7 @@ def _abandon(model: Model, state: State, b: int) -> None:
         state.totals[b, t.ABANDONED] += gone
 
 
-@kernel
+@merged
 def _join(model: Model, state: State, b: int) -> None:
     """(5): the step's new passengers join their queues."""
     step, arrivals, recent = state.counters[b, t.STEP], state.arrivals[b], state.recent[b]

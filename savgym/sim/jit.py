@@ -25,6 +25,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def merged(function: Function) -> Function:
+    """A `kernel` merged into its caller, where passing the records would cost much of the work."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, for finite floats whose sums may be reordered so that they vectorise."""
     return _compile(function, _nrt=False, fastmath=True)
