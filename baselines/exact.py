@@ -14,9 +14,7 @@ from savgym.baselines.first_order import (
     LOADED,
     Problem,
     improve,
-    make_feasible,
     new_iterate,
-    upper_bound,
 )
 from savgym.sim.jit import compiled
 
@@ -37,10 +35,10 @@ def solve_exactly(problem: Problem) -> tuple[np.ndarray, float]:
         master.add(np.flatnonzero(chosen))
         master.start_from(guess.flows, guess.fare)
     else:
-        for _ in range(10):
-            _, value = make_feasible(problem, guess, improve(problem, guess, 40, 0.0, 0.03))
-            if value >= 0.999 * upper_bound(problem, guess.fare):
-                break
+        improve(problem, guess, 40, 0.0, 0.03)
+        # Once some passengers cannot be served at all, a better guess saves more than it costs.
+        if (guess.fare >= problem.waiting)[problem.waiting > 0].any():
+            improve(problem, guess, 320, 0.0, 0.03)
         gains = _gains(problem, guess.worth.astype(float), guess.fare.astype(float))
         gains = np.where(master.allowed, np.where(guess.flows > 1e-3, np.inf, gains), -np.inf)
         count = min(np.isposinf(gains).sum() + master.rows, master.allowed.sum())

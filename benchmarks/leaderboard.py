@@ -18,7 +18,7 @@ from savgym.benchmark.tables import aligned
 
 WORK = Path("runs/leaderboard")
 PATTERNS, LOADS = ("sioux-falls", "sioux-falls-peak"), (0.5, 0.8, 0.9, 0.95)
-SEEDS, STEPS = [0, 1, 2, 3, 4], 667
+SEEDS, STEPS = [0, 1, 2], 667
 RECIPE = {"scenarios": PATTERNS, "loads": LOADS, "generated": 8, "evaluations": 5}
 RECIPE |= {"reference": "max-pressure-fast", "validation_seeds": 2}
 IMITATOR = {"agent": "flows", "generated": 0, "reference": "max-pressure", "validation_seeds": 1}
@@ -131,7 +131,7 @@ def sioux_falls(workers: int | None) -> list[str]:
 def frontiers(workers: int | None) -> list[str]:
     names = ["max-pressure-fast", FAST_SHIELD, "ppo", "base-stock", "nearest"]
     cities = [savgym.load_scenario(pattern) for pattern in PATTERNS]
-    tasks = [search(name, city, SEEDS[:3], 0.02, None) for name in names for city in cities]
+    tasks = [search(name, city, SEEDS, 0.02, None) for name in names for city in cities]
     found = iter(run_tasks(tasks, WORK / "runs", workers))
     rows = {f"`{name}`": [next(found) for _ in cities] for name in names}
     exact = savgym.compare("max-pressure", cities, [0.975], out=WORK / "edge", workers=workers)
@@ -150,8 +150,8 @@ def frontiers(workers: int | None) -> list[str]:
 def other_cities(data: Path, workers: int | None) -> list[str]:
     cities = [savgym.load_scenario(data / path, load=0.8, **more) for path, more in CITIES.values()]
     names = ["ppo", "untrained", "base-stock-tuned", "nearest", "max-pressure"]
-    options: dict[str, Any] = {"seeds": SEEDS[:3], "workers": workers}
-    results = grid(savgym.compare(names, cities, steps=360, out=WORK / "cities", **options))
+    options: dict[str, Any] = {"seeds": SEEDS, "workers": workers}
+    results = grid(savgym.compare(names, cities, steps=180, out=WORK / "cities", **options))
     judged = grid(savgym.compare("ppo", cities, out=WORK / "verdicts", **options))["ppo"]
     rows = {
         f"`{name}`": [f"{r.mean_wait_minutes:.2f} ({r.empty_share:.0%})" for r in row]
@@ -159,7 +159,7 @@ def other_cities(data: Path, workers: int | None) -> list[str]:
     }
     return [
         "## Cities that `ppo` never trained on",
-        "Mean wait in minutes, with the empty share, at load 0.8 over 360 steps on seeds 0 to 2. "
+        "Mean wait in minutes, with the empty share, at load 0.8 over 180 steps on seeds 0 to 2. "
         "The verdict comes from longer runs. The taxi cities keep their demand by time of day.",
         table(list(CITIES), rows | {"verdict on `ppo`": [r.verdict for r in judged]}),
     ]

@@ -128,6 +128,14 @@ def test_rows_are_scaled_and_rounded_by_largest_remainder(eighths, parked):
     assert min(up, default=1) >= max(down, default=0)
 
 
+def test_requests_that_round_to_nothing_are_no_departures():
+    """The list of a step's departures is sized by the fleet, so they would overrun it."""
+    env = make(Scenario.from_matrices(np.full((30, 30), 60), np.ones((30, 30)), 60))
+    env.reset(seed=0)
+    assert env.step(np.roll(np.eye(30), 1, axis=1) + 1e-4)[4]["empty"] == 30
+    assert len(env._simulation.departures()) == 30
+
+
 def test_a_vehicle_is_back_after_phi_plus_one_steps_and_an_idle_one_stays():
     env = make(Scenario.from_matrices([[300, 121], [120.00001, 0]], [[0, 1e-9], [0, 0]], 4))
     assert env.scenario.trip_steps.tolist() == [[6, 4], [3, 1]]

@@ -101,12 +101,13 @@ def whole_departures(row: np.ndarray, parked: int, out: np.ndarray, start: int) 
     if sent == 0:
         return start, wanted
     scale = parked / asked if asked > parked else 1.0
-    left = sent
+    left, unused = sent, False
     for i in range(start, end):
         share = min(row[out[i, 0]] * 1.0, _HUGE) * scale
         out[i, 1] = int(share)
         out[i, 2] = int((share - int(share)) * 2.0**30)  # the remainder, in fixed point
         left -= out[i, 1]
+        unused |= out[i, 1] == 0
     for _ in range(left):
         best = start
         for i in range(start + 1, end):
@@ -114,7 +115,7 @@ def whole_departures(row: np.ndarray, parked: int, out: np.ndarray, start: int) 
                 best = i
         out[best, 1] += 1
         out[best, 2] = -1
-    if left:
+    if unused:  # `out` has room only for departures that have a vehicle
         last, end = end, start
         for i in range(start, last):
             out[end, 0], out[end, 1] = out[i, 0], out[i, 1]
