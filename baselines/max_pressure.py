@@ -115,12 +115,13 @@ class MaxPressureFast(MaxPressure):
         if self._last is None:
             self._last, restarts = first_order.new_iterate(problem), 12
         first_order.shift(self._last, problem)
-        for _ in range(60):
+        for attempt in range(60):
             arcs = first_order.improve(problem, self._last, restarts, _HASTE, least_step)
             on_arcs, value = first_order.make_feasible(problem, self._last, arcs)
             if value >= 0.99 * first_order.upper_bound(problem, self._last.fare):
                 break
-            restarts, least_step = 1, _CLOSING_STEP
+            # A gap that stays open means that some fares have far to rise.
+            restarts, least_step = 1, _CLOSING_STEP * min(1.3 ** max(attempt - 10, 0), 100)
         flows = np.zeros((2, n, n, slots))
         flows[tuple(arcs.T)] = on_arcs
         flows[EMPTY, np.arange(n), np.arange(n)] = 0

@@ -59,7 +59,7 @@ def test_extending_a_run_keeps_a_policys_memory():
 
         def __call__(self, obs):
             self.age += 1
-            return super().__call__(obs) * (self.age > 150)
+            return super().__call__(obs) * (self.age > 400)
 
     extended = savgym.evaluate(Sleepy(small), small)
     assert extended.steps > 1000
