@@ -71,6 +71,9 @@ def _bytes(value: Any) -> bytes:
         owner = inner if inspect.isroutine(inner) or isinstance(inner, type) else type(inner)
         files = source_files(getattr(owner, "__module__", None) or "")
         content = cloudpickle.dumps(value) + b"".join(file.read_bytes() for file in files)
+        # A class from a script or notebook is pickled with an id that differs in each process.
+        for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
+            content = content.replace(random_id.encode(), b"")
     elif dataclasses.is_dataclass(value):
         content = _bytes([getattr(value, field.name) for field in dataclasses.fields(value)])
     else:

@@ -1,0 +1,33 @@
+"""Files that earlier releases wrote. They must open whole in every later one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import savgym
+from savgym.demand import Overdispersed, Patience
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_scenario_version_1():
+    scenario = savgym.load_scenario(STORED / "scenario-1.json")
+    options = {"arrivals": Overdispersed(3), "profile": [1, 2], "patience": Patience(600, True)}
+    generated = savgym.load_scenario("city-3", **options)
+    # This also pins what a generated city's name means.
+    assert scenario.demand_per_hour == pytest.approx(generated.demand_per_hour)
+    assert scenario.travel_seconds.tolist() == generated.travel_seconds.tolist()
+    assert (scenario.arrivals, scenario.patience) == (options["arrivals"], options["patience"])
+    assert (scenario.cycle_steps, scenario.fleet_size, len(scenario.network.tails)) == (120, 56, 4)
+
+
+def test_comparison_and_agent_version_1():
+    found = savgym.Comparison.load(STORED / "comparison-1.json")
+    written = json.loads((STORED / "comparison-1.json").read_text())
+    assert found.to_dict()["rows"] == written["rows"]
+    # The stored agent, on the stored seeds, must still do what it did.
+    then = found.rows[0].result
+    now = savgym.evaluate(STORED / "agent-1", "city-3", then.seeds, then.steps)
+    assert now.mean_wait_minutes == pytest.approx(then.mean_wait_minutes, rel=0.02)
+    assert now.rebalancing_trips == pytest.approx(then.rebalancing_trips, rel=0.05)
