@@ -5,6 +5,7 @@ or `train` until such a name is asked for.
 """
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -59,22 +60,28 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
     return _checked(factory(scenario, **options), os.fspath(name))
 
 
-def as_policy(policy: PolicyLike, scenario: Scenario) -> Policy:
-    """A name or a factory made into a policy for `scenario`; a policy as it is."""
+def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) -> Policy:
+    """A name or a factory made into a policy for `scenario`; a policy as it is.
+
+    A factory is a class, or a callable whose first argument is named `scenario`. With `guess`, a
+    function whose argument's name says neither is tried on the scenario.
+    """
     if isinstance(policy, str | os.PathLike):
         return make_policy(policy, scenario)
     if not callable(policy):
         raise ValueError(f"a policy is a name or a callable, got {policy!r}")
-    if not (inspect.isfunction(policy) or isinstance(policy, type | functools.partial)):
-        return policy  # type: ignore[return-value]
-    # A function may be either. A policy fails on a scenario, or ignores it and gives flows.
+    given: Any = policy
     try:
-        made = policy(scenario)  # type: ignore[arg-type]
-    except (TypeError, AttributeError) as error:
-        if "'Scenario' object" in str(error) and not isinstance(policy, type):
-            return policy  # type: ignore[return-value]
-        raise
-    return made if callable(made) else policy  # type: ignore[return-value]
+        argument = next(iter(inspect.signature(given).parameters), "")
+    except (TypeError, ValueError):
+        argument = ""
+    if isinstance(given, type) or argument == "scenario":
+        return _checked(given(scenario), label(given))
+    if guess and inspect.isfunction(given) and not argument.startswith(("obs", "state")):
+        with contextlib.suppress(Exception):
+            if callable(made := given(scenario)):
+                return made
+    return given
 
 
 def reset_policy(policy: Policy) -> None:

@@ -52,6 +52,21 @@ def test_the_shield_holds_on_until_the_backlog_is_drained(small):
     assert (shield.steps, shield.interventions) == (5, 2)
 
 
+def test_a_function_is_a_policy_unless_it_takes_a_scenario(small):
+    seen = []
+
+    def own(x):
+        seen.append(sorted(x))
+        return x["waiting"]
+
+    savgym.evaluate(own, small, [0], steps=2)
+    assert seen == [["clock", "en_route", "parked", "waiting"]] * 2
+    forms = {"a": lambda scenario: Nearest(scenario), "b": lambda s: Nearest(s), "c": Nearest}
+    forms["d"] = lambda x: Nearest(small)(x)
+    rows = savgym.compare(forms, small, steps=20, workers=1).rows
+    assert [row.result for row in rows] == [savgym.evaluate("nearest", small, steps=20)] * 4
+
+
 def test_names(small):
     assert make_policy("max-pressure@horizon=30,lam=0.5", small).lam == 0.5
     assert isinstance(make_policy("savgym.baselines:Nearest", small), Nearest)

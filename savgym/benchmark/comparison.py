@@ -19,7 +19,7 @@ from savgym.benchmark.intervals import mean_interval
 from savgym.benchmark.pool import Job
 from savgym.benchmark.result import Result
 from savgym.benchmark.sweep import Progress, run_tasks, single
-from savgym.policy import PolicyLike, label, resolve
+from savgym.policy import PolicyLike, as_policy, label, resolve
 from savgym.scenario import Scenario
 from savgym.scenarios.load import Source, load_scenario
 
@@ -185,6 +185,7 @@ def _named(policies: Any) -> dict[str, PolicyLike]:
 def _measure(
     policy: PolicyLike, scenario: Scenario, seeds: list[int], steps: int | None, budget: int | None
 ) -> dict[str, Any]:
+    policy = as_policy(policy, scenario, guess=True)
     looks = list(results_by_look(policy, scenario, seeds, steps, budget))
     judged = ["verdict", "reason", "growth", "growth_interval", "verdict_steps"]
     judged += ["queue_steps", "queue", "unserved"]

@@ -93,7 +93,7 @@ def _search(
 
 
 def _probe(policy: PolicyLike, scenario: Scenario, seeds: list[int], max_steps: int | None) -> Any:
-    result = evaluate(as_policy(policy, scenario), scenario, seeds, max_steps=max_steps)
+    result = evaluate(as_policy(policy, scenario, guess=True), scenario, seeds, max_steps=max_steps)
     return {
         key: getattr(result, key) for key in ("verdict", "growth", "steps", "mean_wait_minutes")
     }

@@ -7,6 +7,7 @@ keeps it above the demand.
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,25 +76,32 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
 
 def empty_flows(scenario: Scenario) -> np.ndarray:
     """(zones, zones) empty trips per hour in the optimum of (25)."""
-    return _balancing_flows(scenario.trip_steps, scenario.demand_per_hour)
+    flows = _balancing_flows(scenario.trip_steps, scenario.demand_per_step)
+    return flows * (3600 / scenario.step_seconds)
 
 
 def _balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
     """The cheapest flows that, added to `loaded`, satisfy (25b)."""
-    flows = np.zeros(loaded.shape)
     surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
     # Solved at unit scale, so that the solver's absolute tolerances mean the same for any demand.
     scale = np.abs(surplus).max()
     if scale <= 1e-13 * loaded.sum():
-        return flows
-    origins, destinations = np.nonzero(~np.eye(len(loaded), dtype=bool))
+        return np.zeros(loaded.shape)
+    return _cheapest_flows(trip_steps.tobytes(), (surplus / scale).tobytes()) * scale
+
+
+@functools.lru_cache(maxsize=4)  # most questions about a scenario lead to this one program
+def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray:
+    surplus = np.frombuffer(surplus_bytes)
+    n = len(surplus)
+    trip_steps = np.frombuffer(trip_steps_bytes, np.int64).reshape(n, n)
+    moves = ~np.eye(n, dtype=bool)
     # The last zone's balance follows from the others, and rounding could make it contradict them.
-    program = _lp.new_program(surplus[:-1] / scale, surplus[:-1] / scale, presolve="off")
-    ends = np.column_stack([origins, destinations])
-    rows = np.where(ends == len(loaded) - 1, -1, ends)
-    _lp.add_columns(program, trip_steps[origins, destinations], rows, [1, -1])
-    solution = np.array(_lp.solve(program, "program (25)").col_value)
-    flows[origins, destinations] = np.maximum(solution, 0) * scale
+    program = _lp.new_program(surplus[:-1], surplus[:-1], presolve="off")
+    ends = np.argwhere(moves)
+    _lp.add_columns(program, trip_steps[moves], np.where(ends == n - 1, -1, ends), [1, -1])
+    flows = np.zeros((n, n))
+    flows[moves] = np.maximum(_lp.solve(program, "program (25)").col_value, 0)
     return flows
 
 
