@@ -10,6 +10,7 @@ import pytest
 import savgym
 from savgym import Scenario
 from savgym.baselines import Nearest
+from savgym.benchmark.verdict import Evidence, judge
 
 
 def test_measures_match_passengers_tracked_one_by_one(sioux_falls):
@@ -89,6 +90,17 @@ def test_growth_is_the_excess_of_demand_and_short_runs_get_no_verdict():
     low, high = savgym.evaluate("serve-only", scenario, range(8)).growth_interval
     assert 0.15 < low < 1 - 1 / 1.25 < high < 0.25
     assert savgym.evaluate("serve-only", scenario, steps=30).verdict == "undecided"
+
+
+@pytest.mark.parametrize(
+    ("served", "steps", "verdict"),
+    [(60, 667, "undecided"), (0, 667, "unstable"), (60, 4000, "unstable")],
+)
+def test_a_pair_put_off_in_a_short_run_is_not_yet_starved(sioux_falls, served, steps, verdict):
+    queues, arrivals = np.zeros((2, 3, 576)), np.full((3, 576), 120)
+    queues[1, :, 5] = 120 - served
+    evidence = Evidence(np.full((3, steps), 900), queues, arrivals, arrivals - queues[1])
+    assert judge(sioux_falls, evidence, last_look=True).verdict == verdict
 
 
 def test_the_verdict_compares_whole_cycles(small):

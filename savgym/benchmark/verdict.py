@@ -73,20 +73,25 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
     grows = f"the backlog grows by {mean:.1%} of the arriving work"
     if low > 0 and not slowing and (mean * span > clearable or (last_look and low > TOLERANCE)):
         return answer("unstable", grows)
+    long_run = steps >= 100 * longest
     rising = level > 1.15 * middle.mean() + 0.05
-    if (
-        last_look
-        and steps >= 100 * longest
-        and rising
-        and level > 1.6 * early.mean() + clearable / 4
-    ):
+    if last_look and long_run and rising and level > 1.6 * early.mean() + clearable / 4:
         return answer("unstable", "the backlog rose each time the run's length doubled")
-    # Max-pressure can put off a long trip until its queue is about as long as the trip.
-    starved, doubtful = _pairs_falling_behind(evidence, least=0 if last_look else 2 * longest)
+    # Max-pressure can put off a long trip for hundreds of steps, until its queue fills the horizon.
+    starved, doubtful = _pairs_falling_behind(evidence, 0 if last_look else 2 * longest)
+    if starved is not None and not (
+        long_run or (last_look and not evidence.served[:, starved].any())
+    ):
+        starved, doubtful = None, starved
     if starved is not None:
         return answer("unstable", f"the queue {_between(scenario, starved)} keeps growing")
 
     draining = high < 0 and level < 0.7 * middle.mean()
+    if high >= TOLERANCE > mean and last_look and seeds > 1:
+        # With no more steps to come, the second quarter may lend its evidence.
+        longer = mean_interval([_slope(run) / cycle for run in work[:, size // 4 :]])
+        if longer[2] < TOLERANCE:
+            growth = mean, low, high = longer
     if high >= TOLERANCE:
         return answer("undecided", f"the backlog may grow by up to {high:.1%} of the arriving work")
     if rising:
