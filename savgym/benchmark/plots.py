@@ -117,6 +117,12 @@ def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figu
     axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid("untrained")
     axes.axhline(curve[0]["reference_wait_minutes"], color=COLOURS[1]).set_gid(reference)
     _logarithmic(axes)
+    if curve[0]["reference_wait_minutes"] > 2 * max(waits):
+        # Far below the reference the curve looks flat, so the gap between them holds a close-up.
+        close = axes.inset_axes((0.35, 0.42, 0.6, 0.45))
+        close.plot(steps, waits, marker="o", markersize=3, color=COLOURS[0])
+        close.axhline(waits[0], color=COLOURS[0], linestyle=":")
+        close.tick_params(labelsize=8)
     legend(axes)
     return figure
 
