@@ -24,7 +24,7 @@ CASES = {
         1,
     ),
 }
-BASELINE_SECONDS = 90  # after which its time is reported as a lower bound
+BASELINE_SECONDS = 60  # after which its time is reported as a lower bound
 
 
 def timed(function: Any, *arguments: Any) -> tuple[float, Any]:

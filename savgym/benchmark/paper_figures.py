@@ -70,7 +70,8 @@ def claims(data: dict[str, Any]) -> Table:
         return lambda p: f"{np.nanmin(_of(p, field)):{form}} to {np.nanmax(_of(p, field)):{form}}"
 
     def thirds(run: Point) -> str:
-        return ", ".join(f"{np.mean(part):,.0f}" for part in np.array_split(run["unserved"], 3))
+        by_step = np.repeat(run["unserved"], np.diff([0, *run["queue_steps"]]))
+        return ", ".join(f"{part.mean():,.0f}" for part in np.array_split(by_step, 3))
 
     def empty_rate(points: list[Point]) -> str:
         rate = _of(points, "rebalancing_trips") / (_of(points, "throughput_per_hour") * 667 / 60)

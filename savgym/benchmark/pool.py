@@ -133,6 +133,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

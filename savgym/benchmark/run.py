@@ -75,7 +75,8 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     pooled = {name: float(a.sum() / max(b.sum(), 1)) for name, (a, b) in ratios.items()}
     served, below = totals[t.SERVED].sum(), waits.sum(axis=0).cumsum()
     by_origin = np.sum([run.ledger.by_pair for run in runs], axis=0).reshape(3, n, n).sum(axis=2)
-    stretches = np.array_split(series.mean(axis=0), min(steps, 400))
+    stretch = -(-steps // 400)
+    stretches = np.split(series.mean(axis=0), range(stretch, steps, stretch))
     growth = judgement.growth
     shielded = [run.interventions for run in runs if run.interventions is not None]
     # A few decisions compile or build something, which is no cost per step.
@@ -101,7 +102,7 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         decision_seconds=float(np.mean(timed)),
         shield_share=float(np.mean(shielded) / steps) if shielded else None,
         by_seed={name: (a / np.maximum(b, 1)).tolist() for name, (a, b) in ratios.items()},
-        queue_steps=np.cumsum([len(stretch) for stretch in stretches]).tolist(),
+        queue_steps=np.cumsum([len(each) for each in stretches]).tolist(),
         queue=[round(float(each[:, t.WAITING].mean()), 2) for each in stretches],
         unserved=[round(float(each[:, ledger.UNSERVED].mean()), 2) for each in stretches],
         zone_wait_minutes=[float(w / a * minutes) if a else None for a, _, w in by_origin.T],
