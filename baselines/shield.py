@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from savgym import _checks
+from savgym import _checks, capacity
 from savgym.policy import Policy, as_policy, reset_policy
 from savgym.scenario import Scenario
 from savgym.sim.types import Observation
@@ -14,7 +14,8 @@ class Shield:
     """Runs `policy`, but from `threshold` waiting until `release` waiting, runs `fallback`.
 
     `threshold` is by default the passengers who arrive in 40 minutes or two longest trips,
-    whichever is more; `release` is half of it. Both policies may be names.
+    whichever is more; `release` is 1.25 times the minimum fleet, or half the threshold if that is
+    less. Both policies may be names.
 
     Attributes:
         active: whether the fallback made the last decision.
@@ -33,7 +34,10 @@ class Shield:
             steps = max(2400 / scenario.step_seconds, 2 * scenario.trip_steps.max())
             threshold = max(10.0, float(steps * scenario.demand_per_step.sum()))
         self.threshold = _checks.positive("threshold", threshold)
-        self.release = threshold / 2 if release is None else _checks.number("release", release, 0)
+        if release is None:
+            # Just above max-pressure's own steady queue: it serves the longest trips last of all.
+            release = min(threshold / 2, max(5.0, 1.25 * capacity.min_fleet(scenario)))
+        self.release = _checks.number("release", release, 0)
         if self.release > self.threshold:
             raise ValueError(f"release must be at most the threshold, {threshold:g}; got {release}")
         self.policy, self.fallback = as_policy(policy, scenario), as_policy(fallback, scenario)

@@ -121,6 +121,7 @@ def _pairs_falling_behind(evidence: Evidence, least: int) -> tuple[int | None, i
     # A queue served at its own rate moves by about the square root of its arrivals.
     score = growth / np.sqrt(np.maximum(arrivals, 1))
     sure = (score > 5) & (growth > arrivals / 4) & (after > before + least).all(axis=0)
+    sure &= growth > after.sum() / 10  # else it may be a bounded backlog moving between pairs
     ignored = ((before > 0) & (evidence.served == 0)).any(axis=0)
     suspect = ignored | ((score > 3) & (growth > TOLERANCE * arrivals))
     worst = [
