@@ -27,7 +27,7 @@ def solve_exactly(problem: Problem) -> tuple[np.ndarray, float]:
     n, slots = problem.supply.shape
     guess = new_iterate(problem)
     master = _Master(problem)
-    improve(problem, guess, 16, 2 * problem.lam, 0.01)
+    improve(problem, guess, 16, 2 * problem.lam, 0.01, 1.0)
     chosen = master.allowed & (guess.flows > 1e-3)
     # A guess spread over many more columns than a basis holds marks a nearly tied program, on which
     # the simplex method takes ten times as long as an interior point.
@@ -35,10 +35,10 @@ def solve_exactly(problem: Problem) -> tuple[np.ndarray, float]:
         master.add(np.flatnonzero(chosen))
         master.start_from(guess.flows, guess.fare)
     else:
-        improve(problem, guess, 40, 0.0, 0.03)
+        improve(problem, guess, 40, 0.0, 0.03, 1.0)
         # Once some passengers cannot be served at all, a better guess saves more than it costs.
         if (guess.fare >= problem.waiting)[problem.waiting > 0].any():
-            improve(problem, guess, 320, 0.0, 0.03)
+            improve(problem, guess, 320, 0.0, 0.03, 1.0)
         gains = _gains(problem, guess.worth.astype(float), guess.fare.astype(float))
         gains = np.where(master.allowed, np.where(guess.flows > 1e-3, np.inf, gains), -np.inf)
         count = min(np.isposinf(gains).sum() + master.rows, master.allowed.sum())

@@ -54,13 +54,14 @@ def shift(iterate: Iterate, problem: Problem) -> None:
 
 @compiled
 def improve(
-    problem: Problem, iterate: Iterate, restarts: int, haste: float, least_step: float
+    problem: Problem, iterate: Iterate, restarts: int, haste: float, least_step: float, lot: float
 ) -> np.ndarray:
     """Iterate in place. Returns the (kind, origin, destination) of the arcs that may carry flow.
 
     `haste` is a cost on serving late that (6) does not have, rising evenly to that much in the last
     slot. The 1 / tau of (6) is so flat after a few slots that a short run never feels it.
     `least_step` bounds the dual steps below: small favours the lambda terms, large feasibility.
+    The steps suit flows of a few times `lot` vehicles.
     """
     n, slots = problem.supply.shape
     waiting, arcs = problem.waiting, np.empty((0, 3), np.uint32)
@@ -75,13 +76,21 @@ def improve(
         mean_fare = (np.maximum(iterate.fare, 0) * waiting).sum() / max(waiting.sum(), 1)
         # The steep middle piece, found by trial, hurries them from the one to the other.
         scarcity = mean_fare - haste
-        balance = max(least_step, min(max(4 * scarcity, 24 * scarcity - 2), 2 * scarcity + 10))
+        balance = (
+            max(least_step, min(max(4 * scarcity, 24 * scarcity - 2), 2 * scarcity + 10)) / lot
+        )
         # Diagonal preconditioning (Pock and Chambolle 2011), weighted by an arc's likely flow.
         arc_steps, degree = np.empty((2, len(arcs)), _F), np.zeros(n)
         anchor = np.empty((len(arcs), slots), _F)
         for a in range(len(arcs)):
             kind, r, s = arcs[a]
-            size = np.sqrt(min(waiting[r, s], most)) if kind == LOADED else 3.0 if r == s else 0.5
+            size = (
+                np.sqrt(min(waiting[r, s], most) / lot)
+                if kind == LOADED
+                else 3.0
+                if r == s
+                else 0.5
+            )
             arc_steps[0, a] = size / (3 if kind == LOADED else 2) / balance
             arc_steps[1, a] = balance / (size * slots)
             degree[r] += size

@@ -114,9 +114,10 @@ class MaxPressureFast(MaxPressure):
         restarts, least_step = 3, _OPENING_STEP
         if self._last is None:
             self._last, restarts = first_order.new_iterate(problem), 12
+        lot = max(1.0, float(problem.supply.sum()) / n / 25)  # steps are tuned for 25 a zone
         first_order.shift(self._last, problem)
         for attempt in range(60):
-            arcs = first_order.improve(problem, self._last, restarts, _HASTE, least_step)
+            arcs = first_order.improve(problem, self._last, restarts, _HASTE, least_step, lot)
             on_arcs, value = first_order.make_feasible(problem, self._last, arcs)
             if value >= 0.99 * first_order.upper_bound(problem, self._last.fare):
                 break

@@ -93,3 +93,10 @@ def test_max_pressure_is_stable_inside_the_region_only(small):
 def test_the_fast_policy_is_stable_near_the_limit_at_peak():
     scenario = savgym.load_scenario("sioux-falls-peak", load=0.95)
     assert savgym.evaluate("max-pressure-fast", scenario).verdict == "stable"
+
+
+def test_the_fast_policy_drives_empty_sparingly_with_a_large_fleet(shared):
+    scenario = savgym.load_scenario(shared / "tntp" / "Anaheim")
+    needed = (savgym.capacity.empty_flows(scenario) * scenario.trip_steps).sum() / 60
+    result = savgym.evaluate("max-pressure-fast", scenario, [0], 250)
+    assert result.empty_share < 1.25 * needed / savgym.capacity.min_fleet(scenario)
