@@ -8,6 +8,7 @@ proof; they are taken as stable at 0.9, so their rows can only overstate the err
 import sys
 from collections import Counter
 
+import gymnasium as gym
 import numpy as np
 
 import savgym
@@ -40,12 +41,8 @@ def short_trips_only(scenario: savgym.Scenario) -> Neglect:
 
 def backlog(scenario: savgym.Scenario, steps: int) -> dict[str, np.ndarray]:
     """The first state, with `steps` of arrivals already waiting."""
-    n, fleet = scenario.num_zones, scenario.fleet_size
-    return {
-        "waiting": np.round(scenario.demand_per_step * steps),
-        "parked": fleet // n + (np.arange(n) < fleet % n),
-        "en_route": np.zeros((max(1, scenario.trip_steps.max() - 1), n)),
-    }
+    first, _ = gym.make("SAVDispatch-v0", scenario=scenario).reset()
+    return first | {"waiting": np.round(scenario.demand_per_step * steps)}
 
 
 def trial(policy: object, scenario: savgym.Scenario, number: int, behind: int) -> list[object]:

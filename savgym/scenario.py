@@ -123,6 +123,17 @@ class Scenario:
         return max(1, round(self._cycle_seconds / self.step_seconds))
 
     @property
+    def _first_parked(self) -> np.ndarray:
+        """(zones,) p(0): the fleet spread evenly."""
+        each, extra = divmod(self.fleet_size, self.num_zones)
+        return each + (np.arange(self.num_zones) < extra)
+
+    @property
+    def _mean_trip_seconds(self) -> float:
+        demand = self.demand_per_hour
+        return float((demand * self.travel_seconds).sum() / demand.sum())
+
+    @property
     def _cycle_seconds(self) -> float:
         if isinstance(self.arrivals, Replay):
             return self.arrivals.span_seconds

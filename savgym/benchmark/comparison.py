@@ -125,7 +125,7 @@ def compare(
     else:
         _checks.choice("reference", reference, named)
     sources = [scenarios] if isinstance(scenarios, str | os.PathLike | Scenario) else scenarios
-    levels = list(loads or ()) if not isinstance(loads, np.ndarray) else loads.tolist()
+    levels: list[float | None] = [] if loads is None else list(loads)
     cities = [load_scenario(source) for source in sources]
     cities = [city.replace(load=load) for city in cities for load in levels or [None]]
     if not cities:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from savgym.benchmark import plots
-from savgym.benchmark.reproduction import EXACT, PATTERNS
+from savgym.benchmark.reproduction import EXACT, PAPER_FLEET, PAPER_HORIZON, PATTERNS
 from savgym.benchmark.tables import Table
+from savgym.envs import EPISODE_STEPS
 
 Point = dict[str, Any]
 _LOOKS = plots.styles(PATTERNS)
@@ -74,7 +75,9 @@ def claims(data: dict[str, Any]) -> Table:
         return ", ".join(f"{part.mean():,.0f}" for part in np.array_split(by_step, 3))
 
     def empty_rate(points: list[Point]) -> str:
-        rate = _of(points, "rebalancing_trips") / (_of(points, "throughput_per_hour") * 667 / 60)
+        rate = _of(points, "rebalancing_trips") / (
+            _of(points, "throughput_per_hour") * EPISODE_STEPS / 60
+        )
         return f"{np.nanmin(rate):.2f} to {np.nanmax(rate):.2f}"
 
     def slope(points: list[Point]) -> str:
@@ -129,7 +132,7 @@ def claims(data: dict[str, Any]) -> Table:
 
 
 def _series(data: dict[str, Any], pattern: str, by: str) -> list[Point]:
-    fixed, value = ("fleet", 450) if by == "horizon" else ("horizon", 40)
+    fixed, value = ("fleet", PAPER_FLEET) if by == "horizon" else ("horizon", PAPER_HORIZON)
     wanted = data["design"][f"{by}s"]
     return [
         p

@@ -22,7 +22,7 @@ from savgym.sim.simulation import Simulation
 
 PATTERNS = {"off-peak": "sioux-falls", "peak": "sioux-falls-peak"}
 EXACT, FAST = "max-pressure", "max-pressure-fast"
-_PAPER_FLEET, _PAPER_HORIZON = 450, 40
+PAPER_FLEET, PAPER_HORIZON = 450, 40
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ def reproduce(
     out: Path, design: Design, workers: int | None, executor: Executor | None, progress: Progress
 ) -> dict[str, Any]:
     """All measurements, ready for JSON. Finished runs are kept under `out`."""
-    settings = {(fleet, _PAPER_HORIZON) for fleet in design.fleets}
-    settings |= {(_PAPER_FLEET, horizon) for horizon in design.horizons}
+    settings = {(fleet, PAPER_HORIZON) for fleet in design.fleets}
+    settings |= {(PAPER_FLEET, horizon) for horizon in design.horizons}
     tasks = [_queues(design, load) for load in (0.9, 1.05)]
     tasks += [_point(design, pattern, *each) for pattern in PATTERNS for each in sorted(settings)]
     found = run_tasks(tasks, out / "runs", workers, executor, progress)
@@ -78,9 +78,9 @@ def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
         raise RuntimeError(f"{policy} failed {frontier}")
     point = {"pattern": pattern, "fleet": fleet, "horizon": horizon, "frontier": frontier.to_dict()}
     edge = scenario.replace(load=frontier.low) if frontier.low else None
-    if edge and horizon == _PAPER_HORIZON:
+    if edge and horizon == PAPER_HORIZON:
         point["episode"] = yield from _value(Job(_episode, design.runner, (edge,)))
-    if edge and fleet == _PAPER_FLEET and horizon in design.horizons:
+    if edge and fleet == PAPER_FLEET and horizon in design.horizons:
         job = Job(_solve_seconds, f"{EXACT}@horizon={horizon}", (edge, policy, design.timed_solves))
         point["solve_seconds"] = yield from _value(job)
     return point

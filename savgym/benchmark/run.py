@@ -23,12 +23,12 @@ class Run:
         self.ledger = ledger.Ledger(self.simulation)
         self.decision_seconds: list[float] = []
         self.interventions: int | None = None
-        self._marks = {0: self._mark()}
+        self._marks: dict[int, np.ndarray] = {}
 
     def advance(
         self, policy: Policy, steps: int, marks: set[int], tick: Callable[[], None]
     ) -> None:
-        """Run until `steps`, noting each pair's state at `marks` and at the end."""
+        """Run until `steps`, noting each pair's state at `marks`."""
         simulation = self.simulation
         while self.ledger.steps < steps:
             observation = simulation.observe()
@@ -37,7 +37,7 @@ class Run:
             self.decision_seconds.append(time.perf_counter() - started)
             simulation.step(flows)
             self.ledger.record()
-            if self.ledger.steps in marks or self.ledger.steps == steps:
+            if self.ledger.steps in marks:
                 self._marks[self.ledger.steps] = self._mark()
             tick()
         self.interventions = getattr(policy, "interventions", None)

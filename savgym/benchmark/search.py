@@ -71,7 +71,7 @@ def search(
     if scenario.patience:
         raise ValueError("with patience every queue is bounded, so there is no frontier to find")
     check_lengths(None, max_steps)
-    scenario.replace(load=1)
+    scenario.replace(load=1)  # refuses a replay now, before any job has run
     return _search(policy, scenario, seeds, _checks.number("width", width, 0.001), max_steps)
 
 

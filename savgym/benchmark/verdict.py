@@ -79,12 +79,10 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
         return answer("unstable", "the backlog rose each time the run's length doubled")
     # Max-pressure can put off a long trip for hundreds of steps, until its queue fills the horizon.
     starved, doubtful = _pairs_falling_behind(evidence, 0 if last_look else 2 * longest)
-    if starved is not None and not (
-        long_run or (last_look and not evidence.served[:, starved].any())
-    ):
-        starved, doubtful = None, starved
     if starved is not None:
-        return answer("unstable", f"the queue {_between(scenario, starved)} keeps growing")
+        if long_run or (last_look and not evidence.served[:, starved].any()):
+            return answer("unstable", f"the queue {_between(scenario, starved)} keeps growing")
+        doubtful = starved
 
     draining = high < 0 and level < 0.7 * middle.mean()
     if high >= TOLERANCE > mean and last_look and seeds > 1:

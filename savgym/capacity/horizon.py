@@ -74,7 +74,7 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     arrive = matrix((slot + steps[pair]) * n + destinations[pair], departure, by_node)
     stay = sparse.eye(node.size) - sparse.eye(node.size, k=-n)
     parked = np.zeros(node.size)
-    parked[:n] = scenario.fleet_size // n + (np.arange(n) < scenario.fleet_size % n)
+    parked[:n] = scenario._first_parked
 
     # gap[0] = stationary - all departures / T, and gap[j] = gap[j-1] + departures[T-j] / T.
     first, moves = np.cumsum(steps) - steps, int(steps.sum())

@@ -32,11 +32,7 @@ def command(
         ("fleet_size", "vehicles", city.fleet_size),
         ("step_seconds", "step, s", city.step_seconds),
         ("trips_per_hour", "demand, trips/h", demand.sum()),
-        (
-            "mean_trip_minutes",
-            "mean trip, min",
-            (demand * city.travel_seconds).sum() / demand.sum() / 60,
-        ),
+        ("mean_trip_minutes", "mean trip, min", city._mean_trip_seconds / 60),
         ("max_trip_steps", "longest trip, steps", int(city.trip_steps.max())),
         (
             "min_fleet",

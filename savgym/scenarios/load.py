@@ -97,8 +97,7 @@ def _from_files(
         scenario = found.scenario(name=path.resolve().stem, **changes)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    demand = scenario.demand_per_hour
-    seconds = (demand * scenario.travel_seconds).sum() / demand.sum()
+    seconds = scenario._mean_trip_seconds
     for note in [*found.notes, f"the mean trip takes {seconds / 60:.3g} minutes"]:
         _log.info("%s: %s", path.name, note)
     if not _PLAUSIBLE_TRIP_SECONDS[0] <= seconds <= _PLAUSIBLE_TRIP_SECONDS[1]:

@@ -27,8 +27,8 @@ class Simulation:
 
         Without a seed, its passengers continue the stream of the last one.
         """
-        state, fleet, n = self.state, self.scenario.fleet_size, self.scenario.num_zones
-        counts: list[Any] = [0, fleet // n + (np.arange(n) < fleet % n), 0]
+        state = self.state
+        counts: list[Any] = [0, self.scenario._first_parked, 0]
         step = 0
         if start is not None:
             counts, step = self._checked_start(start)
