@@ -12,13 +12,14 @@ demo: $(VENV)/.train
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2
 
-# mypy cannot follow the mapping of baselines/ and train/ into savgym, so it checks a built copy.
+# mypy and import-linter cannot follow baselines/ and train/ into savgym, so they check a built copy.
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(BIN)/pip install -q --no-deps --target build/installed .
 	cd build/installed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p savgym
+	cd build/installed && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
 
 $(VENV)/.train $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

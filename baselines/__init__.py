@@ -5,7 +5,7 @@ from savgym.baselines.heuristics import BaseStock, Nearest, Random, ServeOnly
 from savgym.baselines.max_pressure import MaxPressure, MaxPressureFast, Plan
 from savgym.baselines.shield import Shield
 from savgym.baselines.tuning import tune_base_stock
-from savgym.policy import make_policy
+from savgym.measure.policy import make_policy
 
 __all__ = [
     "BaseStock",

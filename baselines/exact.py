@@ -8,7 +8,6 @@ none is left. The result is an optimum of the whole program.
 import highspy
 import numpy as np
 
-from savgym import _lp
 from savgym.baselines.first_order import (
     EMPTY,
     LOADED,
@@ -16,6 +15,7 @@ from savgym.baselines.first_order import (
     improve,
     new_iterate,
 )
+from savgym.model import lp
 from savgym.sim.jit import compiled
 
 _TOLERANCE = 1e-8
@@ -72,8 +72,8 @@ class _Master:
         self.rows = supply.size + int(queued.sum())
         self.pair_row = np.full((n, n), -1)
         self.pair_row[queued] = np.arange(supply.size, self.rows)
-        self.program = _lp.new_program(
-            np.r_[supply, np.full(queued.sum(), -_lp.INFINITY)],
+        self.program = lp.new_program(
+            np.r_[supply, np.full(queued.sum(), -lp.INFINITY)],
             np.r_[supply, problem.waiting[queued]],
             presolve="off",
             simplex_strategy=_PRIMAL_SIMPLEX,
@@ -82,7 +82,7 @@ class _Master:
         )
         node = np.arange(supply.size)
         following = np.where(node % slots < slots - 1, node + 1, -1)
-        _lp.add_columns(self.program, 0.0, np.column_stack([node, following]), [1, -1])  # staying
+        lp.add_columns(self.program, 0.0, np.column_stack([node, following]), [1, -1])  # staying
         self.columns = np.zeros(0, np.int64)
         # The columns not yet added. An empty trip that ends past the horizon can never gain.
         self.allowed = np.empty((2, n, n, slots), bool)
@@ -100,7 +100,7 @@ class _Master:
             np.where(back < slots, s * slots + back, -1),
             np.where(loaded, self.pair_row[r, s], -1),
         ]
-        _lp.add_columns(self.program, -gain, np.column_stack(rows), [1, -1, 1])
+        lp.add_columns(self.program, -gain, np.column_stack(rows), [1, -1, 1])
         self.columns = np.r_[self.columns, columns]
         self.allowed.flat[columns] = False
 
@@ -123,13 +123,13 @@ class _Master:
     def solve(self) -> highspy.HighsSolution:
         self.program.setOptionValue("simplex_iteration_limit", 2 * self.rows + 500)
         try:
-            solution = _lp.solve(self.program, "LP (13)")
-        except _lp.SolverError:
+            solution = lp.solve(self.program, "LP (13)")
+        except lp.SolverError:
             # Among many ties the simplex method can stall. A second failure is the caller's to see.
             self.program.setOptionValue("simplex_iteration_limit", 2**31 - 1)
             self.program.clearSolver()
             self.program.setOptionValue("solver", "ipm")
-            solution = _lp.solve(self.program, "LP (13)")
+            solution = lp.solve(self.program, "LP (13)")
         self.program.setOptionValue("solver", "simplex")
         return solution
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from savgym import _checks, _lp, capacity
+from savgym import capacity
 from savgym.baselines.rounding import round_flows
-from savgym.scenario import Scenario
-from savgym.sim.model import count_shapes, rates_by_period, read_counts
-from savgym.sim.types import Observation
+from savgym.model import checks, lp
+from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.scenario import Scenario
+from savgym.sim.build import rates_by_period
 
 _NEIGHBOURS = 6
 # The chance that a parked vehicle is needed, in each 0.75 standard deviations beyond the forecast.
@@ -33,9 +34,9 @@ class ForecastMPC:
         empty_cost: float = 0.05,
     ) -> None:
         default = int(scenario.trip_steps.max()) + 2
-        self.horizon = _checks.whole("horizon", default if horizon is None else horizon, 2)
-        self.safety = _checks.number("safety", safety, 0)
-        self.empty_cost = _checks.number("empty_cost", empty_cost, 0)
+        self.horizon = checks.whole("horizon", default if horizon is None else horizon, 2)
+        self.safety = checks.number("safety", safety, 0)
+        self.empty_cost = checks.number("empty_cost", empty_cost, 0)
         if scenario.num_zones**2 * self.horizon > 5_000_000:
             raise ValueError(
                 "the forecast's LP is too large; use a longer step or a shorter horizon"
@@ -55,7 +56,8 @@ class ForecastMPC:
         return {**self.__dict__, "_program": None}
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        waiting, parked, en_route = read_counts(observation, self._shapes)
+        counts = read_counts(observation, self._shapes)
+        waiting, parked, en_route = counts.waiting, counts.parked, counts.en_route
         n, slots, cycle = len(parked), self.horizon, self._scenario.cycle_steps
         if self._program is None:
             self._program, self._sides = self._build(), np.zeros(1)
@@ -74,7 +76,7 @@ class ForecastMPC:
         self._sides = sides
         pairs = np.arange(n * n, dtype=np.int32)
         program.changeColsCost(n * n, pairs, -_PRESSURE * waiting.ravel())
-        values = np.array(_lp.solve(program, "the forecast's LP").col_value)
+        values = np.array(lp.solve(program, "the forecast's LP").col_value)
         flows = values[: n * n].reshape(n, n)
         flows[self._empty_pairs] += values[n * n : n * n + len(self._empty_pairs[0])]
         return round_flows(flows, parked)
@@ -92,7 +94,7 @@ class ForecastMPC:
         n, requests = len(steps), demand.sum(axis=1)
         nodes = slots * n
         zeros = np.zeros(2 * nodes + n * n)
-        program = _lp.new_program(zeros, zeros, presolve="off")
+        program = lp.new_program(zeros, zeros, presolve="off")
 
         def node(slot: np.ndarray, zone: np.ndarray, offset: int = 0) -> np.ndarray:
             return np.where(slot < slots, slot * n + zone + offset, -1)
@@ -100,31 +102,31 @@ class ForecastMPC:
         def serve_queues(delay: int) -> None:
             r, s = np.divmod(np.arange(n * n), n)
             rows = np.c_[delay * n + r, node(delay + steps[r, s], s), 2 * nodes + r * n + s]
-            _lp.add_columns(program, delay, rows, [1, -1, 1])
+            lp.add_columns(program, delay, rows, [1, -1, 1])
 
         serve_queues(0)
 
         slot = np.repeat(np.arange(slots), len(self._empty_pairs[0]))
         r, s = (np.tile(zones, slots) for zones in self._empty_pairs)
         rows = np.c_[node(slot, r), node(slot + steps[r, s], s)]
-        _lp.add_columns(program, self.empty_cost * steps[r, s], rows, [1, -1])
+        lp.add_columns(program, self.empty_cost * steps[r, s], rows, [1, -1])
 
         for power in range((slots - 1).bit_length()):
             serve_queues(2**power)
-        _lp.add_columns(program, 1.5 * slots, 2 * nodes + np.arange(n * n)[:, None], 1)  # never
+        lp.add_columns(program, 1.5 * slots, 2 * nodes + np.arange(n * n)[:, None], 1)  # never
 
         slot, r = np.divmod(np.arange(nodes), n)
         # Whoever is left at the end will wait on, and a vehicle left there will go on being of use.
         weight = np.where(slot == slots - 1, slots / 2, 1.0)
         staying = np.c_[node(slot, r), node(slot + 1, r)]
-        _lp.add_columns(program, 0, staying, [1, -1])
+        lp.add_columns(program, 0, staying, [1, -1])
         spread = 0.75 * np.sqrt(2 * requests[r] * (slot + 1))
         for chance in _CHANCES:
-            _lp.add_columns(program, -self.safety * chance * weight, staying, [1, -1], spread)
+            lp.add_columns(program, -self.safety * chance * weight, staying, [1, -1], spread)
         queued = np.c_[node(slot, r, nodes), node(slot + 1, r, nodes)]
-        _lp.add_columns(program, weight, queued, [1, -1])
+        lp.add_columns(program, weight, queued, [1, -1])
 
-        _lp.add_columns(program, 0, np.c_[node(slot, r), node(slot, r, nodes)], [1, 1])
+        lp.add_columns(program, 0, np.c_[node(slot, r), node(slot, r, nodes)], [1, 1])
         return program
 
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from savgym import _checks
+from savgym.model import checks
+from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.scenario import Scenario
 from savgym.rebalancing.targets import nearest_first, steady_inbound, toward_targets
-from savgym.scenario import Scenario
-from savgym.sim.model import count_shapes, read_counts
-from savgym.sim.types import Observation
 
 
 class Nearest:
@@ -21,7 +20,8 @@ class Nearest:
         self._targets = np.zeros((1, scenario.num_zones))
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        waiting, parked, en_route = (c[None] for c in read_counts(observation, self._shapes))
+        counts = read_counts(observation, self._shapes).batch_of_one()
+        waiting, parked, en_route = counts.waiting, counts.parked, counts.en_route
         flows, work = np.empty(waiting.shape, np.float32), np.empty((4, parked.size), np.int32)
         toward_targets(self._pairs, waiting, parked, en_route, self._targets, work, flows)
         return flows[0]
@@ -44,10 +44,10 @@ class BaseStock(Nearest):
 
     def __init__(self, scenario: Scenario, safety: float = 0.0) -> None:
         super().__init__(scenario)
-        self.safety = _checks.number("safety", safety)
+        self.safety = checks.number("safety", safety)
         inbound = steady_inbound(scenario)
         targets = np.rint(inbound + self.safety * np.sqrt(inbound))
-        self._targets = np.clip(targets, 0, _checks.MAX_COUNT)[None]
+        self._targets = np.clip(targets, 0, checks.MAX_COUNT)[None]
 
 
 class Random:
@@ -55,13 +55,13 @@ class Random:
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self._shapes = count_shapes(scenario)
-        self._seed = _checks.whole("seed", seed, 0)
+        self._seed = checks.whole("seed", seed, 0)
         self.reset()
 
     def reset(self) -> None:
         self._generator = np.random.default_rng(self._seed)
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        _, parked, _ = read_counts(observation, self._shapes)
+        parked = read_counts(observation, self._shapes).parked
         chances = np.full(len(parked), 1 / len(parked))
         return self._generator.multinomial(parked, chances).astype(np.float32)

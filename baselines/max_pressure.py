@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from savgym import _checks
 from savgym.baselines import first_order
 from savgym.baselines.exact import solve_exactly
 from savgym.baselines.first_order import EMPTY, LOADED, Problem
 from savgym.baselines.rounding import round_flows
-from savgym.scenario import Scenario
-from savgym.sim.model import count_shapes, read_counts
-from savgym.sim.types import Observation
+from savgym.model import checks
+from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.scenario import Scenario
 
 _HASTE, _OPENING_STEP, _CLOSING_STEP = 0.05, 0.01, 0.03  # see `first_order.improve`
 
@@ -50,8 +49,8 @@ class MaxPressure:
         if horizon is None:
             seconds = max(2400, 1.4 * scenario.travel_seconds.max())
             horizon = max(math.ceil(seconds / scenario.step_seconds - 1e-6), longest + 1)
-        self.horizon = _checks.whole("horizon", horizon)
-        self.lam = _checks.number("lam", lam, 0)
+        self.horizon = checks.whole("horizon", horizon)
+        self.lam = checks.number("lam", lam, 0)
         size = scenario.num_zones**2 * self.horizon
         if size > self._MAX_FLOWS:
             raise ValueError(
@@ -71,7 +70,8 @@ class MaxPressure:
         return self.plan(observation).flows
 
     def plan(self, observation: Observation) -> Plan:
-        waiting, parked, en_route = read_counts(observation, self._shapes)
+        counts = read_counts(observation, self._shapes)
+        waiting, parked, en_route = counts.waiting, counts.parked, counts.en_route
         supply = np.zeros((len(parked), self.horizon), np.float32)
         known = np.vstack([parked, en_route])[: self.horizon]  # vehicles under way enter (9)
         supply[:, : len(known)] = known.T

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from savgym import _checks, capacity
-from savgym.policy import Policy, as_policy, reset_policy
-from savgym.scenario import Scenario
-from savgym.sim.types import Observation
+from savgym import capacity
+from savgym.measure.policy import Policy, as_policy, reset_policy
+from savgym.model import checks
+from savgym.model.counts import Observation
+from savgym.model.scenario import Scenario
 
 
 class Shield:
@@ -33,11 +34,11 @@ class Shield:
         if threshold is None:
             steps = max(2400 / scenario.step_seconds, 2 * scenario.trip_steps.max())
             threshold = max(10.0, float(steps * scenario.demand_per_step.sum()))
-        self.threshold = _checks.positive("threshold", threshold)
+        self.threshold = checks.positive("threshold", threshold)
         if release is None:
             # Just above max-pressure's own steady queue: it serves the longest trips last of all.
             release = min(threshold / 2, max(5.0, 1.25 * capacity.min_fleet(scenario)))
-        self.release = _checks.number("release", release, 0)
+        self.release = checks.number("release", release, 0)
         if self.release > self.threshold:
             raise ValueError(f"release must be at most the threshold, {threshold:g}; got {release}")
         self.policy, self.fallback = as_policy(policy, scenario), as_policy(fallback, scenario)

@@ -4,8 +4,8 @@ import functools
 from collections.abc import Iterable
 
 from savgym.baselines.heuristics import BaseStock
-from savgym.benchmark.evaluation import evaluate
-from savgym.scenario import Scenario
+from savgym.measure.evaluation import evaluate
+from savgym.model.scenario import Scenario
 
 TUNING_SEEDS = range(1_000_000, 1_000_008)
 

@@ -13,9 +13,9 @@ import numpy as np
 
 import savgym
 from savgym.baselines import Nearest
-from savgym.benchmark.pool import Job
-from savgym.benchmark.sweep import run_tasks, single
-from savgym.benchmark.tables import aligned
+from savgym.report.tables import aligned
+from savgym.sweep.pool import Job
+from savgym.sweep.tasks import run_tasks, single
 
 
 class Neglect:

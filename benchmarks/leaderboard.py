@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 import savgym
-from savgym.benchmark.pool import Job
-from savgym.benchmark.search import search
-from savgym.benchmark.sweep import run_tasks, single
-from savgym.benchmark.tables import aligned
+from savgym.report.tables import aligned
+from savgym.studies.search import search
+from savgym.sweep.pool import Job
+from savgym.sweep.tasks import run_tasks, single
 
 WORK = Path("runs/leaderboard")
 PATTERNS, LOADS = ("sioux-falls", "sioux-falls-peak"), (0.5, 0.8, 0.9, 0.95)

@@ -10,7 +10,7 @@ import sys
 import env_speed
 import mpc_speed
 
-from savgym.benchmark.tables import aligned
+from savgym.report.tables import aligned
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

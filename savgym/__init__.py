@@ -6,31 +6,33 @@ from typing import TYPE_CHECKING, Any
 
 # Run from a checkout, this folder shadows the installed one, which holds `baselines` and `train`.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.1.0"
 
 from savgym import capacity, demand
-from savgym._lp import SolverError
 from savgym.envs import register_envs
-from savgym.network import RoadNetwork
-from savgym.scenario import Scenario
-from savgym.scenarios.load import load_scenario
+from savgym.model.files import RELEASE
+from savgym.model.lp import SolverError
+from savgym.model.network import RoadNetwork
+from savgym.model.scenario import Scenario
+from savgym.sources.load import load_scenario
 
 if TYPE_CHECKING:
-    from savgym.benchmark.comparison import Comparison, compare
-    from savgym.benchmark.evaluation import evaluate
-    from savgym.benchmark.floor import wait_floor
-    from savgym.benchmark.result import Result
-    from savgym.benchmark.search import Frontier, frontier
+    from savgym.measure.evaluation import evaluate
+    from savgym.measure.floor import wait_floor
+    from savgym.measure.result import Result
+    from savgym.studies.comparison import Comparison, compare
+    from savgym.studies.search import Frontier, frontier
+
+__version__ = RELEASE
 
 # Imported on first use, which keeps `gym.make` quick.
 _LAZY = {
-    "Comparison": "comparison",
-    "compare": "comparison",
-    "evaluate": "evaluation",
-    "wait_floor": "floor",
-    "Result": "result",
-    "Frontier": "search",
-    "frontier": "search",
+    "Comparison": "studies.comparison",
+    "compare": "studies.comparison",
+    "evaluate": "measure.evaluation",
+    "wait_floor": "measure.floor",
+    "Result": "measure.result",
+    "Frontier": "studies.search",
+    "frontier": "studies.search",
 }
 
 __all__ = [
@@ -52,7 +54,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
-        return getattr(importlib.import_module(f"savgym.benchmark.{_LAZY[name]}"), name)
+        return getattr(importlib.import_module(f"savgym.{_LAZY[name]}"), name)
     if name in ("baselines", "rebalancing", "train"):
         return importlib.import_module(f"savgym.{name}")
     raise AttributeError(f"module 'savgym' has no attribute {name!r}")

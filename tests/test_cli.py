@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from savgym import cli
-from savgym.benchmark import reproduction
+from savgym.studies import reproduction
 
 ROOT = Path(__file__).parents[1]
 CITY = "-s city-4 --step-seconds 240"

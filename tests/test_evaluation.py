@@ -10,7 +10,7 @@ import pytest
 import savgym
 from savgym import Scenario
 from savgym.baselines import Nearest
-from savgym.benchmark.verdict import Evidence, judge
+from savgym.measure.verdict import Evidence, judge
 
 
 def test_measures_match_passengers_tracked_one_by_one(sioux_falls):

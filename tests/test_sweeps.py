@@ -12,7 +12,7 @@ from scipy import stats
 
 import savgym
 from savgym.baselines import Random
-from savgym.benchmark.pool import dask_executor
+from savgym.sweep.pool import dask_executor
 
 POLICY = """
 import os, time

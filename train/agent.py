@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from savgym import _checks
-from savgym._files import PathLike, check_stamp, read_json, stamped, write_atomically, write_json
 from savgym.baselines.shield import Shield
-from savgym.scenario import Scenario
-from savgym.sim.model import count_shapes, read_counts
-from savgym.sim.types import Observation
+from savgym.model import checks
+from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.files import (
+    PathLike,
+    check_stamp,
+    read_json,
+    stamped,
+    write_atomically,
+    write_json,
+)
+from savgym.model.scenario import Scenario
 from savgym.train.controls import make_control
 from savgym.train.networks import Weights, initial_weights
 from savgym.train.settings import AGENTS
@@ -32,7 +38,7 @@ class Agent:
 
     def __call__(self, observation: Observation) -> np.ndarray:
         counts = read_counts(observation, self._shapes)
-        batch = {name: count[None] for name, count in zip(self._shapes, counts, strict=True)}
+        batch = {name: getattr(counts, name)[None] for name in self._shapes}
         batch["clock"] = np.array(observation.get("clock", 0), np.float32).reshape(1, 1)
         actions = self.control.act(np, self.weights, self.control.inputs(batch))
         return self.control.flows(batch, actions)[0]
@@ -46,8 +52,8 @@ def load_agent(path: PathLike, scenario: Scenario) -> Agent:
     document = read_json(file)
     check_stamp(file, document, "agent", VERSION)
     try:
-        kind = _checks.choice("agent", document["agent"], AGENTS)
-        width, digest = _checks.whole("width", document["width"]), document["weights_sha256"]
+        kind = checks.choice("agent", document["agent"], AGENTS)
+        width, digest = checks.whole("width", document["width"]), document["weights_sha256"]
         stored = file.with_name(document["weights"])
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{file} is damaged: bad or missing {error}") from None
@@ -109,6 +115,6 @@ def pretrained_shielded(
 
 def untrained(scenario: Scenario, agent: str = "levers") -> Agent:
     """The policy "untrained": an agent as training starts it, which is its decoder alone."""
-    kind = _checks.choice("agent", agent, ("levers", "targets", "flows"))
+    kind = checks.choice("agent", agent, ("levers", "targets", "flows"))
     shapes = make_control(kind, scenario).shapes(1)
     return Agent(kind, initial_weights(shapes, np.random.default_rng(0)), scenario)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from savgym._files import check_stamp, stamped, write_atomically
+from savgym.model.files import check_stamp, stamped, write_atomically
 from savgym.train.agent import array_bytes, read_arrays
 
 VERSION = 1

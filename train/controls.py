@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from savgym.rebalancing import FEATURES, Rebalancer
-from savgym.scenario import Scenario
-from savgym.sim.model import count_shapes
-from savgym.sim.types import Observation
+from savgym.model.counts import Counts, Observation, count_shapes
+from savgym.model.scenario import Scenario
+from savgym.rebalancing import FEATURES
+from savgym.rebalancing.decoder import Decoder
 from savgym.train import networks
 from savgym.train.networks import Shapes, Weights
 
@@ -22,16 +22,16 @@ class ZoneControl:
     """The agents "levers" and "targets", which act as in `SAVRebalance-v0`."""
 
     def __init__(self, scenario: Scenario, levers: bool) -> None:
-        self._rebalancer, self._levers = Rebalancer(scenario, levers), levers
+        self._decoder, self._levers = Decoder(scenario, levers), levers
         self._graph = _graph(scenario)
-        self.action_space = spaces.Box(-1, 1, (self._rebalancer.action_size,))
+        self.action_space = spaces.Box(-1, 1, (self._decoder.action_size,))
 
     def shapes(self, width: int) -> Shapes:
         return networks.zone_actor_shapes(len(FEATURES), width, self._levers)
 
     def inputs(self, batch: Observation) -> dict[str, np.ndarray]:
         zones = np.empty((*batch["parked"].shape, len(FEATURES)), np.float32)
-        self._rebalancer._fill_features(_counts(batch), batch["clock"].ravel(), zones)
+        self._decoder.fill_features(_counts(batch), batch["clock"].ravel(), zones)
         return {"zones": zones, "graph": self._graph.repeat(len(zones), axis=0)}
 
     def act(self, ops: Any, weights: Weights, inputs: Any) -> Any:
@@ -39,7 +39,7 @@ class ZoneControl:
 
     def flows(self, batch: Observation, actions: np.ndarray) -> np.ndarray:
         flows = np.empty(batch["waiting"].shape, np.float32)
-        self._rebalancer._fill_flows(_counts(batch), actions, flows)
+        self._decoder.fill_flows(_counts(batch), actions, flows)
         return flows
 
 
@@ -105,8 +105,9 @@ def make_control(agent: str, scenario: Scenario) -> Control:
     return FlowControl(scenario) if agent == "flows" else StockControl(scenario)
 
 
-def _counts(batch: Observation) -> list[np.ndarray]:
-    return [batch[name].astype(np.int32, copy=False) for name in ("waiting", "parked", "en_route")]
+def _counts(batch: Observation) -> Counts:
+    names = ("waiting", "parked", "en_route")
+    return Counts(**{name: batch[name].astype(np.int32, copy=False) for name in names})
 
 
 def _graph(scenario: Scenario) -> np.ndarray:

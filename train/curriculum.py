@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from savgym.baselines.shield import Shield
 from savgym.envs.vector import DispatchVectorEnv, row
-from savgym.scenario import Scenario
-from savgym.scenarios.load import load_scenario
+from savgym.model.scenario import Scenario
+from savgym.sources.load import load_scenario
 from savgym.train.controls import make_control
 from savgym.train.settings import Settings
 

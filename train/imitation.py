@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from savgym.policy import make_policy
-from savgym.scenario import Scenario
+from savgym.measure.policy import make_policy
+from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
 from savgym.train.controls import FlowControl
 from savgym.train.settings import Settings

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from savgym import _checks
-from savgym.scenarios.load import Source
+from savgym.model import checks
+from savgym.sources.load import Source
 
 AGENTS = ("levers", "targets", "flows", "mlp")
 
@@ -48,17 +48,17 @@ class Settings:
     validation_steps: int = 667
 
     def __post_init__(self) -> None:
-        _checks.choice("agent", self.agent, AGENTS)
-        _checks.choice("algorithm", self.algorithm, ("ppo", "sac"))
+        checks.choice("agent", self.agent, AGENTS)
+        checks.choice("algorithm", self.algorithm, ("ppo", "sac"))
         if self.algorithm == "sac" and self.agent not in ("levers", "targets"):
             raise ValueError(f"sac trains the agents levers and targets, not {self.agent}")
         if isinstance(self.scenarios, str) or not isinstance(self.scenarios, Sequence):
             object.__setattr__(self, "scenarios", (self.scenarios,))
         if not self.scenarios:
             raise ValueError("scenarios must name at least one scenario")
-        object.__setattr__(self, "loads", tuple(_checks.positive("load", x) for x in self.loads))
+        object.__setattr__(self, "loads", tuple(checks.positive("load", x) for x in self.loads))
         for name in ("steps", "generated", "seed", "imitation_steps"):
-            _checks.whole(name, getattr(self, name), 0, 2**31 - 1 if name == "seed" else 10**12)
+            checks.whole(name, getattr(self, name), 0, 2**31 - 1 if name == "seed" else 10**12)
         for name in (
             "envs",
             "hold",
@@ -67,10 +67,10 @@ class Settings:
             "validation_seeds",
             "validation_steps",
         ):
-            _checks.whole(name, getattr(self, name))
-        _checks.positive("learning_rate", self.learning_rate)
+            checks.whole(name, getattr(self, name))
+        checks.positive("learning_rate", self.learning_rate)
         for name in ("backlog_share", "discount"):
-            if _checks.number(name, getattr(self, name), 0) > 1:
+            if checks.number(name, getattr(self, name), 0) > 1:
                 raise ValueError(f"{name} must be from 0 to 1, got {getattr(self, name)}")
 
     @property

@@ -13,12 +13,12 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import configure
 
-from savgym import _checks
-from savgym._files import PathLike, check_stamp, read_json, stamped, write_json
-from savgym.benchmark import plots
-from savgym.benchmark.evaluation import evaluate
-from savgym.benchmark.fingerprint import describe
-from savgym.scenario import Scenario
+from savgym.measure.evaluation import evaluate
+from savgym.model import checks
+from savgym.model.files import PathLike, check_stamp, read_json, stamped, write_json
+from savgym.model.scenario import Scenario
+from savgym.report import plots
+from savgym.sweep.fingerprint import describe
 from savgym.train.agent import Agent, save_agent
 from savgym.train.checkpoint import load_checkpoint, save_checkpoint
 from savgym.train.curriculum import Curriculum, generated_scenarios, listed_scenarios
@@ -44,7 +44,7 @@ def train(
     the work done and the work in all. Returns `best`, a point of `curve`, and `curve` itself.
     """
     for name in changes:
-        _checks.choice("setting", name, (field.name for field in dataclasses.fields(Settings)))
+        checks.choice("setting", name, (field.name for field in dataclasses.fields(Settings)))
     settings = dataclasses.replace(settings or Settings(), **changes)
     # The networks are too small to gain from more, and one thread gives the same run anywhere.
     threads = torch.get_num_threads()

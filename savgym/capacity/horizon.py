@@ -1,17 +1,12 @@
 """The minimum planning horizon of section 4.2: the quadratic program (29) and its search."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from savgym import _checks
-from savgym._lp import SolverError
 from savgym.capacity.region import in_stable_region, load
-
-if TYPE_CHECKING:
-    from savgym.scenario import Scenario
+from savgym.model import checks
+from savgym.model.counts import first_parked
+from savgym.model.lp import SolverError
+from savgym.model.scenario import Scenario
 
 _MAX_VARIABLES = 1_000_000
 
@@ -21,8 +16,8 @@ def min_horizon(scenario: Scenario, epsilon: float = 0.01, *, max_horizon: int =
 
     It doubles the horizon and then bisects, as section 4.2 proposes.
     """
-    epsilon = _checks.positive("epsilon", epsilon)
-    max_horizon = _checks.whole("max_horizon", max_horizon)
+    epsilon = checks.positive("epsilon", epsilon)
+    max_horizon = checks.whole("max_horizon", max_horizon)
     low, high = 0, min(int(scenario.trip_steps.max()), max_horizon)
     while (error := horizon_error(scenario, high)) > epsilon:
         if high == max_horizon:
@@ -46,7 +41,7 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     import clarabel
     from scipy import sparse
 
-    slots, n = _checks.whole("horizon", horizon), scenario.num_zones
+    slots, n = checks.whole("horizon", horizon), scenario.num_zones
     if not in_stable_region(scenario):
         raise ValueError(
             f"at load {load(scenario):.3g} no flows lie inside the stable region, so no horizon "
@@ -74,7 +69,7 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     arrive = matrix((slot + steps[pair]) * n + destinations[pair], departure, by_node)
     stay = sparse.eye(node.size) - sparse.eye(node.size, k=-n)
     parked = np.zeros(node.size)
-    parked[:n] = scenario._first_parked
+    parked[:n] = first_parked(scenario)
 
     # gap[0] = stationary - all departures / T, and gap[j] = gap[j-1] + departures[T-j] / T.
     first, moves = np.cumsum(steps) - steps, int(steps.sum())

@@ -5,18 +5,12 @@ left is one flow per pair: (20) weighs it by `trip_steps`, (22) balances it at e
 keeps it above the demand.
 """
 
-from __future__ import annotations
-
-import functools
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from savgym import _checks, _lp
-from savgym.demand import Replay
-
-if TYPE_CHECKING:
-    from savgym.scenario import Scenario
+from savgym.model import checks, lp
+from savgym.model.balance import balancing_flows, fleet_needed
+from savgym.model.demand import Replay
+from savgym.model.scenario import Scenario
 
 
 def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -> float:
@@ -26,13 +20,9 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
     `peak`, the most that any one period of a profile (or any hour of a replay) would need if it
     lasted.
     """
-    epsilon = _checks.number("epsilon", epsilon, 0)
-    steps = scenario.trip_steps
-    fleets = []
-    for demand in _periods(scenario) if peak else [scenario.demand_per_step]:
-        loaded = demand + epsilon  # (25d)
-        fleets.append(epsilon + (steps * (loaded + _balancing_flows(steps, loaded))).sum())  # (25a)
-    return float(max(fleets))
+    epsilon = checks.number("epsilon", epsilon, 0)
+    demands = _periods(scenario) if peak else [scenario.demand_per_step]
+    return epsilon + max(fleet_needed(scenario.trip_steps, d + epsilon) for d in demands)  # (25d)
 
 
 def load(scenario: Scenario, *, peak: bool = False) -> float:
@@ -60,49 +50,22 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
         return float(scenario.demand_per_hour.sum() / min_fleet(scenario))
     n = scenario.num_zones
     origins, destinations = np.nonzero(~np.eye(n, dtype=bool) | (scenario.demand_per_hour > 0))
-    program = _lp.new_program([*np.zeros(n), 0], [*np.zeros(n), 1])  # (22), and (20) with F = 1
+    program = lp.new_program([*np.zeros(n), 0], [*np.zeros(n), 1])  # (22), and (20) with F = 1
     ends = np.where(origins != destinations, [origins, destinations], -1)
     ones = np.ones(len(origins))
-    _lp.add_columns(
+    lp.add_columns(
         program,
         -1.0,
         np.column_stack([*ends, np.full(len(origins), n)]),
         np.column_stack([ones, -ones, scenario.trip_steps[origins, destinations]]),
     )
-    return float(
-        np.sum(_lp.solve(program, "program (30)").col_value) * 3600 / scenario.step_seconds
-    )
+    return float(np.sum(lp.solve(program, "program (30)").col_value) * 3600 / scenario.step_seconds)
 
 
 def empty_flows(scenario: Scenario) -> np.ndarray:
     """(zones, zones) empty trips per hour in the optimum of (25)."""
-    flows = _balancing_flows(scenario.trip_steps, scenario.demand_per_step)
+    flows = balancing_flows(scenario.trip_steps, scenario.demand_per_step)
     return flows * (3600 / scenario.step_seconds)
-
-
-def _balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
-    """The cheapest flows that, added to `loaded`, satisfy (25b)."""
-    surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
-    # Solved at unit scale, so that the solver's absolute tolerances mean the same for any demand.
-    scale = np.abs(surplus).max()
-    if scale <= 1e-13 * loaded.sum():
-        return np.zeros(loaded.shape)
-    return _cheapest_flows(trip_steps.tobytes(), (surplus / scale).tobytes()) * scale
-
-
-@functools.lru_cache(maxsize=4)  # most questions about a scenario lead to this one program
-def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray:
-    surplus = np.frombuffer(surplus_bytes)
-    n = len(surplus)
-    trip_steps = np.frombuffer(trip_steps_bytes, np.int64).reshape(n, n)
-    moves = ~np.eye(n, dtype=bool)
-    # The last zone's balance follows from the others, and rounding could make it contradict them.
-    program = _lp.new_program(surplus[:-1], surplus[:-1], presolve="off")
-    ends = np.argwhere(moves)
-    _lp.add_columns(program, trip_steps[moves], np.where(ends == n - 1, -1, ends), [1, -1])
-    flows = np.zeros((n, n))
-    flows[moves] = np.maximum(_lp.solve(program, "program (25)").col_value, 0)
-    return flows
 
 
 def _periods(scenario: Scenario) -> list[np.ndarray]:

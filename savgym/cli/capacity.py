@@ -7,6 +7,7 @@ from typer import Argument, Option
 from savgym import capacity
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table
+from savgym.model.scenario import mean_trip_seconds
 
 EXAMPLES = ("capacity", "capacity sioux-falls-peak --json", "capacity my-city/ --time-unit hours")
 
@@ -32,7 +33,7 @@ def command(
         ("fleet_size", "vehicles", city.fleet_size),
         ("step_seconds", "step, s", city.step_seconds),
         ("trips_per_hour", "demand, trips/h", demand.sum()),
-        ("mean_trip_minutes", "mean trip, min", city._mean_trip_seconds / 60),
+        ("mean_trip_minutes", "mean trip, min", mean_trip_seconds(city) / 60),
         ("max_trip_steps", "longest trip, steps", int(city.trip_steps.max())),
         (
             "min_fleet",

@@ -38,8 +38,8 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Run policies on the same passengers, and write JSON, CSV, a plot and an HTML report."""
-    from savgym.benchmark import tables
-    from savgym.benchmark.comparison import compare
+    from savgym.report import tables
+    from savgym.studies.comparison import compare
 
     names = o.policy_names(policies, also, default=["max-pressure", "nearest", "base-stock", "ppo"])
     cities = [loader(source) for source in scenarios or ["sioux-falls"]]

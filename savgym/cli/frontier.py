@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from savgym._files import stamped, write_json
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
-from savgym.policy import resolve
+from savgym.measure.policy import resolve
+from savgym.model.files import stamped, write_json
 
 EXAMPLES = (
     "frontier nearest",
@@ -33,9 +33,9 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Find each policy's largest stable load. For exact max-pressure that takes hours."""
-    from savgym.benchmark.fingerprint import describe
-    from savgym.benchmark.search import search
-    from savgym.benchmark.sweep import run_tasks
+    from savgym.studies.search import search
+    from savgym.sweep.fingerprint import describe
+    from savgym.sweep.tasks import run_tasks
 
     names, chosen = o.policy_names(policies, also, default=[]), o.seed_range(seed, seeds)
     if not names:

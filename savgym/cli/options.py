@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from savgym import _checks
-from savgym.demand import Patience
-from savgym.policy import BUILT_IN
-from savgym.scenario import Scenario
-from savgym.scenarios.load import load_scenario
+from savgym.measure.policy import BUILT_IN
+from savgym.model import checks
+from savgym.model.demand import Patience
+from savgym.model.scenario import Scenario
+from savgym.sources.load import load_scenario
 
 Loader = Callable[..., Scenario]
 
@@ -105,10 +105,10 @@ def policy_names(*given: list[str] | None, default: list[str]) -> list[str]:
 
 
 def seed_range(first: int, count: int) -> list[int]:
-    return list(range(_checks.whole("--seed", first, 0), first + _checks.whole("--seeds", count)))
+    return list(range(checks.whole("--seed", first, 0), first + checks.whole("--seeds", count)))
 
 
 def executor_at(scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
-    from savgym.benchmark.pool import dask_executor
+    from savgym.sweep.pool import dask_executor
 
     return contextlib.nullcontext() if scheduler is None else dask_executor(scheduler)

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Option
 
-from savgym._files import write_atomically, write_json
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.model.files import write_atomically, write_json
 
 EXAMPLES = ("reproduce --quick", "reproduce --exact --scheduler tcp://127.0.0.1:8786")
 
@@ -22,7 +22,8 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Remake figures 3 to 8 of Kang and Levin (2021) on Sioux Falls."""
-    from savgym.benchmark import paper_figures, reproduction, tables
+    from savgym.report import paper_figures, tables
+    from savgym.studies import reproduction
 
     design = reproduction.QUICK if quick else reproduction.Design()
     if exact:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from savgym._files import stamped
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.model.files import stamped
 
 EXAMPLES = (
     "run nearest --load 0.9",
@@ -31,7 +31,9 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
-    from savgym.benchmark import evaluation, fingerprint, plots, tables
+    from savgym.measure import evaluation
+    from savgym.report import plots, tables
+    from savgym.sweep import fingerprint
 
     name, *others = o.policy_names(policy, also, default=["max-pressure"])
     if others:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from savgym import _checks
-from savgym.rebalancing import FEATURES, Rebalancer
+from savgym.model import checks
+from savgym.model.counts import Observation, count_shapes
+from savgym.rebalancing import FEATURES
+from savgym.rebalancing.decoder import Decoder
 from savgym.sim import types as t
 from savgym.sim.jit import kernel
-from savgym.sim.model import count_shapes
 from savgym.sim.simulation import Simulation
-from savgym.sim.types import Observation
 
 
 class Flows:
@@ -24,7 +24,7 @@ class Flows:
         self.simulation = simulation
         fleet, shapes = simulation.scenario.fleet_size, count_shapes(simulation.scenario)
         self._shapes = {**shapes, "clock": (1,)}
-        highs = {"waiting": _checks.MAX_COUNT, "parked": fleet, "en_route": fleet, "clock": 1}
+        highs = {"waiting": checks.MAX_COUNT, "parked": fleet, "en_route": fleet, "clock": 1}
         self.observation_space: spaces.Space[Any] = spaces.Dict(
             {name: spaces.Box(0, highs[name], shape) for name, shape in self._shapes.items()}
         )
@@ -53,14 +53,14 @@ class Targets:
     def __init__(self, simulation: Simulation, levers: bool) -> None:
         self.simulation = simulation
         self._n = n = simulation.scenario.num_zones
-        self._rebalancer = Rebalancer(simulation.scenario, levers)
+        self._decoder = Decoder(simulation.scenario, levers)
         self._flows = np.zeros((simulation.batch, n, n), np.float32)
         self.observation_space: spaces.Space[Any] = spaces.Box(-1, 1, (n * len(FEATURES),))
-        self.action_space = spaces.Box(-1, 1, (self._rebalancer.action_size,))
+        self.action_space = spaces.Box(-1, 1, (self._decoder.action_size,))
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
-        self._rebalancer._fill_flows(self._counts(runs), actions[runs], self._flows[runs])
+        self._decoder.fill_flows(self.simulation.counts(runs), actions[runs], self._flows[runs])
         self.simulation.advance(self._flows, active, start, stop)
 
     def allocate(self) -> np.ndarray:
@@ -68,18 +68,14 @@ class Targets:
 
     def observe(self, out: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
-        self._rebalancer._fill_features(
-            self._counts(runs), _clock(self.simulation)[runs], out[runs]
+        self._decoder.fill_features(
+            self.simulation.counts(runs), _clock(self.simulation)[runs], out[runs]
         )
 
     def observe_one(self) -> np.ndarray:
         out = self.allocate()
         self.observe(out, 0, 1)
         return out[0]
-
-    def _counts(self, runs: slice) -> list[np.ndarray]:
-        state = self.simulation.state
-        return [state.waiting[runs], state.parked[runs], state.en_route[runs]]
 
 
 @kernel
@@ -106,5 +102,5 @@ def _clock(simulation: Simulation) -> np.ndarray:
 def start_state(options: dict[str, Any] | None, *others: str) -> Any:
     """The state that `reset`'s options ask for, or None."""
     for name in options or ():
-        _checks.choice("reset option", name, ("state", *others))
+        checks.choice("reset option", name, ("state", *others))
     return options.get("state") if options else None

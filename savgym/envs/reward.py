@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from savgym import _checks
+from savgym.model import checks
+from savgym.model.counts import Observation
 from savgym.sim import types as t
 from savgym.sim.simulation import Simulation
-from savgym.sim.types import Observation
 
 RewardOption = str | Callable[[Observation, dict[str, int]], float]
 
@@ -17,9 +17,9 @@ class Reward:
     def __init__(self, simulation: Simulation, kind: RewardOption, empty_cost: float) -> None:
         scenario = simulation.scenario
         if not callable(kind):
-            _checks.choice("reward", kind, ("wait", "lyapunov", "throughput"))
+            checks.choice("reward", kind, ("wait", "lyapunov", "throughput"))
         self._simulation, self._kind = simulation, kind
-        self._empty_cost = _checks.number("empty_cost", empty_cost, 0)
+        self._empty_cost = checks.number("empty_cost", empty_cost, 0)
         self._arrivals = float(scenario.demand_per_step.sum())
         # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
         # full patience, plus the longest that serving them could have kept a vehicle from others.

@@ -6,13 +6,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from savgym import _checks
 from savgym.envs.interfaces import Flows, Targets, start_state
 from savgym.envs.reward import Reward, RewardOption
-from savgym.scenarios.load import Source, load_scenario
+from savgym.model import checks
+from savgym.model.counts import Observation
 from savgym.sim.links import Roads
 from savgym.sim.simulation import Simulation, checked_action
-from savgym.sim.types import TOTALS, Observation
+from savgym.sim.types import TOTALS
+from savgym.sources.load import Source, load_scenario
 
 
 class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
@@ -49,7 +50,7 @@ class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
         **scenario_options: Any,
     ) -> None:
         if render_mode is not None:
-            _checks.choice("render_mode", render_mode, self.metadata["render_modes"])
+            checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.scenario = load_scenario(scenario, **scenario_options)
         self._simulation = Simulation(self.scenario)

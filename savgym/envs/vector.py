@@ -8,14 +8,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from savgym import _checks
 from savgym.envs import EPISODE_STEPS
 from savgym.envs.interfaces import Flows, Targets, start_state
 from savgym.envs.reward import Reward, RewardOption
 from savgym.envs.threads import available_cores, run_in_slices
-from savgym.scenarios.load import Source, load_scenario
+from savgym.model import checks
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.sim.types import TOTALS
+from savgym.sources.load import Source, load_scenario
 
 # Waking a thread costs about as much as stepping this many pairs.
 _PAIRS_PER_THREAD = 30_000
@@ -44,18 +44,18 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
         if render_mode is not None:
             raise ValueError('to render a batch, make it with vectorization_mode="sync"')
         if not isinstance(autoreset_mode, AutoresetMode):
-            _checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
-        self.num_envs = _checks.whole("num_envs", num_envs)
+            checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
+        self.num_envs = checks.whole("num_envs", num_envs)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.scenario = load_scenario(scenario, **scenario_options)
         self._limit = np.inf
         if max_episode_steps not in (None, -1):
-            self._limit = _checks.whole("max_episode_steps", max_episode_steps)
+            self._limit = checks.whole("max_episode_steps", max_episode_steps)
         if num_threads is None:
             worthwhile = self.num_envs * self.scenario.num_zones**2 // _PAIRS_PER_THREAD
             num_threads = max(1, min(available_cores(), worthwhile))
-        self._threads = min(_checks.whole("num_threads", num_threads), self.num_envs)
+        self._threads = min(checks.whole("num_threads", num_threads), self.num_envs)
         self._simulation = Simulation(self.scenario, self.num_envs)
         self._reward = Reward(self._simulation, reward, empty_cost)
         self._elapsed = np.zeros(self.num_envs, np.int64)
@@ -79,7 +79,7 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
             raise ValueError(f"reset_mask must be a boolean array of shape ({size},)")
         seeds: Any = [None] * size if seed is None else seed
         if np.ndim(seeds) == 0:
-            first = _checks.whole("seed", seed, 0)
+            first = checks.whole("seed", seed, 0)
             super().reset(seed=first)
             seeds = range(first, first + size)
         if len(seeds) != size:

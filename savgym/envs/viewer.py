@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from savgym.scenario import Scenario
+from savgym.model.counts import Observation
+from savgym.model.scenario import Scenario
 from savgym.sim.links import Roads
-from savgym.sim.types import Observation
 
 _COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#b030c0"}
 

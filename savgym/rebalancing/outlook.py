@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym import capacity
-from savgym.scenario import Scenario
+from savgym.model.scenario import Scenario
 
 
 class Outlook(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from savgym import capacity
-from savgym.scenario import Scenario
+from savgym.model.scenario import Scenario
 from savgym.sim.jit import kernel
 
 

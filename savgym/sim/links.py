@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from savgym.scenario import Scenario
+from savgym.model.scenario import Scenario
 
 
 class Roads:

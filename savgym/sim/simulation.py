@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from savgym import _checks
-from savgym.scenario import Scenario
+from savgym.model import checks
+from savgym.model.counts import Counts, Observation, count_shapes, first_parked, read_counts
+from savgym.model.scenario import Scenario
 from savgym.sim import types as t
+from savgym.sim.build import allocate_state, build_model
 from savgym.sim.dynamics import all_finite, step_batch
-from savgym.sim.model import allocate_state, build_model, count_shapes, read_counts
-from savgym.sim.types import Observation
 
 
 class Simulation:
@@ -21,6 +21,8 @@ class Simulation:
         self.everyone = np.ones(batch, bool)
         self._generators: dict[int, np.random.Generator] = {}
         self._seeded = np.zeros(batch, bool)
+        waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
+        self._first = Counts(waiting, first_parked(scenario), en_route)
 
     def reset(self, b: int = 0, seed: int | None = None, start: Any = None) -> None:
         """Restart run `b`, from the observation `start` if given.
@@ -28,18 +30,18 @@ class Simulation:
         Without a seed, its passengers continue the stream of the last one.
         """
         state = self.state
-        counts: list[Any] = [0, self.scenario._first_parked, 0]
-        step = 0
+        counts, step = self._first, 0
         if start is not None:
             counts, step = self._checked_start(start)
         if seed is not None or not self._seeded[b]:
-            entropy = None if seed is None else _checks.whole("seed", seed, 0)
+            entropy = None if seed is None else checks.whole("seed", seed, 0)
             sequence = np.random.SeedSequence(entropy)
             state.random[b] = sequence.generate_state(2, np.uint64)
             if self.model.law == t.GIVEN:
                 self._generators[b] = np.random.default_rng(sequence)
             self._seeded[b] = True
-        state.waiting[b], state.parked[b], state.en_route[b] = counts
+        state.waiting[b], state.parked[b] = counts.waiting, counts.parked
+        state.en_route[b] = counts.en_route
         state.counters[b] = step, 0, 0
         state.totals[b] = 0
         state.totals[b, t.WAITING] = state.waiting[b].sum()
@@ -72,6 +74,11 @@ class Simulation:
             "clock": clock,
         }
 
+    def counts(self, runs: slice) -> Counts:
+        """A view of the state of some runs."""
+        state = self.state
+        return Counts(state.waiting[runs], state.parked[runs], state.en_route[runs])
+
     def departures(self, b: int = 0) -> np.ndarray:
         """(k, 3) pair, loaded and empty vehicles of the last step's departures. A view."""
         return self.state.trips[b, : self.state.counters[b, t.TRIPS]]
@@ -85,7 +92,7 @@ class Simulation:
         for b in np.flatnonzero(active).tolist():
             phase = self.state.counters[b, t.STEP] % model.cycle_steps
             mean = model.rates[phase * len(model.rates) // model.cycle_steps, :-1].reshape(n, n)
-            counts = _checks.frozen("the arrivals", law(self._generators[b], mean.copy()))
+            counts = checks.frozen("the arrivals", law(self._generators[b], mean.copy()))
             if counts.shape != (n, n):
                 raise ValueError(f"the law of arrivals gave shape {counts.shape}, not {(n, n)}")
             _check_counts("what the law of arrivals gave", counts)
@@ -95,29 +102,29 @@ class Simulation:
     def is_exact(self) -> bool:
         counters = self.state.counters
         if self.batch == 1:  # several times quicker than `max`
-            return counters.item(t.LONGEST_QUEUE) <= _checks.MAX_COUNT
-        return counters[:, t.LONGEST_QUEUE].max() <= _checks.MAX_COUNT
+            return counters.item(t.LONGEST_QUEUE) <= checks.MAX_COUNT
+        return counters[:, t.LONGEST_QUEUE].max() <= checks.MAX_COUNT
 
     def check_exact(self) -> None:
         if not self.is_exact:
             raise OverflowError(
-                f"a queue has passed {_checks.MAX_COUNT:,} passengers, which a float32 observation "
+                f"a queue has passed {checks.MAX_COUNT:,} passengers, which a float32 observation "
                 "cannot count exactly; the run has diverged, so reset it"
             )
 
-    def _checked_start(self, start: Any) -> tuple[list[np.ndarray], int]:
+    def _checked_start(self, start: Any) -> tuple[Counts, int]:
         shapes = count_shapes(self.scenario)
         if isinstance(start, Mapping):
             for name in shapes.keys() & start.keys():
-                _check_counts(f"the state's {name}", _checks.frozen(name, start[name]))
+                _check_counts(f"the state's {name}", checks.frozen(name, start[name]))
         counts = read_counts(start, shapes)
-        vehicles = int(counts[1].sum() + counts[2].sum())
+        vehicles = int(counts.parked.sum() + counts.en_route.sum())
         if vehicles != self.scenario.fleet_size:
             raise ValueError(
                 f"the state has {vehicles} vehicles parked and en route, but the fleet size is "
                 f"{self.scenario.fleet_size}"
             )
-        clock = _checks.frozen("clock", start.get("clock", 0)).ravel()
+        clock = checks.frozen("clock", start.get("clock", 0)).ravel()
         if clock.size != 1 or not 0 <= clock[0] < 1:
             raise ValueError(f"the state's clock must be one number in [0, 1), got {clock}")
         return counts, round(clock[0] * self.model.cycle_steps)
@@ -138,8 +145,8 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _check_counts(what: str, counts: np.ndarray) -> None:
-    bad = ~((counts >= 0) & (counts <= _checks.MAX_COUNT) & (counts == counts.round()))
+    bad = ~((counts >= 0) & (counts <= checks.MAX_COUNT) & (counts == counts.round()))
     if bad.any():
         raise ValueError(
-            f"{what} must be whole numbers from 0 to {_checks.MAX_COUNT:,}, got {counts[bad][0]}"
+            f"{what} must be whole numbers from 0 to {checks.MAX_COUNT:,}, got {counts[bad][0]}"
         )

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-Observation = dict[str, np.ndarray]
-
 # Values of `Model.law`.
 POISSON, BERNOULLI, DETERMINISTIC, OVERDISPERSED, REPLAY, GIVEN = range(6)
 

@@ -1,1 +1,0 @@
-"""Measuring policies. The public names are exported by `savgym` itself."""

@@ -1,0 +1,1 @@
+"""One policy on one scenario: its runs, their measures and the verdict."""

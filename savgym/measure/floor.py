@@ -1,0 +1,73 @@
+"""A floor for waiting: the best that a dispatcher could do who knew every request in advance."""
+
+import numpy as np
+
+from savgym.model import checks, lp
+from savgym.model.scenario import Scenario
+from savgym.sim.simulation import Simulation
+from savgym.sources.load import Source, load_scenario
+
+_MAX_FLOWS = 1_000_000
+
+
+def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
+    """A lower bound on any policy's `mean_wait_minutes` for this seed and run length.
+
+    It is the optimum of a linear program over the whole run, on the same passengers, with vehicles
+    allowed to split. Its time grows faster than `steps`.
+    """
+    minutes, passengers = least_waiting(load_scenario(scenario), seed, checks.whole("steps", steps))
+    return minutes / max(passengers, 1)
+
+
+def least_waiting(scenario: Scenario, seed: int, steps: int) -> tuple[float, float]:
+    """The least minutes that all passengers together can wait, and how many they are."""
+    check_floor(scenario, steps)
+    n, trip_steps = scenario.num_zones, scenario.trip_steps.ravel()
+    simulation = Simulation(scenario)
+    simulation.reset(0, seed)
+    supply = np.r_[simulation.state.parked[0], np.zeros((steps - 1) * n)]
+    arrivals = np.zeros((n * n, steps))
+    for step in range(steps):
+        simulation.step(np.zeros((n, n)))
+        arrivals[:, step] = simulation.state.arrivals[0]
+    if not arrivals.any():
+        return 0.0, 0.0
+
+    def trip(pair: np.ndarray, step: np.ndarray) -> np.ndarray:
+        back = step + trip_steps[pair]
+        return np.c_[step * n + pair // n, np.where(back < steps, back * n + pair % n, -1)]
+
+    # Rows: vehicles at each (step, zone), then a pair's queue from one of its arrivals to the next.
+    pair, arrived = np.nonzero(arrivals)
+    queue = supply.size + np.arange(len(pair))
+    sides = np.r_[supply, arrivals[pair, arrived]]
+    program = lp.new_program(sides, sides, solver="ipm", run_crossover="off", presolve="off")
+
+    more = np.r_[pair[1:] == pair[:-1], False]
+    until = np.where(more, np.roll(arrived, -1), steps)
+    lp.add_columns(program, until - arrived, np.c_[queue, np.where(more, queue + 1, -1)], [1, -1])
+
+    chances = np.minimum(until, steps - 1) - arrived
+    cohort = np.repeat(np.arange(len(pair)), chances)
+    wait = np.arange(len(cohort)) - np.repeat(np.cumsum(chances) - chances, chances) + 1
+    boarding = np.c_[trip(pair[cohort], arrived[cohort] + wait), queue[cohort]]
+    lp.add_columns(program, wait, boarding, [1, -1, 1])
+
+    node = np.arange(supply.size)
+    lp.add_columns(program, 0, np.c_[node, np.where(node + n < node.size, node + n, -1)], [1, -1])
+    moves = ~np.eye(n, dtype=bool).reshape(-1, 1) & (trip_steps[:, None] + np.arange(steps) < steps)
+    lp.add_columns(program, 0, trip(*np.nonzero(moves)), [1, -1])
+
+    lp.solve(program, "the clairvoyant LP")
+    return program.getObjectiveValue() * scenario.step_seconds / 60, float(arrivals.sum())
+
+
+def check_floor(scenario: Scenario, steps: int) -> None:
+    if scenario.patience:
+        raise ValueError("the floor assumes that passengers wait until served; drop the patience")
+    if scenario.num_zones**2 * steps > _MAX_FLOWS:
+        raise ValueError(
+            f"the clairvoyant LP is too large for {scenario.num_zones} zones and {steps:,} steps; "
+            f"use at most {_MAX_FLOWS // scenario.num_zones**2:,} steps"
+        )

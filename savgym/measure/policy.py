@@ -1,0 +1,188 @@
+"""What a policy is, and how names become policies.
+
+Names map to "module:factory" strings, as Gymnasium's ids do, so nothing here imports `baselines`
+or `train` until such a name is asked for.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import importlib
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from savgym.model import checks
+from savgym.model.counts import Observation
+from savgym.model.scenario import Scenario
+
+# From an observation of SAVDispatch-v0 to (n, n) flows. It may have a `reset()` too.
+Policy = Callable[[Observation], Any]
+Factory = Callable[[Scenario], Policy]
+PolicyLike = str | os.PathLike[str] | Factory | Policy
+
+BUILT_IN = {
+    "max-pressure": "savgym.baselines:MaxPressure",
+    "max-pressure-fast": "savgym.baselines:MaxPressureFast",
+    "forecast-mpc": "savgym.baselines:ForecastMPC",
+    "base-stock": "savgym.baselines:BaseStock",
+    "base-stock-tuned": "savgym.baselines:tune_base_stock",
+    "nearest": "savgym.baselines:Nearest",
+    "serve-only": "savgym.baselines:ServeOnly",
+    "random": "savgym.baselines:Random",
+    "shield": "savgym.baselines.shield:shielded",
+    "ppo": "savgym.train.agent:pretrained",
+    "ppo-shielded": "savgym.train.agent:pretrained_shielded",
+    "untrained": "savgym.train.agent:untrained",
+}
+
+
+def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any) -> Policy:
+    """A built-in name, a saved agent's folder, or "module:factory", called with the scenario.
+
+    Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
+    """
+    factory, written = resolve(name)
+    options = written | options
+    try:
+        inspect.signature(factory).bind(scenario, **options)
+    except TypeError as error:
+        known = list(inspect.signature(factory).parameters)[1:]
+        raise ValueError(
+            f"policy {os.fspath(name)!r} cannot be made from a scenario and these options: "
+            f"{error}. Its options: {', '.join(known) or 'none'}"
+        ) from None
+    return _checked(factory(scenario, **options), os.fspath(name))
+
+
+def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) -> Policy:
+    """A name or a factory made into a policy for `scenario`; a policy as it is.
+
+    A factory is a class, or a callable whose first argument is named `scenario`. With `guess`, a
+    function whose argument's name says neither is tried on the scenario.
+    """
+    if isinstance(policy, str | os.PathLike):
+        return make_policy(policy, scenario)
+    if not callable(policy):
+        raise ValueError(f"a policy is a name or a callable, got {policy!r}")
+    given: Any = policy
+    try:
+        argument = next(iter(inspect.signature(given).parameters), "")
+    except (TypeError, ValueError):
+        argument = ""
+    if isinstance(given, type) or argument == "scenario":
+        return _checked(given(scenario), label(given))
+    if guess and inspect.isfunction(given) and not argument.startswith(("obs", "state")):
+        with contextlib.suppress(Exception):
+            if callable(made := given(scenario)):
+                return made
+    return given
+
+
+def reset_policy(policy: Policy) -> None:
+    if callable(reset := getattr(policy, "reset", None)):
+        reset()
+
+
+def label(policy: PolicyLike) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    named = policy.func if isinstance(policy, functools.partial) else policy
+    return getattr(named, "__name__", type(named).__name__)
+
+
+def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[str, Any]]:
+    """The factory behind a name, and the options written after it."""
+    target, options = _split(os.fspath(name))
+    if target not in BUILT_IN and target and Path(target).exists():
+        return functools.partial(_imported("savgym.train.agent:load_agent"), target), options
+    if target not in BUILT_IN and not re.fullmatch(r"\w[\w.]*:[\w.]+", target):
+        raise checks.unknown("policy", target, BUILT_IN, ", a saved agent, or module:factory")
+    return _imported(BUILT_IN.get(target, target)), options
+
+
+def source_digest(name: str | os.PathLike[str]) -> str:
+    """A digest of the user's files behind a name, which changes when they do."""
+    target, options = _split(os.fspath(name))
+    files: list[Path] = []
+    if target not in BUILT_IN and Path(target).exists():
+        folder = Path(target) if Path(target).is_dir() else Path(target).parent
+        files = sorted(folder.glob("agent.json"))
+    elif target not in BUILT_IN:
+        resolve(name)
+        files = source_files(target.partition(":")[0])
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
+    for key in ("policy", "fallback"):
+        if isinstance(options.get(key), str):
+            digest.update(source_digest(options[key]).encode())
+    return digest.hexdigest()
+
+
+def source_files(module_name: str) -> list[Path]:
+    """A module's file, and those beside or below it that it imports, directly or not."""
+    found: set[Path] = set()
+    own = getattr(sys.modules.get(module_name), "__file__", None)
+    if own is None or not Path(own).is_file():
+        return []
+    root = Path(own).parent if "." not in module_name else Path(own).parents[module_name.count(".")]
+    pending = [Path(own)]
+    while pending:
+        found.add(file := pending.pop())
+        for node in ast.walk(ast.parse(file.read_bytes())) if file.suffix == ".py" else ():
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            level, stem = getattr(node, "level", 0), getattr(node, "module", None) or ""
+            base = file.parents[level - 1] if level else root
+            for dotted in (stem, *(f"{stem}.{alias.name}" for alias in node.names)):
+                path = base.joinpath(*dotted.split("."))
+                for other in (path.with_name(f"{path.name}.py"), path / "__init__.py"):
+                    if (
+                        other.is_file()
+                        and other not in found
+                        and "site-packages" not in other.parts
+                    ):
+                        pending.append(other)
+    return sorted(found)
+
+
+def _split(name: str) -> tuple[str, dict[str, Any]]:
+    target, at, text = name.partition("@")
+    if not at or Path(name).exists():
+        return name, {}
+    options = {}
+    for item in text.split(","):
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise ValueError(f"write the options of policy {name!r} as name@key=value,key=value")
+        try:
+            options[key.strip()] = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            options[key.strip()] = value
+    return target, options
+
+
+def _imported(target: str) -> Any:
+    module_name, _, attribute = target.partition(":")
+    # The `savgym` command, unlike `python`, does not put the working folder on the path.
+    if not module_name.startswith("savgym.") and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        found = functools.reduce(
+            getattr, attribute.split("."), importlib.import_module(module_name)
+        )
+    except Exception as error:
+        raise ValueError(
+            f"cannot load policy {target!r}: {type(error).__name__}: {error}"
+        ) from error
+    return _checked(found, target)
+
+
+def _checked(made: Any, name: str) -> Any:
+    if not callable(made):
+        raise ValueError(f"policy {name!r} gave a {type(made).__name__}, which cannot be called")
+    return made

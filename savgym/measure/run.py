@@ -1,0 +1,109 @@
+"""One policy on one seed, and the measures of several such runs."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from savgym.measure import ledger
+from savgym.measure.policy import Policy
+from savgym.measure.result import Result
+from savgym.measure.verdict import Evidence, Judgement, window
+from savgym.model.scenario import Scenario
+from savgym.sim import types as t
+from savgym.sim.simulation import Simulation
+
+
+class Run:
+    def __init__(self, scenario: Scenario, seed: int, start: Any) -> None:
+        self.scenario, self.seed = scenario, seed
+        self.simulation = Simulation(scenario)
+        self.simulation.reset(0, seed, start)
+        self.ledger = ledger.Ledger(self.simulation)
+        self.decision_seconds: list[float] = []
+        self.interventions: int | None = None
+        self._marks: dict[int, np.ndarray] = {}
+
+    def advance(
+        self, policy: Policy, steps: int, marks: set[int], tick: Callable[[], None]
+    ) -> None:
+        """Run until `steps`, noting each pair's state at `marks`."""
+        simulation = self.simulation
+        while self.ledger.steps < steps:
+            observation = simulation.observe()
+            started = time.perf_counter()
+            flows = policy(observation)
+            self.decision_seconds.append(time.perf_counter() - started)
+            simulation.step(flows)
+            self.ledger.record()
+            if self.ledger.steps in marks:
+                self._marks[self.ledger.steps] = self._mark()
+            tick()
+        self.interventions = getattr(policy, "interventions", None)
+
+    def _mark(self) -> np.ndarray:
+        return np.vstack([self.simulation.state.waiting.ravel(), self.ledger.by_pair[:2]])
+
+    def since(self, step: int) -> np.ndarray:
+        """(2, 3, pairs) queues, arrivals and passengers served, at `step` and now."""
+        return np.array([self._marks[step], self._mark()])
+
+
+def gather_evidence(runs: list[Run]) -> Evidence:
+    steps = runs[0].ledger.steps
+    marks = np.array([run.since(steps - window(runs[0].scenario, steps)) for run in runs])
+    counted = marks[:, 1] - marks[:, 0]
+    work = np.array([run.ledger.series[:, ledger.WORK] for run in runs])
+    return Evidence(work, marks[:, :, 0].swapaxes(0, 1), counted[:, 1], counted[:, 2])
+
+
+def summarise(runs: list[Run], judgement: Judgement) -> Result:
+    scenario, steps = runs[0].scenario, runs[0].ledger.steps
+    n, minutes = scenario.num_zones, scenario.step_seconds / 60
+    series = np.array([run.ledger.series for run in runs], float)
+    totals = series.sum(axis=1).T  # by column, then seed
+    waits = np.array([run.ledger.waits() for run in runs], float)
+    passengers, waited = waits.sum(axis=1), (waits * np.arange(waits.shape[1])).sum(axis=1)
+    served_waited = totals[ledger.SERVED_WAIT].sum()
+    driven = totals[t.EMPTY_STEPS] + totals[ledger.LOADED_STEPS]
+    ratios = {
+        "mean_wait_minutes": (waited * minutes, passengers),
+        "empty_share": (totals[t.EMPTY_STEPS], driven),
+        "served_share": (totals[t.SERVED], passengers),
+    }
+    pooled = {name: float(a.sum() / max(b.sum(), 1)) for name, (a, b) in ratios.items()}
+    served, below = totals[t.SERVED].sum(), waits.sum(axis=0).cumsum()
+    by_origin = np.sum([run.ledger.by_pair for run in runs], axis=0).reshape(3, n, n).sum(axis=2)
+    stretch = -(-steps // 400)
+    stretches = np.split(series.mean(axis=0), range(stretch, steps, stretch))
+    growth = judgement.growth
+    shielded = [run.interventions for run in runs if run.interventions is not None]
+    # A few decisions compile or build something, which is no cost per step.
+    timed = [np.sort(run.decision_seconds)[: max(steps - 3, 1)].mean() for run in runs]
+    return Result(
+        verdict=judgement.verdict,
+        reason=judgement.reason,
+        growth=growth[0] if growth else None,
+        growth_interval=list(growth[1:]) if growth and np.isfinite(growth).all() else None,
+        seeds=[run.seed for run in runs],
+        steps=steps,
+        verdict_steps=steps,
+        mean_wait_minutes=pooled["mean_wait_minutes"],
+        served_wait_minutes=float(served_waited / served * minutes) if served else None,
+        p95_wait_minutes=float(np.searchsorted(below, 0.95 * below[-1]) * minutes),
+        mean_queue=float(series[:, :, t.WAITING].mean()),
+        unserved_queue=float(series[:, :, ledger.UNSERVED].mean()),
+        rebalancing_trips=float(totals[t.EMPTY].mean()),
+        empty_share=pooled["empty_share"],
+        throughput_per_hour=float(totals[t.SERVED].mean() / (steps * minutes / 60)),
+        served_share=pooled["served_share"],
+        still_waiting=float(series[:, -1, t.WAITING].mean()),
+        decision_seconds=float(np.mean(timed)),
+        shield_share=float(np.mean(shielded) / steps) if shielded else None,
+        by_seed={name: (a / np.maximum(b, 1)).tolist() for name, (a, b) in ratios.items()},
+        queue_steps=np.cumsum([len(each) for each in stretches]).tolist(),
+        queue=[round(float(each[:, t.WAITING].mean()), 2) for each in stretches],
+        unserved=[round(float(each[:, ledger.UNSERVED].mean()), 2) for each in stretches],
+        zone_wait_minutes=[float(w / a * minutes) if a else None for a, _, w in by_origin.T],
+    )

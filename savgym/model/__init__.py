@@ -1,0 +1,1 @@
+"""What fixes the MDP: a scenario, its parts, their checks and stored form."""

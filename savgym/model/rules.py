@@ -1,0 +1,155 @@
+"""What makes a `Scenario` valid."""
+
+from typing import Protocol
+
+import numpy as np
+
+from savgym.model import checks
+from savgym.model.demand import LAWS, Arrivals, Overdispersed, Patience, Profile, Replay
+from savgym.model.network import RoadNetwork
+
+ROUNDING_TOLERANCE = 1e-6  # in steps
+
+
+class Draft(Protocol):
+    """What the checks read of a scenario that is being made."""
+
+    @property
+    def travel_seconds(self) -> np.ndarray: ...
+    @property
+    def demand_per_hour(self) -> np.ndarray: ...
+    @property
+    def demand_per_step(self) -> np.ndarray: ...
+    @property
+    def step_seconds(self) -> float: ...
+    @property
+    def zones(self) -> tuple[str, ...]: ...
+    @property
+    def arrivals(self) -> Arrivals: ...
+    @property
+    def profile(self) -> Profile | None: ...
+    @property
+    def patience(self) -> Patience | None: ...
+    @property
+    def network(self) -> RoadNetwork | None: ...
+
+
+def cycle_seconds(scenario: Draft) -> float:
+    """The time after which a profile or a replay repeats; one step with neither."""
+    if isinstance(scenario.arrivals, Replay):
+        return scenario.arrivals.span_seconds
+    return scenario.profile.cycle_seconds if scenario.profile else scenario.step_seconds
+
+
+def check_shapes(scenario: Draft) -> None:
+    shape = scenario.travel_seconds.shape
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise ValueError(f"travel_seconds must be a square matrix, got shape {shape}")
+    if scenario.demand_per_hour.shape != shape:
+        raise ValueError(
+            f"demand_per_hour has shape {scenario.demand_per_hour.shape}, but travel_seconds "
+            f"has shape {shape}"
+        )
+    if not len(scenario.zones) == len(set(scenario.zones)) == shape[0]:
+        raise ValueError(f"zones must be {shape[0]} different labels, got {scenario.zones}")
+    if scenario.network is not None and len(scenario.network.zone_nodes) != shape[0]:
+        raise ValueError(
+            f"the network has {len(scenario.network.zone_nodes)} zones, the matrices {shape[0]}"
+        )
+
+
+def check_values(scenario: Draft) -> None:
+    demand, travel = scenario.demand_per_hour, scenario.travel_seconds
+    for name, matrix, valid in (
+        ("demand_per_hour", demand, np.isfinite(demand) & (demand >= 0)),
+        ("travel_seconds", travel, travel >= 0),
+    ):
+        for r, s in np.argwhere(~valid)[:1]:
+            value = matrix[r, s]
+            fault = "NaN" if np.isnan(value) else "negative" if value < 0 else "infinite"
+            raise ValueError(
+                f"{name} from zone {scenario.zones[r]} to zone {scenario.zones[s]} is {fault} "
+                f"({value}); it must be a number of at least 0"
+            )
+    if not demand.any():
+        raise ValueError("demand_per_hour is 0 everywhere; there is no one to serve")
+
+
+def connected(scenario: Draft) -> np.ndarray:
+    """The times with missing routes filled in through other zones, or the reason why not."""
+    from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+    chained = shortest_path(csgraph_from_dense(scenario.travel_seconds, null_value=np.inf))
+    missing, wanted = np.isinf(chained), scenario.demand_per_hour > 0
+    for cut, message in (
+        (
+            missing & wanted,
+            "no vehicle can reach zone {s} from zone {r}, but demand goes there",
+        ),
+        (missing.T & wanted, "zone {s} has no way back: no vehicle can return to zone {r}"),
+        (missing, "no vehicle can reach zone {s} from zone {r}; connect or remove the zone"),
+    ):
+        for r, s in np.argwhere(cut)[:1]:
+            raise ValueError(message.format(r=scenario.zones[r], s=scenario.zones[s]))
+    return np.where(np.isinf(scenario.travel_seconds), chained, scenario.travel_seconds)
+
+
+def check_longest_trip(scenario: Draft) -> None:
+    longest = scenario.travel_seconds.max() / scenario.step_seconds
+    if longest > checks.MAX_TRIP_STEPS:
+        raise ValueError(
+            f"the longest trip takes {longest:,.0f} steps, over the limit of "
+            f"{checks.MAX_TRIP_STEPS:,}; check the time unit, or use a longer step"
+        )
+
+
+def check_extensions(scenario: Draft) -> None:
+    pairs = len(scenario.zones) ** 2
+    for name, kind in (("profile", Profile), ("patience", Patience)):
+        if not isinstance(getattr(scenario, name), kind | None):
+            raise ValueError(f"{name} must be a savgym.demand.{kind.__name__} or None")
+    if scenario.profile is not None:
+        shape = scenario.profile.factors.shape
+        if shape[1:] not in ((), scenario.demand_per_hour.shape):
+            raise ValueError(f"the profile has shape {shape}, for {len(scenario.zones)} zones")
+        checks.cells("the profile", shape[0] * pairs, "use longer periods")
+    steps = cycle_seconds(scenario) / scenario.step_seconds
+    if abs(steps - max(1, round(steps))) > ROUNDING_TOLERANCE or steps > checks.MAX_COUNT:
+        raise ValueError(
+            f"the demand's cycle of {cycle_seconds(scenario):g} s must be a whole number of "
+            f"{scenario.step_seconds:g} s steps, at most {checks.MAX_COUNT:,}"
+        )
+    if scenario.patience is not None:
+        if scenario.patience.seconds < scenario.step_seconds:
+            raise ValueError(
+                f"a patience of {scenario.patience.seconds:g} s is below the shortest wait, "
+                f"one step of {scenario.step_seconds:g} s"
+            )
+        if not scenario.patience.random:
+            steps = int(scenario.patience.seconds / scenario.step_seconds)
+            checks.cells("a fixed patience", steps * pairs, "shorten it or make it random")
+
+
+def check_arrivals(scenario: Draft) -> None:
+    if isinstance(scenario.arrivals, Replay):
+        if scenario.profile is not None:
+            raise ValueError("replayed trips have their own timing and take no profile")
+        if not np.allclose(
+            scenario.arrivals.demand_per_hour(len(scenario.zones)), scenario.demand_per_hour
+        ):
+            raise ValueError("demand_per_hour differs from the mean rate of the replayed trips")
+    elif not (isinstance(scenario.arrivals, Overdispersed) or callable(scenario.arrivals)):
+        checks.choice("law of arrivals", scenario.arrivals, LAWS)
+    mean = scenario.demand_per_step
+    rates = scenario.profile.rates(mean) if scenario.profile else mean[None]
+    busiest = rates.sum(axis=(1, 2)).max()
+    if busiest > checks.MAX_ARRIVALS_PER_STEP:
+        raise ValueError(
+            f"{busiest:,.0f} arrivals per step are over the limit of "
+            f"{checks.MAX_ARRIVALS_PER_STEP:,}; check the demand's unit, or use a shorter step"
+        )
+    if scenario.arrivals == "bernoulli" and rates.max() > 1:
+        raise ValueError(
+            f"Bernoulli arrivals allow one passenger per pair and step, but a pair has a mean "
+            f"of {rates.max():.3g}; use a shorter step or Poisson arrivals"
+        )

@@ -1,0 +1,186 @@
+"""A city, its demand and a fleet: everything that fixes the MDP."""
+
+import dataclasses
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from savgym.model import checks, rules, stored
+from savgym.model.balance import fleet_needed
+from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Replay
+from savgym.model.files import PathLike
+from savgym.model.network import RoadNetwork
+
+DEFAULT_LOAD = 0.8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """An immutable dispatch problem. Matrices have origins in rows and destinations in columns.
+
+    Make one with `savgym.load_scenario`, `Scenario.from_matrices` or `Scenario.from_network`.
+
+    Attributes:
+        travel_seconds: (zones, zones) driving times.
+        demand_per_hour: (zones, zones) mean requests; with a profile, the mean over its cycle.
+        fleet_size: the number of vehicles.
+        step_seconds: the length of a step.
+        zones: the zones' labels, in the order of the matrices.
+        arrivals: the law of the requests in a step; see `savgym.demand.Arrivals`.
+        profile, patience: the two extensions of the paper's model, or None.
+        network: the roads behind `travel_seconds`, if known.
+    """
+
+    travel_seconds: np.ndarray
+    demand_per_hour: np.ndarray
+    fleet_size: int
+    step_seconds: float = 60.0
+    _: KW_ONLY
+    zones: tuple[str, ...] = ()
+    name: str = "custom"
+    arrivals: Arrivals = "poisson"
+    profile: Profile | None = None
+    patience: Patience | None = None
+    network: RoadNetwork | None = None
+
+    @classmethod
+    def from_matrices(
+        cls,
+        travel_seconds: ArrayLike,
+        demand_per_hour: ArrayLike,
+        fleet_size: int | None = None,
+        step_seconds: float = 60.0,
+        **options: Any,
+    ) -> "Scenario":
+        """Take the times as given. Without `fleet_size`, the smallest fleet at load 0.8 or less.
+
+        An infinite time means no direct route; it is replaced by the quickest way through other
+        zones. `options` are the other attributes.
+        """
+        matrices: Any = (travel_seconds, demand_per_hour)
+        size = 1 if fleet_size is None else fleet_size
+        scenario = cls(matrices[0], matrices[1], size, step_seconds, **options)
+        if fleet_size is None:
+            size = int(np.ceil(_min_fleet(scenario) / DEFAULT_LOAD - 1e-9))
+            return scenario.replace(fleet_size=max(size, 1))
+        return scenario
+
+    @classmethod
+    def from_network(
+        cls,
+        network: RoadNetwork,
+        demand_per_hour: ArrayLike,
+        fleet_size: int | None = None,
+        step_seconds: float = 60.0,
+        **options: Any,
+    ) -> "Scenario":
+        """As `from_matrices`, with the network's shortest paths as the times."""
+        seconds = network.travel_seconds()
+        return cls.from_matrices(
+            seconds, demand_per_hour, fleet_size, step_seconds, network=network, **options
+        )
+
+    def replace(self, *, load: float | None = None, **changes: Any) -> "Scenario":
+        """A copy with some attributes changed. `load` then scales only the demand."""
+        names = [field.name for field in dataclasses.fields(self)]
+        for name in changes:
+            checks.choice("scenario option", name, [*names, "load"])
+        scenario = dataclasses.replace(self, **changes) if changes else self
+        if load is None:
+            return scenario
+        if isinstance(scenario.arrivals, Replay):
+            raise ValueError("replayed trips cannot be scaled to a load; change the fleet size")
+        scale = checks.positive("load", load) / (_min_fleet(scenario) / scenario.fleet_size)
+        return dataclasses.replace(scenario, demand_per_hour=scenario.demand_per_hour * scale)
+
+    def save(self, path: PathLike) -> None:
+        """Write versioned JSON, which `savgym.load_scenario` reads back exactly."""
+        stored.write_fields(path, self.__getstate__())
+
+    @property
+    def num_zones(self) -> int:
+        return len(self.zones)
+
+    @cached_property
+    def trip_steps(self) -> np.ndarray:
+        """(zones, zones) steps from one dispatch to the next: Phi + 1, by (3), (7) and (9)."""
+        phi = np.ceil(self.travel_seconds / self.step_seconds - rules.ROUNDING_TOLERANCE)
+        return checks.frozen("trip_steps", phi + 1, np.int64)
+
+    @cached_property
+    def demand_per_step(self) -> np.ndarray:
+        """(zones, zones) the mean of d(t)."""
+        return checks.frozen("demand", self.demand_per_hour * (self.step_seconds / 3600))
+
+    @property
+    def cycle_steps(self) -> int:
+        """Steps after which a profile or a replay repeats; 1 with neither."""
+        return max(1, round(rules.cycle_seconds(self) / self.step_seconds))
+
+    def __repr__(self) -> str:
+        return (
+            f"Scenario({self.name!r}, {self.num_zones} zones, {self.fleet_size} vehicles, "
+            f"{self.demand_per_hour.sum():.1f} trips/h, {self.step_seconds:g} s steps)"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return _same(self, other)
+
+    def __hash__(self) -> int:
+        return hash((self.zones, self.fleet_size, self.step_seconds))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Through the constructor, since arrays come back from a pickle writeable.
+        self.__init__(**state)  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        for name in ("travel_seconds", "demand_per_hour"):
+            if hasattr(getattr(self, name), "__len__"):
+                checks.zone_count(len(getattr(self, name)))
+            self._set(name, checks.frozen(name, getattr(self, name)))
+        self._set("name", str(self.name))
+        self._set("fleet_size", checks.whole("fleet_size", self.fleet_size, 1, checks.MAX_FLEET))
+        self._set("step_seconds", checks.positive("step_seconds", self.step_seconds))
+        count = len(self.travel_seconds) if self.travel_seconds.ndim else 0
+        self._set("zones", tuple(map(str, self.zones if len(self.zones) else range(1, count + 1))))
+        if isinstance(self.arrivals, str) and self.arrivals == "overdispersed":
+            self._set("arrivals", Overdispersed())
+        rules.check_shapes(self)
+        rules.check_values(self)
+        if np.isinf(self.travel_seconds).any():
+            self._set("travel_seconds", checks.frozen("travel_seconds", rules.connected(self)))
+        rules.check_longest_trip(self)
+        rules.check_extensions(self)
+        rules.check_arrivals(self)
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+
+def mean_trip_seconds(scenario: Scenario) -> float:
+    demand = scenario.demand_per_hour
+    return float((demand * scenario.travel_seconds).sum() / demand.sum())
+
+
+def stored_scenario(path: PathLike, document: Any) -> Scenario:
+    """The scenario that `Scenario.save` wrote as `document`."""
+    with stored.damage_named(path, document):
+        return Scenario(**stored.read_fields(document))
+
+
+def _min_fleet(scenario: Scenario) -> float:
+    return fleet_needed(scenario.trip_steps, scenario.demand_per_step)
+
+
+def _same(a: Any, b: Any) -> bool:
+    if type(a) is not type(b):
+        return False
+    if dataclasses.is_dataclass(a):
+        return all(_same(getattr(a, f.name), getattr(b, f.name)) for f in dataclasses.fields(a))
+    return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)

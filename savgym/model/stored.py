@@ -1,0 +1,62 @@
+"""savgym's own scenario format: JSON, whose floats read back bit for bit."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from savgym.model.demand import Overdispersed, Patience, Profile, Replay
+from savgym.model.files import PathLike, check_stamp, stamped, write_json
+from savgym.model.network import RoadNetwork
+
+VERSION = 1
+_FIELDS = {  # by version
+    1: (
+        *("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds", "zones", "name"),
+        *("arrivals", "profile", "patience", "network"),
+    ),
+}
+_PARTS = {"profile": Profile, "patience": Patience, "network": RoadNetwork}
+_LAWS = {"overdispersed": Overdispersed, "replay": Replay}
+
+
+def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
+    """Save a scenario's attributes."""
+    if callable(fields["arrivals"]):
+        raise ValueError(
+            "a law of arrivals of your own is code, which a scenario file does not hold; save "
+            'scenario.replace(arrivals="poisson") and pass arrivals=... when you load it'
+        )
+    body = {name: _plain(value) for name, value in fields.items()}
+    write_json(path, stamped("scenario", VERSION, body))
+
+
+def read_fields(document: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's attributes. Those that the file's version did not have keep their defaults."""
+    fields = {name: document[name] for name in _FIELDS[document["version"]]}
+    for name, kind in _PARTS.items():
+        fields[name] = None if fields[name] is None else kind(**fields[name])
+    if isinstance(law := fields["arrivals"], dict):
+        fields["arrivals"] = _LAWS[law.pop("law")](**law)
+    return fields
+
+
+@contextlib.contextmanager
+def damage_named(path: PathLike, document: Any) -> Iterator[None]:
+    """Check the file's header, and turn what goes wrong in reading it into a plain message."""
+    check_stamp(path, document, "scenario", VERSION)
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"{path}: the scenario is damaged: no {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: the scenario is damaged: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        tag = {"law": name} if (name := type(value).__name__.lower()) in _LAWS else {}
+        return tag | {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    return value.tolist() if isinstance(value, np.ndarray) else value

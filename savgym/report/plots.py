@@ -1,0 +1,138 @@
+"""Figures. They use no pyplot, so they need no screen and leave no global state."""
+
+import io
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from savgym.measure.result import Result
+from savgym.model.files import PathLike, write_atomically
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+Styles = dict[str, dict[str, Any]]
+
+
+def styles(names: Iterable[str]) -> Styles:
+    looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
+    return {n: {"linestyle": k[0], "color": k[1]} for n, k in zip(names, looks, strict=False)}
+
+
+def chart(xlabel: str, ylabel: str, title: str = "") -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(7.6, 3.9), layout="constrained")
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    return figure, axes
+
+
+def legend(axes: Axes) -> None:
+    # Given by hand, as Matplotlib would hide a name that starts with "_" and typeset one with "$".
+    lines = [line for line in axes.lines if line.get_gid()]
+    names = [str(line.get_gid())[-40:] for line in lines]
+    box = axes.legend(lines, [" "] * len(lines), frameon=False, loc=2, bbox_to_anchor=(1, 1))
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False, fontsize=9)
+
+
+def line(axes: Axes, name: str, x: Any, y: Any, **style: Any) -> None:
+    axes.plot(x, y, **style)[0].set_gid(name)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    write_atomically(path, image_bytes(figure, Path(path).suffix.lstrip(".") or "png"))
+
+
+def image_bytes(figure: Figure, kind: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=120)
+    return buffer.getvalue()
+
+
+def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, title: str) -> Figure:
+    figure, axes = chart("hours", "passengers waiting", title)
+    for name, result in results.items():
+        hours = np.array(result.queue_steps) * step_seconds / 3600
+        line(axes, name, hours, result.queue, linewidth=1.2, **looks[name])
+    levels = [max(result.mean_queue, 1) for result in results.values()]
+    if max(levels) > 8 * min(levels):
+        _logarithmic(axes)
+    else:
+        axes.set_ylim(bottom=0)
+    legend(axes)
+    return figure
+
+
+def wait_by_load(
+    curves: Mapping[str, list[tuple[float, Result]]], looks: Styles, title: str
+) -> Figure:
+    figure, axes = chart("load (hollow points: no verdict of stable)", "mean wait, minutes", title)
+    for name, points in curves.items():
+        loads, waits = [p[0] for p in points], [p[1].mean_wait_minutes for p in points]
+        line(axes, name, loads, waits, **looks[name])
+        colour = looks[name]["color"]
+        faces = [colour if result.verdict == "stable" else "white" for _, result in points]
+        axes.scatter(loads, waits, facecolors=faces, edgecolors=colour, zorder=3)
+    axes.axvline(1, color="#777777", linestyle="-.").set_gid("capacity limit")
+    _logarithmic(axes)
+    legend(axes)
+    return figure
+
+
+def wait_by_zone(results: Mapping[str, Result], zones: Sequence[str], looks: Styles) -> Figure:
+    figure, axes = chart("origin zone", "mean wait, minutes")
+    for name, result in results.items():
+        waits = np.array(result.zone_wait_minutes, float)
+        line(axes, name, range(len(zones)), waits, marker="o", markersize=3, lw=0.6, **looks[name])
+    shown = range(0, len(zones), -(-len(zones) // 26))
+    labels = [zones[i][:16] for i in shown]
+    turned = 90 * (max(map(len, labels)) > 2)
+    axes.set_xticks(list(shown), labels, fontsize=8, rotation=turned, parse_math=False)
+    _logarithmic(axes)
+    legend(axes)
+    return figure
+
+
+def decision_times(milliseconds: Mapping[str, float], looks: Styles) -> Figure:
+    figure, axes = chart("milliseconds per decision", "")
+    figure.set_figheight(1.2 + 0.3 * len(milliseconds))
+    colours, rows = [looks[name]["color"] for name in milliseconds], range(len(milliseconds))
+    axes.scatter(list(milliseconds.values()), rows, c=colours, zorder=3)
+    axes.set_yticks(rows, [name[-40:] for name in milliseconds], parse_math=False)
+    axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    return figure
+
+
+def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figure:
+    figure, axes = chart("millions of simulated steps", "mean wait on validation seeds, minutes")
+    steps, waits = [point["steps"] / 1e6 for point in curve], [p["wait_minutes"] for p in curve]
+    line(axes, "agent", steps, waits, marker="o", color=COLOURS[0])
+    axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid("untrained")
+    axes.axhline(curve[0]["reference_wait_minutes"], color=COLOURS[1]).set_gid(reference)
+    _logarithmic(axes)
+    if curve[0]["reference_wait_minutes"] > 2 * max(waits):
+        # Far below the reference the curve looks flat, so the gap between them holds a close-up.
+        close = axes.inset_axes((0.35, 0.42, 0.6, 0.45))
+        close.plot(steps, waits, marker="o", markersize=3, color=COLOURS[0])
+        close.axhline(waits[0], color=COLOURS[0], linestyle=":")
+        close.tick_params(labelsize=8)
+    legend(axes)
+    return figure
+
+
+def _logarithmic(axes: Axes) -> None:
+    if not axes.dataLim.ymax > 0:
+        return
+    axes.set_yscale("log", nonpositive="mask")
+    low, high = axes.get_ylim()
+    ticks = (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 2000 * low else ticks))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

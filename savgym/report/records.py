@@ -1,0 +1,36 @@
+"""What tables and pages are made from."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from savgym.measure.result import Result
+
+
+@dataclass(frozen=True)
+class Row:
+    """One policy on one scenario: a `result`, or the `error` that stopped it.
+
+    Attributes:
+        scenario: an index into `Comparison.scenarios`.
+        differences: from the reference, seed by seed, for each measure in `Result.by_seed`: the
+            mean and the ends of its 95% interval, which are None with one seed.
+    """
+
+    policy: str
+    scenario: int
+    result: Result | None
+    error: str | None
+    differences: dict[str, list[float | None]] | None
+
+
+class Findings(Protocol):
+    """The attributes of a `savgym.Comparison`."""
+
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def scenarios(self) -> list[dict[str, Any]]: ...
+    @property
+    def rows(self) -> list[Row]: ...
+    @property
+    def savgym_version(self) -> str: ...

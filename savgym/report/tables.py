@@ -1,0 +1,122 @@
+"""Results as tables: for people, and as CSV."""
+
+import csv
+import dataclasses
+import io
+from typing import Any
+
+from savgym.measure.result import Result
+from savgym.report.records import Findings
+
+Table = list[list[str]]  # the header, then the rows
+_VERSUS = "wait vs reference"
+Cells = dict[str, str | None]
+
+_SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
+
+
+def title(scenario: dict[str, Any]) -> str:
+    return (
+        f"{scenario['name']}, load {scenario['load']:.3g}: {scenario['fleet_size']:,} vehicles, "
+        f"{scenario['trips_per_hour']:,.0f} trips/h"
+    )
+
+
+def measures(
+    result: Result, scenario: dict[str, Any], paired: dict[str, str] | None = None
+) -> Cells:
+    """A result as text, by column name; `paired` goes beside the wait. None does not apply."""
+    floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
+    return {
+        "verdict": result.verdict if patient else None,
+        "served": None if patient else f"{result.served_share:.1%}",
+        "wait, min": f"{result.mean_wait_minutes:,.2f}",
+        **(paired or {}),
+        "above floor": None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}",
+        "p95, min": f"{result.p95_wait_minutes:,g}",
+        "unserved queue": f"{result.unserved_queue:,.1f}",
+        "empty trips": f"{result.rebalancing_trips:,.0f}",
+        "empty share": f"{result.empty_share:.1%}",
+        "served trips/h": f"{result.throughput_per_hour:,.0f}",
+        "shield": None if result.shield_share is None else f"{result.shield_share:.1%}",
+        "ms per step": f"{result.decision_seconds * 1000:,.2f}",
+    }
+
+
+def summary(comparison: Findings, index: int) -> Table:
+    """The policies on one scenario. Columns that none has are left out."""
+    scenario, versus = comparison.scenarios[index], _VERSUS
+    rows = [
+        {
+            "policy": row.policy,
+            **measures(row.result, scenario, {versus: _interval(row.differences)}),
+        }
+        for row in comparison.rows
+        if row.scenario == index and row.result
+    ]
+    header = [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)]
+    return [header, *([row[name] or "" for name in header] for row in rows)]
+
+
+def caption(comparison: Findings, index: int) -> str:
+    results = [row.result for row in comparison.rows if row.scenario == index and row.result]
+    steps, reference = max((r.steps for r in results), default=0), comparison.settings["reference"]
+    paired = f" The reference is {reference}; ± is a paired 95% interval." if reference else ""
+    seconds = comparison.scenarios[index]["step_seconds"]
+    return f"Measured over {steps:,} steps of {seconds:g} s.{paired}"
+
+
+def failures(comparison: Findings) -> list[str]:
+    return [
+        f"{row.policy} failed on {title(comparison.scenarios[row.scenario])}: {row.error}"
+        for row in comparison.rows
+        if row.error
+    ]
+
+
+def aligned(table: Table) -> str:
+    """A Markdown table that reads well as plain text too."""
+    table = [[cell.replace("|", "\\|") for cell in row] for row in table]
+    widths = [max(3, *map(len, column)) for column in zip(*table, strict=True)]
+    rows = [table[0], ["-" * width for width in widths], *table[1:]]
+    padded = ([cell.ljust(width) for cell, width in zip(row, widths, strict=True)] for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in padded)
+
+
+def as_text(comparison: Findings) -> str:
+    parts = [
+        f"{title(scenario)}\n{caption(comparison, i)}\n{aligned(summary(comparison, i))}"
+        for i, scenario in enumerate(comparison.scenarios)
+    ]
+    return "\n\n".join(parts + failures(comparison))
+
+
+def as_csv(comparison: Findings) -> bytes:
+    lists = ("growth_interval", "seeds")
+    fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in lists]
+    paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["policy", "scenario", *_SETTINGS, *fields, *paired, "error", "format_version"])
+    for row in comparison.rows:
+        scenario = comparison.scenarios[row.scenario]
+        values = [row.policy, scenario["name"], *(scenario[name] for name in _SETTINGS)]
+        values += [getattr(row.result, name, None) for name in fields]
+        values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
+        writer.writerow([as_cell(value) for value in (*values, row.error, 1)])
+    return text.getvalue().encode()
+
+
+def as_cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    risky = isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
+    )
+    return f"'{value}" if risky else value
+
+
+def _interval(differences: dict[str, Any] | None) -> str:
+    if differences is None:
+        return ""
+    mean, low, high = differences["mean_wait_minutes"]
+    return f"{mean:+,.2f}" + ("" if low is None else f" ±{(high - low) / 2:,.2f}")

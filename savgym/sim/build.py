@@ -1,0 +1,80 @@
+"""From a `Scenario` to the records that the kernels read."""
+
+import numpy as np
+
+from savgym.model import checks
+from savgym.model.counts import count_shapes
+from savgym.model.demand import Overdispersed, Profile, Replay
+from savgym.model.scenario import Scenario
+from savgym.sim import types as t
+from savgym.sim.arrivals import alias_table
+from savgym.sim.types import Model, State
+
+_LAWS = {"poisson": t.POISSON, "bernoulli": t.BERNOULLI, "deterministic": t.DETERMINISTIC}
+
+
+def rates_by_period(scenario: Scenario) -> np.ndarray:
+    """(periods, zones, zones) mean arrivals per step, in periods of a whole number of steps."""
+    profile, mean, steps = scenario.profile, scenario.demand_per_step, scenario.cycle_steps
+    if profile is None:
+        return mean[None]
+    periods = len(profile.factors)
+    if steps % periods:
+        # Periods end inside steps: each step gets the mean over the time it covers.
+        checks.cells("the profile", steps * mean.size, "use a step that divides its periods")
+        edges = np.linspace(0, periods, steps + 1)
+        covered = np.clip(edges[:, None] - np.arange(periods), 0, 1)
+        profile = Profile(np.tensordot(np.diff(covered, axis=0), profile.factors, 1))
+    return profile.rates(mean)
+
+
+def build_model(scenario: Scenario) -> Model:
+    arrivals, n = scenario.arrivals, scenario.num_zones
+    rates = rates_by_period(scenario).reshape(-1, n * n)
+    replay, dispersion = np.zeros((2, 0), np.int64), 1.0
+    if isinstance(arrivals, Replay):
+        law = t.REPLAY
+        steps = np.minimum(arrivals.seconds // scenario.step_seconds, scenario.cycle_steps - 1)
+        replay = np.array([steps, arrivals.origins * n + arrivals.destinations], np.int64)
+        replay = np.ascontiguousarray(replay[:, np.argsort(steps, kind="stable")])
+    elif isinstance(arrivals, Overdispersed):
+        law, dispersion = t.OVERDISPERSED, arrivals.ratio
+    else:
+        law = _LAWS[arrivals] if isinstance(arrivals, str) else t.GIVEN
+    if law == t.DETERMINISTIC:
+        table = np.vstack([np.zeros(n * n), rates.cumsum(axis=0)])
+    else:
+        table = np.array([alias_table(np.array(period)) for period in rates])
+    patience = scenario.patience
+    return Model(
+        trip_steps=scenario.trip_steps.astype(np.int32),
+        law=law,
+        cycle_steps=scenario.cycle_steps,
+        rates=np.column_stack([rates, rates.sum(axis=1)]),
+        table=table,
+        replay=replay,
+        dispersion=dispersion,
+        leave_probability=scenario.step_seconds / patience.seconds if patience else 0.0,
+    )
+
+
+def allocate_state(scenario: Scenario, batch: int) -> State:
+    n, patience, shapes = scenario.num_zones, scenario.patience, count_shapes(scenario)
+    ages = 0
+    if patience and not patience.random:
+        ages = int(patience.seconds / scenario.step_seconds + 1e-6)
+    size = batch * ((1 + ages) * n * n + shapes["en_route"][0] * n)
+    checks.cells(f"a batch of {batch:,} environments", size, "use fewer")
+    return State(
+        waiting=np.zeros((batch, *shapes["waiting"]), np.int32),
+        parked=np.zeros((batch, *shapes["parked"]), np.int32),
+        en_route=np.zeros((batch, *shapes["en_route"]), np.int32),
+        recent=np.zeros((batch, ages, n * n), np.int32),
+        random=np.zeros((batch, 2), np.uint64),
+        counters=np.zeros((batch, 3), np.int64),
+        totals=np.zeros((batch, len(t.TOTALS)), np.int64),
+        arrivals=np.zeros((batch, n * n), np.int32),
+        abandoned=np.zeros((batch, n * n if patience else 0), np.int32),
+        # With room past the end for rounding one origin's request.
+        trips=np.zeros((batch, min(n * n, scenario.fleet_size) + n + 1, 3), np.int32),
+    )

@@ -1,0 +1,68 @@
+"""What a reader hands over, and how it becomes a `Scenario`."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from savgym.model.demand import Profile, Replay
+from savgym.model.network import RoadNetwork
+from savgym.model.scenario import Scenario
+
+
+@dataclass
+class City:
+    """A source's contents, before the user's fleet, step and load apply.
+
+    `notes` tell the user what was assumed or dropped.
+    """
+
+    zones: tuple[str, ...]
+    travel_seconds: np.ndarray
+    demand_per_hour: np.ndarray
+    network: RoadNetwork | None = None
+    fleet_size: int | None = None
+    profile: Profile | None = None
+    replay: Replay | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def scenario(self, **options: Any) -> Scenario:
+        self._drop_dead_zones()
+        own = {"fleet_size": self.fleet_size, "profile": self.profile}
+        return Scenario.from_matrices(
+            self.travel_seconds,
+            self.demand_per_hour,
+            zones=self.zones,
+            network=self.network,
+            arrivals=self.replay or "poisson",
+            **{**own, **options},
+        )
+
+    def _drop_dead_zones(self) -> None:
+        """Zones without demand that vehicles cannot both reach and leave would strand the fleet."""
+        used = (self.demand_per_hour != 0).any(axis=0) | (self.demand_per_hour != 0).any(axis=1)
+        if used.all() or not used.any() or np.isfinite(self.travel_seconds).all():
+            return
+        from scipy.sparse.csgraph import connected_components
+
+        _, part = connected_components(np.isfinite(self.travel_seconds), connection="strong")
+        kept = np.isin(part, part[used])
+        if kept.all():
+            return
+        labels = np.array(self.zones, dtype=object)
+        warnings.warn(
+            f"left out, with no demand and no way in and out: zones {', '.join(labels[~kept])}",
+            stacklevel=4,
+        )
+        self.zones = tuple(labels[kept])
+        self.travel_seconds = self.travel_seconds[np.ix_(kept, kept)]
+        self.demand_per_hour = self.demand_per_hour[np.ix_(kept, kept)]
+        if self.network is not None:
+            self.network = replace(self.network, zone_nodes=self.network.zone_nodes[kept])
+        if self.profile is not None and self.profile.factors.ndim == 3:
+            self.profile = replace(self.profile, factors=self.profile.factors[:, kept][:, :, kept])
+
+
+def numbered(count: int, first: int = 1) -> tuple[str, ...]:
+    return tuple(str(zone) for zone in range(first, first + count))

@@ -1,0 +1,165 @@
+"""Zone-to-zone matrices from CSV tables, long or square, and from OMX files."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from savgym.model import checks
+from savgym.sources.city import numbered
+from savgym.sources.table import Table
+from savgym.sources.text import key, require_amounts, zone_label
+
+DEMAND_WORDS, TIME_WORDS = "demand|trip|flow|volume|^od", "time|skim|seconds|minutes|hours|^tt$"
+
+
+@dataclass(frozen=True)
+class ZoneMatrix:
+    """Origins are in rows, and NaN marks a pair that the file leaves out.
+
+    `places` says where each zone is first named, for messages.
+    """
+
+    places: dict[str, str]
+    values: np.ndarray
+    unit: str | None = None
+
+    def arranged(self, zones: list[str]) -> np.ndarray:
+        position = {zone: i for i, zone in enumerate(zones)}
+        index = [position[zone] for zone in self.places]
+        values = np.full((len(zones), len(zones)), np.nan)
+        values[np.ix_(index, index)] = self.values
+        return values
+
+
+def table_matrix(table: Table, what: str) -> ZoneMatrix:
+    """`what` is "demand" or "travel time"."""
+    if table.find("origin") is None or table.find("destination") is None:
+        return _square(table, what)
+    ends = [table.require("origin"), table.require("destination")]
+    named = table.time_column() if what == "travel time" else None
+    column = table.find("demand") if what == "demand" else named and named[0]
+    if column is None:
+        others = [
+            i for i, name in enumerate(table.header) if i not in ends and key(name) == "value"
+        ]
+        if not others:
+            names = "trips_per_hour" if what == "demand" else "seconds, minutes or hours"
+            raise ValueError(f"{table.at_header}: no {what} column; name it {names}")
+        column = others[0]
+    amounts = require_amounts(table.numbers(column), table.at, what, what != "demand")
+    origins, destinations = (table.labels(end) for end in ends)
+    first_row: dict[str, int] = {}
+    for labels in (origins, destinations):
+        for row, zone in enumerate(labels):
+            first_row.setdefault(zone, row)
+    _check_size(table.path, len(first_row))
+    position = {zone: i for i, zone in enumerate(first_row)}
+    values = np.full((len(position), len(position)), np.nan)
+    for row, (r, s) in enumerate(zip(origins, destinations, strict=True)):
+        if not np.isnan(values[position[r], position[s]]):
+            raise ValueError(
+                f"{table.at(row)}: a second {what} from {r} to {s}; keep one, or add them"
+            )
+        values[position[r], position[s]] = amounts[row]
+    places = {zone: table.at(row) for zone, row in first_row.items()}
+    return ZoneMatrix(places, values, named[1] if named else stated_unit(table.path.stem))
+
+
+def _square(table: Table, what: str) -> ZoneMatrix:
+    columns = [zone_label(cell) for cell in table.header[1:]]
+    _check_size(table.path, len(columns))
+    layout = "a long table needs origin and destination columns, and a square one the same zone "
+    layout += "names along its first row and down its first column"
+    if re.fullmatch(r"[-+0-9.,eE]*[0-9]", table.header[0]):
+        raise ValueError(f"{table.at_header}: the first cell is a number; {layout}")
+    if re.match(r"(to|dest[a-z]*)\W*(from|orig)", table.header[0].casefold()):
+        raise ValueError(
+            f"{table.at_header}: {table.header[0]!r} suggests destinations in rows; clear that "
+            "cell, and set transpose if they are"
+        )
+    rows = table.labels(0)
+    if len(spelling := {zone.casefold(): zone for zone in rows}) == len(rows):
+        columns = [spelling.get(zone.casefold(), zone) for zone in columns]
+    for i, zone in enumerate(rows):
+        if zone not in columns or zone in rows[:i]:
+            fault = "has no column" if zone not in columns else "has a second row"
+            raise ValueError(f"{table.at(i)}: {zone!r} {fault}; {layout}")
+    for i, zone in enumerate(columns):
+        if zone not in rows or zone in columns[:i]:
+            fault = "has no row" if zone not in rows else "has a second column"
+            raise ValueError(f"{table.at_header}: {zone!r} {fault}; {layout}")
+        if key(zone) in ("total", "totals", "grandtotal", "sum"):
+            raise ValueError(f"{table.at_header}: remove the row and the column {zone!r}")
+    n = len(rows)
+    values = table.numbers(*range(1, n + 1))
+    if what == "demand" and (values == 0).any():
+        for i in np.flatnonzero(np.isnan(values) & (np.arange(n * n) % (n + 1) > 0))[:1]:
+            warnings.warn(f"{table.at(i // n)}: an empty cell is read as no trips", stacklevel=2)
+    given = np.where(np.isnan(values), 0, values)
+    require_amounts(
+        given, lambda i: f"{table.at(i // n)}, column {columns[i % n]}", what, what != "demand"
+    )
+    values = values.reshape(n, n)[[rows.index(zone) for zone in columns]]
+    unit = stated_unit(table.header[0]) or stated_unit(table.path.stem)
+    return ZoneMatrix(dict.fromkeys(columns, table.at_header), values, unit)
+
+
+def omx_names(path: Path) -> list[str]:
+    with _open_omx(path) as file:
+        return list(file.list_matrices())
+
+
+def omx_matrix(path: Path, name: str, what: str) -> ZoneMatrix:
+    with _open_omx(path) as file:
+        shape = tuple(map(int, file[name].shape))
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"{path}: matrix {name} has shape {shape}; it must be square")
+        _check_size(path, shape[0])
+        values = np.array(file[name], float)
+        mappings = {m: _decoded(file.map_entries(m)) for m in file.list_mappings()}
+    # A file may map zones to districts as well; only a mapping without repeats can name zones.
+    usable = {labels for labels in mappings.values() if len(set(labels)) == len(labels) == shape[0]}
+    if len(usable) > 1 or (mappings and not usable):
+        raise ValueError(
+            f"{path}: exactly one of its mappings ({', '.join(mappings)}) must name the zones"
+        )
+    zones, n = usable.pop() if usable else numbered(shape[0]), shape[0]
+
+    def where(i: int) -> str:
+        return f"{path}, matrix {name}, from zone {zones[i // n]} to zone {zones[i % n]}"
+
+    require_amounts(values.ravel(), where, what, what != "demand")
+    return ZoneMatrix(dict.fromkeys(zones, f"{path}, matrix {name}"), values, stated_unit(name))
+
+
+def stated_unit(name: str) -> str | None:
+    found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
+    return found[1] if found else None
+
+
+@contextlib.contextmanager
+def _open_omx(path: Path) -> Iterator[Any]:
+    import openmatrix
+
+    try:
+        with openmatrix.open_file(str(path)) as file:
+            yield file
+    except (OSError, RuntimeError, LookupError, AttributeError) as error:
+        raise ValueError(f"{path}: not an OMX file, or a damaged one: {error}") from None
+
+
+def _decoded(labels: Any) -> tuple[str, ...]:
+    return tuple(zone_label(x.decode() if isinstance(x, bytes) else str(x)) for x in labels)
+
+
+def _check_size(path: Path, zones: int) -> None:
+    try:
+        checks.zone_count(zones)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

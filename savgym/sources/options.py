@@ -1,0 +1,57 @@
+"""What the user may say about their files."""
+
+import codecs
+from dataclasses import dataclass, fields
+from typing import Any
+
+from savgym.model import checks
+from savgym.model.files import PathLike
+
+UNIT_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """None is "not given"; docs/cities.md says what each means."""
+
+    time_unit: str | None = None
+    transpose: bool | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    day_first: bool | None = None
+    replay: bool | None = None
+    matrix: str | None = None
+    time_matrix: str | None = None
+    dropped_rows: PathLike | None = None
+
+    @classmethod
+    def checked(cls, given: dict[str, Any]) -> "FileOptions":
+        others = ("fleet_size", "load", "step_seconds", "arrivals", "profile", "patience")
+        for name in given:
+            checks.choice("option", name, (*others, *(field.name for field in fields(cls))))
+        options = cls(**given)
+        if options.time_unit is not None:
+            checks.choice("time_unit", options.time_unit, UNIT_SECONDS)
+        if options.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', got {options.decimal!r}")
+        try:
+            codecs.lookup(options.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"unknown encoding {options.encoding!r}; try 'cp1252'") from None
+        return options
+
+    def allow(self, source: str, *names: str) -> None:
+        """Refuse an option that this kind of source would ignore."""
+        for field in fields(self):
+            if getattr(self, field.name) not in (None, False) and field.name not in names:
+                raise ValueError(f"the option {field.name} does not apply to {source}")
+
+    def unit(self, where: object, stated: str | None, notes: list[str]) -> float:
+        """Seconds per unit of time in a file that may have `stated` its own."""
+        if stated and self.time_unit not in (None, stated):
+            raise ValueError(
+                f"{where}: the times are in {stated}, but time_unit is {self.time_unit}"
+            )
+        unit = stated or self.time_unit
+        notes.append(f"times read as {unit or 'minutes (assumed; set time_unit if not)'}")
+        return UNIT_SECONDS[unit or "minutes"]

@@ -1,0 +1,155 @@
+"""A CSV file: finding its separator, its header and its columns."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from savgym.sources.options import FileOptions
+from savgym.sources.text import key, parse_numbers, read_text, zone_label
+
+_ENDS = "{0} {0}zone {0}zoneid {0}id {0}node {0}nodeid {0}taz"
+# The names that each column may have, as `key` spells them.
+COLUMNS = {
+    "origin": f"{_ENDS.format('origin')} {_ENDS.format('from')} {_ENDS.format('o')} orig source "
+    "tail anode initnode pulocationid pickuplocationid pickupzone startzone",
+    "destination": f"{_ENDS.format('destination')} {_ENDS.format('to')} {_ENDS.format('d')} dest "
+    "target head bnode termnode dolocationid dropofflocationid dropoffzone endzone",
+    "demand": "demand demandperhour trips tripsperhour tripsh perhour volume flow rate count",
+    "pickup time": "pickup pickuptime pickupdatetime tpeppickupdatetime lpeppickupdatetime "
+    "starttime pickuptimestamp",
+    "drop-off time": "dropoff dropofftime dropoffdatetime tpepdropoffdatetime lpepdropoffdatetime "
+    "endtime dropofftimestamp",
+    "node": "nodeid node",
+    "unit": "longlength speed",
+}
+_KNOWN = {name for names in COLUMNS.values() for name in names.split()}
+_TIME = re.compile(
+    r"(?:travel|freeflow|drive|driving)?(?:time|duration|vdffftt1?|fftt)?(?:in)?"
+    r"(?:(?P<seconds>s|secs?|seconds)|(?P<minutes>mins?|minutes)|(?P<hours>h|hrs?|hours))?"
+)
+
+
+def find_column(header: Sequence[str], role: str, where: object) -> int | None:
+    """The column with one of the names of `role`, or with the name `role` itself."""
+    names = COLUMNS.get(role, role).split()
+    return _only([i for i, name in enumerate(header) if key(name) in names], header, role, where)
+
+
+def _only(found: list[int], header: Sequence[str], role: str, where: object) -> int | None:
+    if len(found) > 1:
+        both = " and ".join(repr(header[i]) for i in found)
+        raise ValueError(f"{where}: columns {both} could each be the {role}; keep one")
+    return found[0] if found else None
+
+
+class Table:
+    """`header` is the first row with known column names or, failing that, the first full row."""
+
+    def __init__(self, path: Path, options: FileOptions) -> None:
+        self.path, self._options = path, options
+        self._text = read_text(path, options.encoding)
+        candidates = []
+        for separator in ",;\t|":
+            try:
+                rows = list(itertools.islice(self._rows(separator, self._text[:2_000_000]), 60))
+            except ValueError:
+                continue
+            widths = [_width(cells) for _, cells in rows]
+            usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
+            for (line, cells), width in zip(rows, widths, strict=True):
+                known = sum(key(cell) in _KNOWN for cell in cells)
+                # Under decimal commas the comma also splits rows, but not the header.
+                if width >= max(2, usual) or known >= 2:
+                    alike = sum(at >= line and len(row) == len(cells) for at, row in rows)
+                    rank = known >= 2, 0 if known >= 2 else alike, separator != ",", -line
+                    candidates.append((rank, separator, line, cells))
+        if not candidates:
+            raise ValueError(f"{path}: no table found; it needs a header and rows of several cells")
+        _, self._separator, self.line, header = max(candidates)
+        self.header = [cell.strip() for cell in header[: _width(header)]]
+        self._cache: list[tuple[int, list[str]]] | None = None
+
+    def stream(self) -> Iterator[tuple[int, list[str]]]:
+        """The line and the cells of each row below the header that is not empty."""
+        return itertools.dropwhile(
+            lambda row: row[0] <= self.line, self._rows(self._separator, self._text)
+        )
+
+    @property
+    def rows(self) -> list[tuple[int, list[str]]]:
+        """The same, each as long as the header."""
+        if self._cache is None:
+            size, self._cache = len(self.header), []
+            for line, cells in self.stream():
+                if len(cells) < size or _width(cells) > size:
+                    raise ValueError(
+                        f"{self.path}, line {line}: {len(cells)} cells, but the header on line "
+                        f"{self.line} has {size}"
+                    )
+                self._cache.append((line, cells[:size]))
+            if not self._cache:
+                raise ValueError(f"{self.at_header}: there are no rows below the header")
+        return self._cache
+
+    @property
+    def at_header(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+    def at(self, row: int) -> str:
+        return f"{self.path}, line {self.rows[row][0]}"
+
+    def find(self, role: str) -> int | None:
+        return find_column(self.header, role, self.at_header)
+
+    def require(self, role: str) -> int:
+        if (column := self.find(role)) is None:
+            raise ValueError(f"{self.at_header}: no {role} column among {', '.join(self.header)}")
+        return column
+
+    def time_column(self) -> tuple[int, str | None] | None:
+        """The column of travel times, and the unit that its name states."""
+        matches = {
+            i: m for i, name in enumerate(self.header) if (m := _TIME.fullmatch(key(name))) and m[0]
+        }
+        column = _only(list(matches), self.header, "travel time", self.at_header)
+        return None if column is None else (column, matches[column].lastgroup)
+
+    def labels(self, column: int, may_be_empty: bool = False) -> list[str]:
+        labels = [zone_label(cells[column]) for _, cells in self.rows]
+        if "" in labels and not may_be_empty:
+            name = self.header[column] or column + 1
+            raise ValueError(f"{self.at(labels.index(''))}: column {name!r} is empty")
+        return labels
+
+    def numbers(self, *columns: int) -> np.ndarray:
+        """Row after row; an empty cell is NaN."""
+        texts = [cells[column] for _, cells in self.rows for column in columns]
+        decimal, european = self._options.decimal, self._separator == ";"
+        return parse_numbers(texts, lambda i: self.at(i // len(columns)), decimal, european)
+
+    def _rows(self, separator: str, text: str) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        try:
+            for cells in reader:
+                if cells and (cells[0].strip() or _width(cells)) and not _is_remark(cells):
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise ValueError(f"{self.path}, line {reader.line_num}: {error}") from None
+
+
+def _width(cells: list[str]) -> int:
+    """Without the empty cells at the end."""
+    size = len(cells)
+    while size and not cells[size - 1].strip():
+        size -= 1
+    return size
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A comment, or the line in which Excel names the separator."""
+    return cells[0].startswith(("#", "sep=")) and _width(cells) == 1

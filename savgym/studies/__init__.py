@@ -1,0 +1,1 @@
+"""Questions that take many runs: comparisons, frontiers and the paper's figures."""

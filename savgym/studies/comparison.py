@@ -1,0 +1,201 @@
+"""`compare`: policies side by side on the same passengers, and the stored form of the answer."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from savgym.measure.evaluation import DEFAULT_SEEDS, checked_seeds, look_lengths, results_by_look
+from savgym.measure.floor import check_floor, least_waiting
+from savgym.measure.intervals import mean_interval
+from savgym.measure.policy import PolicyLike, as_policy, label, resolve
+from savgym.measure.result import Result
+from savgym.model import checks
+from savgym.model.files import (
+    RELEASE,
+    PathLike,
+    check_stamp,
+    read_json,
+    stamped,
+    write_atomically,
+    write_json,
+)
+from savgym.model.scenario import Scenario
+from savgym.report.records import Row
+from savgym.sources.load import Source, load_scenario
+from savgym.sweep.fingerprint import describe
+from savgym.sweep.pool import Job
+from savgym.sweep.tasks import Progress, run_tasks, single
+
+VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `compare` found. `print` gives its table.
+
+    Attributes:
+        settings: `seeds`, `steps`, `max_steps` and `reference`.
+        scenarios: the settings of each, with its `zone_labels` and `wait_floor_minutes`.
+        savgym_version: the release that ran it.
+    """
+
+    settings: dict[str, Any]
+    scenarios: list[dict[str, Any]]
+    rows: list[Row]
+    savgym_version: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return stamped("comparison", VERSION, dataclasses.asdict(self))
+
+    def save(self, folder: PathLike) -> None:
+        """Write results.json, results.csv, report.html and queues.png (of the first scenario)."""
+        from savgym.report import page, plots, tables
+
+        write_json(Path(folder) / "results.json", self.to_dict())
+        write_atomically(Path(folder) / "results.csv", tables.as_csv(self))
+        write_atomically(Path(folder) / "report.html", page.as_html(self))
+        if figure := page.queues_figure(self, 0):
+            plots.save(figure, Path(folder) / "queues.png")
+        else:
+            (Path(folder) / "queues.png").unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Comparison":
+        """Read results.json, or the folder that holds it."""
+        file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+        document = read_json(file)
+        check_stamp(file, document, "comparison", VERSION)
+        try:
+            fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
+            rows = [r | {"result": r["result"] and Result(**r["result"])} for r in fields["rows"]]
+            fields["rows"] = [Row(**row) for row in rows]
+            return cls(**fields)
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"{file} is damaged: {error}") from None
+
+    def __repr__(self) -> str:
+        from savgym.report import tables
+
+        return tables.as_text(self)
+
+
+def compare(
+    policies: Iterable[PolicyLike] | Mapping[str, PolicyLike],
+    scenarios: Source | Iterable[Source] = "sioux-falls",
+    loads: Iterable[float] | None = None,
+    seeds: Iterable[int] = DEFAULT_SEEDS,
+    steps: int | None = None,
+    *,
+    max_steps: int | None = None,
+    reference: str | None = None,
+    floor: bool = False,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run every policy on every scenario at every load.
+
+    Args:
+        policies: names, factories or policies; a mapping gives them labels. One that raises gets a
+            row with its error, and the others finish.
+        seeds, steps, max_steps: as for `evaluate`. Without `steps`, the measures cover the first
+            length, which all policies ran, and only the verdict uses the longer runs.
+        reference: the label that differences are taken from; "max-pressure" if that is present.
+        floor: also solve `wait_floor` for each seed. Keep `steps` short.
+        out: a folder for the results. Finished runs are kept in it, and a repeat reuses them.
+        workers, executor: where to run; by default on all cores.
+    """
+    named, seeds = _named(policies), checked_seeds(seeds)
+    if reference is None:
+        reference = "max-pressure" if "max-pressure" in named else None
+    else:
+        checks.choice("reference", reference, named)
+    sources = [scenarios] if isinstance(scenarios, str | os.PathLike | Scenario) else scenarios
+    levels: list[float | None] = [] if loads is None else list(loads)
+    cities = [load_scenario(source) for source in sources]
+    cities = [city.replace(load=load) for city in cities for load in levels or [None]]
+    if not cities:
+        raise ValueError("give at least one scenario")
+    lengths = [look_lengths(city, steps, max_steps)[0] for city in cities]
+
+    cells = [(name, i) for i in range(len(cities)) for name in named]
+    jobs = [Job(_measure, named[name], (cities[i], seeds, steps, max_steps)) for name, i in cells]
+    for city, length in zip(cities, lengths, strict=True) if floor else ():
+        check_floor(city, length)
+        jobs += [Job(_floor, None, (city, seed, length)) for seed in seeds]
+    cache = None if out is None else Path(out) / "runs"
+    outcomes = run_tasks([single(job) for job in jobs], cache, workers, executor, progress)
+
+    by_cell = dict(zip(cells, outcomes, strict=False))
+    results = {cell: Result(**o.value) for cell, o in by_cell.items() if not o.error}
+    rows = []
+    for (name, i), outcome in by_cell.items():
+        result, base = results.get((name, i)), results.get((str(reference), i))
+        differences = None if name == reference else _differences(result, base)
+        rows.append(Row(name, i, result, outcome.error, differences))
+    described = []
+    for i, city in enumerate(cities):
+        floors = outcomes[len(cells) :][i * len(seeds) : (i + 1) * len(seeds)]
+        rows += [Row("(floor)", i, None, o.error, None) for o in floors if o.error][:1]
+        bound = _pooled_floor([o.value for o in floors])
+        described.append(
+            describe(city) | {"zone_labels": list(city.zones), "wait_floor_minutes": bound}
+        )
+
+    settings = {"seeds": seeds, "steps": steps, "max_steps": max_steps, "reference": reference}
+    comparison = Comparison(settings, described, rows, RELEASE)
+    if out is not None:
+        comparison.save(out)
+    return comparison
+
+
+def _named(policies: Any) -> dict[str, PolicyLike]:
+    if isinstance(policies, Mapping):
+        named = {str(name): policy for name, policy in policies.items()}
+    else:
+        single_one = isinstance(policies, str | os.PathLike) or callable(policies)
+        listed = [policies] if single_one else list(policies)
+        named = {label(policy): policy for policy in listed}
+        if len(named) < len(listed):
+            raise ValueError("two policies have the same name; pass a dict to give them labels")
+    if not named:
+        raise ValueError("give at least one policy")
+    for policy in named.values():
+        if isinstance(policy, str | os.PathLike):
+            resolve(policy)  # a mistyped name fails now, and not after the others have run
+    return named
+
+
+def _measure(
+    policy: PolicyLike, scenario: Scenario, seeds: list[int], steps: int | None, budget: int | None
+) -> dict[str, Any]:
+    policy = as_policy(policy, scenario, guess=True)
+    looks = list(results_by_look(policy, scenario, seeds, steps, budget))
+    judged = ["verdict", "reason", "growth", "growth_interval", "verdict_steps"]
+    judged += ["queue_steps", "queue", "unserved"]
+    return looks[0].to_dict() | {name: getattr(looks[-1], name) for name in judged}
+
+
+def _floor(_: None, scenario: Scenario, seed: int, steps: int) -> list[float]:
+    return list(least_waiting(scenario, seed, steps))
+
+
+def _pooled_floor(floors: list[Any]) -> float | None:
+    if not floors or None in floors:
+        return None
+    minutes, passengers = np.sum(floors, axis=0)
+    return float(minutes / max(passengers, 1))
+
+
+def _differences(result: Result | None, base: Result | None) -> dict[str, Any] | None:
+    if result is None or base is None or (result.seeds, result.steps) != (base.seeds, base.steps):
+        return None
+    paired = {k: mean_interval(np.subtract(v, base.by_seed[k])) for k, v in result.by_seed.items()}
+    return {k: [x if np.isfinite(x) else None for x in interval] for k, interval in paired.items()}

@@ -1,0 +1,135 @@
+"""`frontier`: the largest demand at which a policy is stable."""
+
+import dataclasses
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from savgym import capacity
+from savgym.measure.evaluation import DEFAULT_SEEDS, check_lengths, checked_seeds, evaluate
+from savgym.measure.policy import PolicyLike, as_policy, label
+from savgym.model import checks
+from savgym.model.files import PathLike
+from savgym.model.scenario import Scenario
+from savgym.sources.load import Source, load_scenario
+from savgym.sweep.pool import Job
+from savgym.sweep.tasks import Progress, Task, run_tasks
+
+
+@dataclass(frozen=True)
+class Frontier:
+    """A bracket: stable at `low` (or nowhere tried, if that is 0) and unstable at `high`.
+
+    Attributes:
+        low, high: as shares of the LP's limit, that is, as loads.
+        resolved: whether the bracket is as narrow as was asked. It is not when too many loads
+            inside it stayed undecided; more seeds or a larger budget then help.
+        probes: each `load` tried, in order, with its `verdict`, `growth`, `steps` and
+            `mean_wait_minutes`.
+    """
+
+    low: float
+    high: float
+    low_per_hour: float
+    high_per_hour: float
+    limit_per_hour: float
+    resolved: bool
+    probes: list[dict[str, Any]] = dataclasses.field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+def frontier(
+    policy: PolicyLike,
+    scenario: Source,
+    seeds: Iterable[int] = DEFAULT_SEEDS,
+    *,
+    width: float = 0.02,
+    max_steps: int | None = None,
+    cache: PathLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Frontier:
+    """Bracket the largest stable load of a policy, no wider than `width`.
+
+    The search starts from the scenario's own demand and follows only the verdicts of `evaluate`;
+    the LP's limit is just the unit of the answer. A name or factory is made anew for each demand.
+    Finished probes are kept in the folder `cache`, if given, and reused.
+    """
+    task = search(policy, load_scenario(scenario), checked_seeds(seeds), width, max_steps)
+    (found,) = run_tasks([task], cache, executor=executor, progress=progress)
+    if isinstance(found, str):
+        raise RuntimeError(f"policy {label(policy)!r} failed {found}")
+    return found
+
+
+def search(
+    policy: PolicyLike, scenario: Scenario, seeds: list[int], width: float, max_steps: int | None
+) -> Task:
+    """A task that returns a `Frontier`, or the message of the policy's failure."""
+    if scenario.patience:
+        raise ValueError("with patience every queue is bounded, so there is no frontier to find")
+    check_lengths(None, max_steps)
+    scenario.replace(load=1)  # refuses a replay now, before any job has run
+    return _search(policy, scenario, seeds, checks.number("width", width, 0.001), max_steps)
+
+
+def _search(
+    policy: PolicyLike, scenario: Scenario, seeds: list[int], width: float, max_steps: int | None
+) -> Task:
+    probes: list[dict[str, Any]] = []
+    load: float | None = capacity.load(scenario)
+    while load is not None:
+        outcome = yield Job(_probe, policy, (scenario.replace(load=load), seeds, max_steps))
+        if outcome.error:
+            return f"at load {load:.3f}: {outcome.error}"
+        probes.append({"load": load, **outcome.value})
+        load = _next_load(probes, width)
+    (low, high), limit = _bracket(probes), capacity.max_stable_demand(scenario)
+    if high == float("inf"):
+        return f"to get a verdict of unstable at any load up to {probes[-1]['load']:.3g}"
+    return Frontier(low, high, low * limit, high * limit, limit, high - low <= width, probes)
+
+
+def _probe(policy: PolicyLike, scenario: Scenario, seeds: list[int], max_steps: int | None) -> Any:
+    result = evaluate(as_policy(policy, scenario, guess=True), scenario, seeds, max_steps=max_steps)
+    return {
+        key: getattr(result, key) for key in ("verdict", "growth", "steps", "mean_wait_minutes")
+    }
+
+
+def _bracket(probes: list[dict[str, Any]]) -> tuple[float, float]:
+    high = min((p["load"] for p in probes if p["verdict"] == "unstable"), default=float("inf"))
+    stable = (p["load"] for p in probes if p["verdict"] == "stable" and p["load"] < high)
+    return max(stable, default=0.0), high
+
+
+def _next_load(probes: list[dict[str, Any]], width: float) -> float | None:
+    low, high = _bracket(probes)
+    tried = [probe["load"] for probe in probes]
+    if high == float("inf"):
+        return max(tried) * (1.2 if len(probes) < 3 else 2) if len(probes) < 12 else None
+    if high - low <= width:
+        return None
+    # What an overloaded policy did keep up with hints at its frontier. Probes on both sides of the
+    # hint are far cheaper than bisection's, which land ever closer to where verdicts are slowest.
+    overloaded = next(probe for probe in probes if probe["verdict"] == "unstable")
+    hint = overloaded["load"] * (1 - (overloaded["growth"] or 0))
+    for load in (hint - 0.49 * width, hint + 0.49 * width):
+        if low + width / 4 < load < high - width / 4 and load not in tried:
+            return load
+    undecided = [load for load in tried if low < load < high]
+    if not undecided:
+        if (
+            len(probes) > 2
+            and high - low > 2 * width
+            and min(abs(low - hint), abs(high - hint)) < width
+        ):
+            return low + 0.98 * width if abs(low - hint) < abs(high - hint) else high - 0.98 * width
+        return (low + high) / 2
+    below, above = min(undecided) - low, high - max(undecided)
+    if max(below, above) <= width / 3:
+        return None
+    return low + below / 2 if below > above else high - above / 2

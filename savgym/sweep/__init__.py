@@ -1,0 +1,1 @@
+"""Many runs at once: jobs, the workers that do them, and resuming."""

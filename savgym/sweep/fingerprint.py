@@ -1,0 +1,79 @@
+"""Digests of everything that a run's result depends on, so that a stale one is never reused."""
+
+import dataclasses
+import functools
+import hashlib
+import importlib.util
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from savgym import capacity
+from savgym.measure.policy import source_digest, source_files
+from savgym.model.scenario import Scenario
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """A scenario's settings, for JSON."""
+    arrivals = scenario.arrivals
+    return {
+        "name": scenario.name,
+        "zones": scenario.num_zones,
+        "fleet_size": scenario.fleet_size,
+        "step_seconds": scenario.step_seconds,
+        "trips_per_hour": float(scenario.demand_per_hour.sum()),
+        "load": round(capacity.load(scenario), 9),
+        "arrivals": arrivals if isinstance(arrivals, str) else type(arrivals).__name__.lower(),
+        "cycle_steps": scenario.cycle_steps,
+        "patience": scenario.patience and dataclasses.asdict(scenario.patience),
+        "digest": digest(scenario),
+    }
+
+
+def digest(*values: Any) -> str:
+    return hashlib.sha256(b"".join(_bytes(value) for value in values)).hexdigest()[:32]
+
+
+def policy_digest(policy: Any) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return digest(os.fspath(policy), source_digest(policy))
+    return digest(policy)
+
+
+@functools.cache
+def code_digest() -> str:
+    """Of savgym's own files, since the version number does not change with every edit."""
+    specs = [importlib.util.find_spec(f"savgym{part}") for part in ("", ".baselines", ".train")]
+    folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
+    files = {file for folder in folders for file in folder.rglob("*.py")}
+    files |= set(folders[-1].glob("pretrained/*"))
+    # What only presents results cannot change them.
+    kept = [f for f in files if f.parent.name not in ("cli", "report") and f.stem != "viewer"]
+    return digest(sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in kept))
+
+
+def _bytes(value: Any) -> bytes:
+    if isinstance(value, np.ndarray):
+        content = repr((value.shape, value.dtype.str)).encode() + value.tobytes()
+    elif isinstance(value, dict):
+        content = _bytes(sorted(value.items()))
+    elif isinstance(value, list | tuple):
+        content = b"".join(map(_bytes, value))
+    elif callable(value):
+        # Importable code is pickled by name, so its source has to be read as well.
+        inner = value.func if isinstance(value, functools.partial) else value
+        owner = inner if inspect.isroutine(inner) or isinstance(inner, type) else type(inner)
+        files = source_files(getattr(owner, "__module__", None) or "")
+        content = cloudpickle.dumps(value) + b"".join(file.read_bytes() for file in files)
+        # A class from a script or notebook is pickled with an id that differs in each process.
+        for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
+            content = content.replace(random_id.encode(), b"")
+    elif dataclasses.is_dataclass(value):
+        content = _bytes([getattr(value, field.name) for field in dataclasses.fields(value)])
+    else:
+        content = repr(value).encode()
+    return hashlib.sha256(content).digest()
