@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 	rm -rf build
 	$(BIN)/pip install -q --no-deps --target build/installed .
 	cd build/installed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p savgym
-	cd build/installed && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
+	cd build/installed && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(VENV)/.train $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
