@@ -70,13 +70,14 @@ class ForecastMPC:
         passengers = np.vstack([np.zeros(n), self._requests[periods]])
         # Only bounds and a few costs change, so HiGHS starts from the last step's basis.
         sides = np.concatenate([vehicles, passengers, waiting], axis=None).astype(float)
-        program = self._program
+        program, self._program = self._program, None  # an interrupted solve spoils it
         for row in np.flatnonzero(sides != self._sides).tolist():
             program.changeRowBounds(row, sides[row], sides[row])
         self._sides = sides
         pairs = np.arange(n * n, dtype=np.int32)
         program.changeColsCost(n * n, pairs, -_PRESSURE * waiting.ravel())
         values = np.array(lp.solve(program, "the forecast's LP").col_value)
+        self._program = program
         flows = values[: n * n].reshape(n, n)
         flows[self._empty_pairs] += values[n * n : n * n + len(self._empty_pairs[0])]
         return round_flows(flows, parked)

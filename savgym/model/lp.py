@@ -1,10 +1,14 @@
 """Linear programs in HiGHS: column-wise input, and no answer but an optimal one."""
 
+import threading
+
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 INFINITY = highspy.kHighsInf
+_POLL_SECONDS = 0.1  # on Windows a wait without a timeout is deaf to Ctrl-C
+_STOP_SECONDS = 1.0  # given to an interrupted solve, which is then left to stop by itself
 
 
 class SolverError(RuntimeError):
@@ -55,11 +59,33 @@ def add_columns(
 
 
 def solve(program: highspy.Highs, what: str) -> highspy.HighsSolution:
-    if program.run() == highspy.HighsStatus.kError:
-        # HiGHS keeps one thread pool per process, and refuses to run if the caller's own use of
-        # it made a pool of another size. 0 accepts whichever pool there is.
-        program.setOptionValue("threads", 0)
-        program.run()
+    """The optimum. After an interrupt `program` is of no more use."""
+    # On a thread of its own, for two reasons. Python cannot see Ctrl-C while this one is inside
+    # HiGHS. And the first solve on a thread fixes the size of HiGHS's pool there, so ours would
+    # make the user's fail if they asked for another.
+    failures: list[Exception] = []
+    ended = threading.Event()
+
+    def run() -> None:
+        try:
+            program.run()
+        except Exception as error:
+            failures.append(error)
+        finally:
+            ended.set()
+
+    threading.Thread(target=run, name="savgym-highs", daemon=True).start()
+    try:
+        while not ended.wait(_POLL_SECONDS):
+            pass
+    except BaseException:
+        # Subscribed only now, since a callback at every pivot would slow all solves.
+        for callback in (program.cbSimplexInterrupt, program.cbIpmInterrupt):
+            callback.subscribe(lambda event: event.interrupt())
+        ended.wait(_STOP_SECONDS)
+        raise
+    if failures:
+        raise failures[0]
     status = program.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"HiGHS did not solve {what}: {program.modelStatusToString(status)}")
