@@ -19,7 +19,6 @@ from savgym.model import lp
 from savgym.sim.jit import compiled
 
 _TOLERANCE = 1e-8
-_PRIMAL_SIMPLEX = 4
 
 
 def solve_exactly(problem: Problem) -> tuple[np.ndarray, float]:
@@ -76,7 +75,7 @@ class _Master:
             np.r_[supply, np.full(queued.sum(), -lp.INFINITY)],
             np.r_[supply, problem.waiting[queued]],
             presolve="off",
-            simplex_strategy=_PRIMAL_SIMPLEX,
+            simplex_strategy=lp.PRIMAL_SIMPLEX,
             simplex_scale_strategy=0,
             dual_feasibility_tolerance=_TOLERANCE,
         )

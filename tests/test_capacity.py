@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
 from savgym import Scenario, capacity, load_scenario
+from savgym.model import balance
 
 
 def test_sioux_falls(sioux_falls):
@@ -65,3 +66,20 @@ def test_the_minimum_horizon_matches_a_literal_29():
     assert capacity.min_horizon(scenario.replace(load=0.97), 0.05) > found
     with pytest.raises(ValueError, match="no horizon is long enough"):
         capacity.min_horizon(scenario.replace(load=1.1))
+
+
+@pytest.mark.parametrize("metric", [True, False])
+def test_pricing_finds_the_optimum_of_the_whole_program(monkeypatch, metric):
+    rng, city = np.random.default_rng(1), load_scenario("city-60")
+    steps = city.trip_steps if metric else rng.integers(1, 90, (60, 60))
+    loaded = rng.exponential(size=(60, 60)) * (rng.uniform(size=60) < 0.4)
+    whole = balance.fleet_needed(steps, loaded)
+    monkeypatch.setattr(balance, "_WHOLE_PROGRAM_ZONES", 10)
+    assert balance.fleet_needed(steps, loaded) == pytest.approx(whole, rel=1e-8)
+    flows = loaded + balance.balancing_flows(steps, loaded)
+    assert flows.sum(axis=0) == pytest.approx(flows.sum(axis=1))
+
+
+def test_the_free_replacement_ratio_finds_a_one_way_ring():
+    ring = Scenario.from_matrices([[0, 60, 600], [600, 0, 120], [60, 600, 0]], 1 - np.eye(3), 5)
+    assert capacity.replacement_ratio(ring, keep_pattern=False) == pytest.approx(60 * 3 / 7)

@@ -49,7 +49,12 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
     if keep_pattern:
         return float(scenario.demand_per_hour.sum() / min_fleet(scenario))
     n = scenario.num_zones
-    origins, destinations = np.nonzero(~np.eye(n, dtype=bool) | (scenario.demand_per_hour > 0))
+    allowed = ~np.eye(n, dtype=bool) | (scenario.demand_per_hour > 0)
+    steps, least = scenario.trip_steps, scenario.trip_steps[allowed].min()
+    if (allowed & (steps == least) & (least == steps.T)).any():
+        # Nothing beats shuttling on the shortest trip, if the way back is as short.
+        return float(3600 / (least * scenario.step_seconds))
+    origins, destinations = np.nonzero(allowed)
     program = lp.new_program([*np.zeros(n), 0], [*np.zeros(n), 1])  # (22), and (20) with F = 1
     ends = np.where(origins != destinations, [origins, destinations], -1)
     ones = np.ones(len(origins))

@@ -6,6 +6,12 @@ import numpy as np
 
 from savgym.model import lp
 
+# (25) has many tied optima, and the features of SAVRebalance-v0 depend on which is found. Up to
+# this size, which takes about a second, all pairs go in at once, as its seeded runs require.
+_WHOLE_PROGRAM_ZONES = 400
+_PAIRS_PER_ZONE = 4  # added in a round; at 2,000 zones 8 took a quarter longer
+_TOLERANCE = 1e-7  # in steps; HiGHS's own
+
 
 def fleet_needed(trip_steps: np.ndarray, loaded: np.ndarray) -> float:
     """(25a): the vehicles kept busy by `loaded` (n, n) trips a step and the empty ones between."""
@@ -19,7 +25,11 @@ def balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
     scale = np.abs(surplus).max()
     if scale <= 1e-13 * loaded.sum():
         return np.zeros(loaded.shape)
-    return _cheapest_flows(trip_steps.tobytes(), (surplus / scale).tobytes()) * scale
+    surplus /= scale
+    if len(surplus) > _WHOLE_PROGRAM_ZONES:
+        # Far below the solver's tolerance, and a demand scaled to another load then hits the cache.
+        surplus = np.round(surplus * 2.0**32) / 2.0**32
+    return _cheapest_flows(trip_steps.tobytes(), surplus.tobytes()) * scale
 
 
 @functools.lru_cache(maxsize=4)  # most questions about a scenario lead to this one program
@@ -27,11 +37,44 @@ def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray
     surplus = np.frombuffer(surplus_bytes)
     n = len(surplus)
     trip_steps = np.frombuffer(trip_steps_bytes, np.int64).reshape(n, n)
-    moves = ~np.eye(n, dtype=bool)
     # The last zone's balance follows from the others, and rounding could make it contradict them.
     program = lp.new_program(surplus[:-1], surplus[:-1], presolve="off")
-    ends = np.argwhere(moves)
-    lp.add_columns(program, trip_steps[moves], np.where(ends == n - 1, -1, ends), [1, -1])
-    flows = np.zeros((n, n))
-    flows[moves] = np.maximum(lp.solve(program, "program (25)").col_value, 0)
-    return flows
+    left_out = ~np.eye(n, dtype=bool)
+    entering = left_out.copy() if n <= _WHOLE_PROGRAM_ZONES else _first_pairs(trip_steps, surplus)
+    listed = np.zeros((0, 2), np.int64)
+    # A transport problem uses under n of its n * n pairs. Those left out are priced with the
+    # duals, and the ones that would gain are added until there are none.
+    while True:
+        ends = np.argwhere(entering)
+        lp.add_columns(program, trip_steps[entering], np.where(ends == n - 1, -1, ends), [1, -1])
+        listed, left_out = np.vstack([listed, ends]), left_out & ~entering
+        solution = lp.solve(program, "program (25)")
+        price = np.r_[solution.row_dual, 0.0]
+        reduced = trip_steps - price[:, None] + price
+        entering = _least_of_each_zone(reduced, left_out & (reduced < -_TOLERANCE))
+        if not entering.any():
+            flows = np.zeros((n, n))
+            flows[tuple(listed.T)] = np.maximum(solution.col_value, 0)
+            return flows
+        program.setOptionValue("simplex_strategy", lp.PRIMAL_SIMPLEX)  # the basis stays feasible
+
+
+def _first_pairs(trip_steps: np.ndarray, surplus: np.ndarray) -> np.ndarray:
+    """(n, n) short trips from surplus to shortage, and a star that makes any balance feasible."""
+    pairs = _least_of_each_zone(trip_steps, np.outer(surplus > 0, surplus < 0))
+    hub = (trip_steps.sum(axis=0) + trip_steps.sum(axis=1)).argmin()
+    pairs[hub], pairs[:, hub], pairs[hub, hub] = True, True, False
+    return pairs
+
+
+def _least_of_each_zone(cost: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """(n, n) the few allowed pairs of least cost in each row and in each column."""
+    chosen = np.zeros(cost.shape, bool)
+    if allowed.any():
+        # Costs are whole steps and tie widely. Without the noise all rows would pick alike.
+        noise = np.random.default_rng(0).random(cost.shape, np.float32)
+        ranked = np.where(allowed, cost + noise / 2, np.inf)
+        for marks, values in ((chosen, ranked), (chosen.T, ranked.T)):
+            least = np.argpartition(values, _PAIRS_PER_ZONE, axis=1)[:, :_PAIRS_PER_ZONE]
+            np.put_along_axis(marks, least, True, axis=1)
+    return chosen & allowed

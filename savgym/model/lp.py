@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 INFINITY = highspy.kHighsInf
+PRIMAL_SIMPLEX = 4  # a value of the option simplex_strategy
 _POLL_SECONDS = 0.1  # on Windows a wait without a timeout is deaf to Ctrl-C
 _STOP_SECONDS = 1.0  # given to an interrupted solve, which is then left to stop by itself
 
