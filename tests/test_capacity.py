@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
 from savgym import Scenario, capacity, load_scenario
+from savgym.demand import Profile, Replay
 from savgym.model import balance
 
 
@@ -83,3 +84,20 @@ def test_pricing_finds_the_optimum_of_the_whole_program(monkeypatch, metric):
 def test_the_free_replacement_ratio_finds_a_one_way_ring():
     ring = Scenario.from_matrices([[0, 60, 600], [600, 0, 120], [60, 600, 0]], 1 - np.eye(3), 5)
     assert capacity.replacement_ratio(ring, keep_pattern=False) == pytest.approx(60 * 3 / 7)
+
+
+def test_the_peak_of_a_replay_may_be_a_quiet_but_lopsided_hour():
+    hours = np.r_[np.arange(47).repeat(100), np.full(90, 47)]
+    origins = np.r_[np.arange(4700) % 2, np.zeros(90, int)]
+    replay = Replay(hours * 3600 + 5, origins, 1 - origins, 48 * 3600)
+    scenario = Scenario([[0, 600], [600, 0]], replay.demand_per_hour(2), 50, arrivals=replay)
+    assert capacity.min_fleet(scenario, peak=True) == pytest.approx(90 * 22 / 60)
+
+
+@given(st.integers(0, 10**6))
+def test_the_peak_is_the_most_that_any_period_needs(seed):
+    rng = np.random.default_rng(seed)
+    times, profile = rng.uniform(0, 900, (4, 4)), Profile(rng.exponential(size=(6, 4, 4)))
+    scenario = Scenario(times, np.ones((4, 4)), 5, profile=profile)
+    each = [capacity.min_fleet(Scenario(times, d, 5)) for d in profile.rates(np.ones((4, 4)))]
+    assert capacity.min_fleet(scenario, peak=True) == pytest.approx(max(each))

@@ -5,10 +5,12 @@ left is one flow per pair: (20) weighs it by `trip_steps`, (22) balances it at e
 keeps it above the demand.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from savgym.model import checks, lp
-from savgym.model.balance import balancing_flows, fleet_needed
+from savgym.model.balance import balancing_flows, fleet_bound, fleet_needed
 from savgym.model.demand import Replay
 from savgym.model.scenario import Scenario
 
@@ -21,8 +23,17 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
     lasted.
     """
     epsilon = checks.number("epsilon", epsilon, 0)
-    demands = _periods(scenario) if peak else [scenario.demand_per_step]
-    return epsilon + max(fleet_needed(scenario.trip_steps, d + epsilon) for d in demands)  # (25d)
+    steps = scenario.trip_steps
+    if not peak:
+        return epsilon + fleet_needed(steps, scenario.demand_per_step + epsilon)  # (25d)
+    count, demand_in = _periods(scenario)
+    bounds = [fleet_bound(steps, demand_in(period) + epsilon) for period in range(count)]
+    most = 0.0
+    for period in np.argsort(bounds)[::-1]:
+        if bounds[period] <= most:  # each try is a program, and none of the rest can need more
+            break
+        most = max(most, fleet_needed(steps, demand_in(period) + epsilon))
+    return epsilon + most
 
 
 def load(scenario: Scenario, *, peak: bool = False) -> float:
@@ -73,8 +84,8 @@ def empty_flows(scenario: Scenario) -> np.ndarray:
     return flows * (3600 / scenario.step_seconds)
 
 
-def _periods(scenario: Scenario) -> list[np.ndarray]:
-    """The demand per step in each period of the cycle that may be its peak."""
+def _periods(scenario: Scenario) -> tuple[int, Callable[[int], np.ndarray]]:
+    """How many periods of the cycle may be its peak, and the demand per step in each."""
     replay, profile, mean = scenario.arrivals, scenario.profile, scenario.demand_per_step
     if isinstance(replay, Replay):
         hours = max(1, round(replay.span_seconds / 3600))
@@ -82,13 +93,15 @@ def _periods(scenario: Scenario) -> list[np.ndarray]:
         order = np.argsort(hour, kind="stable")
         pairs = (replay.origins * scenario.num_zones + replay.destinations)[order]
         groups = np.split(pairs, np.flatnonzero(np.diff(hour[order])) + 1)
-        # An hour with under half the most loaded driving is not tried: each try is a program.
-        work = np.array([scenario.trip_steps.ravel()[group].sum() for group in groups])
-        tried = [i for i in np.argsort(-work)[:24] if work[i] >= work.max() / 2]
-        counts = [np.bincount(groups[i], minlength=mean.size).reshape(mean.shape) for i in tried]
-        return [count * (hours / scenario.cycle_steps) for count in counts]
+
+        def in_hour(i: int) -> np.ndarray:
+            trips = np.bincount(groups[i], minlength=mean.size).reshape(mean.shape)
+            return trips * (hours / scenario.cycle_steps)
+
+        return len(groups), in_hour
     if profile is None:
-        return [mean]
+        return 1, lambda _: mean
     if profile.factors.ndim == 1:
-        return [mean * (profile.factors.max() / profile.factors.mean())]
-    return list(profile.rates(mean))
+        return 1, lambda _: mean * (profile.factors.max() / profile.factors.mean())
+    rates = profile.rates(mean)
+    return len(rates), lambda i: rates[i]

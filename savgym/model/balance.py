@@ -18,6 +18,14 @@ def fleet_needed(trip_steps: np.ndarray, loaded: np.ndarray) -> float:
     return float((trip_steps * (loaded + balancing_flows(trip_steps, loaded))).sum())
 
 
+def fleet_bound(trip_steps: np.ndarray, loaded: np.ndarray) -> float:
+    """At least `fleet_needed`, with no program: each surplus is spread over all shortages."""
+    surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
+    spare, short = np.maximum(surplus, 0), np.maximum(-surplus, 0)
+    empty_steps = spare @ trip_steps @ short / short.sum() if short.any() else 0.0
+    return float((trip_steps * loaded).sum() + empty_steps)
+
+
 def balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
     """The cheapest flows that, added to `loaded`, satisfy (25b)."""
     surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
