@@ -8,6 +8,7 @@ from test_dynamics import make
 import savgym
 from savgym import Scenario, capacity
 from savgym.demand import Overdispersed, Patience, Profile
+from savgym.sim.build import rates_by_period
 from savgym.sim.simulation import Simulation
 
 RATES = np.array([[0.05, 0.9], [0.0, 0.4]])
@@ -105,3 +106,11 @@ def test_a_bad_law_of_the_users_is_named(small, counts):
     env.reset(seed=0)
     with pytest.raises(ValueError, match="law of arrivals"):
         env.step(np.zeros((4, 4)))
+
+
+def test_a_year_of_periods_that_end_inside_steps():
+    factors = np.random.default_rng(0).uniform(size=365 * 96)
+    scenario = Scenario(np.ones((2, 2)), RATES, 1, 120, profile=Profile(factors, 900))
+    by_step = factors.repeat(15).reshape(-1, 2).mean(axis=1) / factors.mean()  # from minutes
+    assert np.allclose(rates_by_period(scenario)[:, 0, 1], by_step * RATES[0, 1] / 30)
+    assert make(scenario).reset(seed=0)[0]["clock"] == 0

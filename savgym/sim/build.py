@@ -22,9 +22,11 @@ def rates_by_period(scenario: Scenario) -> np.ndarray:
     if steps % periods:
         # Periods end inside steps: each step gets the mean over the time it covers.
         checks.cells("the profile", steps * mean.size, "use a step that divides its periods")
-        edges = np.linspace(0, periods, steps + 1)
-        covered = np.clip(edges[:, None] - np.arange(periods), 0, 1)
-        profile = Profile(np.tensordot(np.diff(covered, axis=0), profile.factors, 1))
+        whole, part = np.divmod(np.arange(steps + 1) * periods, steps)  # where each step begins
+        factors = np.concatenate([np.zeros_like(profile.factors[:1]), profile.factors])
+        share = (part / steps).reshape(-1, *[1] * (factors.ndim - 1))
+        so_far = factors.cumsum(axis=0)[whole] + share * factors[np.minimum(whole + 1, periods)]
+        profile = Profile(np.maximum(np.diff(so_far, axis=0), 0))
     return profile.rates(mean)
 
 
