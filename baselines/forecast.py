@@ -7,7 +7,7 @@ import numpy as np
 from savgym import capacity
 from savgym.baselines.rounding import round_flows
 from savgym.model import checks, lp
-from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.sim.build import rates_by_period
 
@@ -61,7 +61,7 @@ class ForecastMPC:
         n, slots, cycle = len(parked), self.horizon, self._scenario.cycle_steps
         if self._program is None:
             self._program, self._sides = self._build(), np.zeros(1)
-        now = round(float(np.ravel(observation.get("clock", 0))[0]) * cycle)
+        now = round(float(read_clock(observation)[0]) * cycle)
         periods = (now + np.arange(slots - 1)) % cycle * len(self._requests) // cycle
         vehicles = np.vstack([parked, en_route, np.zeros((slots, n))])[:slots]
         vehicles += self._returning * (

@@ -75,8 +75,6 @@ class MaxPressure:
         supply = np.zeros((len(parked), self.horizon), np.float32)
         known = np.vstack([parked, en_route])[: self.horizon]  # vehicles under way enter (9)
         supply[:, : len(known)] = known.T
-        if waiting.min() < 0 or supply.min() < 0:
-            raise ValueError("the observation holds a count that is negative or not a number")
         flows, value = self._solve(
             Problem(self._trip_steps, waiting.astype(np.float32), supply, self.lam)
         )

@@ -1,9 +1,15 @@
+import functools
+from itertools import product
+
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import savgym
 from savgym import Scenario
 from savgym.baselines import BaseStock, Nearest, ServeOnly, Shield, make_policy, tune_base_stock
+from savgym.measure.policy import BUILT_IN
+from savgym.rebalancing import Rebalancer
 
 
 def test_nearest_serves_the_longest_queue_then_fills_the_nearest_shortfall():
@@ -78,3 +84,19 @@ def test_names(small):
     ]:
         with pytest.raises(ValueError, match=message):
             make_policy(name, small)
+
+
+@pytest.mark.parametrize("name", [*BUILT_IN, "targets", "levers", "features"])
+def test_bad_counts_are_refused(small, name):
+    options = {"shield": {"policy": lambda obs: 0}, "base-stock-tuned": {"steps": 2}}
+    if name in BUILT_IN:
+        policy = make_policy(name, small, **options.get(name, {}))
+    else:
+        decoder = Rebalancer(small, levers=name == "levers")
+        flows = functools.partial(decoder.flows, action=np.zeros(decoder.action_size))
+        policy = decoder.features if name == "features" else flows
+    for key, bad in product(("waiting", "parked", "en_route"), (-1, -0.5, np.nan, np.inf, 2**32)):
+        obs, _ = gym.make("SAVDispatch-v0", scenario=small).reset(seed=0)
+        obs[key].flat[1] = bad
+        with pytest.raises(ValueError, match=f"{key} holds"):
+            policy(obs)

@@ -10,7 +10,7 @@ import numpy as np
 
 from savgym.baselines.shield import Shield
 from savgym.model import checks
-from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.files import (
     PathLike,
     check_stamp,
@@ -39,7 +39,7 @@ class Agent:
     def __call__(self, observation: Observation) -> np.ndarray:
         counts = read_counts(observation, self._shapes)
         batch = {name: getattr(counts, name)[None] for name in self._shapes}
-        batch["clock"] = np.array(observation.get("clock", 0), np.float32).reshape(1, 1)
+        batch["clock"] = read_clock(observation)[None]
         actions = self.control.act(np, self.weights, self.control.inputs(batch))
         return self.control.flows(batch, actions)[0]
 

@@ -1,11 +1,13 @@
 """What a policy sees of the state of section 3.3: an observation, and its checked form."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from savgym.model import checks
 from savgym.model.scenario import Scenario
 
 Observation = dict[str, np.ndarray]
@@ -44,8 +46,30 @@ def read_counts(observation: Any, shapes: Shapes) -> Counts:
         )
     counts = {}
     for name, shape in shapes.items():
-        value = np.asarray(observation[name])
+        value = checked_count(name, observation[name])
         if value.shape != shape:
             raise ValueError(f"{name} has shape {value.shape}, but this scenario's is {shape}")
         counts[name] = value.astype(np.int32, order="C")
     return Counts(**counts)
+
+
+def checked_count(name: str, value: Any) -> np.ndarray:
+    """`value` as an array that a kernel can trust; on a negative count one could loop for ever."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiub":
+        array = checks.frozen(name, value)
+    if array.size and not (array.min() >= 0 and array.max() <= checks.MAX_COUNT):
+        bad = array[~((array >= 0) & (array <= checks.MAX_COUNT))][0]
+        raise ValueError(
+            f"{name} holds {bad}; a count must be finite and not negative, "
+            f"from 0 to {checks.MAX_COUNT:,}"
+        )
+    return array
+
+
+def read_clock(observation: Observation) -> np.ndarray:
+    """(1,) the phase of the demand's cycle; 0 if the observation has none."""
+    clock = np.array(observation.get("clock", 0), np.float32).ravel()
+    if clock.size != 1 or not math.isfinite(clock[0]):
+        raise ValueError(f"clock must be one finite number, got {clock}")
+    return clock

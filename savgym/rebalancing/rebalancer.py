@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.decoder import Decoder
 from savgym.rebalancing.features import FEATURES
@@ -31,9 +31,8 @@ class Rebalancer:
     def features(self, observation: Observation) -> np.ndarray:
         """(n * len(FEATURES),) the observation of `SAVRebalance-v0`, zone after zone."""
         counts = read_counts(observation, self._shapes).batch_of_one()
-        clock = np.array(observation.get("clock", 0), np.float32).reshape(1)
         out = np.empty((1, counts.parked.size * len(FEATURES)), np.float32)
-        self._decoder.fill_features(counts, clock, out)
+        self._decoder.fill_features(counts, read_clock(observation), out)
         return out[0]
 
     def flows(self, observation: Observation, action: Any) -> np.ndarray:
