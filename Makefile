@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test bounds lint
 
 demo: $(VENV)/.train
 	$(BIN)/savgym train --steps 400000 --evaluations 5 --validation-seeds 2 --out runs/demo/agent
@@ -11,6 +11,10 @@ demo: $(VENV)/.train
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2
+
+# Compiled kernels do not check their indices, unless asked to.
+bounds: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m bounds
 
 # mypy and import-linter cannot follow baselines/ and train/ into savgym, so they check a built copy.
 lint: $(VENV)/.dev

@@ -46,6 +46,7 @@ def test_each_pair_follows_its_law_independently(law, scale, distribution):
     assert abs(np.corrcoef(counts[:, 0, 1], counts[:, 1, 1])[0, 1]) < 0.025
 
 
+@pytest.mark.bounds
 def test_deterministic_arrivals_stay_within_one_of_their_mean():
     counts = draws(RATES, 600, arrivals="deterministic", profile=Profile([1, 3], 600))
     due = np.tile(np.repeat([0.5, 1.5], 10), 30).cumsum()[:, None, None] * RATES
@@ -81,6 +82,7 @@ def test_passengers_do_not_depend_on_the_policy(small):
     assert idle != passengers(lambda obs: obs["waiting"], 4)
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(("random", "p95"), [(False, 5), (True, 14)])
 def test_unserved_passengers_wait_out_their_patience(random, p95):
     scenario = Scenario.from_matrices([[60]], [[600]], 1, patience=Patience(300, random))

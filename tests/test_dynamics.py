@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import savgym
 from savgym import RoadNetwork, Scenario
 
+pytestmark = pytest.mark.bounds
 seeds = st.integers(0, 10**6)
 
 

@@ -90,6 +90,7 @@ def test_rewards_follow_their_definitions(small):
     assert own == pytest.approx(info["empty"] * small.demand_per_step.sum())
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("levers", [False, True])
 def test_rebalance_is_dispatch_behind_the_public_decoder(sioux_falls, levers):
     outer, inner = gym.make("SAVRebalance-v0", levers=levers), gym.make("SAVDispatch-v0")

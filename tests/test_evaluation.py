@@ -13,6 +13,7 @@ from savgym.baselines import Nearest
 from savgym.measure.verdict import Evidence, judge
 
 
+@pytest.mark.bounds
 def test_measures_match_passengers_tracked_one_by_one(sioux_falls):
     scenario, steps = sioux_falls.replace(load=1.05), 150
     env, policy = gym.make("SAVDispatch-v0", scenario=scenario), Nearest(scenario)

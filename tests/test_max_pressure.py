@@ -34,6 +34,7 @@ def assert_feasible(plan, scenario, obs, lam):
     assert np.abs(plan.flows - plan.loaded[0] - plan.empty[0]).max() < 1
 
 
+@pytest.mark.bounds
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.01, 0.6]), st.sampled_from([0.3, 3, 3000]))
 def test_plans_match_the_literal_lp(seed, lam, queue):
     rng = np.random.default_rng(seed)

@@ -82,6 +82,7 @@ def test_every_dropped_row_is_reported(tmp_path):
         assert entry.startswith(f"{line},") and reason in entry
 
 
+@pytest.mark.bounds
 def test_replay_and_profile(tmp_path):
     path = write(tmp_path)
     env = gym.make("SAVDispatch-v0", scenario=path, replay=True)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from savgym.sim import types as t
 from savgym.sim.arrivals import draw_arrivals
@@ -12,6 +11,9 @@ from savgym.sim.jit import kernel, merged
 from savgym.sim.types import Model, State
 
 _HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
+# Times a power of 2, this de Bruijn number has other top five bits for each of the 32 powers.
+_DE_BRUIJN = 0x077CB531
+_POWER_OF = np.argsort([(_DE_BRUIJN << power) % 2**32 >> 27 for power in range(32)])
 
 
 @kernel
@@ -91,7 +93,7 @@ def whole_departures(row: np.ndarray, parked: int, out: np.ndarray, start: int) 
         for i in range(len(block)):
             marks = np.uint32(marks | np.uint32(np.uint32(block[i] > 0) << np.uint32(i)))
         while marks:
-            out[end, 0] = first + trailing_zeros(marks)
+            out[end, 0] = first + _lowest_bit(marks)
             marks = np.uint32(marks & (marks - np.uint32(1)))
             end += 1
     for i in range(start, end):
@@ -121,6 +123,12 @@ def whole_departures(row: np.ndarray, parked: int, out: np.ndarray, start: int) 
             out[end, 0], out[end, 1] = out[i, 0], out[i, 1]
             end += out[i, 1] > 0
     return end, wanted - sent
+
+
+@merged
+def _lowest_bit(marks: np.uint32) -> int:
+    word = np.int64(marks)
+    return _POWER_OF[((word & -word) * _DE_BRUIJN >> 27) & 31]
 
 
 @kernel

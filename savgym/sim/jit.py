@@ -1,20 +1,53 @@
 """How kernels are compiled."""
 
+import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+
+from savgym.sim.cache import Forgiving, source_key
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of these private options that this Numba has. They only add speed."""
     try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:
-        # Numba found no writable folder for its cache: compile in each process instead.
-        return numba.njit(function, **options)
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_UNCOUNTED = _known(_nrt=False)
+_MERGED = _known(_nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    options.update(nogil=True, error_model="numpy")
+    # RuntimeError: there is no writable folder. OSError: the sources are not files.
+    with contextlib.suppress(RuntimeError, OSError):
+        function.__qualname__ += f"_{source_key(function.__module__)}"  # it names the cache's files
+        cached = numba.njit(function, cache=True, **options)
+        # Numba has no public hook for a failed write. Without this one, go without a cache.
+        if hasattr(vars(cached).get("_cache"), "save_overload"):
+            vars(cached)["_cache"] = Forgiving(vars(cached)["_cache"])
+            return cached
+    return numba.njit(function, **options)
+
+
+def _interpreted(function: Function) -> Any:
+    @functools.wraps(function)
+    def quietly(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # as compiled: the generator relies on wrapping around
+            return function(*arguments)
+
+    return quietly
 
 
 def kernel(function: Function) -> Function:
@@ -22,22 +55,22 @@ def kernel(function: Function) -> Function:
 
     It runs without reference counts, on which threads that share arrays would contend.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, **_UNCOUNTED)
 
 
 def merged(function: Function) -> Function:
     """A `kernel` merged into its caller, where passing the records would cost much of the work."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, **_MERGED)
 
 
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, for finite floats whose sums may be reordered so that they vectorise."""
-    return _compile(function, _nrt=False, fastmath=True)
+    return _compile(function, fastmath=True, **_UNCOUNTED)
 
 
 def inlined(function: Function) -> Function:
     """A `vector_kernel` merged into its caller, where a call would cost more than the work."""
-    return _compile(function, _nrt=False, fastmath=True, forceinline=True)
+    return _compile(function, fastmath=True, **_MERGED)
 
 
 def compiled(function: Function) -> Function:
