@@ -41,7 +41,7 @@ class Shield:
         self.release = checks.number("release", release, 0)
         if self.release > self.threshold:
             raise ValueError(f"release must be at most the threshold, {threshold:g}; got {release}")
-        self._counted = set(count_shapes(scenario))
+        self._counted = tuple(count_shapes(scenario))
         self.policy, self.fallback = as_policy(policy, scenario), as_policy(fallback, scenario)
         self.active, self.steps, self.interventions = False, 0, 0
 
@@ -61,8 +61,8 @@ class Shield:
         return self.active
 
     def __call__(self, observation: Observation) -> Any:
-        for name in self._counted & observation.keys():
-            checked_count(name, observation[name])
+        for name in self._counted:
+            checked_count(name, observation.get(name, 0))
         takes_over = self.watch(float(np.sum(observation["waiting"], dtype=np.float64)))
         return (self.fallback if takes_over else self.policy)(observation)
 

@@ -14,8 +14,8 @@ import numpy as np
 import savgym
 from savgym.baselines import Nearest
 from savgym.report.tables import aligned
-from savgym.sweep.pool import Job
-from savgym.sweep.tasks import run_tasks, single
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Sweep, single
 
 
 class Neglect:
@@ -45,7 +45,9 @@ def backlog(scenario: savgym.Scenario, steps: int) -> dict[str, np.ndarray]:
     return first | {"waiting": np.round(scenario.demand_per_step * steps)}
 
 
-def trial(policy: object, scenario: savgym.Scenario, number: int, behind: int) -> list[object]:
+def trial(
+    policy: object, _: object, scenario: savgym.Scenario, number: int, behind: int
+) -> list[object]:
     seeds = range(10_000 + 3 * number, 10_003 + 3 * number)
     result = savgym.evaluate(policy, scenario, seeds, state=backlog(scenario, behind))
     return [result.verdict, result.steps]
@@ -82,7 +84,7 @@ def main(workers: int | None) -> None:
     for source, policy, load, behind, truth, trials in cases:
         scenario = savgym.load_scenario(source, load=load)
         tasks = [single(Job(trial, policy, (scenario, k, behind))) for k in range(trials)]
-        verdicts, steps = zip(*(o.value for o in run_tasks(tasks, workers=workers)), strict=True)
+        verdicts, steps = zip(*(o.value for o in Sweep(workers=workers).run(tasks)), strict=True)
         counts = Counter(verdicts)
         cells = [
             scenario.name,

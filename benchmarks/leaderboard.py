@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 import savgym
+from savgym.measure.schedule import Schedule
 from savgym.report.tables import aligned
 from savgym.studies.search import search
-from savgym.sweep.pool import Job
-from savgym.sweep.tasks import run_tasks, single
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Sweep, single
 
 WORK = Path("runs/leaderboard")
 PATTERNS, LOADS = ("sioux-falls", "sioux-falls-peak"), (0.5, 0.8, 0.9, 0.95)
@@ -47,7 +48,7 @@ CITIES = {
 }
 
 
-def train_one(_: None, folder: str, settings: dict[str, Any]) -> None:
+def train_one(_: None, __: object, folder: str, settings: dict[str, Any]) -> None:
     from savgym.train import train
 
     train(folder, **settings)
@@ -56,7 +57,7 @@ def train_one(_: None, folder: str, settings: dict[str, Any]) -> None:
 def trained_agents(workers: int | None) -> dict[str, str]:
     folders = {name: str(WORK / "-".join(name.replace(",", "").lower().split())) for name in AGENTS}
     jobs = [Job(train_one, None, (folders[name], RECIPE | AGENTS[name])) for name in AGENTS]
-    for outcome in run_tasks([single(job) for job in jobs], workers=workers):
+    for outcome in Sweep(workers=workers).run([single(job) for job in jobs]):
         if outcome.error:
             raise RuntimeError(outcome.error)
     return folders
@@ -131,8 +132,8 @@ def sioux_falls(workers: int | None) -> list[str]:
 def frontiers(workers: int | None) -> list[str]:
     names = ["max-pressure-fast", FAST_SHIELD, "ppo", "base-stock", "nearest"]
     cities = [savgym.load_scenario(pattern) for pattern in PATTERNS]
-    tasks = [search(name, city, SEEDS, 0.02, None) for name in names for city in cities]
-    found = iter(run_tasks(tasks, WORK / "runs", workers))
+    tasks = [search(name, city, Schedule(SEEDS), 0.02) for name in names for city in cities]
+    found = iter(Sweep(WORK / "runs", workers).run(tasks))
     rows = {f"`{name}`": [next(found) for _ in cities] for name in names}
     exact = savgym.compare("max-pressure", cities, [0.975], out=WORK / "edge", workers=workers)
     cells = {name: [f"{f.low:.3f} to {f.high:.3f}" for f in row] for name, row in rows.items()}

@@ -93,5 +93,5 @@ def test_the_first_example_in_the_docs_runs(page, tmp_path, monkeypatch, capsys)
     monkeypatch.chdir(tmp_path)
     code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
     assert len([line for line in code.splitlines() if line]) <= 10
-    exec(code, {"__name__": "example"})
+    exec(code, {"__name__": "__main__"})
     assert "stable" in capsys.readouterr().out

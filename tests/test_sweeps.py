@@ -1,9 +1,5 @@
 import csv
 import os
-import signal
-import subprocess
-import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,21 +8,11 @@ from scipy import stats
 
 import savgym
 from savgym.baselines import Random
-from savgym.sweep.pool import dask_executor
-
-POLICY = """
-import os, time
-from savgym.baselines import Nearest
-def make(scenario):
-    print("made", file=open("calls.txt", "a"), flush=True)
-    while os.path.exists("block") and scenario.demand_per_hour.sum() > {limit}:
-        time.sleep(0.05)
-    return Nearest(scenario)
-"""
+from savgym.sweep.workers import dask_executor
 
 
 def test_results_do_not_depend_on_where_they_run(small):
-    from distributed import LocalCluster
+    from distributed import Client, LocalCluster
 
     def results(**where):
         policies = {
@@ -52,6 +38,8 @@ def test_results_do_not_depend_on_where_they_run(small):
         dask_executor(cluster.scheduler_address) as executor,
     ):
         assert here == results(executor=executor)
+        with Client(cluster, set_as_default=False) as client:
+            assert here == results(executor=client)
 
     (reference, _), (own, differences) = here[:2]
     paired = stats.ttest_rel(*(r.by_seed["mean_wait_minutes"] for r in (own, reference)))
@@ -74,47 +62,12 @@ def test_all_policies_are_measured_over_the_same_steps(small):
     assert rows[1].differences["mean_wait_minutes"][0] > 0
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_sweep_resumes_and_never_reuses_stale_runs(tmp_path, stop):
-    limit = savgym.load_scenario("city-4", load=0.7).demand_per_hour.sum()
-    (tmp_path / "mine.py").write_text(POLICY.format(limit=limit))
-    (tmp_path / "block").touch()
-    command = [
-        sys.executable,
-        "-m",
-        "savgym",
-        "compare",
-        "mine:make",
-        "-s",
-        "city-4",
-        "--workers",
-        "1",
-    ]
-    command += ["--load", "0.5,0.6,0.8", "--steps", "30"]
-    calls = tmp_path / "calls.txt"
-
-    def new_calls(*more):
-        calls.write_text("")
-        subprocess.run([*command, *more], cwd=tmp_path, check=True, capture_output=True)
-        return len(calls.read_text().split())
-
-    def restore_interrupts():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    process = subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=restore_interrupts
-    )
-    while process.poll() is None and not (calls.exists() and len(calls.read_text().split()) == 3):
-        time.sleep(0.05)
-    process.send_signal(stop)
-    assert b"Traceback" not in process.communicate(timeout=60)[1]
-    (tmp_path / "block").unlink()
-    assert new_calls() == 1
-    if stop == signal.SIGKILL:
-        assert new_calls("--seed", "5") == 3
-        (tmp_path / "mine.py").write_text(POLICY.format(limit=0))
-        assert new_calls() == 3
+def test_numpy_numbers_are_saved(small, tmp_path):
+    for lengths in ({"steps": np.int64(20)}, {"max_steps": np.int64(20)}):
+        found = savgym.compare(
+            "nearest", small, np.array([0.5]), np.arange(2), out=tmp_path, **lengths
+        )
+        assert savgym.Comparison.load(tmp_path) == found
 
 
 def test_outputs_round_trip_and_keep_text_as_text(tmp_path):

@@ -58,7 +58,8 @@ class Settings:
             raise ValueError("scenarios must name at least one scenario")
         object.__setattr__(self, "loads", tuple(checks.positive("load", x) for x in self.loads))
         for name in ("steps", "generated", "seed", "imitation_steps"):
-            checks.whole(name, getattr(self, name), 0, 2**31 - 1 if name == "seed" else 10**12)
+            most = 2**31 - 1 if name == "seed" else 10**12
+            object.__setattr__(self, name, checks.whole(name, getattr(self, name), 0, most))
         for name in (
             "envs",
             "hold",
@@ -67,7 +68,7 @@ class Settings:
             "validation_seeds",
             "validation_steps",
         ):
-            checks.whole(name, getattr(self, name))
+            object.__setattr__(self, name, checks.whole(name, getattr(self, name)))
         checks.positive("learning_rate", self.learning_rate)
         for name in ("backlog_share", "discount"):
             if checks.number(name, getattr(self, name), 0) > 1:

@@ -161,6 +161,11 @@ def _claim(folder: Path, settings: Settings, listed: list[Scenario]) -> dict[str
     if file.exists():
         document = read_json(file)
         check_stamp(file, document, "training", 1)
+        for scenario, then, now in zip(
+            listed, document["settings"]["scenarios"], recorded["scenarios"], strict=False
+        ):
+            if callable(scenario.arrivals):  # the digest of code differs between releases
+                then["digest"] = now["digest"]
         changed = [name for name, old in document["settings"].items() if recorded.get(name) != old]
         if changed:
             raise ValueError(

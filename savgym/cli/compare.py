@@ -35,6 +35,7 @@ def command(
     out: o.Out = Path("savgym-compare"),
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    fresh: o.Fresh = False,
     as_json: o.Json = False,
 ) -> None:
     """Run policies on the same passengers, and write JSON, CSV, a plot and an HTML report."""
@@ -58,6 +59,7 @@ def command(
             workers=workers,
             executor=executor,
             progress=update,
+            fresh=fresh,
         )
     if as_json:
         print_json(comparison.to_dict())

@@ -30,12 +30,14 @@ def command(
     out: o.Out = Path("savgym-frontier"),
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    fresh: o.Fresh = False,
     as_json: o.Json = False,
 ) -> None:
     """Find each policy's largest stable load. For exact max-pressure that takes hours."""
+    from savgym.measure.schedule import Schedule
     from savgym.studies.search import search
     from savgym.sweep.fingerprint import describe
-    from savgym.sweep.tasks import run_tasks
+    from savgym.sweep.tasks import Sweep
 
     names, chosen = o.policy_names(policies, also, default=[]), o.seed_range(seed, seeds)
     if not names:
@@ -44,9 +46,11 @@ def command(
         resolve(name)
     cities = [loader(source, load=load) for source in scenarios or ["sioux-falls"]]
     cells = [(name, city) for city in cities for name in names]
-    tasks = [search(name, city, chosen, width, max_steps) for name, city in cells]
+    tasks = [
+        search(name, city, Schedule.checked(chosen, None, max_steps), width) for name, city in cells
+    ]
     with o.executor_at(scheduler) as executor, progress_bar("probing loads") as update:
-        found = run_tasks(tasks, out / "runs", workers, executor, update)
+        found = Sweep(out / "runs", workers, executor, update, fresh).run(tasks)
 
     rows: list[dict[str, Any]] = []
     table = [["policy", "scenario", "stable at", "unstable at", "trips/h", "LP limit, trips/h"]]

@@ -33,6 +33,7 @@ MaxSteps = Annotated[int | None, Option(help="The most steps per run spent on a 
 Out = Annotated[Path, Option("--out", "-o", help="Output folder. Repeat the command to resume.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default, one per core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Fresh = Annotated[bool, Option("--fresh", help="Reuse no finished run.")]
 Json = Annotated[bool, Option("--json", help="Print the results, and nothing else, as JSON.")]
 
 
@@ -109,6 +110,6 @@ def seed_range(first: int, count: int) -> list[int]:
 
 
 def executor_at(scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
-    from savgym.sweep.pool import dask_executor
+    from savgym.sweep.workers import dask_executor
 
     return contextlib.nullcontext() if scheduler is None else dask_executor(scheduler)

@@ -19,17 +19,19 @@ def command(
     out: o.Out = Path("savgym-reproduce"),
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    fresh: o.Fresh = False,
     as_json: o.Json = False,
 ) -> None:
     """Remake figures 3 to 8 of Kang and Levin (2021) on Sioux Falls."""
     from savgym.report import paper_figures, tables
     from savgym.studies import reproduction
+    from savgym.sweep.tasks import Sweep
 
     design = reproduction.QUICK if quick else reproduction.Design()
     if exact:
         design = dataclasses.replace(design, searcher=reproduction.EXACT, runner=reproduction.EXACT)
     with o.executor_at(scheduler) as executor, progress_bar("reproducing") as update:
-        data = reproduction.reproduce(out, design, workers, executor, update)
+        data = reproduction.reproduce(design, Sweep(out / "runs", workers, executor, update, fresh))
     write_json(out / "results.json", data)
     paper_figures.draw_figures(data, out)
     claims = paper_figures.claims(data)

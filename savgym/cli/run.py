@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
     from savgym.measure import evaluation
+    from savgym.measure.schedule import Schedule
     from savgym.report import plots, tables
     from savgym.sweep import fingerprint
 
@@ -41,7 +42,7 @@ def command(
     if plot and plot.suffix not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot needs a name that ends in .png, .svg or .pdf, got {plot}")
     city, chosen = loader(scenario, load=load), o.seed_range(seed, seeds)
-    evaluation.check_lengths(steps, max_steps)
+    Schedule.checked(chosen, steps, max_steps)
     with progress_bar(name) as update:
         try:
             result = evaluation.evaluate(

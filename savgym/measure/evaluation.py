@@ -5,18 +5,16 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from savgym.envs import EPISODE_STEPS
 from savgym.measure.policy import Policy, PolicyLike, as_policy, reset_policy
 from savgym.measure.result import Result
 from savgym.measure.run import Run, gather_evidence, summarise
-from savgym.measure.verdict import Judgement, judge, shortest_run, window
-from savgym.model import checks
+from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
+from savgym.measure.verdict import Judgement, judge, window
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sources.load import Source, load_scenario
 
-DEFAULT_SEEDS = (0, 1, 2)
-_DOUBLINGS = 5  # of the first look, in the default budget
+Watch = Callable[[Any], None]  # is shown each action, once it has been carried out
 
 
 def evaluate(
@@ -41,28 +39,29 @@ def evaluate(
         state: an observation to start from, in place of the evenly parked fleet.
         progress: called with the steps done and the steps planned so far, over all seeds.
     """
-    scenario, seeds = load_scenario(scenario), checked_seeds(seeds)
-    *_, last = results_by_look(policy, scenario, seeds, steps, max_steps, state, progress)
+    scenario, schedule = load_scenario(scenario), Schedule.checked(seeds, steps, max_steps)
+    *_, last = results_by_look(policy, scenario, schedule, state, progress)
     return last
 
 
 def results_by_look(
     policy: PolicyLike,
     scenario: Scenario,
-    seeds: list[int],
-    steps: int | None,
-    max_steps: int | None,
+    schedule: Schedule,
     state: Observation | None = None,
     progress: Callable[[int, int], None] | None = None,
+    watch: Watch | None = None,
 ) -> Iterator[Result]:
     """The result each time that the runs are judged."""
-    looks = look_lengths(scenario, steps, max_steps)
+    looks, seeds = schedule.looks(scenario), schedule.seeds
     marks = {length - window(scenario, length) for length in looks}
     policy = as_policy(policy, scenario)
     runs = [Run(scenario, seed, state) for seed in seeds]
     paused: dict[int, Policy | None] = {}
 
-    def tick() -> None:
+    def tick(flows: Any) -> None:
+        if watch:
+            watch(flows)
         if progress:
             progress(sum(run.ledger.steps for run in runs), length * len(runs))
 
@@ -86,40 +85,6 @@ def results_by_look(
         yield summarise(runs, judgement)
         if judgement.verdict != "undecided":
             return
-
-
-def checked_seeds(seeds: Any) -> list[int]:
-    if not isinstance(seeds, Iterable):
-        raise ValueError(f"seeds must be a list of seeds, such as range(5); got {seeds!r}")
-    checked = [checks.whole("a seed", seed, 0) for seed in seeds]
-    if not checked or len(set(checked)) < len(checked):
-        raise ValueError(f"seeds must hold at least one seed and none twice, got {checked}")
-    return checked
-
-
-def check_lengths(steps: int | None, max_steps: int | None) -> None:
-    if steps is not None and max_steps is not None:
-        raise ValueError(
-            "give steps for runs of a fixed length or max_steps for a budget, not both"
-        )
-    for name, value in (("steps", steps), ("max_steps", max_steps)):
-        if value is not None:
-            checks.whole(name, value)
-
-
-def look_lengths(scenario: Scenario, steps: int | None, max_steps: int | None) -> list[int]:
-    """The lengths at which the runs are judged."""
-    check_lengths(steps, max_steps)
-    if steps is not None:
-        return [int(steps)]
-    cycle = scenario.cycle_steps
-    if scenario.patience:  # no verdict to wait for
-        return [min(-(-EPISODE_STEPS // cycle) * cycle, int(max_steps or 2**62))]
-    first = (
-        -(-max(1000, shortest_run(scenario), 20 * int(scenario.trip_steps.max())) // cycle) * cycle
-    )
-    budget = int(max_steps or first << _DOUBLINGS)
-    return [first << k for k in range(budget.bit_length()) if first << k < budget] + [budget]
 
 
 def _paused_copy(policy: Policy) -> Policy | None:

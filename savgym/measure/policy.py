@@ -7,7 +7,6 @@ or `train` until such a name is asked for.
 import ast
 import contextlib
 import functools
-import hashlib
 import importlib
 import inspect
 import os
@@ -106,48 +105,11 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
     return _imported(BUILT_IN.get(target, target)), options
 
 
-def source_digest(name: str | os.PathLike[str]) -> str:
-    """A digest of the user's files behind a name, which changes when they do."""
+def targets(name: str | os.PathLike[str]) -> list[str]:
+    """What a name points to without its options, and the same for the policies among those."""
     target, options = _split(os.fspath(name))
-    files: list[Path] = []
-    if target not in BUILT_IN and Path(target).exists():
-        folder = Path(target) if Path(target).is_dir() else Path(target).parent
-        files = sorted(folder.glob("agent.json"))
-    elif target not in BUILT_IN:
-        resolve(name)
-        files = source_files(target.partition(":")[0])
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
-    for key in ("policy", "fallback"):
-        if isinstance(options.get(key), str):
-            digest.update(source_digest(options[key]).encode())
-    return digest.hexdigest()
-
-
-def source_files(module_name: str) -> list[Path]:
-    """A module's file, and those beside or below it that it imports, directly or not."""
-    found: set[Path] = set()
-    own = getattr(sys.modules.get(module_name), "__file__", None)
-    if own is None or not Path(own).is_file():
-        return []
-    root = Path(own).parent if "." not in module_name else Path(own).parents[module_name.count(".")]
-    pending = [Path(own)]
-    while pending:
-        found.add(file := pending.pop())
-        for node in ast.walk(ast.parse(file.read_bytes())) if file.suffix == ".py" else ():
-            if not isinstance(node, ast.Import | ast.ImportFrom):
-                continue
-            level, stem = getattr(node, "level", 0), getattr(node, "module", None) or ""
-            base = file.parents[level - 1] if level else root
-            for dotted in (stem, *(f"{stem}.{alias.name}" for alias in node.names)):
-                path = base.joinpath(*dotted.split("."))
-                for other in (path.with_name(f"{path.name}.py"), path / "__init__.py"):
-                    if (
-                        other.is_file()
-                        and other not in found
-                        and "site-packages" not in other.parts
-                    ):
-                        pending.append(other)
-    return sorted(found)
+    inner = [options[key] for key in ("policy", "fallback") if isinstance(options.get(key), str)]
+    return [target, *(each for nested in inner for each in targets(nested))]
 
 
 def _split(name: str) -> tuple[str, dict[str, Any]]:

@@ -26,9 +26,9 @@ class Run:
         self._marks: dict[int, np.ndarray] = {}
 
     def advance(
-        self, policy: Policy, steps: int, marks: set[int], tick: Callable[[], None]
+        self, policy: Policy, steps: int, marks: set[int], tick: Callable[[Any], None]
     ) -> None:
-        """Run until `steps`, noting each pair's state at `marks`."""
+        """Run until `steps`, noting each pair's state at `marks`. `tick` gets each action."""
         simulation = self.simulation
         while self.ledger.steps < steps:
             observation = simulation.observe()
@@ -39,7 +39,7 @@ class Run:
             self.ledger.record()
             if self.ledger.steps in marks:
                 self._marks[self.ledger.steps] = self._mark()
-            tick()
+            tick(flows)
         self.interventions = getattr(policy, "interventions", None)
 
     def _mark(self) -> np.ndarray:

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from savgym.measure.evaluation import DEFAULT_SEEDS, checked_seeds, look_lengths, results_by_look
+from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.floor import check_floor, least_waiting
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import PolicyLike, as_policy, label, resolve
 from savgym.measure.result import Result
+from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
 from savgym.model.files import (
     RELEASE,
@@ -29,8 +30,8 @@ from savgym.model.scenario import Scenario
 from savgym.report.records import Row
 from savgym.sources.load import Source, load_scenario
 from savgym.sweep.fingerprint import describe
-from savgym.sweep.pool import Job
-from savgym.sweep.tasks import Progress, run_tasks, single
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Progress, Sweep, single
 
 VERSION = 1
 
@@ -99,6 +100,7 @@ def compare(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    fresh: bool = False,
 ) -> Comparison:
     """Run every policy on every scenario at every load.
 
@@ -109,10 +111,12 @@ def compare(
             length, which all policies ran, and only the verdict uses the longer runs.
         reference: the label that differences are taken from; "max-pressure" if that is present.
         floor: also solve `wait_floor` for each seed. Keep `steps` short.
-        out: a folder for the results. Finished runs are kept in it, and a repeat reuses them.
-        workers, executor: where to run; by default on all cores.
+        out: a folder for the results. Finished runs are kept in it, and a repeat reuses those
+            that are still valid, unless `fresh` is set.
+        workers, executor: where to run; by default on all cores. A Dask client is an executor too.
     """
-    named, seeds = _named(policies), checked_seeds(seeds)
+    named, schedule = _named(policies), Schedule.checked(seeds, steps, max_steps)
+    seeds = schedule.seeds
     if reference is None:
         reference = "max-pressure" if "max-pressure" in named else None
     else:
@@ -123,15 +127,15 @@ def compare(
     cities = [city.replace(load=load) for city in cities for load in levels or [None]]
     if not cities:
         raise ValueError("give at least one scenario")
-    lengths = [look_lengths(city, steps, max_steps)[0] for city in cities]
+    lengths = [schedule.looks(city)[0] for city in cities]
 
     cells = [(name, i) for i in range(len(cities)) for name in named]
-    jobs = [Job(_measure, named[name], (cities[i], seeds, steps, max_steps)) for name, i in cells]
+    jobs = [Job(_measure, named[name], (cities[i], schedule)) for name, i in cells]
     for city, length in zip(cities, lengths, strict=True) if floor else ():
         check_floor(city, length)
         jobs += [Job(_floor, None, (city, seed, length)) for seed in seeds]
     cache = None if out is None else Path(out) / "runs"
-    outcomes = run_tasks([single(job) for job in jobs], cache, workers, executor, progress)
+    outcomes = Sweep(cache, workers, executor, progress, fresh).run([single(job) for job in jobs])
 
     by_cell = dict(zip(cells, outcomes, strict=False))
     results = {cell: Result(**o.value) for cell, o in by_cell.items() if not o.error}
@@ -149,7 +153,7 @@ def compare(
             describe(city) | {"zone_labels": list(city.zones), "wait_floor_minutes": bound}
         )
 
-    settings = {"seeds": seeds, "steps": steps, "max_steps": max_steps, "reference": reference}
+    settings = dataclasses.asdict(schedule) | {"reference": reference}
     comparison = Comparison(settings, described, rows, RELEASE)
     if out is not None:
         comparison.save(out)
@@ -174,16 +178,16 @@ def _named(policies: Any) -> dict[str, PolicyLike]:
 
 
 def _measure(
-    policy: PolicyLike, scenario: Scenario, seeds: list[int], steps: int | None, budget: int | None
+    policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule
 ) -> dict[str, Any]:
     policy = as_policy(policy, scenario, guess=True)
-    looks = list(results_by_look(policy, scenario, seeds, steps, budget))
+    looks = list(results_by_look(policy, scenario, schedule, watch=watch))
     judged = ["verdict", "reason", "growth", "growth_interval", "verdict_steps"]
     judged += ["queue_steps", "queue", "unserved"]
     return looks[0].to_dict() | {name: getattr(looks[-1], name) for name in judged}
 
 
-def _floor(_: None, scenario: Scenario, seed: int, steps: int) -> list[float]:
+def _floor(_: None, __: Watch, scenario: Scenario, seed: int, steps: int) -> list[float]:
     return list(least_waiting(scenario, seed, steps))
 
 

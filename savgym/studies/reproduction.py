@@ -2,24 +2,23 @@
 
 import dataclasses
 import time
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from savgym.envs import EPISODE_STEPS
-from savgym.measure.evaluation import evaluate
+from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.policy import make_policy
+from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
 from savgym.sources.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS
 from savgym.sources.load import load_scenario
 from savgym.studies.search import search
-from savgym.sweep.pool import Job
-from savgym.sweep.tasks import Progress, Task, run_tasks
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Sweep, Task
 
 EXACT, FAST = "max-pressure", "max-pressure-fast"
 
@@ -41,15 +40,13 @@ class Design:
 QUICK = Design(FAST, FAST, (200, 450), (10, 20, 40), width=0.12, max_steps=2000, timed_solves=5)
 
 
-def reproduce(
-    out: Path, design: Design, workers: int | None, executor: Executor | None, progress: Progress
-) -> dict[str, Any]:
-    """All measurements, ready for JSON. Finished runs are kept under `out`."""
+def reproduce(design: Design, sweep: Sweep) -> dict[str, Any]:
+    """All measurements, ready for JSON."""
     settings = {(fleet, PAPER_HORIZON) for fleet in design.fleets}
     settings |= {(PAPER_FLEET, horizon) for horizon in design.horizons}
     tasks = [_queues(design, load) for load in (0.9, 1.05)]
     tasks += [_point(design, pattern, *each) for pattern in PATTERNS for each in sorted(settings)]
-    found = run_tasks(tasks, out / "runs", workers, executor, progress)
+    found = sweep.run(tasks)
     body = {"design": dataclasses.asdict(design), "queues": found[:2], "points": found[2:]}
     return stamped("reproduction", 1, body)
 
@@ -71,7 +68,7 @@ def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
     scenario = load_scenario(PATTERNS[pattern], fleet_size=fleet, load=0.9)
     policy = f"{design.searcher}@horizon={horizon}"
     frontier = yield from search(
-        policy, scenario, list(design.seeds), design.width, design.max_steps
+        policy, scenario, Schedule(list(design.seeds), None, design.max_steps), design.width
     )
     if isinstance(frontier, str):
         raise RuntimeError(f"{policy} failed {frontier}")
@@ -85,11 +82,14 @@ def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
     return point
 
 
-def _episode(policy: str, scenario: Scenario) -> dict[str, Any]:
-    return evaluate(policy, scenario, seeds=[0], steps=EPISODE_STEPS).to_dict()
+def _episode(policy: str, watch: Watch, scenario: Scenario) -> dict[str, Any]:
+    (result,) = results_by_look(policy, scenario, Schedule([0], EPISODE_STEPS), watch=watch)
+    return result.to_dict()
 
 
-def _solve_seconds(policy: str, scenario: Scenario, driver: str, solves: int) -> float:
+def _solve_seconds(
+    policy: str, watch: Watch, scenario: Scenario, driver: str, solves: int
+) -> float:
     """The median CPU time of `policy` on states spread over an episode that `driver` runs."""
     timed, driving = make_policy(policy, scenario), make_policy(driver, scenario)
     simulation, seconds = Simulation(scenario), []
@@ -100,5 +100,6 @@ def _solve_seconds(policy: str, scenario: Scenario, driver: str, solves: int) ->
             started = time.process_time()
             timed(observation)
             seconds.append(time.process_time() - started)
-        simulation.step(driving(observation))
+        simulation.step(flows := driving(observation))
+        watch(flows)
     return float(np.median(seconds))

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from savgym import capacity
-from savgym.measure.evaluation import DEFAULT_SEEDS, check_lengths, checked_seeds, evaluate
+from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.policy import PolicyLike, as_policy, label
+from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
 from savgym.sources.load import Source, load_scenario
-from savgym.sweep.pool import Job
-from savgym.sweep.tasks import Progress, Task, run_tasks
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Progress, Sweep, Task
 
 
 @dataclass(frozen=True)
@@ -51,38 +52,34 @@ def frontier(
     cache: PathLike | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    fresh: bool = False,
 ) -> Frontier:
     """Bracket the largest stable load of a policy, no wider than `width`.
 
     The search starts from the scenario's own demand and follows only the verdicts of `evaluate`;
     the LP's limit is just the unit of the answer. A name or factory is made anew for each demand.
-    Finished probes are kept in the folder `cache`, if given, and reused.
+    Finished probes are kept in the folder `cache`, if given, and reused unless `fresh` is set.
     """
-    task = search(policy, load_scenario(scenario), checked_seeds(seeds), width, max_steps)
-    (found,) = run_tasks([task], cache, executor=executor, progress=progress)
+    task = search(policy, load_scenario(scenario), Schedule.checked(seeds, None, max_steps), width)
+    (found,) = Sweep(cache, None, executor, progress, fresh).run([task])
     if isinstance(found, str):
         raise RuntimeError(f"policy {label(policy)!r} failed {found}")
     return found
 
 
-def search(
-    policy: PolicyLike, scenario: Scenario, seeds: list[int], width: float, max_steps: int | None
-) -> Task:
+def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: float) -> Task:
     """A task that returns a `Frontier`, or the message of the policy's failure."""
     if scenario.patience:
         raise ValueError("with patience every queue is bounded, so there is no frontier to find")
-    check_lengths(None, max_steps)
     scenario.replace(load=1)  # refuses a replay now, before any job has run
-    return _search(policy, scenario, seeds, checks.number("width", width, 0.001), max_steps)
+    return _search(policy, scenario, schedule, checks.number("width", width, 0.001))
 
 
-def _search(
-    policy: PolicyLike, scenario: Scenario, seeds: list[int], width: float, max_steps: int | None
-) -> Task:
+def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: float) -> Task:
     probes: list[dict[str, Any]] = []
     load: float | None = capacity.load(scenario)
     while load is not None:
-        outcome = yield Job(_probe, policy, (scenario.replace(load=load), seeds, max_steps))
+        outcome = yield Job(_probe, policy, (scenario.replace(load=load), schedule))
         if outcome.error:
             return f"at load {load:.3f}: {outcome.error}"
         probes.append({"load": load, **outcome.value})
@@ -93,8 +90,9 @@ def _search(
     return Frontier(low, high, low * limit, high * limit, limit, high - low <= width, probes)
 
 
-def _probe(policy: PolicyLike, scenario: Scenario, seeds: list[int], max_steps: int | None) -> Any:
-    result = evaluate(as_policy(policy, scenario, guess=True), scenario, seeds, max_steps=max_steps)
+def _probe(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule) -> Any:
+    policy = as_policy(policy, scenario, guess=True)
+    *_, result = results_by_look(policy, scenario, schedule, watch=watch)
     return {
         key: getattr(result, key) for key in ("verdict", "growth", "steps", "mean_wait_minutes")
     }

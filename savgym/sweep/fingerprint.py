@@ -1,10 +1,10 @@
-"""Digests of everything that a run's result depends on, so that a stale one is never reused."""
+"""Digests of scenarios, of policies and of savgym itself."""
 
 import dataclasses
 import functools
 import hashlib
+import importlib.metadata
 import importlib.util
-import inspect
 import os
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ import cloudpickle
 import numpy as np
 
 from savgym import capacity
-from savgym.measure.policy import source_digest, source_files
+from savgym.measure.policy import BUILT_IN, targets
 from savgym.model.scenario import Scenario
+
+_COMPUTING = ("highspy", "numba", "numpy", "scipy")
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -39,21 +41,25 @@ def digest(*values: Any) -> str:
 
 
 def policy_digest(policy: Any) -> str:
-    if isinstance(policy, str | os.PathLike):
-        return digest(os.fspath(policy), source_digest(policy))
-    return digest(policy)
+    """Of a policy's name or pickle. A saved agent's agent.json holds its weights' checksum."""
+    if not isinstance(policy, str | os.PathLike):
+        return digest(policy)
+    paths = [Path(target) for target in targets(policy) if target not in BUILT_IN]
+    files = [path / "agent.json" if path.is_dir() else path for path in paths]
+    return digest(os.fspath(policy), [file.read_bytes() for file in files if file.is_file()])
 
 
 @functools.cache
 def code_digest() -> str:
-    """Of savgym's own files, since the version number does not change with every edit."""
+    """Of savgym's own files, whose version does not change with every edit, and its solvers."""
     specs = [importlib.util.find_spec(f"savgym{part}") for part in ("", ".baselines", ".train")]
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     files = {file for folder in folders for file in folder.rglob("*.py")}
     files |= set(folders[-1].glob("pretrained/*"))
     # What only presents results cannot change them.
     kept = [f for f in files if f.parent.name not in ("cli", "report") and f.stem != "viewer"]
-    return digest(sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in kept))
+    sources = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in kept)
+    return digest(sources, [importlib.metadata.version(name) for name in _COMPUTING])
 
 
 def _bytes(value: Any) -> bytes:
@@ -64,11 +70,7 @@ def _bytes(value: Any) -> bytes:
     elif isinstance(value, list | tuple):
         content = b"".join(map(_bytes, value))
     elif callable(value):
-        # Importable code is pickled by name, so its source has to be read as well.
-        inner = value.func if isinstance(value, functools.partial) else value
-        owner = inner if inspect.isroutine(inner) or isinstance(inner, type) else type(inner)
-        files = source_files(getattr(owner, "__module__", None) or "")
-        content = cloudpickle.dumps(value) + b"".join(file.read_bytes() for file in files)
+        content = cloudpickle.dumps(value)
         # A class from a script or notebook is pickled with an id that differs in each process.
         for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
             content = content.replace(random_id.encode(), b"")

@@ -1,0 +1,52 @@
+"""Which runs a measurement takes, and at which lengths they are judged."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from savgym.envs import EPISODE_STEPS
+from savgym.measure.verdict import shortest_run
+from savgym.model import checks
+from savgym.model.scenario import Scenario
+
+DEFAULT_SEEDS = (0, 1, 2)
+_FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS = 1000, 20  # at least, the second in longest trips
+_DOUBLINGS = 5  # of the first look, in the default budget
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The arguments of `evaluate` that have these names, as plain Python numbers."""
+
+    seeds: list[int]
+    steps: int | None = None
+    max_steps: int | None = None
+
+    @classmethod
+    def checked(cls, seeds: Any, steps: Any = None, max_steps: Any = None) -> "Schedule":
+        if not isinstance(seeds, Iterable):
+            raise ValueError(f"seeds must be a list of seeds, such as range(5); got {seeds!r}")
+        listed = [checks.whole("a seed", seed, 0) for seed in seeds]
+        if not listed or len(set(listed)) < len(listed):
+            raise ValueError(f"seeds must hold at least one seed and none twice, got {listed}")
+        if steps is not None and max_steps is not None:
+            raise ValueError(
+                "give steps for runs of a fixed length or max_steps for a budget, not both"
+            )
+        return cls(
+            listed,
+            None if steps is None else checks.whole("steps", steps),
+            None if max_steps is None else checks.whole("max_steps", max_steps),
+        )
+
+    def looks(self, scenario: Scenario) -> list[int]:
+        """The lengths at which the runs are judged."""
+        if self.steps is not None:
+            return [self.steps]
+        cycle = scenario.cycle_steps
+        if scenario.patience:  # no verdict to wait for
+            return [min(-(-EPISODE_STEPS // cycle) * cycle, self.max_steps or 2**62)]
+        trips = _FIRST_LOOK_TRIPS * int(scenario.trip_steps.max())
+        first = -(-max(_FIRST_LOOK_STEPS, trips, shortest_run(scenario)) // cycle) * cycle
+        budget = self.max_steps or first << _DOUBLINGS
+        return [first << k for k in range(budget.bit_length()) if first << k < budget] + [budget]

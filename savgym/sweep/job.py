@@ -1,0 +1,171 @@
+"""One job, from its packing to its outcome in a worker, where an earlier run may stand in."""
+
+import contextlib
+import contextvars
+import hashlib
+import io
+import os
+import re
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import FunctionType, ModuleType
+from typing import Any, TypedDict
+
+import cloudpickle
+import numpy as np
+
+from savgym.measure.policy import resolve
+from savgym.sweep import loaded
+from savgym.sweep.fingerprint import code_digest
+
+REPLAY_STEPS = 64  # a few longest trips in most cities, and a small part of any run worth keeping
+WORKER_VARIABLE = "SAVGYM_WORKER"  # set in our own workers, and so in whatever they start
+
+_in_job = contextvars.ContextVar("in_job", default=False)
+abandoned_sweeps: set[str] = set()  # whose jobs should stop, if they run on this process's threads
+
+
+@dataclass(frozen=True)
+class Job:
+    """`function(policy, watch, *arguments)`, whose value is ready for JSON.
+
+    The function shows `watch` each of the policy's actions. `policy` is None if there are none.
+    """
+
+    function: Callable[..., Any]
+    policy: Any
+    arguments: tuple[Any, ...]
+
+
+class Origin(TypedDict):
+    """What made a value: savgym's code, the policy's first actions, and the user's modules."""
+
+    savgym: str
+    actions: str
+    modules: dict[str, loaded.Loaded]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: Any = None
+    error: str | None = None
+    origin: Origin | None = None
+    reused: bool = False
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a worker is sent.
+
+    Attributes:
+        job: pickled, unless it cannot be.
+        packages: those outside savgym, NumPy and Python that the job names.
+        sweep: an id of the sweep.
+        kept: whether the outcome will be stored, and so needs its origin.
+        earlier: the stored outcome of the same job, if there is one.
+    """
+
+    job: Job | bytes
+    packages: frozenset[str]
+    sweep: str
+    kept: bool = False
+    earlier: Outcome | None = None
+
+
+def pack(job: Job) -> tuple[Job | bytes, frozenset[str]]:
+    """The `job` and `packages` of an `Order`."""
+    buffer, modules = io.BytesIO(), set()
+
+    class Noting(cloudpickle.CloudPickler):
+        def persistent_id(self, value: Any) -> None:
+            if isinstance(value, type | FunctionType):
+                modules.add(str(value.__module__))
+            elif isinstance(value, ModuleType):
+                modules.add(value.__name__)
+            elif isinstance(value, str):
+                modules.update(re.findall(r"([^\W\d][\w.]*):[^\W\d]", value))  # module:factory
+
+    try:
+        Noting(buffer).dump(job)
+    except Exception:
+        return job, frozenset()
+    named = {module.partition(".")[0] for module in modules}
+    others = named - {"savgym", "numpy", "cloudpickle"} - sys.stdlib_module_names
+    return buffer.getvalue(), frozenset(others)
+
+
+def inside_a_job() -> bool:
+    return _in_job.get() or WORKER_VARIABLE in os.environ
+
+
+def carry_out(order: Order) -> Outcome:
+    # What a policy prints must not end up among results on standard output.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    token = _in_job.set(True)
+    try:
+        with contextlib.redirect_stdout(sys.stderr) if in_main_thread else contextlib.nullcontext():
+            return _run(order)
+    except (Exception, SystemExit) as error:
+        return Outcome(error=f"{type(error).__name__}: {error}")
+    finally:
+        _in_job.reset(token)
+
+
+def _run(order: Order) -> Outcome:
+    """Start the job in earnest. If it begins as the earlier run did, that run is the answer."""
+    job = cloudpickle.loads(order.job) if isinstance(order.job, bytes) else order.job
+    if isinstance(job.policy, str) and order.packages:
+        resolve(job.policy)  # so that its modules are first seen before they have run
+    witness = _Witness(order)
+    loaded.warn_of_edits(witness.modules())
+    try:
+        if job.policy is None:
+            witness.stop_if_as_before()
+        value = job.function(job.policy, witness, *job.arguments)
+        if witness.steps < REPLAY_STEPS:
+            witness.stop_if_as_before()
+    except _AsBefore as found:
+        return Outcome(found.value, reused=True)
+    return Outcome(value, origin=witness.origin() if order.kept else None)
+
+
+class _AsBefore(BaseException):
+    """Not an `Exception`, so that no handler between here and the policy takes it for an error."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+class _Witness:
+    def __init__(self, order: Order) -> None:
+        self._order, self._actions, self.steps = order, hashlib.sha256(), 0
+
+    def __call__(self, flows: Any) -> None:
+        if self._order.sweep in abandoned_sweeps:
+            raise RuntimeError("the sweep was stopped")
+        self.steps += 1
+        if self.steps <= REPLAY_STEPS:
+            self._actions.update(np.asarray(flows, np.float64).tobytes())
+        if self.steps == REPLAY_STEPS:
+            self.stop_if_as_before()
+
+    def modules(self) -> dict[str, loaded.Loaded]:
+        """None for a job of built-in parts, which an edit to a user's policy should not undo."""
+        order = self._order
+        return loaded.users_modules(order.packages) if order.kept and order.packages else {}
+
+    def origin(self) -> Origin:
+        return Origin(
+            savgym=code_digest(), actions=self._actions.hexdigest(), modules=self.modules()
+        )
+
+    def stop_if_as_before(self) -> None:
+        earlier = self._order.earlier
+        if earlier is None or earlier.origin is None:
+            return
+        then, now = earlier.origin, self.origin()
+        same = (then["savgym"], then["actions"]) == (now["savgym"], now["actions"])
+        if same and loaded.unchanged(then["modules"], now["modules"]):
+            raise _AsBefore(earlier.value)
