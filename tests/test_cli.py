@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from savgym import cli
+from savgym import cli, load_scenario
 from savgym.studies import reproduction
 
 ROOT = Path(__file__).parents[1]
@@ -78,7 +78,7 @@ def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
     monkeypatch.setattr(
         reproduction,
         "load_scenario",
-        lambda _, **options: cli.options.load_scenario("city-3", **options),
+        lambda _, **options: load_scenario("city-3", **options),
     )
     code, out, errors = savgym("reproduce --quick --workers 1 --json")
     assert code == 0, errors

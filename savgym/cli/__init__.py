@@ -8,6 +8,7 @@ import warnings
 import typer
 
 from savgym.cli import capacity, compare, frontier, reproduce, run, train
+from savgym.cli.options import with_groups
 from savgym.cli.output import tell
 
 app = typer.Typer(
@@ -20,7 +21,7 @@ app = typer.Typer(
 for _module in (capacity, run, compare, frontier, train, reproduce):
     _examples = "\n".join(f"  savgym {line}" for line in _module.EXAMPLES)
     _name = _module.__name__.rpartition(".")[2]
-    app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(_module.command)
+    app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(with_groups(_module.command))
 
 
 class _Notes(logging.Handler):

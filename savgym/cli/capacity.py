@@ -7,20 +7,21 @@ from typer import Argument, Option
 from savgym import capacity
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table
+from savgym.cli.scenario_options import Loader
 from savgym.model.scenario import mean_trip_seconds
 
 EXAMPLES = ("capacity", "capacity sioux-falls-peak --json", "capacity my-city/ --time-unit hours")
 
 
-@o.with_scenario_options
 def command(
-    loader: o.Loader,
+    *,
     source: Annotated[str | None, Argument(metavar="[SCENARIO]", help="As --scenario.")] = None,
     scenario: o.Source = "",
     load: o.Load = None,
     epsilon: Annotated[float, Option(help="The buffer of (25), in vehicles per step.")] = 0.0,
     min_horizon: Annotated[bool, Option("--min-horizon", help="Search (29) too; slow.")] = False,
     as_json: o.Json = False,
+    loader: Loader,
 ) -> None:
     """Size a fleet: what any policy could serve."""
     if source and scenario:

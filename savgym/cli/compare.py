@@ -6,7 +6,9 @@ from typing import Annotated
 from typer import Exit, Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.scenario_options import Loader
+from savgym.cli.sweep_options import Where
 
 EXAMPLES = (
     "compare max-pressure nearest ppo --steps 667",
@@ -15,17 +17,12 @@ EXAMPLES = (
 )
 
 
-@o.with_scenario_options
 def command(
-    loader: o.Loader,
-    policies: o.Policies = None,
-    also: o.MorePolicies = None,
+    *,
+    names: o.Policies,
     scenarios: o.Sources = None,
     loads: o.Loads = None,
-    seeds: o.Seeds = 3,
-    seed: o.FirstSeed = 0,
-    steps: o.Steps = None,
-    max_steps: o.MaxSteps = None,
+    schedule: o.Runs,
     reference: Annotated[
         str | None, Option(help="Differences are from this, not max-pressure.")
     ] = None,
@@ -33,33 +30,28 @@ def command(
         bool, Option("--floor", help="Add the clairvoyant LP; keep runs short.")
     ] = False,
     out: o.Out = Path("savgym-compare"),
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    fresh: o.Fresh = False,
+    where: Where,
     as_json: o.Json = False,
+    loader: Loader,
 ) -> None:
     """Run policies on the same passengers, and write JSON, CSV, a plot and an HTML report."""
     from savgym.report import tables
     from savgym.studies.comparison import compare
 
-    names = o.policy_names(policies, also, default=["max-pressure", "nearest", "base-stock", "ppo"])
     cities = [loader(source) for source in scenarios or ["sioux-falls"]]
-    levels, chosen = o.numbers("--load", loads), o.seed_range(seed, seeds)
-    with o.executor_at(scheduler) as executor, progress_bar("comparing") as update:
+    with where.sweep(out, "comparing") as sweep:
         comparison = compare(
-            names,
+            names or ["max-pressure", "nearest", "base-stock", "ppo"],
             cities,
-            levels,
-            chosen,
-            steps,
-            max_steps=max_steps,
+            o.numbers("--load", loads),
+            **vars(schedule),
             reference=reference,
             floor=floor,
             out=out,
-            workers=workers,
-            executor=executor,
-            progress=update,
-            fresh=fresh,
+            workers=sweep.workers,
+            executor=sweep.executor,
+            progress=sweep.progress,
+            fresh=sweep.fresh,
         )
     if as_json:
         print_json(comparison.to_dict())

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.scenario_options import Loader
+from savgym.cli.sweep_options import Where
 from savgym.measure.policy import resolve
 from savgym.model.files import stamped, write_json
 
@@ -16,41 +18,30 @@ EXAMPLES = (
 )
 
 
-@o.with_scenario_options
 def command(
-    loader: o.Loader,
-    policies: o.Policies = None,
-    also: o.MorePolicies = None,
+    *,
+    names: o.Policies,
     scenarios: o.Sources = None,
     load: Annotated[float | None, Option(help="The first load to try.")] = None,
     width: Annotated[float, Option(help="The widest bracket, as a share of the limit.")] = 0.02,
-    seeds: o.Seeds = 3,
-    seed: o.FirstSeed = 0,
-    max_steps: o.MaxSteps = None,
+    schedule: o.UntilVerdict,
     out: o.Out = Path("savgym-frontier"),
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    fresh: o.Fresh = False,
+    where: Where,
     as_json: o.Json = False,
+    loader: Loader,
 ) -> None:
     """Find each policy's largest stable load. For exact max-pressure that takes hours."""
-    from savgym.measure.schedule import Schedule
     from savgym.studies.search import search
     from savgym.sweep.fingerprint import describe
-    from savgym.sweep.tasks import Sweep
 
-    names, chosen = o.policy_names(policies, also, default=[]), o.seed_range(seed, seeds)
     if not names:
         raise ValueError("name a policy, as in: savgym frontier nearest")
-    for name in names:
-        resolve(name)
     cities = [loader(source, load=load) for source in scenarios or ["sioux-falls"]]
     cells = [(name, city) for city in cities for name in names]
-    tasks = [
-        search(name, city, Schedule.checked(chosen, None, max_steps), width) for name, city in cells
-    ]
-    with o.executor_at(scheduler) as executor, progress_bar("probing loads") as update:
-        found = Sweep(out / "runs", workers, executor, update, fresh).run(tasks)
+    with where.sweep(out, "probing loads") as sweep:
+        for name in names:
+            resolve(name)  # a mistyped name fails now, and not after the others have run
+        found = sweep.run([search(name, city, schedule, width) for name, city in cells])
 
     rows: list[dict[str, Any]] = []
     table = [["policy", "scenario", "stable at", "unstable at", "trips/h", "LP limit, trips/h"]]
@@ -70,7 +61,7 @@ def command(
                 f"{name} on {city.name}: loads in the bracket stayed undecided; "
                 "raise --seeds or --max-steps"
             )
-    settings = {"seeds": chosen, "width": width, "max_steps": max_steps}
+    settings = {"seeds": schedule.seeds, "width": width, "max_steps": schedule.max_steps}
     document = stamped("frontier", 1, {"settings": settings, "frontiers": rows})
     write_json(out / "frontier.json", document, indent=1)
     if as_json:

@@ -7,6 +7,7 @@ from typer import Option
 
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.cli.scenario_options import Loader
 from savgym.model.files import stamped
 
 EXAMPLES = (
@@ -16,38 +17,30 @@ EXAMPLES = (
 )
 
 
-@o.with_scenario_options
 def command(
-    loader: o.Loader,
-    policy: o.Policies = None,
-    also: o.MorePolicies = None,
+    *,
+    names: o.Policies,
     scenario: o.Source = "sioux-falls",
     load: o.Load = None,
-    seeds: o.Seeds = 3,
-    seed: o.FirstSeed = 0,
-    steps: o.Steps = None,
-    max_steps: o.MaxSteps = None,
+    schedule: o.Runs,
     plot: Annotated[Path | None, Option(help="Save the queue over time as this image.")] = None,
     as_json: o.Json = False,
+    loader: Loader,
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
     from savgym.measure import evaluation
-    from savgym.measure.schedule import Schedule
     from savgym.report import plots, tables
     from savgym.sweep import fingerprint
 
-    name, *others = o.policy_names(policy, also, default=["max-pressure"])
+    name, *others = names or ["max-pressure"]
     if others:
         raise ValueError("run takes one policy; savgym compare takes several")
     if plot and plot.suffix not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot needs a name that ends in .png, .svg or .pdf, got {plot}")
-    city, chosen = loader(scenario, load=load), o.seed_range(seed, seeds)
-    Schedule.checked(chosen, steps, max_steps)
+    city = loader(scenario, load=load)
     with progress_bar(name) as update:
         try:
-            result = evaluation.evaluate(
-                name, city, chosen, steps, max_steps=max_steps, progress=update
-            )
+            result = evaluation.evaluate(name, city, **vars(schedule), progress=update)
         except Exception as error:
             kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
             raise RuntimeError(f"policy {name!r} failed: {kind}{error}") from error

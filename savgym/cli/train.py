@@ -7,6 +7,7 @@ from typer import Option
 
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.cli.scenario_options import Loader
 from savgym.train import Settings
 
 EXAMPLES = (
@@ -17,9 +18,8 @@ EXAMPLES = (
 _D = Settings()
 
 
-@o.with_scenario_options
 def command(
-    loader: o.Loader,
+    *,
     scenarios: o.Sources = None,
     loads: o.Loads = None,
     generated: Annotated[int, Option(help="Generated cities to train on too.")] = _D.generated,
@@ -39,6 +39,7 @@ def command(
     validation_steps: Annotated[int, Option(help="Steps in each of them.")] = _D.validation_steps,
     out: o.Out = Path("savgym-agent"),
     as_json: o.Json = False,
+    loader: Loader,
 ) -> None:
     """Train an agent with Stable-Baselines3. Its folder is then a policy's name."""
     settings = Settings(

@@ -1,0 +1,58 @@
+"""The options of `load_scenario`, as flags."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from savgym.cli.options import Group, numbers
+from savgym.model.demand import Patience
+from savgym.model.scenario import Scenario
+from savgym.sources.load import load_scenario
+
+
+def _loader(
+    fleet_size: Annotated[int | None, Option(help="Vehicles; the demand stays as it is.")] = None,
+    step_seconds: Annotated[float | None, Option(help="Length of a step; 60 by default.")] = None,
+    arrivals: Annotated[
+        str | None, Option(help="poisson (the default), bernoulli, deterministic or overdispersed.")
+    ] = None,
+    profile: Annotated[
+        str | None,
+        Option(help="Hourly factors such as 0.5,1.5; 'records' for trip records'; 'off'."),
+    ] = None,
+    patience: Annotated[float | None, Option(help="Passengers leave after these seconds.")] = None,
+    random_patience: Annotated[
+        bool, Option("--random-patience", help="Make --patience the mean of a random wait.")
+    ] = False,
+    time_unit: Annotated[str | None, Option(help="Files: seconds, minutes or hours.")] = None,
+    transpose: Annotated[
+        bool, Option("--transpose", help="Files: destinations are in rows.")
+    ] = False,
+    encoding: Annotated[str | None, Option(help="Files: a code page, such as cp1250.")] = None,
+    decimal: Annotated[str | None, Option(help="Files: the decimal mark, '.' or ','.")] = None,
+    day_first: Annotated[
+        bool | None,
+        Option("--day-first/--month-first", help="Trip records: how to read 01/02/2024."),
+    ] = None,
+    replay: Annotated[bool, Option("--replay", help="Trip records: replay them exactly.")] = False,
+    dropped_rows: Annotated[
+        Path | None, Option(help="Trip records: list every dropped row in this CSV file.")
+    ] = None,
+    matrix: Annotated[str | None, Option(help="OMX: the matrix of demand.")] = None,
+    time_matrix: Annotated[str | None, Option(help="OMX: the matrix of travel times.")] = None,
+) -> Callable[..., Scenario]:
+    options: dict[str, Any] = {k: v for k, v in locals().items() if v is not None}
+    if options.pop("random_patience") and patience is None:
+        raise ValueError("--random-patience needs --patience SECONDS")
+    if patience is not None:
+        options["patience"] = Patience(patience, random_patience)
+    if profile is not None:
+        named = {"records": True, "off": False}
+        options["profile"] = named[profile] if profile in named else numbers("--profile", [profile])
+    return functools.partial(load_scenario, **options)
+
+
+Loader = Annotated[Callable[..., Scenario], Group(_loader)]

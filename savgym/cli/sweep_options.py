@@ -1,0 +1,35 @@
+"""The options of the commands that run many jobs."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from savgym.cli.options import Group
+from savgym.cli.output import progress_bar
+from savgym.sweep.tasks import Sweep
+from savgym.sweep.workers import dask_executor
+
+
+@dataclass(frozen=True)
+class _Where:
+    workers: Annotated[int | None, Option(help="Local processes. By default, one per core.")] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None
+    fresh: Annotated[bool, Option("--fresh", help="Reuse no finished run.")] = False
+
+    @contextlib.contextmanager
+    def sweep(self, out: Path, doing: str) -> Iterator[Sweep]:
+        """A sweep that keeps its runs under `out`, with a progress bar."""
+        cluster = (
+            contextlib.nullcontext() if self.scheduler is None else dask_executor(self.scheduler)
+        )
+        with cluster as executor, progress_bar(doing) as update:
+            yield Sweep(out / "runs", self.workers, executor, update, self.fresh)
+
+
+Where = Annotated[_Where, Group(_Where)]
