@@ -10,7 +10,8 @@ import pytest
 import savgym
 from savgym import Scenario
 from savgym.baselines import Nearest
-from savgym.measure.verdict import Evidence, judge
+from savgym.measure.trend import Evidence
+from savgym.measure.verdict import judge
 
 
 @pytest.mark.bounds

@@ -9,7 +9,8 @@ from savgym.measure.policy import Policy, PolicyLike, as_policy, reset_policy
 from savgym.measure.result import Result
 from savgym.measure.run import Run, gather_evidence, summarise
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
-from savgym.measure.verdict import Judgement, judge, window
+from savgym.measure.trend import window
+from savgym.measure.verdict import Judgement, judge
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sources.load import Source, load_scenario

@@ -9,7 +9,8 @@ import numpy as np
 from savgym.measure import ledger
 from savgym.measure.policy import Policy
 from savgym.measure.result import Result
-from savgym.measure.verdict import Evidence, Judgement, window
+from savgym.measure.trend import Evidence, window
+from savgym.measure.verdict import Judgement
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.simulation import Simulation

@@ -1,33 +1,30 @@
-"""Stable, unstable or undecided, from the backlog of several runs; see docs/stability.md.
+"""Stable, unstable or undecided, by the first rule that applies; see docs/stability.md.
 
-The backlog is counted as work: each waiting passenger weighs the `trip_steps` of their trip, so a
-policy cannot hide it by serving short trips. The first half of a run is warm-up.
+The thresholds were set by trial on cases whose truth is known. After changing one, measure the
+error rates again with benchmarks/calibration.py.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from savgym.measure.intervals import mean_interval
+from savgym.measure.trend import Evidence, Interval, Trend, trend_of
 from savgym.model.scenario import Scenario
 
 TOLERANCE = 0.01  # "stable" puts the growth below this share of the arriving work
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What the runs, all of one length, showed. S is the number of seeds.
-
-    Attributes:
-        work: (S, steps) the backlog after each step.
-        queues: (2, S, pairs) passengers waiting at half time and at the end.
-        arrivals, served: (S, pairs) passengers in the second half.
-    """
-
-    work: np.ndarray
-    queues: np.ndarray
-    arrivals: np.ndarray
-    served: np.ndarray
+SHORTEST_STEPS, SHORTEST_ROUNDS = 100, 8  # of a run that is judged; a round is a trip or a cycle
+LONG_RUN_TRIPS = 100  # longest trips, for which max-pressure can put off a pair
+SLOWING = 0.5  # growth under this share of the second quarter's may be a transient ending
+RISING, RISING_STEPS = 1.15, 0.05  # times the second quarter's backlog, plus a floor for noise
+RISEN, RISEN_CLEARABLE = 1.6, 0.25  # times the second eighth's; growth as the root of t gives 2
+DRAINING = 0.7  # times the second quarter's backlog
+LARGE_BACKLOG = 0.05  # of the work that arrived in the run
+# A queue served at its own rate moves by about the square root of its arrivals: one deviation.
+SUSPECT_DEVIATIONS, STARVED_DEVIATIONS = 3, 5
+STARVED_OF_ARRIVALS = 0.25  # the share of a pair's arrivals by which its queue grew
+STARVED_OF_WAITING = 0.1  # of all who wait; less may be a bounded backlog moving between pairs
+STARVED_PER_TRIP_STEP = 2  # passengers gained per step of the longest trip, before the last look
 
 
 @dataclass(frozen=True)
@@ -36,96 +33,153 @@ class Judgement:
 
     verdict: str
     reason: str
-    growth: tuple[float, float, float] | None = None
-
-
-def window(scenario: Scenario, steps: int) -> int:
-    """The steps at the end of a run that are judged: its second half, in whole cycles."""
-    return steps // 2 // scenario.cycle_steps * scenario.cycle_steps
+    growth: Interval | None = None
 
 
 def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
     """Without `last_look`, a run that might still settle or turn is left undecided."""
     if scenario.patience:
         return Judgement("undecided", "passengers leave, so any policy's queues are bounded")
-    seeds, steps = evidence.work.shape
-    cycle, longest = scenario.cycle_steps, int(scenario.trip_steps.max())
-    if steps < shortest_run(scenario):
+    if evidence.work.shape[1] < shortest_run(scenario):
         return Judgement("undecided", f"a verdict needs at least {shortest_run(scenario)} steps")
-
-    # Means over whole cycles, in steps' worth of arriving work, and the run's last three octaves.
-    rate = float((scenario.demand_per_step * scenario.trip_steps).sum())
-    work = evidence.work[:, steps % cycle :].reshape(seeds, -1, cycle).mean(axis=2) / rate
-    size = work.shape[1]
-    late, middle, early = (work[:, size // 2 ** (k + 1) : max(size // 2**k, 1)] for k in range(3))
-    # One seed gives no interval, so its window is cut into parts that stand in for seeds.
-    parts = late if seeds > 1 else np.array_split(late[0], min(4, late.shape[1] // 2))
-    growth = mean, low, high = mean_interval([_slope(part) / cycle for part in parts])
-    level, span = float(late.mean()), late.shape[1] * cycle
-
-    def answer(verdict: str, reason: str) -> Judgement:
-        return Judgement(verdict, reason, growth)
-
-    # Max-pressure lets the backlog rise to about what the fleet can clear in a longest trip before
-    # it levels off. Growth by more than that in one window is no such transient.
-    clearable = scenario.fleet_size * longest / rate
-    slowing = middle.shape[1] > 1 and mean < 0.5 * _slope(middle.mean(axis=0)) / cycle
-    grows = f"the backlog grows by {mean:.1%} of the arriving work"
-    if low > 0 and not slowing and (mean * span > clearable or (last_look and low > TOLERANCE)):
-        return answer("unstable", grows)
-    long_run = steps >= 100 * longest
-    rising = level > 1.15 * middle.mean() + 0.05
-    if last_look and long_run and rising and level > 1.6 * early.mean() + clearable / 4:
-        return answer("unstable", "the backlog rose each time the run's length doubled")
-    # Max-pressure can put off a long trip for hundreds of steps, until its queue fills the horizon.
-    starved, doubtful = _pairs_falling_behind(evidence, 0 if last_look else 2 * longest)
-    if starved is not None:
-        if long_run or (last_look and not evidence.served[:, starved].any()):
-            return answer("unstable", f"the queue {_between(scenario, starved)} keeps growing")
-        doubtful = starved
-
-    draining = high < 0 and level < 0.7 * middle.mean()
-    if high >= TOLERANCE > mean and last_look and seeds > 1:
-        # With no more steps to come, the second quarter may lend its evidence.
-        longer = mean_interval([_slope(run) / cycle for run in work[:, size // 4 :]])
-        if longer[2] < TOLERANCE:
-            growth = mean, low, high = longer
-    if high >= TOLERANCE:
-        return answer("undecided", f"the backlog may grow by up to {high:.1%} of the arriving work")
-    if rising:
-        return answer("undecided", "the backlog has not levelled off")
-    if doubtful is not None:
-        return answer("undecided", f"the queue {_between(scenario, doubtful)} may be starved")
-    if draining or level > steps / 20:
-        if last_look and high < 0:
-            return answer("stable", "the backlog is draining")
-        return answer("undecided", "the backlog is still large for a run of this length")
-    return answer("stable", f"the backlog is level: growth under {TOLERANCE:.0%} of arriving work")
+    case = _Case(scenario, evidence, trend_of(scenario, evidence), last_look)
+    for verdict, rule in _RULES:
+        if reason := rule(case):
+            growth = case.trend.growth if verdict == "unstable" else case.narrowest_growth
+            return Judgement(verdict, reason, growth)
+    reason = f"the backlog is level: growth under {TOLERANCE:.0%} of arriving work"
+    return Judgement("stable", reason, case.narrowest_growth)
 
 
 def shortest_run(scenario: Scenario) -> int:
-    return max(100, 8 * int(scenario.trip_steps.max()), 8 * scenario.cycle_steps)
+    longest_round = max(int(scenario.trip_steps.max()), scenario.cycle_steps)
+    return max(SHORTEST_STEPS, SHORTEST_ROUNDS * longest_round)
 
 
-def _slope(values: np.ndarray) -> float:
-    time = np.arange(len(values)) - (len(values) - 1) / 2
-    return float((time * (values - values.mean())).sum() / (time * time).sum())
+@dataclass(frozen=True)
+class _Case:
+    scenario: Scenario
+    evidence: Evidence
+    trend: Trend
+    last_look: bool
+
+    @property
+    def steps(self) -> int:
+        return self.evidence.work.shape[1]
+
+    @property
+    def long_run(self) -> bool:
+        return self.steps >= LONG_RUN_TRIPS * self.scenario.trip_steps.max()
+
+    @property
+    def narrowest_growth(self) -> Interval:
+        """With no more steps to come, the second quarter may lend its evidence."""
+        (mean, _, high), longer = self.trend.growth, self.trend.longer_growth
+        only_too_wide = high >= TOLERANCE > max(mean, longer[2])
+        return longer if self.last_look and only_too_wide else self.trend.growth
 
 
-def _pairs_falling_behind(evidence: Evidence, least: int) -> tuple[int | None, int | None]:
-    """A pair that is surely starved, and one that may be: too small to show in the total."""
+def _grows(case: _Case) -> str | None:
+    trend = case.trend
+    mean, low, _ = trend.growth
+    slowing = trend.earlier_growth is not None and mean < SLOWING * trend.earlier_growth
+    # Max-pressure lets the backlog rise to about what the fleet can clear in a longest trip before
+    # it levels off. Growth by more than that in one window is no such transient.
+    no_transient = mean * trend.half_steps > trend.clearable
+    if low > 0 and not slowing and (no_transient or (case.last_look and low > TOLERANCE)):
+        return f"the backlog grows by {mean:.1%} of the arriving work"
+    return None
+
+
+def _rose_throughout(case: _Case) -> str | None:
+    trend = case.trend
+    risen = trend.late > RISEN * trend.early + RISEN_CLEARABLE * trend.clearable
+    if case.last_look and case.long_run and risen and _not_level(case):
+        return "the backlog rose each time the run's length doubled"
+    return None
+
+
+def _starves_a_pair(case: _Case) -> str | None:
+    pair = _starved_pair(case)
+    if pair is None:
+        return None
+    if case.long_run or (case.last_look and not case.evidence.served[:, pair].any()):
+        return f"the queue {_between(case.scenario, pair)} keeps growing"
+    return None
+
+
+def _may_grow(case: _Case) -> str | None:
+    _, _, high = case.narrowest_growth
+    if high >= TOLERANCE:
+        return f"the backlog may grow by up to {high:.1%} of the arriving work"
+    return None
+
+
+def _not_level(case: _Case) -> str | None:
+    if case.trend.late > RISING * case.trend.middle + RISING_STEPS:
+        return "the backlog has not levelled off"
+    return None
+
+
+def _may_starve_a_pair(case: _Case) -> str | None:
+    pair = _starved_pair(case)
+    pair = _suspect_pair(case.evidence) if pair is None else pair
+    return None if pair is None else f"the queue {_between(case.scenario, pair)} may be starved"
+
+
+def _drains_to_the_end(case: _Case) -> str | None:
+    if case.last_look and case.narrowest_growth[2] < 0 and _still_large(case):
+        return "the backlog is draining"
+    return None
+
+
+def _still_large(case: _Case) -> str | None:
+    trend = case.trend
+    draining = trend.growth[2] < 0 and trend.late < DRAINING * trend.middle
+    if draining or trend.late > LARGE_BACKLOG * case.steps:
+        return "the backlog is still large for a run of this length"
+    return None
+
+
+# A rule gives its reason if it applies. If none does, the policy is stable.
+_RULES: tuple[tuple[str, Callable[[_Case], str | None]], ...] = (
+    ("unstable", _grows),
+    ("unstable", _rose_throughout),
+    ("unstable", _starves_a_pair),
+    ("undecided", _may_grow),
+    ("undecided", _not_level),
+    ("undecided", _may_starve_a_pair),
+    ("stable", _drains_to_the_end),
+    ("undecided", _still_large),
+)
+
+
+def _starved_pair(case: _Case) -> int | None:
+    """A pair that surely falls behind, though it is too small to show in the total."""
+    (before, after), longest = case.evidence.queues, int(case.scenario.trip_steps.max())
+    arrivals, growth, deviations = _by_pair(case.evidence)
+    least = 0 if case.last_look else STARVED_PER_TRIP_STEP * longest
+    starved = (deviations > STARVED_DEVIATIONS) & (after > before + least).all(axis=0)
+    starved &= growth > np.maximum(STARVED_OF_ARRIVALS * arrivals, STARVED_OF_WAITING * after.sum())
+    return _worst(starved, deviations)
+
+
+def _suspect_pair(evidence: Evidence) -> int | None:
+    arrivals, growth, deviations = _by_pair(evidence)
+    ignored = ((evidence.queues[0] > 0) & (evidence.served == 0)).any(axis=0)
+    growing = (deviations > SUSPECT_DEVIATIONS) & (growth > TOLERANCE * arrivals)
+    return _worst(ignored | growing, deviations)
+
+
+def _by_pair(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Over all seeds: arrivals, the growth of the queue, and that growth in deviations."""
     before, after = evidence.queues
     arrivals, growth = evidence.arrivals.sum(axis=0), (after - before).sum(axis=0)
-    # A queue served at its own rate moves by about the square root of its arrivals.
-    score = growth / np.sqrt(np.maximum(arrivals, 1))
-    sure = (score > 5) & (growth > arrivals / 4) & (after > before + least).all(axis=0)
-    sure &= growth > after.sum() / 10  # else it may be a bounded backlog moving between pairs
-    ignored = ((before > 0) & (evidence.served == 0)).any(axis=0)
-    suspect = ignored | ((score > 3) & (growth > TOLERANCE * arrivals))
-    worst = [
-        int(np.where(m, score, -np.inf).argmax()) if m.any() else None for m in (sure, suspect)
-    ]
-    return worst[0], worst[1]
+    return arrivals, growth, growth / np.sqrt(np.maximum(arrivals, 1))
+
+
+def _worst(marked: np.ndarray, deviations: np.ndarray) -> int | None:
+    return int(np.where(marked, deviations, -np.inf).argmax()) if marked.any() else None
 
 
 def _between(scenario: Scenario, pair: int) -> str:
