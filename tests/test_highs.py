@@ -1,6 +1,7 @@
 """HiGHS as a guest in the user's process."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -28,9 +29,14 @@ def test_the_users_own_solver_may_have_other_threads():
 
 
 @pytest.mark.parametrize("solver", ["simplex", "ipm"])
-def test_ctrl_c_stops_a_solve(solver):
+def test_ctrl_c_stops_a_solve(solver, request):
+    # A job that a shell put in the background starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     rng, rows = np.random.default_rng(0), 4000  # minutes of work for either method
-    program = lp.new_program(np.zeros(rows), np.ones(rows), solver=solver, presolve="off")
+    program = lp.new_program(
+        np.zeros(rows), np.ones(rows), solver=solver, presolve="off", time_limit=30
+    )
     entries = (
         rng.integers(rows, size=(3 * rows, 1)) + rng.integers(1, 300, (3 * rows, 12)).cumsum(1)
     ) % rows
