@@ -30,7 +30,7 @@ def savgym(tmp_path, monkeypatch, capsys):
 )
 def test_help_has_examples(savgym, command):
     code, out, _ = savgym(f"{command} --help")
-    assert code == 0 and f"Examples:\n    savgym {command}" in out and "--json" in out
+    assert code == 0 and f"Examples:\n    savgym {command}" in out and "\n  --json " in out
 
 
 def test_json_is_alone_on_stdout(savgym, tmp_path):
@@ -50,7 +50,7 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
     assert len(result(f"compare chatty:make -p nearest {CITY} --steps 9 --workers 1")["rows"]) == 2
     assert 0.8 <= result(f"frontier nearest {CITY} --width 0.2")["frontiers"][0]["low"] < 1
     assert result(f"train {CITY} --steps 0 --reference nearest")["best"]["steps"] == 0
-    assert "served" in savgym(f"run savgym-agent {CITY} --patience 600")[1]
+    assert re.search(r"\nserved +\d+\.\d%", savgym(f"run savgym-agent {CITY} --patience 600")[1])
 
 
 @pytest.mark.parametrize(
@@ -88,10 +88,16 @@ def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
     assert len(list(tmp_path.glob("savgym-reproduce/figure-[3-8].png"))) == 6
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/benchmarking.md"])
-def test_the_first_example_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [
+        ("README.md", r"^stable 1\.\d+$"),
+        ("docs/benchmarking.md", r"load 0.9(.*\n)+\| nearest +\| stable .*\n\| ppo +\| stable "),
+    ],
+)
+def test_the_first_example_in_the_docs_runs(page, printed, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+    code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]
     assert len([line for line in code.splitlines() if line]) <= 10
     exec(code, {"__name__": "__main__"})
-    assert "stable" in capsys.readouterr().out
+    assert re.search(printed, capsys.readouterr().out)

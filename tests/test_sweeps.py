@@ -1,5 +1,7 @@
 import csv
+import itertools
 import os
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 from scipy import stats
 
 import savgym
-from savgym.baselines import Random
+from savgym.baselines import Nearest, Random
 from savgym.sweep.workers import dask_executor
 
 
@@ -53,13 +55,17 @@ def test_a_failing_policy_is_named_and_the_rest_finish(small):
     assert rows[2].result.steps == 20
 
 
-def test_all_policies_are_measured_over_the_same_steps(small):
-    rows = savgym.compare(
-        ["nearest", "serve-only"], small, [0.3], reference="nearest", workers=1
-    ).rows
-    assert rows[0].result.steps == rows[1].result.steps == 1000
-    assert rows[1].result.verdict_steps >= 1000
-    assert rows[1].differences["mean_wait_minutes"][0] > 0
+def test_all_policies_are_measured_over_the_same_steps():
+    def late(scenario):
+        policy, steps = Nearest(scenario), itertools.count()
+        return lambda obs: policy(obs) * (next(steps) > 400)
+
+    city = savgym.Scenario.from_matrices([[240]], [[120]], 14)
+    prompt, slow = savgym.compare(["nearest", late], city, seeds=[0], workers=1).rows
+    assert slow.result.verdict_steps > slow.result.steps == prompt.result.steps == 1000
+    first_look = savgym.evaluate(late, city, [0], 1000)
+    assert slow.result.mean_wait_minutes == first_look.mean_wait_minutes
+    assert (first_look.verdict, slow.result.verdict) == ("undecided", "stable")
 
 
 def test_numpy_numbers_are_saved(small, tmp_path):
@@ -79,10 +85,9 @@ def test_outputs_round_trip_and_keep_text_as_text(tmp_path):
         dict.fromkeys(names, "nearest"), scenario, steps=50, out=tmp_path, workers=1
     )
     assert savgym.Comparison.load(tmp_path) == found
-    page = (tmp_path / "report.html").read_text()
-    assert (
-        "<script" not in page and "&lt;script&gt;" in page and "http" not in page.split("base64")[0]
-    )
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<script" not in page and "&lt;script&gt;" in page
+    assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
     with (tmp_path / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert rows[0]["policy"] == f"'{names[0]}"

@@ -28,7 +28,10 @@ BRIEF = {"envs": 8, "evaluations": 2, "validation_seeds": 1, "validation_steps":
 )
 def test_stock_algorithms_run(algorithm, policy, env_id, options, small):
     for env in (gym.make(env_id, scenario=small), make_vec_env(env_id, 2, scenario=small)):
-        assert algorithm(policy, env, **options).learn(32).num_timesteps >= 32
+        model = algorithm(policy, env, **options)
+        before = model.policy.parameters_to_vector()
+        after = model.learn(32).policy.parameters_to_vector()
+        assert np.isfinite(after).all() and (after != before).any()
 
 
 @pytest.mark.parametrize("env_id", ["SAVDispatch-v0", "SAVRebalance-v0"])
