@@ -14,6 +14,12 @@ from savgym.sim.jit import compiled, inlined, vector_kernel
 
 LOADED, EMPTY = 0, 1
 _ITERATIONS = 32  # between restarts
+# The rest were found by trial on Sioux Falls, at loads from 0.5 to 1.05.
+_STAYING_SIZE, _EMPTY_SIZE = 3.0, 0.5  # an arc's likely flow, where one passenger's is 1
+# The dual step against the mean fare, as lines (slope, value at 0). It follows the first while
+# everyone can be served within the horizon and the last under overload; the steep one between
+# hurries the fares from near lambda to near the queue lengths.
+_AMPLE, _STEEP, _SCARCE = (4, 0), (24, -2), (2, 10)
 _F: Any = np.float32
 
 
@@ -71,27 +77,16 @@ def improve(
     bonus[LOADED] -= haste * np.arange(slots) / slots
     for _ in range(restarts):
         arcs = _promising_arcs(problem, iterate)
-        # Dual steps follow the size of the fares: near lambda while everyone can be served within
-        # the horizon, and near the queue lengths under overload.
-        mean_fare = (np.maximum(iterate.fare, 0) * waiting).sum() / max(waiting.sum(), 1)
-        # The steep middle piece, found by trial, hurries them from the one to the other.
-        scarcity = mean_fare - haste
-        balance = (
-            max(least_step, min(max(4 * scarcity, 24 * scarcity - 2), 2 * scarcity + 10)) / lot
-        )
+        balance = max(least_step, _dual_step(problem, iterate, haste)) / lot
         # Diagonal preconditioning (Pock and Chambolle 2011), weighted by an arc's likely flow.
         arc_steps, degree = np.empty((2, len(arcs)), _F), np.zeros(n)
         anchor = np.empty((len(arcs), slots), _F)
         for a in range(len(arcs)):
             kind, r, s = arcs[a]
-            size = (
-                np.sqrt(min(waiting[r, s], most) / lot)
-                if kind == LOADED
-                else 3.0
-                if r == s
-                else 0.5
-            )
-            arc_steps[0, a] = size / (3 if kind == LOADED else 2) / balance
+            size = _STAYING_SIZE if r == s else _EMPTY_SIZE
+            if kind == LOADED:
+                size = np.sqrt(min(waiting[r, s], most) / lot)
+            arc_steps[0, a] = size / (3 if kind == LOADED else 2) / balance  # the rows it is in
             arc_steps[1, a] = balance / (size * slots)
             degree[r] += size
             degree[s] += size
@@ -102,6 +97,14 @@ def improve(
         scratch = np.zeros((n, 2 * slots), _F), np.zeros(slots, _F)
         _iterate(problem, iterate, arcs, bonus, anchors, steps, scratch)
     return arcs
+
+
+@compiled
+def _dual_step(problem: Problem, iterate: Iterate, haste: float) -> float:
+    waiting = problem.waiting
+    scarcity = (np.maximum(iterate.fare, 0) * waiting).sum() / max(waiting.sum(), 1) - haste
+    ample, steep = _AMPLE[0] * scarcity + _AMPLE[1], _STEEP[0] * scarcity + _STEEP[1]
+    return min(max(ample, steep), _SCARCE[0] * scarcity + _SCARCE[1])
 
 
 @compiled

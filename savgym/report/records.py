@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from savgym.measure.result import Result
+from savgym.sweep.fingerprint import Description
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Findings(Protocol):
     @property
     def settings(self) -> dict[str, Any]: ...
     @property
-    def scenarios(self) -> list[dict[str, Any]]: ...
+    def scenarios(self) -> list[Description]: ...
     @property
     def rows(self) -> list[Row]: ...
     @property

@@ -3,10 +3,12 @@
 import csv
 import dataclasses
 import io
+from collections.abc import Mapping
 from typing import Any
 
 from savgym.measure.result import Result
 from savgym.report.records import Findings
+from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
 _VERSUS = "wait vs reference"
@@ -15,16 +17,14 @@ Cells = dict[str, str | None]
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
 
 
-def title(scenario: dict[str, Any]) -> str:
+def title(scenario: Description) -> str:
     return (
         f"{scenario['name']}, load {scenario['load']:.3g}: {scenario['fleet_size']:,} vehicles, "
         f"{scenario['trips_per_hour']:,.0f} trips/h"
     )
 
 
-def measures(
-    result: Result, scenario: dict[str, Any], paired: dict[str, str] | None = None
-) -> Cells:
+def measures(result: Result, scenario: Description, paired: dict[str, str] | None = None) -> Cells:
     """A result as text, by column name; `paired` goes beside the wait. None does not apply."""
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
     return {
@@ -99,7 +99,7 @@ def as_csv(comparison: Findings) -> bytes:
     writer = csv.writer(text)
     writer.writerow(["policy", "scenario", *_SETTINGS, *fields, *paired, "error", "format_version"])
     for row in comparison.rows:
-        scenario = comparison.scenarios[row.scenario]
+        scenario: Mapping[str, Any] = comparison.scenarios[row.scenario]
         values = [row.policy, scenario["name"], *(scenario[name] for name in _SETTINGS)]
         values += [getattr(row.result, name, None) for name in fields]
         values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3

@@ -29,7 +29,7 @@ from savgym.model.files import (
 from savgym.model.scenario import Scenario
 from savgym.report.records import Row
 from savgym.sources.load import Source, load_scenario
-from savgym.sweep.fingerprint import describe
+from savgym.sweep.fingerprint import Description, describe
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, single
 
@@ -47,7 +47,7 @@ class Comparison:
     """
 
     settings: dict[str, Any]
-    scenarios: list[dict[str, Any]]
+    scenarios: list[Description]
     rows: list[Row]
     savgym_version: str
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from savgym import capacity
 from savgym.measure.evaluation import Watch, results_by_look
@@ -16,6 +16,18 @@ from savgym.model.scenario import Scenario
 from savgym.sources.load import Source, load_scenario
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, Task
+
+# Until a load is unstable the search climbs, first gently, as most policies fail just above 1.
+_GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
+_NEARLY = 0.98  # of the width: a bracket of this size is narrow enough whatever the rounding
+
+
+class Probe(TypedDict):
+    load: float
+    verdict: str
+    growth: float | None
+    steps: int
+    mean_wait_minutes: float
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class Frontier:
     high_per_hour: float
     limit_per_hour: float
     resolved: bool
-    probes: list[dict[str, Any]] = dataclasses.field(repr=False)
+    probes: list[Probe] = dataclasses.field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -76,13 +88,13 @@ def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: fl
 
 
 def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: float) -> Task:
-    probes: list[dict[str, Any]] = []
+    probes: list[Probe] = []
     load: float | None = capacity.load(scenario)
     while load is not None:
         outcome = yield Job(_probe, policy, (scenario.replace(load=load), schedule))
         if outcome.error:
             return f"at load {load:.3f}: {outcome.error}"
-        probes.append({"load": load, **outcome.value})
+        probes.append({"load": load} | outcome.value)
         load = _next_load(probes, width)
     (low, high), limit = _bracket(probes), capacity.max_stable_demand(scenario)
     if high == float("inf"):
@@ -98,24 +110,25 @@ def _probe(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sched
     }
 
 
-def _bracket(probes: list[dict[str, Any]]) -> tuple[float, float]:
+def _bracket(probes: list[Probe]) -> tuple[float, float]:
     high = min((p["load"] for p in probes if p["verdict"] == "unstable"), default=float("inf"))
     stable = (p["load"] for p in probes if p["verdict"] == "stable" and p["load"] < high)
     return max(stable, default=0.0), high
 
 
-def _next_load(probes: list[dict[str, Any]], width: float) -> float | None:
+def _next_load(probes: list[Probe], width: float) -> float | None:
     low, high = _bracket(probes)
     tried = [probe["load"] for probe in probes]
     if high == float("inf"):
-        return max(tried) * (1.2 if len(probes) < 3 else 2) if len(probes) < 12 else None
+        factor = _GENTLE_FACTOR if len(probes) < _GENTLE_PROBES else _BOLD_FACTOR
+        return max(tried) * factor if len(probes) < _MOST_CLIMBS else None
     if high - low <= width:
         return None
     # What an overloaded policy did keep up with hints at its frontier. Probes on both sides of the
     # hint are far cheaper than bisection's, which land ever closer to where verdicts are slowest.
     overloaded = next(probe for probe in probes if probe["verdict"] == "unstable")
     hint = overloaded["load"] * (1 - (overloaded["growth"] or 0))
-    for load in (hint - 0.49 * width, hint + 0.49 * width):
+    for load in (hint - _NEARLY / 2 * width, hint + _NEARLY / 2 * width):
         if low + width / 4 < load < high - width / 4 and load not in tried:
             return load
     undecided = [load for load in tried if low < load < high]
@@ -125,7 +138,11 @@ def _next_load(probes: list[dict[str, Any]], width: float) -> float | None:
             and high - low > 2 * width
             and min(abs(low - hint), abs(high - hint)) < width
         ):
-            return low + 0.98 * width if abs(low - hint) < abs(high - hint) else high - 0.98 * width
+            return (
+                low + _NEARLY * width
+                if abs(low - hint) < abs(high - hint)
+                else high - _NEARLY * width
+            )
         return (low + high) / 2
     below, above = min(undecided) - low, high - max(undecided)
     if max(below, above) <= width / 3:

@@ -7,7 +7,7 @@ import importlib.metadata
 import importlib.util
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import cloudpickle
 import numpy as np
@@ -19,8 +19,24 @@ from savgym.model.scenario import Scenario
 _COMPUTING = ("highspy", "numba", "numpy", "scipy")
 
 
-def describe(scenario: Scenario) -> dict[str, Any]:
-    """A scenario's settings, for JSON."""
+class Description(TypedDict):
+    """A scenario's settings, for JSON. A comparison adds the last two."""
+
+    name: str
+    zones: int
+    fleet_size: int
+    step_seconds: float
+    trips_per_hour: float
+    load: float
+    arrivals: str
+    cycle_steps: int
+    patience: dict[str, float] | None
+    digest: str
+    zone_labels: NotRequired[list[str]]
+    wait_floor_minutes: NotRequired[float | None]
+
+
+def describe(scenario: Scenario) -> Description:
     arrivals = scenario.arrivals
     return {
         "name": scenario.name,
@@ -31,7 +47,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "load": round(capacity.load(scenario), 9),
         "arrivals": arrivals if isinstance(arrivals, str) else type(arrivals).__name__.lower(),
         "cycle_steps": scenario.cycle_steps,
-        "patience": scenario.patience and dataclasses.asdict(scenario.patience),
+        "patience": dataclasses.asdict(scenario.patience) if scenario.patience else None,
         "digest": digest(scenario),
     }
 
