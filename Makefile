@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bounds lint
+.PHONY: demo test bounds oldest lint
 
 demo: $(VENV)/.train
 	$(BIN)/savgym train --steps 400000 --evaluations 5 --validation-seeds 2 --out runs/demo/agent
@@ -15,6 +15,11 @@ test: $(VENV)/.dev
 # Compiled kernels do not check their indices, unless asked to.
 bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m bounds
+
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install -q -c constraints-oldest.txt -e ".[test]"
+	.venv-oldest/bin/pytest -q -n 2
 
 # mypy and import-linter cannot follow baselines/ and train/ into savgym, so they check a built copy.
 lint: $(VENV)/.dev

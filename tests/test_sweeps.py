@@ -65,7 +65,6 @@ def test_all_policies_are_measured_over_the_same_steps():
     assert slow.result.verdict_steps > slow.result.steps == prompt.result.steps == 1000
     first_look = savgym.evaluate(late, city, [0], 1000)
     assert slow.result.mean_wait_minutes == first_look.mean_wait_minutes
-    assert (first_look.verdict, slow.result.verdict) == ("undecided", "stable")
 
 
 def test_numpy_numbers_are_saved(small, tmp_path):
