@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from savgym.baselines import first_order
-from savgym.baselines.exact import solve_exactly
-from savgym.baselines.first_order import EMPTY, LOADED, Problem
 from savgym.baselines.rounding import round_flows
+from savgym.baselines.solvers.exact import Exact
+from savgym.baselines.solvers.first_order import FirstOrder
+from savgym.baselines.solvers.problem import EMPTY, LOADED, NO_TRIPS, STAY, Problem, Solution
 from savgym.model import checks
-from savgym.model.counts import Observation, count_shapes, read_counts
+from savgym.model.counts import Counts, Observation, count_shapes, read_counts
 from savgym.model.scenario import Scenario
 
-_HASTE, _OPENING_STEP, _CLOSING_STEP = 0.05, 0.01, 0.03  # see `first_order.improve`
+_MAX_FLOWS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +37,11 @@ class MaxPressure:
     """The reference policy: solves LP (13) to optimality and carries out its first slot.
 
     `horizon` is T in steps: by default 2,400 s or 1.4 times the longest trip, whichever is longer.
-    `lam` is the lambda of (6). It keeps nothing between steps. A solver failure raises
-    `savgym.SolverError`.
+    `lam` is the lambda of (6). Each solve starts from the last, until `reset()`. A solver failure
+    raises `savgym.SolverError`.
     """
 
-    _MAX_FLOWS = 5_000_000
-    _REMEDY = "use a longer step, a shorter horizon, or the policy max-pressure-fast"
+    _SOLVER: type[Exact | FirstOrder] = Exact
 
     def __init__(self, scenario: Scenario, horizon: int | None = None, lam: float = 0.01) -> None:
         longest = int(scenario.trip_steps.max())
@@ -52,10 +51,11 @@ class MaxPressure:
         self.horizon = checks.whole("horizon", horizon)
         self.lam = checks.number("lam", lam, 0)
         size = scenario.num_zones**2 * self.horizon
-        if size > self._MAX_FLOWS:
+        if size > _MAX_FLOWS:
             raise ValueError(
                 f"LP (13) is too large: {scenario.num_zones} zones and a horizon of {self.horizon} "
-                f"steps make {size:,} flows, over the limit of {self._MAX_FLOWS:,}; {self._REMEDY}"
+                f"steps make {size:,} flows, over the limit of {_MAX_FLOWS:,}; use a longer step "
+                "or a shorter horizon"
             )
         if self.horizon < longest:
             warnings.warn(
@@ -65,27 +65,34 @@ class MaxPressure:
             )
         self._shapes = count_shapes(scenario)
         self._trip_steps = np.minimum(scenario.trip_steps, self.horizon).astype(np.uint32)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the last solution, from which the next solve would start."""
+        self._solver = self._SOLVER()
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        return self.plan(observation).flows
+        counts = read_counts(observation, self._shapes)
+        return _first_slot(self._solve(counts), counts)
 
     def plan(self, observation: Observation) -> Plan:
         counts = read_counts(observation, self._shapes)
-        waiting, parked, en_route = counts.waiting, counts.parked, counts.en_route
-        supply = np.zeros((len(parked), self.horizon), np.float32)
-        known = np.vstack([parked, en_route])[: self.horizon]  # vehicles under way enter (9)
-        supply[:, : len(known)] = known.T
-        flows, value = self._solve(
-            Problem(self._trip_steps, waiting.astype(np.float32), supply, self.lam)
-        )
-        by_slot = flows.transpose(0, 3, 1, 2)
-        first = round_flows(np.ascontiguousarray(by_slot[:, 0].sum(axis=0)), parked)
-        return Plan(value / self.horizon, first, by_slot[LOADED], by_slot[EMPTY])
+        found = self._solve(counts)
+        kind, origin, destination, slot, flow = found.trips.where(found.trips.kind < STAY)
+        dense = np.zeros((2, self.horizon, *counts.waiting.shape))
+        np.add.at(dense, (kind, slot, origin, destination), flow)
+        first = _first_slot(found, counts)
+        return Plan(found.value / self.horizon, first, dense[LOADED], dense[EMPTY])
 
-    def _solve(self, problem: Problem) -> tuple[np.ndarray, float]:
-        if not problem.waiting.any():
-            return np.zeros((2, *problem.waiting.shape, self.horizon)), 0.0
-        return solve_exactly(problem)
+    def _solve(self, counts: Counts) -> Solution:
+        if not counts.waiting.any():
+            self.reset()
+            return Solution(NO_TRIPS, 0.0, np.zeros(counts.waiting.shape))
+        supply = np.zeros((len(counts.parked), self.horizon), np.float32)
+        known = np.vstack([counts.parked, counts.en_route])[: self.horizon]
+        supply[:, : len(known)] = known.T  # vehicles under way enter (9)
+        waiting = counts.waiting.astype(np.float32)
+        return self._solver.solve(Problem(self._trip_steps, waiting, supply, self.lam))
 
 
 class MaxPressureFast(MaxPressure):
@@ -95,33 +102,11 @@ class MaxPressureFast(MaxPressure):
     iterations or so. Arguments are those of `MaxPressure`.
     """
 
-    _MAX_FLOWS = 50_000_000
-    _REMEDY = "use a longer step or a shorter horizon"
-    _last: first_order.Iterate | None = None
+    _SOLVER = FirstOrder
 
-    def reset(self) -> None:
-        self._last = None
 
-    def _solve(self, problem: Problem) -> tuple[np.ndarray, float]:
-        n, slots = problem.supply.shape
-        if not problem.waiting.any():
-            self.reset()
-            return super()._solve(problem)
-        # The bound says little about the lambda terms, which decide who is served first; the
-        # opening restarts are for them.
-        restarts, least_step = 3, _OPENING_STEP
-        if self._last is None:
-            self._last, restarts = first_order.new_iterate(problem), 12
-        lot = max(1.0, float(problem.supply.sum()) / n / 25)  # steps are tuned for 25 a zone
-        first_order.shift(self._last, problem)
-        for attempt in range(60):
-            arcs = first_order.improve(problem, self._last, restarts, _HASTE, least_step, lot)
-            on_arcs, value = first_order.make_feasible(problem, self._last, arcs)
-            if value >= 0.99 * first_order.upper_bound(problem, self._last.fare):
-                break
-            # A gap that stays open means that some fares have far to rise.
-            restarts, least_step = 1, _CLOSING_STEP * min(1.3 ** max(attempt - 10, 0), 100)
-        flows = np.zeros((2, n, n, slots))
-        flows[tuple(arcs.T)] = on_arcs
-        flows[EMPTY, np.arange(n), np.arange(n)] = 0
-        return flows, value
+def _first_slot(found: Solution, counts: Counts) -> np.ndarray:
+    _, origin, destination, slot, flow = found.trips
+    now, flows = np.searchsorted(slot, 1), np.zeros(counts.waiting.shape)
+    np.add.at(flows, (origin[:now], destination[:now]), flow[:now])
+    return round_flows(flows, counts.parked)

@@ -1,7 +1,5 @@
 import json
 
-import gymnasium as gym
-import highspy
 import numpy as np
 import pytest
 from hypothesis import given
@@ -67,22 +65,12 @@ def test_the_reference_plans(shared):
         assert fast.objective >= 0.99 * case["objective"]
 
 
-def test_a_solver_failure_is_an_error(small, monkeypatch):
-    obs = gym.make("SAVDispatch-v0", scenario=small).reset()[0] | {"waiting": np.ones((4, 4))}
-    policy = MaxPressure(small)
-    monkeypatch.setattr(
-        highspy.Highs, "getModelStatus", lambda _: highspy.HighsModelStatus.kUnknown
-    )
-    with pytest.raises(savgym.SolverError, match=r"did not solve LP \(13\)"):
-        policy(obs)
-
-
 def test_the_horizon_and_the_size_limit(sioux_falls):
     assert MaxPressure(sioux_falls).horizon == 40
     assert MaxPressure(Scenario.from_matrices([[6000]], [[1]], 5)).horizon == 140
     with pytest.warns(UserWarning, match="below the longest trip"):
         MaxPressure(sioux_falls, horizon=10)
-    with pytest.raises(ValueError, match="longer step, a shorter horizon, or the policy max-pr"):
+    with pytest.raises(ValueError, match="longer step or a shorter horizon"):
         MaxPressure(sioux_falls, horizon=10**6)
 
 

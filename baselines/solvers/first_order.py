@@ -1,35 +1,31 @@
 """An approximate solver of LP (13): reflected Halpern PDHG on the time-expanded network.
 
-With f = loaded + empty, (13) is a flow over nodes (zone, slot), tied together by (10). Its duals
-are `worth`, of a vehicle at a node, and `fare`, what serving a pair earns once (10) has charged for
-the passenger. An arc is one kind of flow between two zones, with all its slots side by side, so
-each update is a few SIMD instructions. Lu and Yang (2024) describe the iteration.
+An arc is one kind of flow between two zones, with all its slots side by side, so each update is a
+few SIMD instructions. Lu and Yang (2024) describe the iteration.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from savgym.baselines.solvers.problem import EMPTY, LOADED, Problem, Solution, Trips, upper_bound
 from savgym.sim.jit import compiled, inlined, vector_kernel
 
-LOADED, EMPTY = 0, 1
+GAP = 0.01  # from the upper bound, at which it stops
 _ITERATIONS = 32  # between restarts
 # The rest were found by trial on Sioux Falls, at loads from 0.5 to 1.05.
+# The bound says little about the lambda terms, which decide who is served first; the opening
+# restarts are for them. `improve` explains haste and the least step.
+_OPENING_RESTARTS, _COLD_RESTARTS, _HASTE, _OPENING_STEP = 3, 12, 0.05, 0.01
+_CLOSING_STEP, _STEP_GROWTH, _MOST_STEP_GROWTH = 0.03, 1.3, 100
+_PATIENT_ATTEMPTS, _MOST_ATTEMPTS = 10, 60
+_TUNED_VEHICLES = 25  # a zone, for which the steps are right
 _STAYING_SIZE, _EMPTY_SIZE = 3.0, 0.5  # an arc's likely flow, where one passenger's is 1
 # The dual step against the mean fare, as lines (slope, value at 0). It follows the first while
 # everyone can be served within the horizon and the last under overload; the steep one between
 # hurries the fares from near lambda to near the queue lengths.
 _AMPLE, _STEEP, _SCARCE = (4, 0), (24, -2), (2, 10)
 _F: Any = np.float32
-
-
-class Problem(NamedTuple):
-    """One instance of (13), with n zones and T slots."""
-
-    trip_steps: np.ndarray  # (n, n), at most T
-    waiting: np.ndarray  # (n, n)
-    supply: np.ndarray  # (n, T) vehicles parked, in slot 1, or coming in
-    lam: float
 
 
 class Iterate(NamedTuple):
@@ -47,15 +43,33 @@ def new_iterate(problem: Problem) -> Iterate:
     return Iterate(np.zeros((2, n, n, slots), _F), np.zeros((n, 2 * slots), _F), fare)
 
 
-def shift(iterate: Iterate, problem: Problem) -> None:
-    """Turn the last step's solution into a first guess at this step's."""
-    iterate.flows[..., :-1] = iterate.flows[..., 1:]
-    slots = iterate.flows.shape[-1]
-    iterate.worth[:, : slots - 1] = iterate.worth[:, 1:slots]
+def lot_size(problem: Problem) -> float:
+    return max(1.0, float(problem.supply.sum()) / len(problem.supply) / _TUNED_VEHICLES)
+
+
+def shifted(last: Iterate, problem: Problem) -> Iterate:
+    """The last step's solution as a first guess at this step's, whose horizon may differ."""
+    (n, slots), before = problem.supply.shape, last.flows.shape[-1]
+    later = np.minimum(np.arange(1, slots + 1), before - 1)
+    iterate = Iterate(last.flows.take(later, axis=-1), np.zeros((n, 2 * slots), _F), last.fare)
+    iterate.worth[:, :slots] = last.worth[:, later]
+    if slots > before:  # what a vehicle is worth depends on the time that it has left
+        iterate.worth[:, :slots] = _stretched(last.worth[:, :before], slots)
+        iterate.flows[..., before // 2 :] = last.flows[..., : before // 2 + 1].mean(
+            -1, keepdims=True
+        )
     idle = problem.waiting == 0
     iterate.flows[LOADED][idle] = 0
     iterate.fare[idle] = 2 * problem.lam
     np.minimum(iterate.fare, problem.waiting, out=iterate.fare, where=~idle)
+    return iterate
+
+
+def _stretched(worth: np.ndarray, slots: int) -> np.ndarray:
+    """(n, slots) that end as `worth` does, and before that go on rising at its mean rate."""
+    added = slots - worth.shape[1]
+    rise = worth[:, 0].mean() / worth.shape[1] * np.arange(added, 0, -1)
+    return np.hstack([worth[:, :1] + rise, worth])
 
 
 @compiled
@@ -232,19 +246,27 @@ def make_feasible(problem: Problem, iterate: Iterate, arcs: np.ndarray) -> tuple
     return flows, value
 
 
-@compiled
-def upper_bound(problem: Problem, fare: np.ndarray) -> float:
-    """At least T times the optimum of (6): with (10) priced, each vehicle takes its best route."""
-    n, slots = problem.supply.shape
-    worth, bound = np.zeros((2 * slots, n)), 0.0
-    for t in range(slots - 1, -1, -1):
-        early = problem.lam / (t + 1)
-        for r in range(n):
-            best = worth[t + 1, r]
-            for s in range(n):
-                earns = max(fare[r, s] + early, 0.0) * (problem.waiting[r, s] > 0) - problem.lam
-                best = max(best, earns + worth[np.uint32(t + problem.trip_steps[r, s]), s])
-            worth[t, r] = best
-            bound += best * problem.supply[r, t]
-    waiting = problem.waiting.astype(np.float64)
-    return min(bound + (waiting * (waiting - fare)).sum(), (waiting * waiting).sum())
+class FirstOrder:
+    """Solves one step's program after another, each from the last iterate."""
+
+    def __init__(self) -> None:
+        self._last: Iterate | None = None
+
+    def solve(self, problem: Problem) -> Solution:
+        restarts, least_step = _OPENING_RESTARTS, _OPENING_STEP
+        if self._last is None:
+            self._last, restarts = new_iterate(problem), _COLD_RESTARTS
+        self._last = shifted(self._last, problem)
+        for attempt in range(_MOST_ATTEMPTS):
+            arcs = improve(problem, self._last, restarts, _HASTE, least_step, lot_size(problem))
+            flows, value = make_feasible(problem, self._last, arcs)
+            fare = self._last.fare.astype(float)
+            if value >= (1 - GAP) * upper_bound(problem, fare):
+                break
+            # A gap that stays open means that some fares have far to rise.
+            urgency = min(_STEP_GROWTH ** max(attempt - _PATIENT_ATTEMPTS, 0), _MOST_STEP_GROWTH)
+            restarts, least_step = 1, _CLOSING_STEP * urgency
+        flows[(arcs[:, 0] == EMPTY) & (arcs[:, 1] == arcs[:, 2])] = 0
+        slot, arc = np.nonzero(flows.T > 0)
+        kind, origin, destination = arcs[arc].T
+        return Solution(Trips(kind, origin, destination, slot, flows[arc, slot]), value, fare)

@@ -1,0 +1,1 @@
+"""Solvers of LP (13), the program that max-pressure solves at every step. Internal."""
