@@ -101,3 +101,13 @@ def test_the_peak_is_the_most_that_any_period_needs(seed):
     scenario = Scenario(times, np.ones((4, 4)), 5, profile=profile)
     each = [capacity.min_fleet(Scenario(times, d, 5)) for d in profile.rates(np.ones((4, 4)))]
     assert capacity.min_fleet(scenario, peak=True) == pytest.approx(max(each))
+
+
+def test_the_minimum_horizon_scales_with_the_demand():
+    def city(scale):
+        return Scenario([[0, 1200], [1200, 0]], np.multiply([[0, 60], [0, 0]], scale), 100)
+
+    # With a fleet to spare, the last move of a 21-step trip is all that has to be waited for.
+    assert [capacity.min_horizon(city(scale)) for scale in (1e-2, 1e-3, 1e-5)] == [21] * 3
+    few, many = (load_scenario("city-4", fleet_size=size, load=0.95) for size in (8, 8000))
+    assert capacity.min_horizon(few) == capacity.min_horizon(many) > few.trip_steps.max()

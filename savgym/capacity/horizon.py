@@ -9,13 +9,19 @@ from savgym.model.lp import SolverError
 from savgym.model.scenario import Scenario
 
 _MAX_VARIABLES = 1_000_000
+_RELATIVE_ERROR = 0.01
 
 
-def min_horizon(scenario: Scenario, epsilon: float = 0.01, *, max_horizon: int = 1024) -> int:
+def min_horizon(
+    scenario: Scenario, epsilon: float | None = None, *, max_horizon: int = 1024
+) -> int:
     """The shortest horizon, in steps, whose `horizon_error` is at most `epsilon`.
 
+    By default that is 1% of the size of the demand's own link flows, in the same norm.
     It doubles the horizon and then bisects, as section 4.2 proposes.
     """
+    if epsilon is None:
+        epsilon = _RELATIVE_ERROR * _size_of_demand(scenario)
     epsilon = checks.positive("epsilon", epsilon)
     max_horizon = checks.whole("max_horizon", max_horizon)
     low, high = 0, min(int(scenario.trip_steps.max()), max_horizon)
@@ -69,7 +75,10 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     arrive = matrix((slot + steps[pair]) * n + destinations[pair], departure, by_node)
     stay = sparse.eye(node.size) - sparse.eye(node.size, k=-n)
     parked = np.zeros(node.size)
-    parked[:n] = first_parked(scenario)
+    # Vehicles beyond any use are left out: under thin demand they would swamp the solver's scale.
+    most_flow = 2 * n * float(scenario.demand_per_step.sum())
+    parked[:n] = np.minimum(first_parked(scenario), slots * most_flow)
+    fleet = min(scenario.fleet_size, steps.sum() * most_flow)
 
     # gap[0] = stationary - all departures / T, and gap[j] = gap[j-1] + departures[T-j] / T.
     first, moves = np.cumsum(steps) - steps, int(steps.sum())
@@ -95,7 +104,7 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     )
     equal = np.concatenate([parked, np.zeros(moves + n)])
     demand = scenario.demand_per_step[origins, destinations]
-    at_most = np.concatenate([[scenario.fleet_size], -demand, np.zeros(pair.size + node.size)])
+    at_most = np.concatenate([[fleet], -demand, np.zeros(pair.size + node.size)])
     size = constraints.shape[1]
     squares = sparse.diags(
         np.r_[np.zeros(size - moves), np.full(moves, 2.0)], format="csc"
@@ -105,10 +114,16 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     settings.verbose = False
     settings.max_threads = 1
     cones = [clarabel.ZeroConeT(equal.size), clarabel.NonnegativeConeT(at_most.size)]
-    bounds = np.concatenate([equal, at_most])
+    # In units of the demand, so that the solver's absolute tolerances mean the same for any.
+    unit = _size_of_demand(scenario)
+    bounds = np.concatenate([equal, at_most]) / unit
     solution = clarabel.DefaultSolver(
         squares, np.zeros(size), constraints, bounds, cones, settings
     ).solve()
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise SolverError(f"Clarabel did not solve program (29): {solution.status}")
-    return float(np.sqrt(max(solution.obj_val, 0.0)))
+    return unit * float(np.sqrt(max(solution.obj_val, 0.0)))
+
+
+def _size_of_demand(scenario: Scenario) -> float:
+    return float(np.sqrt((scenario.trip_steps * scenario.demand_per_step**2).sum()))
