@@ -1,14 +1,14 @@
 """Error rates of the stability verdict where the truth is known: python benchmarks/calibration.py
 
-Above load 1 every policy is unstable (Proposition 2). Below it, max-pressure is stable (Proposition
-4), and so is serving a single zone, an M/D/c queue. `nearest` and `max-pressure-fast` have no such
-proof; they are taken as stable at 0.9, so their rows can only overstate the errors.
+Above load 1 every policy is unstable (Proposition 2). Below it, max-pressure is stable with its
+default horizon (docs/policies.md), and so is serving a single zone, an M/D/c queue. `nearest` and
+`max-pressure-fast` have no such proof; they are taken as stable at 0.9, so their rows can only
+overstate the errors.
 """
 
 import sys
 from collections import Counter
 
-import gymnasium as gym
 import numpy as np
 
 import savgym
@@ -39,17 +39,11 @@ def short_trips_only(scenario: savgym.Scenario) -> Neglect:
     return Neglect(scenario, scenario.trip_steps > 20)
 
 
-def backlog(scenario: savgym.Scenario, steps: int) -> dict[str, np.ndarray]:
-    """The first state, with `steps` of arrivals already waiting."""
-    first, _ = gym.make("SAVDispatch-v0", scenario=scenario).reset()
-    return first | {"waiting": np.round(scenario.demand_per_step * steps)}
-
-
 def trial(
     policy: object, _: object, scenario: savgym.Scenario, number: int, behind: int
 ) -> list[object]:
     seeds = range(10_000 + 3 * number, 10_003 + 3 * number)
-    result = savgym.evaluate(policy, scenario, seeds, state=backlog(scenario, behind))
+    result = savgym.evaluate(policy, scenario, seeds, backlog=behind)
     return [result.verdict, result.steps]
 
 

@@ -37,7 +37,8 @@ BUILT_IN += [
     "untrained@agent=targets",
     "untrained@agent=flows",
 ]
-FAST_SHIELD = "ppo-shielded@fallback=max-pressure-fast"
+FAST = "max-pressure-fast@horizon=40"
+FAST_SHIELD = f"ppo-shielded@fallback={FAST}"
 CITIES = {
     "Anaheim": ("tntp/Anaheim", {}),
     "Berlin-Tiergarten": ("tntp/Berlin-Tiergarten", {"time_unit": "seconds"}),
@@ -130,9 +131,11 @@ def sioux_falls(workers: int | None) -> list[str]:
 
 
 def frontiers(workers: int | None) -> list[str]:
-    names = ["max-pressure-fast", FAST_SHIELD, "ppo", "base-stock", "nearest"]
+    names = [FAST, FAST_SHIELD, "ppo", "base-stock", "nearest"]
     cities = [savgym.load_scenario(pattern) for pattern in PATTERNS]
-    tasks = [search(name, city, Schedule(SEEDS), 0.02) for name in names for city in cities]
+    tasks = [
+        search(name, city, Schedule(SEEDS), 0.02, backlog=0) for name in names for city in cities
+    ]
     found = iter(Sweep(WORK / "runs", workers).run(tasks))
     rows = {f"`{name}`": [next(found) for _ in cities] for name in names}
     exact = savgym.compare("max-pressure", cities, [0.975], out=WORK / "edge", workers=workers)
@@ -142,8 +145,9 @@ def frontiers(workers: int | None) -> list[str]:
     ]
     return [
         "## Frontiers",
-        "Stable at the first load and unstable at the second, on seeds 0 to 2. Exact max-pressure "
-        "takes hours above the limit, so the searches use the fast policy in its place.",
+        "Stable at the first load and unstable at the second, on seeds 0 to 2 and from an empty "
+        "start alone (`backlog=0`). Exact max-pressure takes hours above the limit, so the "
+        "searches use the fast policy in its place.",
         table(["off-peak", "peak"], cells),
     ]
 

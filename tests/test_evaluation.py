@@ -83,7 +83,7 @@ def test_extending_a_run_keeps_a_policys_memory():
 )
 def test_verdicts(sioux_falls, policy, load, behind, verdict):
     scenario = sioux_falls.replace(load=load)
-    result = savgym.evaluate(policy, scenario, state=calibration.backlog(scenario, behind))
+    result = savgym.evaluate(policy, scenario, backlog=behind)
     assert result.verdict == verdict
 
 
@@ -132,3 +132,40 @@ def test_the_floor(small):
     found = savgym.compare(["base-stock", "ppo"], crowded, steps=60, floor=True, workers=1)
     floor = found.scenarios[0]["wait_floor_minutes"]
     assert 4 < floor < min(row.result.mean_wait_minutes for row in found.rows)
+
+
+def test_a_backlog_is_steps_of_mean_arrivals(small):
+    thin = savgym.load_scenario("city-40", load=0.05)  # no pair has half a passenger
+    idle = savgym.evaluate(lambda obs: 0 * obs["waiting"], thin, [0], 1, backlog=20)
+    empty = savgym.evaluate(lambda obs: 0 * obs["waiting"], thin, [0], 1)
+    assert idle.still_waiting - empty.still_waiting == round(20 * thin.demand_per_step.sum()) > 0
+    row = savgym.compare("nearest", small, steps=30, backlog=20).rows[0]
+    assert row.result == savgym.evaluate("nearest", small, steps=30, backlog=20)
+    for bad, message in [({"backlog": -1}, "at least 0"), ({"backlog": 1e12}, "over the limit")]:
+        with pytest.raises(ValueError, match=message):
+            savgym.evaluate("nearest", small, **bad)
+    with pytest.raises(ValueError, match="not both"):
+        savgym.evaluate(
+            "nearest", small, backlog=5, state=gym.make("SAVDispatch-v0", scenario=small).reset()[0]
+        )
+
+
+def test_the_floor_starts_from_the_same_backlog():
+    one_zone = Scenario.from_matrices([[180]], [[70]], 5)
+    found = savgym.compare("serve-only", one_zone, steps=90, backlog=25, floor=True, workers=1)
+    best = found.rows[0].result.mean_wait_minutes
+    assert found.scenarios[0]["wait_floor_minutes"] == pytest.approx(best, rel=1e-5)
+    assert "from a backlog of 25 steps" in repr(found)
+
+
+def test_a_frontier_is_where_a_policy_also_recovers():
+    scenario = Scenario.from_matrices([[240]], [[1]], 500).replace(load=0.8)
+
+    def panics(obs):
+        """It uses 60% of the fleet while the queue is long, which it never is from empty."""
+        return np.minimum(obs["waiting"], obs["parked"] - 200 * (obs["waiting"].sum() > 2500))
+
+    found = savgym.frontier(panics, scenario, width=0.1)
+    assert found.low <= 0.6 <= found.high <= 0.7
+    assert (found.probes[0]["verdict"], found.probes[0]["backlog"]) == ("unstable", 60)
+    assert savgym.frontier(panics, scenario, width=0.1, backlog=0).low > 0.85

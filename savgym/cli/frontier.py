@@ -25,12 +25,16 @@ def command(
     load: Annotated[float | None, Option(help="The first load to try.")] = None,
     width: Annotated[float, Option(help="The widest bracket, as a share of the limit.")] = 0.02,
     schedule: o.UntilVerdict,
+    backlog: Annotated[
+        float | None,
+        Option(help="Steps of arrivals to recover from. By default 60, or three longest trips."),
+    ] = None,
     out: o.Out = Path("savgym-frontier"),
     where: Where,
     as_json: o.Json = False,
     loader: Loader,
 ) -> None:
-    """Find each policy's largest stable load. For exact max-pressure that takes hours."""
+    """Find each policy's largest load that is stable, from a backlog too."""
     from savgym.studies.search import search
     from savgym.sweep.fingerprint import describe
 
@@ -41,7 +45,7 @@ def command(
     with where.sweep(out, "probing loads") as sweep:
         for name in names:
             resolve(name)  # a mistyped name fails now, and not after the others have run
-        found = sweep.run([search(name, city, schedule, width) for name, city in cells])
+        found = sweep.run([search(name, city, schedule, width, backlog) for name, city in cells])
 
     rows: list[dict[str, Any]] = []
     table = [["policy", "scenario", "stable at", "unstable at", "trips/h", "LP limit, trips/h"]]
@@ -61,7 +65,12 @@ def command(
                 f"{name} on {city.name}: loads in the bracket stayed undecided; "
                 "raise --seeds or --max-steps"
             )
-    settings = {"seeds": schedule.seeds, "width": width, "max_steps": schedule.max_steps}
+    settings = {
+        "seeds": schedule.seeds,
+        "width": width,
+        "max_steps": schedule.max_steps,
+        "backlog": backlog,
+    }
     document = stamped("frontier", 1, {"settings": settings, "frontiers": rows})
     write_json(out / "frontier.json", document, indent=1)
     if as_json:

@@ -82,8 +82,9 @@ def _runs(
     steps: Annotated[
         int | None, Option(help="Steps per run. By default, until there is a verdict.")
     ] = None,
+    backlog: Annotated[float, Option(help="Start with these steps of arrivals waiting.")] = 0,
 ) -> Schedule:
-    return Schedule.checked(**vars(schedule) | {"steps": steps})
+    return Schedule.checked(schedule.seeds, steps, schedule.max_steps, backlog)
 
 
 Runs = Annotated[Schedule, Group(_runs)]

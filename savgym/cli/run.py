@@ -47,13 +47,24 @@ def command(
     described = fingerprint.describe(city)
     if as_json:
         print_json(
-            stamped("result", 1, {"policy": name, "scenario": described, **result.to_dict()})
+            stamped(
+                "result",
+                1,
+                {
+                    "policy": name,
+                    "scenario": described,
+                    "backlog": schedule.backlog,
+                    **result.to_dict(),
+                },
+            )
         )
     else:
         cells = tables.measures(result, described)
         rows = [["policy", name], *([key, text] for key, text in cells.items() if text)]
         print_table(tables.title(described), rows)
-        print(f"After {result.steps:,} steps on {len(result.seeds)} seeds: {result.reason}.")
+        runs = "1 run" if len(result.seeds) == 1 else f"{len(result.seeds)} seeds"
+        start = tables.from_backlog(schedule.backlog)
+        print(f"After {result.steps:,} steps on {runs}{start}: {result.reason}.")
     if plot:
         figure = plots.queues(
             {name: result}, city.step_seconds, plots.styles([name]), tables.title(described)

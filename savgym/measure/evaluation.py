@@ -25,6 +25,7 @@ def evaluate(
     steps: int | None = None,
     *,
     max_steps: int | None = None,
+    backlog: float = 0,
     state: Observation | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
@@ -37,10 +38,13 @@ def evaluate(
         steps: the length of each run. Without it, runs start at 1,000 steps (more for long trips
             or cycles) and double while the verdict is undecided.
         max_steps: the budget of each run without `steps`; by default 32 times that first length.
+        backlog: the steps of mean arrivals that are already waiting at the start.
         state: an observation to start from, in place of the evenly parked fleet.
         progress: called with the steps done and the steps planned so far, over all seeds.
     """
-    scenario, schedule = load_scenario(scenario), Schedule.checked(seeds, steps, max_steps)
+    scenario, schedule = load_scenario(scenario), Schedule.checked(seeds, steps, max_steps, backlog)
+    if backlog and state is not None:
+        raise ValueError("give a backlog or a state to start from, not both")
     *_, last = results_by_look(policy, scenario, schedule, state, progress)
     return last
 
@@ -56,6 +60,7 @@ def results_by_look(
     """The result each time that the runs are judged."""
     looks, seeds = schedule.looks(scenario), schedule.seeds
     marks = {length - window(scenario, length) for length in looks}
+    state = schedule.first_state(scenario) if state is None else state
     policy = as_policy(policy, scenario)
     runs = [Run(scenario, seed, state) for seed in seeds]
     paused: dict[int, Policy | None] = {}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from savgym.model import checks, lp
+from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
 from savgym.sources.load import Source, load_scenario
@@ -20,15 +21,22 @@ def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
     return minutes / max(passengers, 1)
 
 
-def least_waiting(scenario: Scenario, seed: int, steps: int) -> tuple[float, float]:
-    """The least minutes that all passengers together can wait, and how many they are."""
+def least_waiting(
+    scenario: Scenario, seed: int, steps: int, start: Observation | None = None
+) -> tuple[float, float]:
+    """The least minutes that all passengers together can wait, and how many they are.
+
+    In `start` the whole fleet must be parked.
+    """
     check_floor(scenario, steps)
     n, trip_steps = scenario.num_zones, scenario.trip_steps.ravel()
     simulation = Simulation(scenario)
-    simulation.reset(0, seed)
-    supply = np.r_[simulation.state.parked[0], np.zeros((steps - 1) * n)]
-    arrivals = np.zeros((n * n, steps))
-    for step in range(steps):
+    simulation.reset(0, seed, start)
+    # Whoever waits at the start arrived in the step before it, which has no vehicles and is step 0.
+    supply = np.r_[np.zeros(n), simulation.state.parked[0], np.zeros((steps - 1) * n)]
+    arrivals = np.zeros((n * n, steps := steps + 1))
+    arrivals[:, 0] = simulation.state.waiting.ravel()
+    for step in range(1, steps):
         simulation.step(np.zeros((n, n)))
         arrivals[:, step] = simulation.state.arrivals[0]
     if not arrivals.any():

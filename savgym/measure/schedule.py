@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from savgym.envs import EPISODE_STEPS
 from savgym.measure.verdict import shortest_run
 from savgym.model import checks
+from savgym.model.counts import Observation, count_shapes, first_parked
 from savgym.model.scenario import Scenario
 
 DEFAULT_SEEDS = (0, 1, 2)
@@ -21,9 +24,12 @@ class Schedule:
     seeds: list[int]
     steps: int | None = None
     max_steps: int | None = None
+    backlog: float = 0.0
 
     @classmethod
-    def checked(cls, seeds: Any, steps: Any = None, max_steps: Any = None) -> "Schedule":
+    def checked(
+        cls, seeds: Any, steps: Any = None, max_steps: Any = None, backlog: Any = 0
+    ) -> "Schedule":
         if not isinstance(seeds, Iterable):
             raise ValueError(f"seeds must be a list of seeds, such as range(5); got {seeds!r}")
         listed = [checks.whole("a seed", seed, 0) for seed in seeds]
@@ -37,7 +43,23 @@ class Schedule:
             listed,
             None if steps is None else checks.whole("steps", steps),
             None if max_steps is None else checks.whole("max_steps", max_steps),
+            checks.number("backlog", backlog, 0),
         )
+
+    def first_state(self, scenario: Scenario) -> Observation | None:
+        """The evenly parked fleet with `backlog` steps of mean arrivals waiting; None without."""
+        if not self.backlog:
+            return None
+        mean = scenario.demand_per_step * self.backlog
+        if mean.max() >= checks.MAX_COUNT:
+            raise ValueError(
+                f"a backlog of {self.backlog:g} steps makes a queue of {mean.max():,.0f}, over the "
+                f"limit of {checks.MAX_COUNT:,}"
+            )
+        # Rounded along the running sum, which keeps the total however thinly it is spread.
+        waiting = np.diff(np.rint(mean.cumsum()), prepend=0).reshape(mean.shape)
+        en_route = np.zeros(count_shapes(scenario)["en_route"])
+        return {"waiting": waiting, "parked": first_parked(scenario), "en_route": en_route}
 
     def looks(self, scenario: Scenario) -> list[int]:
         """The lengths at which the runs are judged."""

@@ -63,7 +63,12 @@ def caption(comparison: Findings, index: int) -> str:
     steps, reference = max((r.steps for r in results), default=0), comparison.settings["reference"]
     paired = f" The reference is {reference}; ± is a paired 95% interval." if reference else ""
     seconds = comparison.scenarios[index]["step_seconds"]
-    return f"Measured over {steps:,} steps of {seconds:g} s.{paired}"
+    start = from_backlog(comparison.settings.get("backlog", 0))
+    return f"Measured over {steps:,} steps of {seconds:g} s{start}.{paired}"
+
+
+def from_backlog(steps: float) -> str:
+    return f", from a backlog of {steps:g} steps" if steps else ""
 
 
 def failures(comparison: Findings) -> list[str]:
@@ -95,15 +100,27 @@ def as_csv(comparison: Findings) -> bytes:
     lists = ("growth_interval", "seeds")
     fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in lists]
     paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
+    backlog = comparison.settings.get("backlog", 0)
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["policy", "scenario", *_SETTINGS, *fields, *paired, "error", "format_version"])
+    writer.writerow(
+        [
+            "policy",
+            "scenario",
+            *_SETTINGS,
+            *fields,
+            *paired,
+            "error",
+            "format_version",
+            "backlog_steps",
+        ]
+    )
     for row in comparison.rows:
         scenario: Mapping[str, Any] = comparison.scenarios[row.scenario]
         values = [row.policy, scenario["name"], *(scenario[name] for name in _SETTINGS)]
         values += [getattr(row.result, name, None) for name in fields]
         values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
-        writer.writerow([as_cell(value) for value in (*values, row.error, 1)])
+        writer.writerow([as_cell(value) for value in (*values, row.error, 1, backlog)])
     return text.getvalue().encode()
 
 

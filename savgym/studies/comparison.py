@@ -1,6 +1,7 @@
 """`compare`: policies side by side on the same passengers, and the stored form of the answer."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -17,6 +18,7 @@ from savgym.measure.policy import PolicyLike, as_policy, label, resolve
 from savgym.measure.result import Result
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
+from savgym.model.counts import Observation
 from savgym.model.files import (
     RELEASE,
     PathLike,
@@ -41,7 +43,7 @@ class Comparison:
     """What `compare` found. `print` gives its table.
 
     Attributes:
-        settings: `seeds`, `steps`, `max_steps` and `reference`.
+        settings: `seeds`, `steps`, `max_steps`, `backlog` and `reference`.
         scenarios: the settings of each, with its `zone_labels` and `wait_floor_minutes`.
         savgym_version: the release that ran it.
     """
@@ -94,6 +96,7 @@ def compare(
     steps: int | None = None,
     *,
     max_steps: int | None = None,
+    backlog: float = 0,
     reference: str | None = None,
     floor: bool = False,
     out: PathLike | None = None,
@@ -107,16 +110,15 @@ def compare(
     Args:
         policies: names, factories or policies; a mapping gives them labels. One that raises gets a
             row with its error, and the others finish.
-        seeds, steps, max_steps: as for `evaluate`. Without `steps`, the measures cover the first
-            length, which all policies ran, and only the verdict uses the longer runs.
+        seeds, steps, max_steps, backlog: as for `evaluate`. Without `steps`, the measures cover the
+            first length, which all policies ran, and only the verdict uses the longer runs.
         reference: the label that differences are taken from; "max-pressure" if that is present.
         floor: also solve `wait_floor` for each seed. Keep `steps` short.
         out: a folder for the results. Finished runs are kept in it, and a repeat reuses those
             that are still valid, unless `fresh` is set.
         workers, executor: where to run; by default on all cores. A Dask client is an executor too.
     """
-    named, schedule = _named(policies), Schedule.checked(seeds, steps, max_steps)
-    seeds = schedule.seeds
+    named, schedule = _named(policies), Schedule.checked(seeds, steps, max_steps, backlog)
     if reference is None:
         reference = "max-pressure" if "max-pressure" in named else None
     else:
@@ -133,7 +135,10 @@ def compare(
     jobs = [Job(_measure, named[name], (cities[i], schedule)) for name, i in cells]
     for city, length in zip(cities, lengths, strict=True) if floor else ():
         check_floor(city, length)
-        jobs += [Job(_floor, None, (city, seed, length)) for seed in seeds]
+        jobs += [
+            Job(_floor, None, (city, seed, length, schedule.first_state(city)))
+            for seed in schedule.seeds
+        ]
     cache = None if out is None else Path(out) / "runs"
     outcomes = Sweep(cache, workers, executor, progress, fresh).run([single(job) for job in jobs])
 
@@ -144,9 +149,9 @@ def compare(
         result, base = results.get((name, i)), results.get((str(reference), i))
         differences = None if name == reference else _differences(result, base)
         rows.append(Row(name, i, result, outcome.error, differences))
-    described = []
+    described, of_floors = [], iter(outcomes[len(cells) :])
     for i, city in enumerate(cities):
-        floors = outcomes[len(cells) :][i * len(seeds) : (i + 1) * len(seeds)]
+        floors = list(itertools.islice(of_floors, len(schedule.seeds)))
         rows += [Row("(floor)", i, None, o.error, None) for o in floors if o.error][:1]
         bound = _pooled_floor([o.value for o in floors])
         described.append(
@@ -187,8 +192,10 @@ def _measure(
     return looks[0].to_dict() | {name: getattr(looks[-1], name) for name in judged}
 
 
-def _floor(_: None, __: Watch, scenario: Scenario, seed: int, steps: int) -> list[float]:
-    return list(least_waiting(scenario, seed, steps))
+def _floor(
+    _: None, __: Watch, scenario: Scenario, seed: int, steps: int, start: Observation | None
+) -> list[float]:
+    return list(least_waiting(scenario, seed, steps, start))
 
 
 def _pooled_floor(floors: list[Any]) -> float | None:

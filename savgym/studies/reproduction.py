@@ -9,7 +9,7 @@ import numpy as np
 
 from savgym.envs import EPISODE_STEPS
 from savgym.measure.evaluation import Watch, results_by_look
-from savgym.measure.policy import make_policy
+from savgym.measure.policy import make_policy, reset_policy
 from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped
 from savgym.model.scenario import Scenario
@@ -51,6 +51,10 @@ def reproduce(design: Design, sweep: Sweep) -> dict[str, Any]:
     return stamped("reproduction", 1, body)
 
 
+def _at_paper_horizon(policy: str) -> str:
+    return f"{policy}@horizon={PAPER_HORIZON}" if policy in (EXACT, FAST) else policy
+
+
 def _value(job: Job) -> Task:
     outcome = yield job
     if outcome.error:
@@ -60,22 +64,34 @@ def _value(job: Job) -> Task:
 
 def _queues(design: Design, load: float) -> Task:
     scenario = load_scenario(PATTERNS["off-peak"], load=load)
-    return {"load": load, **(yield from _value(Job(_episode, design.runner, (scenario,))))}
+    return {
+        "load": load,
+        **(yield from _value(Job(_episode, _at_paper_horizon(design.runner), (scenario,)))),
+    }
 
 
 def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
-    """The frontier at one setting, then the paper's measures at its largest stable demand."""
+    """The frontier at one setting, then the paper's measures at its largest stable demand.
+
+    As in the paper, every run starts with no one waiting.
+    """
     scenario = load_scenario(PATTERNS[pattern], fleet_size=fleet, load=0.9)
     policy = f"{design.searcher}@horizon={horizon}"
     frontier = yield from search(
-        policy, scenario, Schedule(list(design.seeds), None, design.max_steps), design.width
+        policy,
+        scenario,
+        Schedule(list(design.seeds), None, design.max_steps),
+        design.width,
+        backlog=0,
     )
     if isinstance(frontier, str):
         raise RuntimeError(f"{policy} failed {frontier}")
     point = {"pattern": pattern, "fleet": fleet, "horizon": horizon, "frontier": frontier.to_dict()}
     edge = scenario.replace(load=frontier.low) if frontier.low else None
     if edge and horizon == PAPER_HORIZON:
-        point["episode"] = yield from _value(Job(_episode, design.runner, (edge,)))
+        point["episode"] = yield from _value(
+            Job(_episode, _at_paper_horizon(design.runner), (edge,))
+        )
     if edge and fleet == PAPER_FLEET and horizon in design.horizons:
         job = Job(_solve_seconds, f"{EXACT}@horizon={horizon}", (edge, policy, design.timed_solves))
         point["solve_seconds"] = yield from _value(job)
@@ -90,13 +106,14 @@ def _episode(policy: str, watch: Watch, scenario: Scenario) -> dict[str, Any]:
 def _solve_seconds(
     policy: str, watch: Watch, scenario: Scenario, driver: str, solves: int
 ) -> float:
-    """The median CPU time of `policy` on states spread over an episode that `driver` runs."""
+    """The median CPU time of `policy`, from cold, on states along an episode that `driver` runs."""
     timed, driving = make_policy(policy, scenario), make_policy(driver, scenario)
     simulation, seconds = Simulation(scenario), []
     simulation.reset(0, 0)
     for step in range(1, EPISODE_STEPS + 1):
         observation = simulation.observe()
         if step % (EPISODE_STEPS // solves) == 0:
+            reset_policy(timed)
             started = time.process_time()
             timed(observation)
             seconds.append(time.process_time() - started)

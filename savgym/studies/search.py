@@ -1,4 +1,4 @@
-"""`frontier`: the largest demand at which a policy is stable."""
+"""`frontier`: the largest demand at which a policy is stable, and recovers from a backlog."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -19,11 +19,15 @@ from savgym.sweep.tasks import Progress, Sweep, Task
 
 # Until a load is unstable the search climbs, first gently, as most policies fail just above 1.
 _GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
+# More than a policy that keeps up leaves waiting, yet cleared in a few thousand steps.
+_BACKLOG_STEPS, _BACKLOG_TRIPS = 60, 3
+_WORSE = ("stable", "undecided", "unstable")
 _NEARLY = 0.98  # of the width: a bracket of this size is narrow enough whatever the rounding
 
 
 class Probe(TypedDict):
     load: float
+    backlog: float
     verdict: str
     growth: float | None
     steps: int
@@ -38,8 +42,8 @@ class Frontier:
         low, high: as shares of the LP's limit, that is, as loads.
         resolved: whether the bracket is as narrow as was asked. It is not when too many loads
             inside it stayed undecided; more seeds or a larger budget then help.
-        probes: each `load` tried, in order, with its `verdict`, `growth`, `steps` and
-            `mean_wait_minutes`.
+        probes: each `load` tried, in order, with the `verdict`, `growth`, `steps`,
+            `mean_wait_minutes` and starting `backlog` of the trial that decided it.
     """
 
     low: float
@@ -61,6 +65,7 @@ def frontier(
     *,
     width: float = 0.02,
     max_steps: int | None = None,
+    backlog: float | None = None,
     cache: PathLike | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -68,22 +73,36 @@ def frontier(
 ) -> Frontier:
     """Bracket the largest stable load of a policy, no wider than `width`.
 
+    A load is stable if the policy is so both from an empty start and from `backlog` steps of
+    arrivals: by default 60, or three longest trips if that is more. 0 leaves that trial out.
+
     The search starts from the scenario's own demand and follows only the verdicts of `evaluate`;
     the LP's limit is just the unit of the answer. A name or factory is made anew for each demand.
     Finished probes are kept in the folder `cache`, if given, and reused unless `fresh` is set.
     """
-    task = search(policy, load_scenario(scenario), Schedule.checked(seeds, None, max_steps), width)
+    task = search(
+        policy, load_scenario(scenario), Schedule.checked(seeds, None, max_steps), width, backlog
+    )
     (found,) = Sweep(cache, None, executor, progress, fresh).run([task])
     if isinstance(found, str):
         raise RuntimeError(f"policy {label(policy)!r} failed {found}")
     return found
 
 
-def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: float) -> Task:
+def search(
+    policy: PolicyLike,
+    scenario: Scenario,
+    schedule: Schedule,
+    width: float,
+    backlog: float | None = None,
+) -> Task:
     """A task that returns a `Frontier`, or the message of the policy's failure."""
     if scenario.patience:
         raise ValueError("with patience every queue is bounded, so there is no frontier to find")
     scenario.replace(load=1)  # refuses a replay now, before any job has run
+    if backlog is None:
+        backlog = max(_BACKLOG_STEPS, _BACKLOG_TRIPS * int(scenario.trip_steps.max()))
+    schedule = dataclasses.replace(schedule, backlog=checks.number("backlog", backlog, 0))
     return _search(policy, scenario, schedule, checks.number("width", width, 0.001))
 
 
@@ -91,10 +110,16 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: f
     probes: list[Probe] = []
     load: float | None = capacity.load(scenario)
     while load is not None:
-        outcome = yield Job(_probe, policy, (scenario.replace(load=load), schedule))
-        if outcome.error:
-            return f"at load {load:.3f}: {outcome.error}"
-        probes.append({"load": load} | outcome.value)
+        trials: list[Probe] = []
+        for backlog in sorted({0.0, schedule.backlog}):
+            start = dataclasses.replace(schedule, backlog=backlog)
+            outcome = yield Job(_probe, policy, (scenario.replace(load=load), start))
+            if outcome.error:
+                return f"at load {load:.3f}: {outcome.error}"
+            trials.append({"load": load, "backlog": backlog} | outcome.value)
+            if trials[-1]["verdict"] == "unstable":
+                break
+        probes.append(max(reversed(trials), key=lambda trial: _WORSE.index(trial["verdict"])))
         load = _next_load(probes, width)
     (low, high), limit = _bracket(probes), capacity.max_stable_demand(scenario)
     if high == float("inf"):
