@@ -10,6 +10,7 @@ import pytest
 import savgym
 from savgym import Scenario
 from savgym.baselines import Nearest
+from savgym.demand import Patience, Replay
 from savgym.measure.trend import Evidence
 from savgym.measure.verdict import judge
 
@@ -169,3 +170,17 @@ def test_a_frontier_is_where_a_policy_also_recovers():
     assert found.low <= 0.6 <= found.high <= 0.7
     assert (found.probes[0]["verdict"], found.probes[0]["backlog"]) == ("unstable", 60)
     assert savgym.frontier(panics, scenario, width=0.1, backlog=0).low > 0.85
+
+
+@pytest.mark.parametrize(
+    "arrivals", ["deterministic", Replay([5, 70, 70], [0, 1, 1], [1, 0, 0], 300)]
+)
+def test_seeds_that_draw_nothing_are_one_run(arrivals):
+    scenario = Scenario([[0, 90], [90, 0]], [[0, 12], [24, 0]], 3, arrivals=arrivals)
+    policies = ["nearest", "serve-only"]
+    found = savgym.compare(policies, scenario, steps=60, reference="nearest", floor=True, workers=1)
+    assert found.rows[1].result.seeds == [0]
+    assert found.rows[1].differences["mean_wait_minutes"][1:] == [None, None]
+    assert "±" not in repr(found) and found.scenarios[0]["wait_floor_minutes"] >= 1
+    leaving = savgym.load_scenario(scenario, patience=Patience(120, random=True))
+    assert savgym.evaluate("nearest", leaving, steps=9).seeds == [0, 1, 2]

@@ -34,7 +34,8 @@ def evaluate(
     Args:
         policy: a callable from an observation to flows, whose `reset()`, if it has one, is called
             before each seed; or a name or factory, as for `savgym.baselines.make_policy`.
-        seeds: one run each. A seed gives the passengers of `env.reset(seed=seed)`.
+        seeds: one run each. A seed gives the passengers of `env.reset(seed=seed)`. With
+            deterministic arrivals or a replay they would all be the same, and only the first runs.
         steps: the length of each run. Without it, runs start at 1,000 steps (more for long trips
             or cycles) and double while the verdict is undecided.
         max_steps: the budget of each run without `steps`; by default 32 times that first length.
@@ -58,7 +59,7 @@ def results_by_look(
     watch: Watch | None = None,
 ) -> Iterator[Result]:
     """The result each time that the runs are judged."""
-    looks, seeds = schedule.looks(scenario), schedule.seeds
+    looks, seeds = schedule.looks(scenario), schedule.distinct_seeds(scenario)
     marks = {length - window(scenario, length) for length in looks}
     state = schedule.first_state(scenario) if state is None else state
     policy = as_policy(policy, scenario)

@@ -10,6 +10,7 @@ from savgym.envs import EPISODE_STEPS
 from savgym.measure.verdict import shortest_run
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, first_parked
+from savgym.model.demand import Replay
 from savgym.model.scenario import Scenario
 
 DEFAULT_SEEDS = (0, 1, 2)
@@ -45,6 +46,12 @@ class Schedule:
             None if max_steps is None else checks.whole("max_steps", max_steps),
             checks.number("backlog", backlog, 0),
         )
+
+    def distinct_seeds(self, scenario: Scenario) -> list[int]:
+        """Where nothing is drawn, all seeds are one run, and an interval over them has no width."""
+        fixed = isinstance(scenario.arrivals, Replay) or scenario.arrivals == "deterministic"
+        drawn = not fixed or (scenario.patience is not None and scenario.patience.random)
+        return self.seeds if drawn else self.seeds[:1]
 
     def first_state(self, scenario: Scenario) -> Observation | None:
         """The evenly parked fleet with `backlog` steps of mean arrivals waiting; None without."""

@@ -62,6 +62,9 @@ def caption(comparison: Findings, index: int) -> str:
     results = [row.result for row in comparison.rows if row.scenario == index and row.result]
     steps, reference = max((r.steps for r in results), default=0), comparison.settings["reference"]
     paired = f" The reference is {reference}; ± is a paired 95% interval." if reference else ""
+    if results and all(len(result.seeds) == 1 for result in results):
+        paired = f" The reference is {reference}." if reference else ""
+        paired += " This is one run, which gives no interval."
     seconds = comparison.scenarios[index]["step_seconds"]
     start = from_backlog(comparison.settings.get("backlog", 0))
     return f"Measured over {steps:,} steps of {seconds:g} s{start}.{paired}"

@@ -137,7 +137,7 @@ def compare(
         check_floor(city, length)
         jobs += [
             Job(_floor, None, (city, seed, length, schedule.first_state(city)))
-            for seed in schedule.seeds
+            for seed in schedule.distinct_seeds(city)
         ]
     cache = None if out is None else Path(out) / "runs"
     outcomes = Sweep(cache, workers, executor, progress, fresh).run([single(job) for job in jobs])
@@ -151,7 +151,7 @@ def compare(
         rows.append(Row(name, i, result, outcome.error, differences))
     described, of_floors = [], iter(outcomes[len(cells) :])
     for i, city in enumerate(cities):
-        floors = list(itertools.islice(of_floors, len(schedule.seeds)))
+        floors = list(itertools.islice(of_floors, len(schedule.distinct_seeds(city))))
         rows += [Row("(floor)", i, None, o.error, None) for o in floors if o.error][:1]
         bound = _pooled_floor([o.value for o in floors])
         described.append(
