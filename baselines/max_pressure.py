@@ -1,11 +1,11 @@
 """The max-pressure model predictive control of section 3.4."""
 
-import math
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from savgym.baselines.horizon import SERVED_SHARE, LongHorizon, short_horizon
 from savgym.baselines.rounding import round_flows
 from savgym.baselines.solvers.exact import Exact
 from savgym.baselines.solvers.first_order import FirstOrder
@@ -24,7 +24,7 @@ class Plan:
     Attributes:
         objective: its value in (6).
         flows: (n, n) its first slot, rounded to whole vehicles: the action.
-        loaded, empty: (T, n, n) the paper's v and f - v.
+        loaded, empty: (T, n, n) the paper's v and f - v. T is the horizon that was used.
     """
 
     objective: float
@@ -36,7 +36,10 @@ class Plan:
 class MaxPressure:
     """The reference policy: solves LP (13) to optimality and carries out its first slot.
 
-    `horizon` is T in steps: by default 2,400 s or 1.4 times the longest trip, whichever is longer.
+    A `horizon` that is given is T at every step, as in the paper. Without one, T is 2,400 s or 1.4
+    longest trips while that plan serves 98% of those waiting, and four longest trips or more when
+    it does not; the attribute `horizon` is then the short one.
+
     `lam` is the lambda of (6). Each solve starts from the last, until `reset()`. A solver failure
     raises `savgym.SolverError`.
     """
@@ -45,10 +48,9 @@ class MaxPressure:
 
     def __init__(self, scenario: Scenario, horizon: int | None = None, lam: float = 0.01) -> None:
         longest = int(scenario.trip_steps.max())
-        if horizon is None:
-            seconds = max(2400, 1.4 * scenario.travel_seconds.max())
-            horizon = max(math.ceil(seconds / scenario.step_seconds - 1e-6), longest + 1)
-        self.horizon = checks.whole("horizon", horizon)
+        self.horizon = (
+            short_horizon(scenario) if horizon is None else checks.whole("horizon", horizon)
+        )
         self.lam = checks.number("lam", lam, 0)
         size = scenario.num_zones**2 * self.horizon
         if size > _MAX_FLOWS:
@@ -64,35 +66,51 @@ class MaxPressure:
                 stacklevel=2,
             )
         self._shapes = count_shapes(scenario)
-        self._trip_steps = np.minimum(scenario.trip_steps, self.horizon).astype(np.uint32)
+        self._trip_steps = scenario.trip_steps.astype(np.uint32)
+        most = _MAX_FLOWS // scenario.num_zones**2
+        self._long = LongHorizon(scenario, most) if horizon is None else None
         self.reset()
 
     def reset(self) -> None:
-        """Forget the last solution, from which the next solve would start."""
-        self._solver = self._SOLVER()
+        """Forget the last solutions, from which the next would start, and the backlog's course."""
+        self._solver, self._long_solver = self._SOLVER(), self._SOLVER()
+        if self._long:
+            self._long.reset()
 
     def __call__(self, observation: Observation) -> np.ndarray:
         counts = read_counts(observation, self._shapes)
-        return _first_slot(self._solve(counts), counts)
+        return _first_slot(self._solve(counts)[0], counts)
 
     def plan(self, observation: Observation) -> Plan:
         counts = read_counts(observation, self._shapes)
-        found = self._solve(counts)
+        found, slots = self._solve(counts)
         kind, origin, destination, slot, flow = found.trips.where(found.trips.kind < STAY)
-        dense = np.zeros((2, self.horizon, *counts.waiting.shape))
+        dense = np.zeros((2, slots, *counts.waiting.shape))
         np.add.at(dense, (kind, slot, origin, destination), flow)
         first = _first_slot(found, counts)
-        return Plan(found.value / self.horizon, first, dense[LOADED], dense[EMPTY])
+        return Plan(found.value / slots, first, dense[LOADED], dense[EMPTY])
 
-    def _solve(self, counts: Counts) -> Solution:
+    def _solve(self, counts: Counts) -> tuple[Solution, int]:
+        """The solution and its horizon."""
         if not counts.waiting.any():
             self.reset()
-            return Solution(NO_TRIPS, 0.0, np.zeros(counts.waiting.shape))
-        supply = np.zeros((len(counts.parked), self.horizon), np.float32)
-        known = np.vstack([counts.parked, counts.en_route])[: self.horizon]
+            return Solution(NO_TRIPS, 0.0, np.zeros(counts.waiting.shape)), self.horizon
+        if self._long is None:
+            return self._solver.solve(self._problem(counts, self.horizon)), self.horizon
+        if self._long.short_may_do(counts.waiting):
+            found = self._solver.solve(self._problem(counts, self.horizon))
+            served = found.trips.flow[found.trips.kind == LOADED].sum()
+            if served >= SERVED_SHARE * counts.waiting.sum():
+                return found, self.horizon
+        slots = self._long.next(counts.waiting)
+        return self._long_solver.solve(self._problem(counts, slots)), slots
+
+    def _problem(self, counts: Counts, slots: int) -> Problem:
+        supply = np.zeros((len(counts.parked), slots), np.float32)
+        known = np.vstack([counts.parked, counts.en_route])[:slots]
         supply[:, : len(known)] = known.T  # vehicles under way enter (9)
         waiting = counts.waiting.astype(np.float32)
-        return self._solver.solve(Problem(self._trip_steps, waiting, supply, self.lam))
+        return Problem(np.minimum(self._trip_steps, np.uint32(slots)), waiting, supply, self.lam)
 
 
 class MaxPressureFast(MaxPressure):

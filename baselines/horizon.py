@@ -1,0 +1,77 @@
+"""The horizon that max-pressure plans over when none is given; docs/policies.md has the reasons.
+
+It looks at the queues and never at the demand. A backlog is counted in steps of work for the
+whole fleet.
+"""
+
+import math
+
+import numpy as np
+
+from savgym.model.scenario import Scenario
+
+SERVED_SHARE = 0.98  # of those waiting: while the short plan serves these, it is kept
+_SHORT_SECONDS, _SHORT_TRIPS = 2400, 1.4  # the paper's horizon, and that over its longest trip
+# Set on cities 1,000 to 1,015 of benchmarks/random_cities.py. Lengths are in longest trips.
+_LONG_TRIPS, _LEAST_LONG_STEPS = 4, 32
+_SPREAD = 0.5  # long horizons go up to this share above the first
+_WATCH = 1.5  # first long horizons in each half of the stretch over which a backlog must fall
+_LEAST_FALL = 0.005  # of the backlog, in steps of work a step
+_DEEP_TRIPS = 200  # the backlog from which plans are followed to their end
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever the cycles of a city
+
+
+def short_horizon(scenario: Scenario) -> int:
+    seconds = max(_SHORT_SECONDS, _SHORT_TRIPS * scenario.travel_seconds.max())
+    return max(
+        math.ceil(seconds / scenario.step_seconds - 1e-6), int(scenario.trip_steps.max()) + 1
+    )
+
+
+class LongHorizon:
+    """Horizons of at most `most` steps, for a backlog that the short one cannot serve."""
+
+    def __init__(self, scenario: Scenario, most: int) -> None:
+        self._trip_steps, self._fleet = scenario.trip_steps, scenario.fleet_size
+        self._short, self._longest = short_horizon(scenario), int(scenario.trip_steps.max())
+        self._first = max(_LONG_TRIPS * self._longest, _LEAST_LONG_STEPS, self._short)
+        self._most, self._shortest_first = most, np.argsort(scenario.trip_steps, axis=None)
+        self.reset()
+
+    def reset(self) -> None:
+        self._changes, self._frame_left = 0, 0
+        self._backlogs: list[float] = []
+
+    def short_may_do(self, waiting: np.ndarray) -> bool:
+        """False where counting shows that no short plan is good enough, which saves solving one."""
+        if self._frame_left:
+            return False
+        # Each vehicle's last trip may end past the horizon. The others have to fit inside it.
+        inside = SERVED_SHARE * waiting.sum() - self._fleet
+        if inside <= 0:
+            return True
+        queues = waiting.ravel()[self._shortest_first]
+        served = np.clip(inside - (queues.cumsum() - queues), 0, queues)
+        return served @ self._trip_steps.ravel()[self._shortest_first] <= self._fleet * self._short
+
+    def next(self, waiting: np.ndarray) -> int:
+        """This step's horizon."""
+        backlog = float((waiting * self._trip_steps).sum()) / self._fleet
+        if not self._frame_left and backlog > _DEEP_TRIPS * self._longest:
+            # The cube root grows without bound, but slowly enough for the proof.
+            frame = self._first * (backlog / self._longest) ** (1 / 3)
+            self._frame_left = min(math.ceil(frame), self._most)
+        if self._frame_left:
+            self._frame_left -= 1
+            return self._frame_left + 1
+        self._watch(backlog)
+        return min(round(self._first * (1 + _SPREAD * (self._changes * _GOLDEN % 1))), self._most)
+
+    def _watch(self, backlog: float) -> None:
+        """Some horizons lose however long they are, so one that does not gain is changed."""
+        self._backlogs.append(backlog)
+        half = round(_WATCH * self._first)
+        if len(self._backlogs) == 2 * half:
+            before, after = np.reshape(self._backlogs, (2, half)).mean(axis=1)
+            self._changes += bool(before - after < _LEAST_FALL * half)
+            self._backlogs.clear()
