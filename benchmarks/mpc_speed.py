@@ -4,6 +4,7 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -13,8 +14,10 @@ from literal_lp import literal_objective
 import savgym
 from savgym.baselines import MaxPressure, MaxPressureFast, make_policy
 
+HORIZON = 40
+CHICAGO = Path(__file__).parents[2] / "shared/data/tntp/Chicago-Sketch"
 # Scenario options, the steps or queue to reach first, states timed, and those the baseline solves.
-CASES = {
+CASES: dict[str, tuple[dict[str, Any], tuple[int, int], int, int]] = {
     "Sioux Falls, load 0.8": ({"source": "sioux-falls"}, (100, 0), 60, 12),
     "Sioux Falls, load 1.05": ({"source": "sioux-falls", "load": 1.05}, (0, 1400), 30, 3),
     "110 zones, 2,000 vehicles": (
@@ -23,7 +26,15 @@ CASES = {
         15,
         1,
     ),
+    "`city-240`": ({"source": "city-240"}, (30, 0), 15, 0),
 }
+if CHICAGO.is_dir():
+    CASES["Chicago-Sketch"] = (
+        {"source": CHICAGO, "step_seconds": 300, "fleet_size": 10_000, "load": 0.8},
+        (20, 0),
+        5,
+        0,
+    )
 BASELINE_SECONDS = 60  # after which its time is reported as a lower bound
 
 
@@ -38,8 +49,8 @@ def closed_loop(options: dict[str, Any], lead: tuple[int, int], count: int) -> d
     scenario = savgym.load_scenario(**options)
     env = gym.make("SAVDispatch-v0", scenario=scenario).unwrapped
     exact, fast, agent = (
-        MaxPressure(scenario),
-        MaxPressureFast(scenario),
+        MaxPressure(scenario, HORIZON),
+        MaxPressureFast(scenario, HORIZON),
         make_policy("ppo", scenario),
     )
     obs, _ = env.reset(seed=0)
@@ -67,24 +78,26 @@ def column(
     exact, fast, agent, best, rough = run["rows"].T
     steps, seconds, stopped = run["scenario"].trip_steps, [], False
     for obs, objective in zip(run["states"][:solved], best, strict=False):
-        taken, value = timed(literal_objective, steps, obs, 40, 0.01, BASELINE_SECONDS)
+        taken, value = timed(literal_objective, steps, obs, HORIZON, 0.01, BASELINE_SECONDS)
         seconds.append(taken)
         stopped |= value is None
         if value is not None and abs(value - objective) > 1e-6 * value:
             raise RuntimeError(f"the exact policy found {objective}, the literal LP {value}")
-    base, bound = np.median(seconds), "over " * stopped
+    base, bound = np.median(seconds or [np.nan]), "over " * stopped
 
     def speed(times: np.ndarray) -> str:
-        return f"{np.median(times) * 1000:,.1f} ms, {bound}{base / np.median(times):,.0f} x"
+        ratio = f", {bound}{base / np.median(times):,.0f} x" if solved else ""
+        return f"{np.median(times) * 1000:,.1f} ms{ratio}"
 
     return {
         "passengers waiting": f"{np.mean([obs['waiting'].sum() for obs in run['states']]):,.0f}",
         "states timed (by the baseline)": f"{count} ({solved})",
-        "baseline": f"{bound}{base:.3g} s",
+        "baseline": f"{bound}{base:.3g} s" if solved else "not run",
         "`max-pressure`": speed(exact),
         "its slowest solve over its median": f"{exact.max() / np.median(exact):.1f}",
         "`max-pressure-fast`": speed(fast),
-        "its share of the exact objective": f"{np.mean(rough / best):.2%}",
+        "the exact time over the fast one": f"{np.median(exact) / np.median(fast):,.1f} x",
+        "the fast objective over the exact": f"{np.mean(rough / best):.2%}",
         "`ppo`, and its share of `max-pressure`'s time": f"{np.median(agent) * 1000:.2f} ms, "
         f"1/{np.median(exact) / np.median(agent):,.0f}",
         "peak memory of the process": f"{run['megabytes']:.0f} MB",
