@@ -6,7 +6,7 @@ the extras need an inverse, of pairs x pairs; the rest follows by walking the tr
 is an arc from the root to itself.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ LEAST_PIVOT = 1e-5
 # Most basic flows are 0. Lifting each by a random amount of this size breaks their ties, so that
 # the method cannot cycle.
 LIFT = 1e-9
+# One type for all indices and constants, or Numba would compile a kernel for each that it meets.
+index: Any = np.int64
 
 
 class Arcs(NamedTuple):
@@ -147,7 +149,7 @@ def blocking(basis: Basis, changed: np.ndarray, sign: float) -> tuple[int, float
     for a in changed:
         fall = -sign * basis.change[a]
         if fall > LEAST_PIVOT and basis.arcs.flow[a] < step * fall:
-            first, step = np.int64(a), basis.arcs.flow[a] / fall
+            first, step = index(a), basis.arcs.flow[a] / fall
     return first, step
 
 
@@ -219,7 +221,7 @@ def _row_of(basis: Basis, a: int) -> int:
 def _crossing(basis: Basis, a: int, top: int) -> int:
     """1 if the arc enters the subtree of `top`, -1 if it leaves it, else 0."""
     tree, arcs = basis.tree, basis.arcs
-    return np.int64(_under(tree, arcs.head[a], top)) - np.int64(_under(tree, arcs.tail[a], top))
+    return index(_under(tree, arcs.head[a], top)) - index(_under(tree, arcs.tail[a], top))
 
 
 @kernel
@@ -229,7 +231,7 @@ def _graft(basis: Basis, a: int, top: int) -> None:
     inner, outer = arcs.tail[a], arcs.head[a]
     if _crossing(basis, a, top) > 0:
         inner, outer = outer, inner
-    moved, start, hook = np.int64(size[top]), np.int64(place[top]), np.int64(place[outer])
+    moved, start, hook = index(size[top]), index(place[top]), index(place[outer])
     giving, taking = parent[top], outer
     while not _under(basis.tree, outer, giving):
         size[giving] -= moved
@@ -240,9 +242,9 @@ def _graft(basis: Basis, a: int, top: int) -> None:
 
     # The path from `inner` up to `top` is turned over. Each node on it is followed, in the new
     # order, by what was under it and is not under the node before.
-    node, above, done, done_from = inner, outer, 0, np.int64(place[inner])
+    node, above, done, done_from = inner, outer, 0, index(place[inner])
     while True:
-        begin, whole, filled = np.int64(place[node]), np.int64(size[node]), done
+        begin, whole, filled = index(place[node]), index(size[node]), done
         for low, high in ((begin, done_from), (done_from + done, begin + whole)):
             for i in range(low, high):
                 spare[filled] = order[i]

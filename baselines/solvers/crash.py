@@ -57,7 +57,7 @@ def _plant(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) ->
         for s in range(n):
             slack = first_extra + basis.pair_of[r, s]
             if slack < end:
-                b.write_arc(problem, basis, slack, np.int64(SLACK), r, s, np.int64(0))
+                b.write_arc(problem, basis, slack, b.index(SLACK), r, s, b.index(0))
                 arcs.flow[slack], arcs.provisional[slack] = problem.waiting[r, s], True
     stays = basis.listed
     for i in range(len(trips.flow)):
@@ -76,7 +76,7 @@ def _plant(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) ->
         for r in range(n):
             node = r * slots + t
             if stays[node] or at_hand[node] > _NO_FLOW:
-                b.write_arc(problem, basis, end, np.int64(STAY), r, r, t)
+                b.write_arc(problem, basis, end, b.index(STAY), r, r, t)
                 end = _offer(arcs, end, max(at_hand[node], 0.0), at_hand)
             stays[node] = False
     return end
@@ -90,7 +90,7 @@ def _offer(arcs: Arcs, end: int, flow: float, at_hand: np.ndarray) -> int:
     at_hand[node] -= flow
     at_hand[arcs.head[end]] += flow
     if bare or flow > arcs.flow[node]:
-        b.swap(arcs, np.int64(node), end)
+        b.swap(arcs, b.index(node), end)
     return end + (not bare)
 
 
@@ -102,7 +102,7 @@ def _fill_bare_nodes(problem: Problem, basis: Basis) -> None:
         for r in range(n):
             node = r * slots + t
             if arcs.provisional[node]:
-                best, kind, to = worth[node + 1] if t + 1 < slots else 0.0, np.int64(STAY), r
+                best, kind, to = worth[node + 1] if t + 1 < slots else 0.0, b.index(STAY), r
                 for s in range(n):
                     back, pair = t + problem.trip_steps[r, s], basis.pair_of[r, s]
                     empty = (worth[s * slots + back] if back < slots else 0.0) - problem.lam
@@ -153,7 +153,7 @@ def _swap_in(basis: Basis, end: int) -> None:
             if arcs.flow[a] < _NO_FLOW and pivot > _SOUND_PIVOT and (used or arcs.provisional[a]):
                 score = pivot * (1 + (a >= len(basis.worth))) + 2 * arcs.provisional[a]
                 if score > top:
-                    leaving, top = np.int64(a), score
+                    leaving, top = b.index(a), score
         if leaving < 0 and used:
             # It closes a cycle of flows: push round that, the way that gains, until one is 0.
             sign = 1.0 if gain > 0 else -1.0

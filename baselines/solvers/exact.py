@@ -46,7 +46,7 @@ class Exact:
 
     def _by_simplex(self, problem: Problem) -> Solution | None:
         """With as many pivots as take the time of the interior-point method."""
-        nodes, pairs = problem.supply.size, np.count_nonzero(problem.waiting)
+        nodes, pairs = problem.supply.size, int(np.count_nonzero(problem.waiting))
         if pairs > _MOST_SIDE:
             return None
         flows = nodes * len(problem.waiting)

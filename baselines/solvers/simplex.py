@@ -121,7 +121,7 @@ def _pivot(basis: Basis, end: int, most: int, tolerance: float, scratch: np.ndar
             gain = b.reduced_gain(basis, a)
             lengths[a], gains[a] = max(lengths[a], (gain - gains[a]) ** 2 * scale), gain
             if gain > tolerance and gain * gain > top * lengths[a]:
-                entering, top = np.int64(a), gain * gain / lengths[a]
+                entering, top = b.index(a), gain * gain / lengths[a]
         if entering < 0:
             return done
         changed = basis.changed[: b.direction(basis, entering)]
