@@ -1,5 +1,6 @@
 """Laws of arrivals, profiles and patience, against their closed forms."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
@@ -116,3 +117,38 @@ def test_a_year_of_periods_that_end_inside_steps():
     by_step = factors.repeat(15).reshape(-1, 2).mean(axis=1) / factors.mean()  # from minutes
     assert np.allclose(rates_by_period(scenario)[:, 0, 1], by_step * RATES[0, 1] / 30)
     assert make(scenario).reset(seed=0)[0]["clock"] == 0
+
+
+class Pulse:
+    """Everyone who is due arrives in every fourth step."""
+
+    age = 0
+
+    def __call__(self, rng, mean):
+        self.age += 1
+        return rng.poisson(mean * 4 * (self.age % 4 == 0))
+
+
+def test_each_run_has_its_own_copy_of_a_law_with_state(small):
+    def arrivals(env):
+        env.reset(seed=3)
+        return np.array(
+            [env.step(np.zeros(env.action_space.shape))[4]["arrivals"] for _ in range(9)]
+        )
+
+    scenario = small.replace(arrivals=Pulse())
+    single = make(scenario)
+    first = arrivals(single)
+    assert first.nonzero()[0].tolist() == [3, 7]
+    assert (arrivals(single) == first).all()
+    assert (arrivals(gym.make_vec("SAVDispatch-v0", 3, scenario=scenario))[:, 0] == first).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_law_far_from_its_mean_is_warned_of(small):
+    for fair in (small.replace(arrivals=Pulse()), small.replace(arrivals=Pulse(), load=1e-4)):
+        savgym.evaluate("nearest", fair, steps=400)
+    with pytest.warns(UserWarning, match=r"has brought 1[45]\d% of the driving"):
+        savgym.evaluate(
+            "nearest", small.replace(arrivals=lambda rng, m: rng.poisson(1.5 * m)), [0], 400
+        )

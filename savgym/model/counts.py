@@ -67,6 +67,14 @@ def checked_count(name: str, value: Any) -> np.ndarray:
     return array
 
 
+def check_whole_counts(what: str, counts: np.ndarray) -> None:
+    bad = ~((counts >= 0) & (counts <= checks.MAX_COUNT) & (counts == counts.round()))
+    if bad.any():
+        raise ValueError(
+            f"{what} must be whole numbers from 0 to {checks.MAX_COUNT:,}, got {counts[bad][0]}"
+        )
+
+
 def read_clock(observation: Observation) -> np.ndarray:
     """(1,) the phase of the demand's cycle; 0 if the observation has none."""
     clock = np.array(observation.get("clock", 0), np.float32).ravel()

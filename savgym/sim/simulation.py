@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.counts import Counts, Observation, count_shapes, first_parked, read_counts
+from savgym.model.counts import (
+    Counts,
+    Observation,
+    check_whole_counts,
+    count_shapes,
+    first_parked,
+    read_counts,
+)
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.build import allocate_state, build_model
 from savgym.sim.dynamics import all_finite, step_batch
+from savgym.sim.own_law import OwnLaw
 
 
 class Simulation:
@@ -19,7 +27,7 @@ class Simulation:
         self.state = allocate_state(scenario, batch)
         self.model = build_model(scenario)
         self.everyone = np.ones(batch, bool)
-        self._generators: dict[int, np.random.Generator] = {}
+        self._own_law = OwnLaw(scenario) if self.model.law == t.GIVEN else None
         self._seeded = np.zeros(batch, bool)
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
         self._first = Counts(waiting, first_parked(scenario), en_route)
@@ -37,9 +45,11 @@ class Simulation:
             entropy = None if seed is None else checks.whole("seed", seed, 0)
             sequence = np.random.SeedSequence(entropy)
             state.random[b] = sequence.generate_state(2, np.uint64)
-            if self.model.law == t.GIVEN:
-                self._generators[b] = np.random.default_rng(sequence)
+            if self._own_law:
+                self._own_law.seed(b, sequence)
             self._seeded[b] = True
+        if self._own_law:
+            self._own_law.reset(b)
         state.waiting[b], state.parked[b] = counts.waiting, counts.parked
         state.en_route[b] = counts.en_route
         state.counters[b] = step, 0, 0
@@ -85,18 +95,13 @@ class Simulation:
 
     def draw_own_arrivals(self, active: np.ndarray) -> None:
         """Call the user's law of arrivals, if there is one, ahead of the kernel."""
-        if self.model.law != t.GIVEN:
+        if self._own_law is None:
             return
         model, n = self.model, self.scenario.num_zones
-        law: Any = self.scenario.arrivals
         for b in np.flatnonzero(active).tolist():
             phase = self.state.counters[b, t.STEP] % model.cycle_steps
             mean = model.rates[phase * len(model.rates) // model.cycle_steps, :-1].reshape(n, n)
-            counts = checks.frozen("the arrivals", law(self._generators[b], mean.copy()))
-            if counts.shape != (n, n):
-                raise ValueError(f"the law of arrivals gave shape {counts.shape}, not {(n, n)}")
-            _check_counts("what the law of arrivals gave", counts)
-            self.state.arrivals[b] = counts.ravel()
+            self.state.arrivals[b] = self._own_law.draw(b, mean).ravel()
 
     @property
     def is_exact(self) -> bool:
@@ -116,7 +121,7 @@ class Simulation:
         shapes = count_shapes(self.scenario)
         if isinstance(start, Mapping):
             for name in shapes.keys() & start.keys():
-                _check_counts(f"the state's {name}", checks.frozen(name, start[name]))
+                check_whole_counts(f"the state's {name}", checks.frozen(name, start[name]))
         counts = read_counts(start, shapes)
         vehicles = int(counts.parked.sum() + counts.en_route.sum())
         if vehicles != self.scenario.fleet_size:
@@ -142,11 +147,3 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:
     if not all_finite(array.ravel()):
         raise ValueError("the action holds NaN or infinity; every entry must be finite")
     return array
-
-
-def _check_counts(what: str, counts: np.ndarray) -> None:
-    bad = ~((counts >= 0) & (counts <= checks.MAX_COUNT) & (counts == counts.round()))
-    if bad.any():
-        raise ValueError(
-            f"{what} must be whole numbers from 0 to {checks.MAX_COUNT:,}, got {counts[bad][0]}"
-        )
