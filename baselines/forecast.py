@@ -33,6 +33,7 @@ class ForecastMPC:
         safety: float = 1.0,
         empty_cost: float = 0.05,
     ) -> None:
+        scenario = scenario.as_forecast()
         default = int(scenario.trip_steps.max()) + 2
         self.horizon = checks.whole("horizon", default if horizon is None else horizon, 2)
         self.safety = checks.number("safety", safety, 0)

@@ -45,7 +45,7 @@ class BaseStock(Nearest):
     def __init__(self, scenario: Scenario, safety: float = 0.0) -> None:
         super().__init__(scenario)
         self.safety = checks.number("safety", safety)
-        inbound = steady_inbound(scenario)
+        inbound = steady_inbound(scenario.as_forecast())
         targets = np.rint(inbound + self.safety * np.sqrt(inbound))
         self._targets = np.clip(targets, 0, checks.MAX_COUNT)[None]
 

@@ -31,6 +31,7 @@ class Shield:
         release: float | None = None,
         fallback: Policy | str = "max-pressure",
     ) -> None:
+        scenario = scenario.as_forecast()
         if threshold is None:
             steps = max(2400 / scenario.step_seconds, 2 * scenario.trip_steps.max())
             threshold = max(10.0, float(steps * scenario.demand_per_step.sum()))

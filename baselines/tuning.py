@@ -15,10 +15,10 @@ def tune_base_stock(
 ) -> BaseStock:
     """The `BaseStock` with the least mean wait on `seeds`; report it on other seeds.
 
-    It tries `safety` from -4 to 8 in steps of 1, then around the best in steps of 0.125. With
-    patience it serves the most passengers instead.
+    The runs are on the forecast. It tries `safety` from -4 to 8 in steps of 1, then around the best
+    in steps of 0.125. With patience it serves the most passengers instead.
     """
-    seeds = list(seeds)
+    seeds, scenario = list(seeds), scenario.as_forecast()
 
     @functools.cache
     def cost(safety: float) -> tuple[float, float]:

@@ -1,5 +1,5 @@
-"""How passengers come and go: the laws of d(t) in section 3.2, profiles and patience."""
+"""How passengers come and go: the laws of d(t) in section 3.2, profiles, regimes and patience."""
 
-from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Replay
+from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
 
-__all__ = ["Arrivals", "Overdispersed", "Patience", "Profile", "Replay"]
+__all__ = ["Arrivals", "Overdispersed", "Patience", "Profile", "Regimes", "Replay"]

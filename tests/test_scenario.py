@@ -95,6 +95,7 @@ def test_saving_round_trips_exactly(tmp_path):
         load_scenario(
             "city-5", arrivals=Overdispersed(3), profile=[1, 2], patience=Patience(99, True)
         ),
+        load_scenario("city-3", regimes=["transpose"], forecast="city-3-1"),
         Scenario.from_matrices(
             TIMES, replay.demand_per_hour(2), zones=("é", "=1"), arrivals=replay
         ),
@@ -103,7 +104,7 @@ def test_saving_round_trips_exactly(tmp_path):
         assert load_scenario(tmp_path / "city") == scenario
     text = (tmp_path / "city").read_text()
     for damaged, message in [
-        (text.replace('"version": 1', '"version": 2'), "version 2 is unknown"),
+        (text.replace('"version": 2', '"version": 9'), "version 9 is unknown"),
         (text.replace("fleet_size", "fleet"), "damaged: no 'fleet_size'"),
         (text[:50], "not valid JSON"),
     ]:

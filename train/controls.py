@@ -23,7 +23,7 @@ class ZoneControl:
 
     def __init__(self, scenario: Scenario, levers: bool) -> None:
         self._decoder, self._levers = Decoder(scenario, levers), levers
-        self._graph = _graph(scenario)
+        self._graph = _graph(scenario.as_forecast())
         self.action_space = spaces.Box(-1, 1, (self._decoder.action_size,))
 
     def shapes(self, width: int) -> Shapes:
@@ -48,7 +48,7 @@ class FlowControl:
 
     def __init__(self, scenario: Scenario) -> None:
         self._zones = ZoneControl(scenario, levers=False)
-        steps, demand = scenario.trip_steps, scenario.demand_per_step
+        steps, demand = scenario.trip_steps, scenario.as_forecast().demand_per_step
         length = steps / ((steps * demand).sum() / demand.sum())
         self._constants = np.dstack([np.tanh(length - 1), np.exp(-2 * length), np.eye(len(steps))])
         self.action_space = spaces.Box(-20, 15, (steps.size,))

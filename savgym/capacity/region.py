@@ -12,6 +12,7 @@ import numpy as np
 from savgym.model import checks, lp
 from savgym.model.balance import balancing_flows, fleet_bound, fleet_needed
 from savgym.model.demand import Replay
+from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario
 
 
@@ -19,7 +20,7 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
     """(25): the vehicles needed to serve the mean demand.
 
     `epsilon` is the paper's buffer, added to the fleet and to every pair's demand per step. With
-    `peak`, the most that any one period of a profile (or any hour of a replay) would need if it
+    `peak`, the most that any one regime, period of a profile or hour of a replay would need if it
     lasted.
     """
     epsilon = checks.number("epsilon", epsilon, 0)
@@ -99,9 +100,9 @@ def _periods(scenario: Scenario) -> tuple[int, Callable[[int], np.ndarray]]:
             return trips * (hours / scenario.cycle_steps)
 
         return len(groups), in_hour
-    if profile is None:
-        return 1, lambda _: mean
-    if profile.factors.ndim == 1:
-        return 1, lambda _: mean * (profile.factors.max() / profile.factors.mean())
-    rates = profile.rates(mean)
-    return len(rates), lambda i: rates[i]
+    means = by_regime(scenario)
+    if profile is not None and profile.factors.ndim == 1:
+        means = means * (profile.factors.max() / profile.factors.mean())
+    elif profile is not None:
+        means = np.concatenate([profile.rates(each) for each in means])
+    return len(means), lambda i: means[i]

@@ -52,10 +52,10 @@ def command(
         ),
         ("empty_trips_per_hour", "steady empty trips/h", capacity.empty_flows(city).sum()),
     ]
-    if city.cycle_steps > 1:
+    if city.cycle_steps > 1 or city.regimes:
         peak = capacity.min_fleet(city, peak=True)
-        rows.append(("peak_min_fleet", "minimum fleet at the cycle's peak", peak))
-        rows.append(("peak_load", "load at the cycle's peak", peak / city.fleet_size))
+        rows.append(("peak_min_fleet", "minimum fleet at the peak", peak))
+        rows.append(("peak_load", "load at the peak", peak / city.fleet_size))
     if min_horizon:
         rows.append(("min_horizon", "minimum horizon (29), steps", capacity.min_horizon(city)))
     if as_json:

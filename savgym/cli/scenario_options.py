@@ -27,6 +27,19 @@ def _loader(
     random_patience: Annotated[
         bool, Option("--random-patience", help="Make --patience the mean of a random wait.")
     ] = False,
+    regimes: Annotated[
+        list[str] | None,
+        Option(
+            "--regime",
+            help="Switch at random to this scenario's demand, or 'transpose'. Repeatable.",
+        ),
+    ] = None,
+    regime_seconds: Annotated[
+        float | None, Option(help="A regime's mean length; 4 hours by default.")
+    ] = None,
+    forecast: Annotated[
+        str | None, Option(help="Tell policies of this scenario's demand, or 'transpose'.")
+    ] = None,
     time_unit: Annotated[str | None, Option(help="Files: seconds, minutes or hours.")] = None,
     transpose: Annotated[
         bool, Option("--transpose", help="Files: destinations are in rows.")
@@ -44,7 +57,7 @@ def _loader(
     matrix: Annotated[str | None, Option(help="OMX: the matrix of demand.")] = None,
     time_matrix: Annotated[str | None, Option(help="OMX: the matrix of travel times.")] = None,
 ) -> Callable[..., Scenario]:
-    options: dict[str, Any] = {k: v for k, v in locals().items() if v is not None}
+    options: dict[str, Any] = {k: v for k, v in locals().items() if v not in (None, [])}
     if options.pop("random_patience") and patience is None:
         raise ValueError("--random-patience needs --patience SECONDS")
     if patience is not None:

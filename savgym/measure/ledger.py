@@ -39,7 +39,7 @@ class Ledger:
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
             waits=np.zeros(2, np.int64),
             series=np.zeros((0, LOADED_STEPS + 1), np.int64),
-            random=simulation.state.random[0, 1:] ^ np.uint64(1),
+            random=simulation.state.random[0, 1:2] ^ np.uint64(1),
         )
         # Those waiting at the start count as having arrived in the step before it.
         first = simulation.state.waiting.ravel()

@@ -44,9 +44,11 @@ BUILT_IN = {
 def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any) -> Policy:
     """A built-in name, a saved agent's folder, or "module:factory", called with the scenario.
 
+    The factory gets `scenario.as_forecast()`.
     Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
     """
     factory, written = resolve(name)
+    scenario = scenario.as_forecast()
     options = written | options
     try:
         inspect.signature(factory).bind(scenario, **options)
@@ -70,6 +72,7 @@ def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) ->
     if not callable(policy):
         raise ValueError(f"a policy is a name or a callable, got {policy!r}")
     given: Any = policy
+    scenario = scenario.as_forecast()
     try:
         argument = next(iter(inspect.signature(given).parameters), "")
     except (TypeError, ValueError):

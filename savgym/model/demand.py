@@ -1,4 +1,4 @@
-"""How passengers come and go: the laws of d(t) in section 3.2, profiles and patience."""
+"""How passengers come and go: the laws of d(t) in section 3.2, profiles, regimes and patience."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -116,3 +116,32 @@ class Patience:
     def __post_init__(self) -> None:
         object.__setattr__(self, "seconds", checks.positive("patience in seconds", self.seconds))
         object.__setattr__(self, "random", bool(self.random))
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """Demand that switches between matrices at random times, unseen by any policy.
+
+    A run starts in any of them. A spell lasts `mean_seconds` on average (geometric), and any of
+    the others follows. So the scenario's `demand_per_hour` is their mean.
+
+    Attributes:
+        demands_per_hour: (regimes, zones, zones).
+    """
+
+    demands_per_hour: np.ndarray
+    mean_seconds: float = 4 * 3600.0
+
+    def __post_init__(self) -> None:
+        demands = checks.frozen("the regimes' demands", self.demands_per_hour)
+        if demands.ndim != 3 or len(demands) < 2:
+            raise ValueError(
+                f"regimes need two or more matrices, (regimes, zones, zones); got {demands.shape}"
+            )
+        if not np.all(np.isfinite(demands) & (demands >= 0)):
+            raise ValueError("the regimes' demands must be finite and not negative")
+        object.__setattr__(self, "demands_per_hour", demands)
+        object.__setattr__(self, "mean_seconds", checks.positive("mean_seconds", self.mean_seconds))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.demands_per_hour, self.mean_seconds)

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.demand import LAWS, Arrivals, Overdispersed, Patience, Profile, Replay
+from savgym.model.demand import LAWS, Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.network import RoadNetwork
 
 ROUNDING_TOLERANCE = 1e-6  # in steps
@@ -32,6 +32,10 @@ class Draft(Protocol):
     def patience(self) -> Patience | None: ...
     @property
     def network(self) -> RoadNetwork | None: ...
+    @property
+    def regimes(self) -> Regimes | None: ...
+    @property
+    def forecast_per_hour(self) -> np.ndarray | None: ...
 
 
 def cycle_seconds(scenario: Draft) -> float:
@@ -39,6 +43,13 @@ def cycle_seconds(scenario: Draft) -> float:
     if isinstance(scenario.arrivals, Replay):
         return scenario.arrivals.span_seconds
     return scenario.profile.cycle_seconds if scenario.profile else scenario.step_seconds
+
+
+def by_regime(scenario: Draft) -> np.ndarray:
+    """(regimes, zones, zones) mean arrivals per step. A scenario without regimes has one."""
+    if scenario.regimes is None:
+        return scenario.demand_per_step[None]
+    return scenario.regimes.demands_per_hour * (scenario.step_seconds / 3600)
 
 
 def check_shapes(scenario: Draft) -> None:
@@ -105,7 +116,7 @@ def check_longest_trip(scenario: Draft) -> None:
 
 def check_extensions(scenario: Draft) -> None:
     pairs = len(scenario.zones) ** 2
-    for name, kind in (("profile", Profile), ("patience", Patience)):
+    for name, kind in (("profile", Profile), ("patience", Patience), ("regimes", Regimes)):
         if not isinstance(getattr(scenario, name), kind | None):
             raise ValueError(f"{name} must be a savgym.demand.{kind.__name__} or None")
     if scenario.profile is not None:
@@ -130,6 +141,40 @@ def check_extensions(scenario: Draft) -> None:
             checks.cells("a fixed patience", steps * pairs, "shorten it or make it random")
 
 
+def check_regimes(scenario: Draft) -> None:
+    if (regimes := scenario.regimes) is None:
+        return
+    demands, periods = (
+        regimes.demands_per_hour,
+        len(scenario.profile.factors) if scenario.profile else 1,
+    )
+    if demands.shape[1:] != scenario.demand_per_hour.shape:
+        raise ValueError(f"the regimes have shape {demands.shape}, for {len(scenario.zones)} zones")
+    if not np.allclose(demands.mean(axis=0), scenario.demand_per_hour, atol=0):
+        raise ValueError("demand_per_hour differs from the mean of the regimes; give that mean")
+    if regimes.mean_seconds < scenario.step_seconds:
+        raise ValueError(
+            f"regimes of {regimes.mean_seconds:g} s are shorter than a step of "
+            f"{scenario.step_seconds:g} s"
+        )
+    if isinstance(scenario.arrivals, Replay) or scenario.arrivals == "deterministic":
+        raise ValueError(
+            "regimes switch at random, which replayed or deterministic arrivals cannot"
+        )
+    checks.cells("the regimes", demands.size * periods, "use fewer regimes or periods")
+
+
+def check_forecast(scenario: Draft) -> None:
+    if (forecast := scenario.forecast_per_hour) is None:
+        return
+    if forecast.shape != scenario.demand_per_hour.shape:
+        raise ValueError(
+            f"the forecast has shape {forecast.shape}, for {len(scenario.zones)} zones"
+        )
+    if not (np.all(np.isfinite(forecast) & (forecast >= 0)) and forecast.any()):
+        raise ValueError("the forecast must be finite, not negative and not 0 everywhere")
+
+
 def check_arrivals(scenario: Draft) -> None:
     if isinstance(scenario.arrivals, Replay):
         if scenario.profile is not None:
@@ -140,8 +185,9 @@ def check_arrivals(scenario: Draft) -> None:
             raise ValueError("demand_per_hour differs from the mean rate of the replayed trips")
     elif not (isinstance(scenario.arrivals, Overdispersed) or callable(scenario.arrivals)):
         checks.choice("law of arrivals", scenario.arrivals, LAWS)
-    mean = scenario.demand_per_step
-    rates = scenario.profile.rates(mean) if scenario.profile else mean[None]
+    rates = np.concatenate(
+        [scenario.profile.rates(m) if scenario.profile else m[None] for m in by_regime(scenario)]
+    )
     busiest = rates.sum(axis=(1, 2)).max()
     if busiest > checks.MAX_ARRIVALS_PER_STEP:
         raise ValueError(

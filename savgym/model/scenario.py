@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from savgym.model import checks, rules, stored
 from savgym.model.balance import fleet_needed
-from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Replay
+from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
 from savgym.model.network import RoadNetwork
 
@@ -32,6 +32,8 @@ class Scenario:
         arrivals: the law of the requests in a step; see `savgym.demand.Arrivals`.
         profile, patience: the two extensions of the paper's model, or None.
         network: the roads behind `travel_seconds`, if known.
+        regimes: matrices between which the demand switches, or None.
+        forecast_per_hour: (zones, zones) the demand that policies are told of; None is the truth.
     """
 
     travel_seconds: np.ndarray
@@ -45,6 +47,8 @@ class Scenario:
     profile: Profile | None = None
     patience: Patience | None = None
     network: RoadNetwork | None = None
+    regimes: Regimes | None = None
+    forecast_per_hour: np.ndarray | None = None
 
     @classmethod
     def from_matrices(
@@ -84,17 +88,42 @@ class Scenario:
         )
 
     def replace(self, *, load: float | None = None, **changes: Any) -> "Scenario":
-        """A copy with some attributes changed. `load` then scales only the demand."""
+        """A copy with some attributes changed. `load` then scales the demand, and with it any
+        regimes and forecast. New `regimes` bring their mean as the demand."""
         names = [field.name for field in dataclasses.fields(self)]
         for name in changes:
             checks.choice("scenario option", name, [*names, "load"])
+        if isinstance(regimes := changes.get("regimes"), Regimes):
+            changes.setdefault("demand_per_hour", regimes.demands_per_hour.mean(axis=0))
         scenario = dataclasses.replace(self, **changes) if changes else self
         if load is None:
             return scenario
         if isinstance(scenario.arrivals, Replay):
             raise ValueError("replayed trips cannot be scaled to a load; change the fleet size")
         scale = checks.positive("load", load) / (_min_fleet(scenario) / scenario.fleet_size)
-        return dataclasses.replace(scenario, demand_per_hour=scenario.demand_per_hour * scale)
+        regimes, forecast = scenario.regimes, scenario.forecast_per_hour
+        return dataclasses.replace(
+            scenario,
+            demand_per_hour=scenario.demand_per_hour * scale,
+            regimes=regimes and Regimes(regimes.demands_per_hour * scale, regimes.mean_seconds),
+            forecast_per_hour=None if forecast is None else forecast * scale,
+        )
+
+    def as_forecast(self) -> "Scenario":
+        """What a policy is told: the forecast as the demand, and nothing that shows the truth.
+
+        Regimes give way to their mean. Replayed trips, and a law of the user's, which may know
+        anything, give way to Poisson arrivals. The profile stays, as a timetable does.
+        """
+        changes: dict[str, Any] = {}
+        if self.forecast_per_hour is not None:
+            changes |= {"demand_per_hour": self.forecast_per_hour, "forecast_per_hour": None}
+        if self.regimes is not None:
+            changes["regimes"] = None
+        hidden = isinstance(self.arrivals, Replay) or callable(self.arrivals)
+        if hidden or (self.arrivals == "bernoulli" and self.forecast_per_hour is not None):
+            changes["arrivals"] = "poisson"  # a forecast may be above Bernoulli's one a step
+        return self.replace(**changes)
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON, which `savgym.load_scenario` reads back exactly."""
@@ -151,13 +180,19 @@ class Scenario:
         self._set("zones", tuple(map(str, self.zones if len(self.zones) else range(1, count + 1))))
         if isinstance(self.arrivals, str) and self.arrivals == "overdispersed":
             self._set("arrivals", Overdispersed())
+        if self.forecast_per_hour is not None:
+            self._set(
+                "forecast_per_hour", checks.frozen("forecast_per_hour", self.forecast_per_hour)
+            )
         rules.check_shapes(self)
         rules.check_values(self)
         if np.isinf(self.travel_seconds).any():
             self._set("travel_seconds", checks.frozen("travel_seconds", rules.connected(self)))
         rules.check_longest_trip(self)
         rules.check_extensions(self)
+        rules.check_regimes(self)
         rules.check_arrivals(self)
+        rules.check_forecast(self)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

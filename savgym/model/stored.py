@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model.demand import Overdispersed, Patience, Profile, Replay
+from savgym.model.demand import Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike, check_stamp, stamped, write_json
 from savgym.model.network import RoadNetwork
 
-VERSION = 1
-_FIELDS = {  # by version
+VERSION = 2
+_FIELDS = {  # by the version that added them
     1: (
         *("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds", "zones", "name"),
         *("arrivals", "profile", "patience", "network"),
     ),
+    2: ("regimes", "forecast_per_hour"),
 }
-_PARTS = {"profile": Profile, "patience": Patience, "network": RoadNetwork}
+_PARTS = {"profile": Profile, "patience": Patience, "network": RoadNetwork, "regimes": Regimes}
 _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
 
 
@@ -35,12 +36,18 @@ def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
 
 def read_fields(document: dict[str, Any]) -> dict[str, Any]:
     """A scenario's attributes. Those that the file's version did not have keep their defaults."""
-    fields = {name: document[name] for name in _FIELDS[document["version"]]}
+    names = [name for version in range(1, document["version"] + 1) for name in _FIELDS[version]]
+    fields = {name: document[name] for name in names}
     for name, kind in _PARTS.items():
-        fields[name] = None if fields[name] is None else kind(**fields[name])
+        fields[name] = None if fields.get(name) is None else kind(**fields[name])
     if isinstance(law := fields["arrivals"], dict):
         fields["arrivals"] = _LAWS[law.pop("law")](**law)
     return fields
+
+
+def first_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Without the later attributes that are unused, as version 1 had such a scenario."""
+    return {name: v for name, v in fields.items() if name in _FIELDS[1] or v is not None}
 
 
 @contextlib.contextmanager

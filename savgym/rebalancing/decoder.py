@@ -13,6 +13,7 @@ _SAFETY_RANGE = 4  # an action of 1 is `BaseStock(safety=4)`
 
 class Decoder:
     def __init__(self, scenario: Scenario, levers: bool) -> None:
+        scenario = scenario.as_forecast()
         self._n, self._levers = scenario.num_zones, bool(levers)
         self._outlook = build_outlook(scenario)
         self._inbound = targets.steady_inbound(scenario)

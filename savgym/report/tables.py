@@ -21,6 +21,8 @@ def title(scenario: Description) -> str:
     return (
         f"{scenario['name']}, load {scenario['load']:.3g}: {scenario['fleet_size']:,} vehicles, "
         f"{scenario['trips_per_hour']:,.0f} trips/h"
+        + (f", {scenario['regimes']} regimes" if "regimes" in scenario else "")
+        + (", policies are told of another demand" if "own_forecast" in scenario else "")
     )
 
 

@@ -14,12 +14,14 @@ _GOLDEN = 0.6180339887498949
 
 
 @kernel
-def draw_arrivals(model: Model, step: int, generator: np.ndarray, out: np.ndarray) -> None:
+def draw_arrivals(
+    model: Model, step: int, regime: int, generator: np.ndarray, out: np.ndarray
+) -> None:
     """Fill `out` (pairs,) with the passengers who arrive during `step`."""
     if model.law == GIVEN:
         return
     pairs, phase = len(out), step % model.cycle_steps
-    period = phase * len(model.rates) // model.cycle_steps
+    period = regime * model.periods + phase * model.periods // model.cycle_steps
     rates = model.rates[period]
     for pair in range(pairs):
         out[pair] = 0
@@ -47,6 +49,14 @@ def draw_arrivals(model: Model, step: int, generator: np.ndarray, out: np.ndarra
 
 
 @kernel
+def next_regime(model: Model, regime: int, generator: np.ndarray) -> int:
+    if uniform(generator) >= model.switch_probability:
+        return regime
+    regimes = len(model.rates) // model.periods
+    return (regime + 1 + int(uniform(generator) * (regimes - 1))) % regimes
+
+
+@kernel
 def _replay(replay: np.ndarray, phase: int, out: np.ndarray) -> None:
     low, high = 0, replay.shape[1]
     while low < high:
@@ -60,7 +70,7 @@ def _replay(replay: np.ndarray, phase: int, out: np.ndarray) -> None:
 @kernel
 def _due(model: Model, step: int, pair: int) -> int:
     """Passengers due before `step`. Pairs are staggered, so equal rates make no bursts."""
-    length = model.cycle_steps // len(model.rates)
+    length = model.cycle_steps // model.periods
     cycles, phase = divmod(step, model.cycle_steps)
     period, into = divmod(phase, length)
     expected = (cycles * model.table[-1, pair] + model.table[period, pair]) * length

@@ -5,6 +5,7 @@ import numpy as np
 from savgym.model import checks
 from savgym.model.counts import count_shapes
 from savgym.model.demand import Overdispersed, Profile, Replay
+from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.arrivals import alias_table
@@ -13,9 +14,13 @@ from savgym.sim.types import Model, State
 _LAWS = {"poisson": t.POISSON, "bernoulli": t.BERNOULLI, "deterministic": t.DETERMINISTIC}
 
 
-def rates_by_period(scenario: Scenario) -> np.ndarray:
-    """(periods, zones, zones) mean arrivals per step, in periods of a whole number of steps."""
-    profile, mean, steps = scenario.profile, scenario.demand_per_step, scenario.cycle_steps
+def rates_by_period(scenario: Scenario, mean: np.ndarray | None = None) -> np.ndarray:
+    """(periods, zones, zones) mean arrivals per step, in periods of a whole number of steps.
+
+    `mean` is that of one regime, in place of the scenario's own.
+    """
+    profile, steps = scenario.profile, scenario.cycle_steps
+    mean = scenario.demand_per_step if mean is None else mean
     if profile is None:
         return mean[None]
     periods = len(profile.factors)
@@ -32,7 +37,8 @@ def rates_by_period(scenario: Scenario) -> np.ndarray:
 
 def build_model(scenario: Scenario) -> Model:
     arrivals, n = scenario.arrivals, scenario.num_zones
-    rates = rates_by_period(scenario).reshape(-1, n * n)
+    each = [rates_by_period(scenario, mean) for mean in by_regime(scenario)]
+    rates = np.concatenate(each).reshape(-1, n * n)
     replay, dispersion = np.zeros((2, 0), np.int64), 1.0
     if isinstance(arrivals, Replay):
         law = t.REPLAY
@@ -47,16 +53,18 @@ def build_model(scenario: Scenario) -> Model:
         table = np.vstack([np.zeros(n * n), rates.cumsum(axis=0)])
     else:
         table = np.array([alias_table(np.array(period)) for period in rates])
-    patience = scenario.patience
+    patience, regimes = scenario.patience, scenario.regimes
     return Model(
         trip_steps=scenario.trip_steps.astype(np.int32),
         law=law,
         cycle_steps=scenario.cycle_steps,
+        periods=len(each[0]),
         rates=np.column_stack([rates, rates.sum(axis=1)]),
         table=table,
         replay=replay,
         dispersion=dispersion,
         leave_probability=scenario.step_seconds / patience.seconds if patience else 0.0,
+        switch_probability=scenario.step_seconds / regimes.mean_seconds if regimes else 0.0,
     )
 
 
@@ -72,8 +80,8 @@ def allocate_state(scenario: Scenario, batch: int) -> State:
         parked=np.zeros((batch, *shapes["parked"]), np.int32),
         en_route=np.zeros((batch, *shapes["en_route"]), np.int32),
         recent=np.zeros((batch, ages, n * n), np.int32),
-        random=np.zeros((batch, 2), np.uint64),
-        counters=np.zeros((batch, 3), np.int64),
+        random=np.zeros((batch, 3), np.uint64),
+        counters=np.zeros((batch, 4), np.int64),
         totals=np.zeros((batch, len(t.TOTALS)), np.int64),
         arrivals=np.zeros((batch, n * n), np.int32),
         abandoned=np.zeros((batch, n * n if patience else 0), np.int32),

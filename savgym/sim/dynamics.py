@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from savgym.sim import types as t
-from savgym.sim.arrivals import draw_arrivals
+from savgym.sim.arrivals import draw_arrivals, next_regime
 from savgym.sim.draws import binomial
 from savgym.sim.jit import kernel, merged
 from savgym.sim.types import Model, State
@@ -157,7 +157,10 @@ def _abandon(model: Model, state: State, b: int) -> None:
 def _join(model: Model, state: State, b: int) -> None:
     """(5): the step's new passengers join their queues."""
     step, arrivals, recent = state.counters[b, t.STEP], state.arrivals[b], state.recent[b]
-    draw_arrivals(model, step, state.random[b], arrivals)
+    regime = state.counters[b, t.REGIME]
+    draw_arrivals(model, step, regime, state.random[b], arrivals)
+    if model.switch_probability:
+        state.counters[b, t.REGIME] = next_regime(model, regime, state.random[b, 2:])
     waiting = state.waiting[b].reshape(-1)
     new, total, longest = 0, 0, np.int32(0)
     for pair in range(len(arrivals)):

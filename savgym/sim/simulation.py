@@ -17,6 +17,7 @@ from savgym.model.counts import (
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.build import allocate_state, build_model
+from savgym.sim.draws import uniform
 from savgym.sim.dynamics import all_finite, step_batch
 from savgym.sim.own_law import OwnLaw
 
@@ -44,7 +45,7 @@ class Simulation:
         if seed is not None or not self._seeded[b]:
             entropy = None if seed is None else checks.whole("seed", seed, 0)
             sequence = np.random.SeedSequence(entropy)
-            state.random[b] = sequence.generate_state(2, np.uint64)
+            state.random[b] = sequence.generate_state(3, np.uint64)
             if self._own_law:
                 self._own_law.seed(b, sequence)
             self._seeded[b] = True
@@ -52,7 +53,9 @@ class Simulation:
             self._own_law.reset(b)
         state.waiting[b], state.parked[b] = counts.waiting, counts.parked
         state.en_route[b] = counts.en_route
-        state.counters[b] = step, 0, 0
+        regimes = len(self.model.rates) // self.model.periods
+        regime = int(uniform(state.random[b, 2:]) * regimes) if regimes > 1 else 0
+        state.counters[b] = step, 0, 0, regime
         state.totals[b] = 0
         state.totals[b, t.WAITING] = state.waiting[b].sum()
         if ages := state.recent.shape[1]:
@@ -100,7 +103,10 @@ class Simulation:
         model, n = self.model, self.scenario.num_zones
         for b in np.flatnonzero(active).tolist():
             phase = self.state.counters[b, t.STEP] % model.cycle_steps
-            mean = model.rates[phase * len(model.rates) // model.cycle_steps, :-1].reshape(n, n)
+            first = self.state.counters[b, t.REGIME] * model.periods
+            mean = model.rates[first + phase * model.periods // model.cycle_steps, :-1].reshape(
+                n, n
+            )
             self.state.arrivals[b] = self._own_law.draw(b, mean).ravel()
 
     @property

@@ -12,7 +12,7 @@ TOTALS = ("waiting", "arrivals", "served", "empty", "empty_steps", "cut", "aband
 WAITING, ARRIVALS, SERVED, EMPTY, EMPTY_STEPS, CUT, ABANDONED = range(len(TOTALS))
 
 # Columns of `State.counters`.
-STEP, TRIPS, LONGEST_QUEUE = range(3)
+STEP, TRIPS, LONGEST_QUEUE, REGIME = range(4)
 
 
 class Model(NamedTuple):
@@ -21,11 +21,13 @@ class Model(NamedTuple):
     trip_steps: np.ndarray  # (n, n)
     law: int
     cycle_steps: int
-    rates: np.ndarray  # (periods, pairs + 1) mean arrivals per step, then their sum
-    table: np.ndarray  # by law: (periods, pairs) alias table; rates summed over earlier periods
+    periods: int
+    rates: np.ndarray  # (regimes x periods, pairs + 1) mean arrivals per step, then their sum
+    table: np.ndarray  # by law: an alias table for each row of `rates`; rates of earlier periods
     replay: np.ndarray  # (2, trips) step and pair of each recorded trip, in order of step
     dispersion: float
     leave_probability: float  # per step, under random patience
+    switch_probability: float  # per step, between regimes
 
 
 class State(NamedTuple):
@@ -35,8 +37,8 @@ class State(NamedTuple):
     parked: np.ndarray  # (B, n) p
     en_route: np.ndarray  # (B, L, n) x, by steps to go and destination
     recent: np.ndarray  # (B, steps of fixed patience, pairs) arrivals, by step modulo patience
-    random: np.ndarray  # (B, 2) generator states: for arrivals, and for random patience
-    counters: np.ndarray  # (B, 3)
+    random: np.ndarray  # (B, 3) generator states: for arrivals, random patience and regimes
+    counters: np.ndarray  # (B, 4)
     totals: np.ndarray  # (B, len(TOTALS))
     arrivals: np.ndarray  # (B, pairs) d
     abandoned: np.ndarray  # (B, pairs), or (B, 0) without patience

@@ -3,13 +3,16 @@
 import logging
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from savgym import capacity
 from savgym.model import checks
-from savgym.model.demand import Arrivals, Patience, Profile, Replay
+from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
 from savgym.model.scenario import DEFAULT_LOAD, Scenario, mean_trip_seconds
 from savgym.sources.builtin import NAMES, builtin_city
@@ -17,6 +20,7 @@ from savgym.sources.city import City
 from savgym.sources.options import FileOptions
 
 Source = Scenario | PathLike
+OtherDemand = Source | ArrayLike
 
 _log = logging.getLogger("savgym")
 _PLAUSIBLE_TRIP_SECONDS = (20, 3 * 3600)
@@ -31,6 +35,9 @@ def load_scenario(
     arrivals: Arrivals | None = None,
     profile: Profile | ArrayLike | bool | None = None,
     patience: Patience | float | None = None,
+    regimes: Regimes | Sequence[OtherDemand] | None = None,
+    regime_seconds: float | None = None,
+    forecast: OtherDemand | None = None,
     **file_options: Any,
 ) -> Scenario:
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
@@ -46,6 +53,11 @@ def load_scenario(
         profile: a `Profile`, or hourly factors. False drops the source's own; True takes one
             from the times of day in trip records.
         patience: a `Patience`, or the seconds after which passengers leave.
+        regimes: a `Regimes`, or the other demands between which and its own the scenario switches,
+            every `regime_seconds` on average (4 hours by default). `load` is their mean's.
+        forecast: the demand that policies are told of. This and each other demand may be a matrix
+            of trips per hour, "transpose", or a source with the same zones, whose pattern is
+            scaled to the scenario's load.
         file_options: `time_unit`, `transpose`, `encoding`, `decimal`, `day_first`, `replay`,
             `matrix`, `time_matrix` and `dropped_rows`, where they apply; see docs/cities.md.
     """
@@ -73,11 +85,44 @@ def load_scenario(
         scenario = _from_files(source, file_options, changes, by_hour=profile is True)
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
+    if regimes is not None or regime_seconds is not None:
+        scenario, changes = scenario.replace(**changes), {}
+        changes["regimes"] = _regimes(regimes, regime_seconds, scenario)
     scenario = scenario.replace(load=load, **changes)
+    if forecast is not None:
+        told = _other_demand("the forecast", forecast, scenario)
+        scenario = scenario.replace(forecast_per_hour=told)
     if arrivals is not None and isinstance(scenario.arrivals, Replay):
         raise ValueError("replayed trips arrive as recorded; drop the option arrivals or replay")
     # The law comes last, since whether it is valid depends on the rates.
     return scenario if arrivals is None else scenario.replace(arrivals=arrivals)
+
+
+def _regimes(given: Any, seconds: float | None, scenario: Scenario) -> Regimes:
+    if isinstance(given, Regimes) and seconds is None:
+        return given
+    if isinstance(given, Regimes | None):
+        raise ValueError("regime_seconds goes with a list of regimes; a Regimes has its own")
+    listed = [given] if isinstance(given, str | os.PathLike | Scenario) else given
+    demands = [scenario.demand_per_hour, *(_other_demand("a regime", d, scenario) for d in listed)]
+    return Regimes(np.array(demands), Regimes.mean_seconds if seconds is None else seconds)
+
+
+def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
+    if isinstance(given, str) and given == "transpose":
+        return scenario.demand_per_hour.T
+    if not isinstance(given, str | os.PathLike | Scenario):
+        matrix = checks.frozen(what, given)
+        if matrix.shape != scenario.demand_per_hour.shape:
+            raise ValueError(f"{what} has shape {matrix.shape}, for {scenario.num_zones} zones")
+        return matrix
+    other = load_scenario(given)
+    if set(other.zones) != set(scenario.zones):
+        raise ValueError(f"{what}, {other.name}, must have the same zones as {scenario.name}")
+    order = [other.zones.index(zone) for zone in scenario.zones]
+    pattern = other.demand_per_hour[np.ix_(order, order)]
+    here = Scenario(scenario.travel_seconds, pattern, scenario.fleet_size, scenario.step_seconds)
+    return here.replace(load=capacity.load(scenario)).demand_per_hour
 
 
 def _from_files(

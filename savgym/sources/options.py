@@ -26,7 +26,15 @@ class FileOptions:
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "FileOptions":
-        others = ("fleet_size", "load", "step_seconds", "arrivals", "profile", "patience")
+        others: tuple[str, ...] = (
+            "fleet_size",
+            "load",
+            "step_seconds",
+            "arrivals",
+            "profile",
+            "patience",
+        )
+        others += ("regimes", "regime_seconds", "forecast")
         for name in given:
             checks.choice("option", name, (*others, *(field.name for field in fields(cls))))
         options = cls(**given)

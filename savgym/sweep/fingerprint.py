@@ -15,6 +15,7 @@ import numpy as np
 from savgym import capacity
 from savgym.measure.policy import BUILT_IN, targets
 from savgym.model.scenario import Scenario
+from savgym.model.stored import first_fields
 
 _COMPUTING = ("highspy", "numba", "numpy", "scipy")
 
@@ -32,13 +33,15 @@ class Description(TypedDict):
     cycle_steps: int
     patience: dict[str, float] | None
     digest: str
+    regimes: NotRequired[int]
+    own_forecast: NotRequired[bool]
     zone_labels: NotRequired[list[str]]
     wait_floor_minutes: NotRequired[float | None]
 
 
 def describe(scenario: Scenario) -> Description:
     arrivals = scenario.arrivals
-    return {
+    described: Description = {
         "name": scenario.name,
         "zones": scenario.num_zones,
         "fleet_size": scenario.fleet_size,
@@ -50,6 +53,11 @@ def describe(scenario: Scenario) -> Description:
         "patience": dataclasses.asdict(scenario.patience) if scenario.patience else None,
         "digest": digest(scenario),
     }
+    if scenario.regimes is not None:
+        described["regimes"] = len(scenario.regimes.demands_per_hour)
+    if scenario.forecast_per_hour is not None:
+        described["own_forecast"] = True
+    return described
 
 
 def digest(*values: Any) -> str:
@@ -90,6 +98,8 @@ def _bytes(value: Any) -> bytes:
         # A class from a script or notebook is pickled with an id that differs in each process.
         for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
             content = content.replace(random_id.encode(), b"")
+    elif isinstance(value, Scenario):  # a stored training run knows its scenarios by their digests
+        content = _bytes(list(first_fields(value.__getstate__()).values()))
     elif dataclasses.is_dataclass(value):
         content = _bytes([getattr(value, field.name) for field in dataclasses.fields(value)])
     else:
