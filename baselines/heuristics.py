@@ -58,8 +58,11 @@ class Random:
         self._seed = checks.whole("seed", seed, 0)
         self.reset()
 
-    def reset(self) -> None:
-        self._generator = np.random.default_rng(self._seed)
+    def reset(self, seed: int | None = None) -> None:
+        """`seed` is the run's, which makes each run's draws its own."""
+        self._generator = np.random.default_rng(
+            self._seed if seed is None else [self._seed, seed, 1]
+        )
 
     def __call__(self, observation: Observation) -> np.ndarray:
         parked = read_counts(observation, self._shapes).parked

@@ -42,21 +42,23 @@ class Shield:
         self.release = checks.number("release", release, 0)
         if self.release > self.threshold:
             raise ValueError(f"release must be at most the threshold, {threshold:g}; got {release}")
+        self._seed: int | None = None
         self._counted = tuple(count_shapes(scenario))
         self.policy, self.fallback = as_policy(policy, scenario), as_policy(fallback, scenario)
         self.active, self.steps, self.interventions = False, 0, 0
 
-    def reset(self) -> None:
+    def reset(self, seed: int | None = None) -> None:
         self.active, self.steps, self.interventions = False, 0, 0
-        reset_policy(self.policy)
-        reset_policy(self.fallback)
+        self._seed = seed
+        reset_policy(self.policy, seed)
+        reset_policy(self.fallback, seed)
 
     def watch(self, backlog: float) -> bool:
         """Count a decision at this backlog, and say whether it is the fallback's."""
         was_active = self.active
         self.active = bool(backlog > (self.release if was_active else self.threshold))
         if self.active and not was_active:
-            reset_policy(self.fallback)
+            reset_policy(self.fallback, self._seed)
         self.steps += 1
         self.interventions += self.active
         return self.active

@@ -100,3 +100,17 @@ def test_bad_counts_are_refused(small, name):
         obs[key].flat[1] = bad
         with pytest.raises(ValueError, match=f"{key} holds"):
             policy(obs)
+
+
+def test_a_policy_that_samples_gets_the_runs_seed(small):
+    seen = []
+
+    class Sampling(Nearest):
+        def reset(self, seed=None):
+            seen.append(seed)
+
+    savgym.evaluate(Shield(Sampling(small), small), small, [4, 9], steps=1)
+    assert seen == [4, 9]
+    fixed = small.replace(arrivals="deterministic")
+    first, again, other = (savgym.evaluate("random", fixed, [seed], 30) for seed in (1, 1, 2))
+    assert first == again and first.rebalancing_trips != other.rebalancing_trips

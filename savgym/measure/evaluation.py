@@ -33,7 +33,8 @@ def evaluate(
 
     Args:
         policy: a callable from an observation to flows, whose `reset()`, if it has one, is called
-            before each seed; or a name or factory, as for `savgym.baselines.make_policy`.
+            before each run, with `seed=` if it takes that; or a name or factory, as for
+            `savgym.baselines.make_policy`.
         seeds: one run each. A seed gives the passengers of `env.reset(seed=seed)`. With
             deterministic arrivals or a replay they would all be the same, and only the first runs.
         steps: the length of each run. Without it, runs start at 1,000 steps (more for long trips
@@ -78,7 +79,7 @@ def results_by_look(
             if driver is None:
                 # The first look, or a policy whose memory could not be kept: run from the start.
                 runs[i] = Run(scenario, seed, state) if runs[i].ledger.steps else runs[i]
-                reset_policy(driver := policy)
+                reset_policy(driver := policy, seed)
             try:
                 runs[i].advance(driver, length, marks, tick)
             except OverflowError as error:

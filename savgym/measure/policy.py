@@ -86,9 +86,22 @@ def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) ->
     return given
 
 
-def reset_policy(policy: Policy) -> None:
-    if callable(reset := getattr(policy, "reset", None)):
+def reset_policy(policy: Policy, seed: int | None = None) -> None:
+    """Call its `reset`, if it has one, with the run's seed if that has a parameter `seed`."""
+    if not callable(reset := getattr(policy, "reset", None)):
+        return
+    if seed is not None and takes_seed(policy):
+        reset(seed=seed)
+    else:
         reset()
+
+
+def takes_seed(policy: Any) -> bool:
+    try:
+        parameter = inspect.signature(policy.reset).parameters.get("seed")
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return parameter is not None and parameter.kind is not parameter.POSITIONAL_ONLY
 
 
 def label(policy: PolicyLike) -> str:
