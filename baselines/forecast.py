@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from savgym import capacity
-from savgym.baselines.rounding import round_flows
+from savgym.baselines.anticipating import Anticipating
 from savgym.model import checks, lp
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.sim.build import rates_by_period
+from savgym.sim.dynamics import round_flows
 
 _NEIGHBOURS = 6
 # The chance that a parked vehicle is needed, in each 0.75 standard deviations beyond the forecast.
@@ -17,13 +18,13 @@ _CHANCES = (0.35, 0.13, 0.03, 0.005)
 _PRESSURE = 0.05  # per passenger in a pair's queue, so that no pair is put off for ever
 
 
-class ForecastMPC:
+class ForecastMPC(Anticipating):
     """Minimises planned waiting over `horizon` steps with demand at its mean, and acts on slot 1.
 
     Passengers to come are pooled by origin, and their vehicles counted as arriving on time. Since
     the forecast is only a mean, parked vehicles earn the chance that they are needed, times
-    `safety`. A step of empty driving costs as much as `empty_cost` steps of waiting. It has no
-    proof of stability.
+    `safety`. A step of empty driving costs as much as `empty_cost` steps of waiting. `adaptive`
+    makes it follow a `DemandEstimator` in place of the forecast. It has no proof of stability.
     """
 
     def __init__(
@@ -32,8 +33,8 @@ class ForecastMPC:
         horizon: int | None = None,
         safety: float = 1.0,
         empty_cost: float = 0.05,
+        adaptive: bool = False,
     ) -> None:
-        scenario = scenario.as_forecast()
         default = int(scenario.trip_steps.max()) + 2
         self.horizon = checks.whole("horizon", default if horizon is None else horizon, 2)
         self.safety = checks.number("safety", safety, 0)
@@ -42,24 +43,28 @@ class ForecastMPC:
             raise ValueError(
                 "the forecast's LP is too large; use a longer step or a shorter horizon"
             )
-        self._scenario, self._shapes = scenario, count_shapes(scenario)
-        self._requests = rates_by_period(scenario).sum(axis=2)
-        self._empty_pairs = np.nonzero(_empty_candidates(scenario))
+        self._shapes = count_shapes(scenario)
+        super().__init__(scenario, adaptive)
+
+    def _prepare(self, told: Scenario) -> None:
+        self._requests = rates_by_period(told).sum(axis=2)
+        self._empty_pairs = np.nonzero(_empty_candidates(told))
         # Vehicles that passengers to come, leaving from slot 2 on, will bring to each (slot, zone).
-        back = np.arange(self.horizon)[:, None, None] > scenario.trip_steps
-        self._returning = (back * scenario.demand_per_step).sum(axis=1)
+        back = np.arange(self.horizon)[:, None, None] > told.trip_steps
+        self._returning = (back * told.demand_per_step).sum(axis=1)
         self._program: Any = None
 
     def reset(self) -> None:
+        super().reset()
         self._program = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_program": None}
 
-    def __call__(self, observation: Observation) -> np.ndarray:
+    def _decide(self, observation: Observation) -> np.ndarray:
         counts = read_counts(observation, self._shapes)
         waiting, parked, en_route = counts.waiting, counts.parked, counts.en_route
-        n, slots, cycle = len(parked), self.horizon, self._scenario.cycle_steps
+        n, slots, cycle = len(parked), self.horizon, self._told.cycle_steps
         if self._program is None:
             self._program, self._sides = self._build(), np.zeros(1)
         now = round(float(read_clock(observation)[0]) * cycle)
@@ -89,8 +94,8 @@ class ForecastMPC:
         The first columns are slot 1's loaded flows, then its empty ones.
         """
         steps, demand, slots = (
-            self._scenario.trip_steps,
-            self._scenario.demand_per_step,
+            self._told.trip_steps,
+            self._told.demand_per_step,
             self.horizon,
         )
         n, requests = len(steps), demand.sum(axis=1)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from savgym.baselines.anticipating import Anticipating
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, read_counts
 from savgym.model.scenario import Scenario
+from savgym.rebalancing import Rebalancer
 from savgym.rebalancing.targets import nearest_first, steady_inbound, toward_targets
 
 
@@ -35,19 +37,43 @@ class ServeOnly(Nearest):
         self._pairs = self._pairs[:0]
 
 
-class BaseStock(Nearest):
+class BaseStock(Anticipating, Nearest):
     """`Nearest`, with a zone short when parked + inbound - waiting is below its target.
 
     The target is the vehicles that the flows of (25) keep inbound to the zone, plus `safety` times
-    their square root. `tune_base_stock` finds the best `safety` for a scenario.
+    their square root. `tune_base_stock` finds the best `safety` for a scenario. `adaptive` makes
+    it follow a `DemandEstimator` in place of the forecast.
     """
 
-    def __init__(self, scenario: Scenario, safety: float = 0.0) -> None:
-        super().__init__(scenario)
+    def __init__(self, scenario: Scenario, safety: float = 0.0, adaptive: bool = False) -> None:
         self.safety = checks.number("safety", safety)
-        inbound = steady_inbound(scenario.as_forecast())
+        Nearest.__init__(self, scenario)
+        Anticipating.__init__(self, scenario, adaptive)
+
+    def _prepare(self, told: Scenario) -> None:
+        inbound = steady_inbound(told)
         targets = np.rint(inbound + self.safety * np.sqrt(inbound))
         self._targets = np.clip(targets, 0, checks.MAX_COUNT)[None]
+
+    def _decide(self, observation: Observation) -> np.ndarray:
+        return Nearest.__call__(self, observation)
+
+
+class LookAhead(Anticipating):
+    """Makes the empty trips whose likely saving of waiting exceeds their cost.
+
+    It is the decoder of `SAVRebalance-v0` with `levers=True`, with every action at 0. `adaptive`
+    makes it follow a `DemandEstimator` in place of the forecast.
+    """
+
+    def __init__(self, scenario: Scenario, adaptive: bool = False) -> None:
+        super().__init__(scenario, adaptive)
+
+    def _prepare(self, told: Scenario) -> None:
+        self._decoder = Rebalancer(told, levers=True)
+
+    def _decide(self, observation: Observation) -> np.ndarray:
+        return self._decoder.flows(observation, np.zeros(self._decoder.action_size, np.float32))
 
 
 class Random:

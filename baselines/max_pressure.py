@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from savgym.baselines.horizon import SERVED_SHARE, LongHorizon, short_horizon
-from savgym.baselines.rounding import round_flows
 from savgym.baselines.solvers.exact import Exact
 from savgym.baselines.solvers.first_order import FirstOrder
 from savgym.baselines.solvers.problem import EMPTY, LOADED, NO_TRIPS, STAY, Problem, Solution
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_counts
 from savgym.model.scenario import Scenario
+from savgym.sim.dynamics import round_flows
 
 _MAX_FLOWS = 50_000_000
 

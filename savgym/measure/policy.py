@@ -29,6 +29,7 @@ BUILT_IN = {
     "max-pressure": "savgym.baselines:MaxPressure",
     "max-pressure-fast": "savgym.baselines:MaxPressureFast",
     "forecast-mpc": "savgym.baselines:ForecastMPC",
+    "look-ahead": "savgym.baselines:LookAhead",
     "base-stock": "savgym.baselines:BaseStock",
     "base-stock-tuned": "savgym.baselines:tune_base_stock",
     "nearest": "savgym.baselines:Nearest",

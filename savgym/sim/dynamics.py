@@ -7,7 +7,7 @@ import numpy as np
 from savgym.sim import types as t
 from savgym.sim.arrivals import draw_arrivals, next_regime
 from savgym.sim.draws import binomial
-from savgym.sim.jit import kernel, merged
+from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.types import Model, State
 
 _HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
@@ -123,6 +123,17 @@ def whole_departures(row: np.ndarray, parked: int, out: np.ndarray, start: int) 
             out[end, 0], out[end, 1] = out[i, 0], out[i, 1]
             end += out[i, 1] > 0
     return end, wanted - sent
+
+
+@compiled
+def round_flows(flows: np.ndarray, parked: np.ndarray) -> np.ndarray:
+    """Round as the environment would, so that it has nothing left to cut."""
+    whole, trips = np.zeros(flows.shape, np.float32), np.empty((len(flows), 3), np.int32)
+    for r in range(len(flows)):
+        end, _ = whole_departures(flows[r], parked[r], trips, 0)
+        for i in range(end):
+            whole[r, trips[i, 0]] = trips[i, 1]
+    return whole
 
 
 @merged

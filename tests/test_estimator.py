@@ -1,0 +1,59 @@
+"""The estimate of demand, and the policies that follow it."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import savgym
+from savgym.baselines import make_policy
+from savgym.demand import Profile
+from savgym.rebalancing import DemandEstimator
+
+
+def drive(scenario, estimator, steps, shown=lambda step: True):
+    """Infeasible, fractional actions, which the estimator has to round as the environment does."""
+    env, rng = gym.make("SAVDispatch-v0", scenario=scenario).unwrapped, np.random.default_rng(0)
+    obs, _ = env.reset(seed=0)
+    for step in range(steps):
+        flows = obs["waiting"] + rng.uniform(-1, 2, (4, 4))
+        if shown(step):
+            estimator.observe(obs)
+            estimator.sent(flows)
+        obs = env.step(flows)[0]
+    return estimator.demand_per_hour
+
+
+@pytest.mark.parametrize("shown", [lambda step: True, lambda step: step % 30 < 20])
+def test_it_forgets_a_wrong_forecast_and_skips_steps_that_it_missed(small, shown):
+    world = small.replace(arrivals="deterministic", forecast_per_hour=2 * small.demand_per_hour.T)
+    estimator = DemandEstimator(world, memory=1500)
+    assert estimator.demand_per_hour == pytest.approx(world.forecast_per_hour)
+    assert drive(world, estimator, 1500, shown) == pytest.approx(small.demand_per_hour, abs=0.8)
+    estimator.reset()
+    assert estimator.demand_per_hour == pytest.approx(world.forecast_per_hour)
+
+
+def test_a_known_profile_does_not_move_the_estimate(small):
+    world = small.replace(arrivals="deterministic", profile=Profile([1, 9], 24_000))
+    for steps in (100, 200):
+        estimate = drive(world, DemandEstimator(world, memory=1000), steps)
+        assert estimate.sum() == pytest.approx(small.demand_per_hour.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["base-stock", "look-ahead", "forecast-mpc"])
+def test_adapting_pays_under_a_wrong_forecast(name):
+    times = [[0, 300, 300], [300, 0, 300], [300, 300, 0]]
+    city = savgym.Scenario(times, [[0, 9, 9], [1, 0, 0], [1, 0, 0]], 400).replace(load=0.85)
+    world = savgym.load_scenario(city, forecast=[[0, 0, 0], [0, 0, 1500], [0, 400, 0]])
+    policy = make_policy(name, world, adaptive=True)
+    fixed, adaptive, again = (savgym.evaluate(p, world, [0], 600) for p in (name, policy, policy))
+    assert adaptive == again
+    informed = savgym.evaluate(name, city, [0], 600)
+    best, late, wrong = (np.mean(result.queue[-100:]) for result in (informed, adaptive, fixed))
+    assert late < min(1.1 * best, 0.9 * wrong)
+
+
+def test_look_ahead_is_the_untrained_agent(small):
+    assert savgym.evaluate("look-ahead", small, steps=99) == savgym.evaluate(
+        "untrained", small, steps=99
+    )
