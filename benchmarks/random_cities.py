@@ -7,14 +7,6 @@ from savgym import Scenario
 KINDS = ("few one-way flows", "dense demand", "long steps", "small fleet")
 
 
-def corridors() -> Scenario:
-    """The smallest known city on which a horizon of 1.4 longest trips falls far behind."""
-    minutes = [[0, 22, 12, 20], [22, 0, 30, 26], [12, 30, 0, 30], [20, 26, 30, 0]]
-    demand = np.zeros((4, 4))
-    demand[[0, 2, 3], [3, 1, 1]] = 56.4, 25.8, 42.3
-    return Scenario(np.multiply(minutes, 60), demand, 100, 120, name="corridors").replace(load=0.9)
-
-
 def random_city(number: int, load: float = 0.95) -> Scenario:
     """4 to 8 zones on a plane, with a longest trip of 20 to 40 minutes."""
     random, kind = np.random.RandomState(number), KINDS[number % len(KINDS)]

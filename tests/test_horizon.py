@@ -4,12 +4,16 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from literal_lp import literal_objective
-from random_cities import corridors, random_city
+from random_cities import random_city
 from recovery import steps_to_drain
 
 import savgym
 from savgym.baselines import MaxPressure, horizon
 from savgym.measure.schedule import Schedule
+
+
+def corridors():
+    return savgym.load_scenario("task-corridors")
 
 
 def growth(policy, city, steps=600, backlog=200):

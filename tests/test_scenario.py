@@ -111,3 +111,28 @@ def test_saving_round_trips_exactly(tmp_path):
         (tmp_path / "city").write_text(damaged)
         with pytest.raises(ValueError, match=message):
             load_scenario(tmp_path / "city")
+
+
+def test_the_tasks_are_as_defined():
+    city = load_scenario("city-12", load=0.9)
+    defined = {
+        "paper": load_scenario("sioux-falls", load=0.95),
+        "peak": load_scenario("sioux-falls-peak", load=0.95),
+        "lopsided": load_scenario("city-12", load=0.97),
+        "sparse": load_scenario("city-12", fleet_size=40, load=0.92),
+        "bursty": load_scenario(city, arrivals=Overdispersed(8)),
+        "rush": load_scenario(city, profile=[0.7, 1.3, 1.2, 0.8]),
+        "shifting": load_scenario(city, regimes=["transpose"], regime_seconds=14_400),
+        "surprise": load_scenario("sioux-falls-peak", load=0.9).replace(
+            forecast_per_hour=load_scenario("sioux-falls", load=0.9).demand_per_hour
+        ),
+        "large": load_scenario("city-60", load=0.95),
+    }
+    for name, scenario in defined.items():
+        assert load_scenario(f"task-{name}") == scenario.replace(name=f"task-{name}")
+    # Worked by hand: each flow and its cheapest ways back, in steps of 120 s.
+    corridors = load_scenario("task-corridors")
+    steps = 56.4 * 11 + 25.8 * 16 + 42.3 * 14 + 14.1 * 11 + 42.3 * 12 + 25.8 * 16
+    assert corridors.demand_per_hour[0, 3] == pytest.approx(56.4 * 90 * 30 / steps)
+    with pytest.raises(ValueError, match="Did you mean 'task-sparse'"):
+        load_scenario("task-spars")

@@ -44,7 +44,7 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
-_SCENARIO = "sioux-falls (the default), sioux-falls-peak, city-ZONES[-SEED], or a path."
+_SCENARIO = "sioux-falls (the default), sioux-falls-peak, city-ZONES[-SEED], task-NAME, or a path."
 _POLICY = f"{', '.join(BUILT_IN)}, a saved agent, or module:factory. Add @key=value for options."
 
 Source = Annotated[str, Option("--scenario", "-s", help=_SCENARIO, show_default=False)]

@@ -8,14 +8,21 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.network import RoadNetwork
+from savgym.model.scenario import DEFAULT_LOAD, Scenario
 from savgym.sources.city import City, numbered
 
-NAMES = ("sioux-falls", "sioux-falls-peak", "city-ZONES", "city-ZONES-SEED")
+NAMES = ("sioux-falls", "sioux-falls-peak", "city-ZONES", "city-ZONES-SEED", "task-NAME")
 # Section 5's two patterns of demand, its vehicles, and its horizon in steps of 60 s.
 PATTERNS = {"off-peak": "sioux-falls", "peak": "sioux-falls-peak"}
 PAPER_FLEET, PAPER_HORIZON = 450, 40
 _PEAK_ORIGINS = (10, 16)
 _VEHICLES_PER_ZONE = PAPER_FLEET / 24
+
+
+def builtin_scenario(name: str) -> Scenario | None:
+    """The demand is that of load 0.8 at 60 s steps, whatever step is asked for later."""
+    city = builtin_city(name)
+    return None if city is None else city.scenario(name=name).replace(load=DEFAULT_LOAD)
 
 
 def builtin_city(name: str) -> City | None:

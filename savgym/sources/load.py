@@ -14,10 +14,11 @@ from savgym import capacity
 from savgym.model import checks
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
-from savgym.model.scenario import DEFAULT_LOAD, Scenario, mean_trip_seconds
-from savgym.sources.builtin import NAMES, builtin_city
+from savgym.model.scenario import Scenario, mean_trip_seconds
+from savgym.sources.builtin import NAMES, builtin_scenario
 from savgym.sources.city import City
 from savgym.sources.options import FileOptions
+from savgym.sources.tasks import PREFIX, task_scenario
 
 Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike
@@ -43,8 +44,8 @@ def load_scenario(
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
 
     Args:
-        source: "sioux-falls", "sioux-falls-peak", "city-ZONES[-SEED]", or a path to TNTP, CSV,
-            GMNS or OMX files, trip records, an RL4AMOD city or a saved scenario.
+        source: "sioux-falls", "sioux-falls-peak", "city-ZONES[-SEED]", "task-NAME", or a path to
+            TNTP, CSV, GMNS or OMX files, trip records, an RL4AMOD city or a saved scenario.
         fleet_size: changes only the fleet. A source that names none gets the one for load 0.8.
         load: then scales only the demand, to this share of what the fleet can serve.
         step_seconds: 60, unless the source is a scenario with its own.
@@ -77,10 +78,9 @@ def load_scenario(
         scenario = source
     elif not isinstance(source, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a path or a Scenario, got {source!r}")
-    elif isinstance(source, str) and (city := builtin_city(source)):
+    elif isinstance(source, str) and (built_in := _built_in(source)):
         FileOptions.checked(file_options).allow("a built-in scenario")
-        # The built-in demand is that of load 0.8 at 60 s steps, whatever step is asked for.
-        scenario = city.scenario(name=source).replace(load=DEFAULT_LOAD)
+        scenario = built_in
     else:
         scenario = _from_files(source, file_options, changes, by_hour=profile is True)
     if profile is True and scenario.profile is None:
@@ -96,6 +96,13 @@ def load_scenario(
         raise ValueError("replayed trips arrive as recorded; drop the option arrivals or replay")
     # The law comes last, since whether it is valid depends on the rates.
     return scenario if arrivals is None else scenario.replace(arrivals=arrivals)
+
+
+def _built_in(name: str) -> Scenario | None:
+    # A user's folder that has such a name was theirs before there were tasks.
+    if name.startswith(PREFIX) and not Path(name).exists():
+        return task_scenario(name)
+    return builtin_scenario(name)
 
 
 def _regimes(given: Any, seconds: float | None, scenario: Scenario) -> Regimes:
