@@ -91,3 +91,21 @@ def test_outputs_round_trip_and_keep_text_as_text(tmp_path):
         rows = list(csv.DictReader(file))
     assert rows[0]["policy"] == f"'{names[0]}"
     assert float(rows[0]["mean_wait_minutes"]) == found.rows[0].result.mean_wait_minutes
+
+
+def test_results_fit_for_a_paper(small, tmp_path):
+    def figures(loads):
+        found = savgym.compare("nearest", small, loads, [3, 5], 20, out=tmp_path, workers=1)
+        assert all(file.read_bytes().startswith(b"%PDF") for file in tmp_path.glob("figures/*"))
+        return found, sorted(file.stem for file in tmp_path.glob("figures/*"))
+
+    assert "wait-by-load-1" in figures([0.5, 0.8])[1]
+    found, names = figures([0.5])
+    assert names == ["decision-time-1", "queues-1", "wait-by-zone-1"]
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.index("<table") < page.index("<img")
+    assert savgym.Comparison.load(tmp_path).dependencies["numpy"] == np.__version__
+    with (tmp_path / "results-by-seed.csv").open() as file:
+        waits = {int(row["seed"]): float(row["mean_wait_minutes"]) for row in csv.DictReader(file)}
+    alone = savgym.evaluate("nearest", small.replace(load=0.5), [5], 20)
+    assert (list(waits), waits[5]) == (found.settings["seeds"], alone.mean_wait_minutes)

@@ -59,7 +59,7 @@ def command(
         for i, scenario in enumerate(comparison.scenarios):
             heading = f"{tables.title(scenario)}\n{tables.caption(comparison, i)}"
             print_table(heading, tables.summary(comparison, i))
-    tell(f"Saved in {out}: report.html, queues.png, results.json, results.csv")
+    tell(f"Saved in {out}: report.html, results.json, two CSV files, queues.png and figures/")
     for failure in (failures := tables.failures(comparison)):
         tell(f"Error: {failure}", "red")
     raise Exit(bool(failures))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -107,6 +108,7 @@ def decision_times(milliseconds: Mapping[str, float], looks: Styles) -> Figure:
     axes.scatter(list(milliseconds.values()), rows, c=colours, zorder=3)
     axes.set_yticks(rows, [name[-40:] for name in milliseconds], parse_math=False)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    _plain_ticks(axes.xaxis, *axes.get_xlim())
     return figure
 
 
@@ -131,8 +133,11 @@ def _logarithmic(axes: Axes) -> None:
     if not axes.dataLim.ymax > 0:
         return
     axes.set_yscale("log", nonpositive="mask")
-    low, high = axes.get_ylim()
+    _plain_ticks(axes.yaxis, *axes.get_ylim())
+
+
+def _plain_ticks(axis: Axis, low: float, high: float) -> None:
     ticks = (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 4, 5, 7)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 2000 * low else ticks))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 2000 * low else ticks))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axis.set_minor_formatter(NullFormatter())

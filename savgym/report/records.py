@@ -35,3 +35,11 @@ class Findings(Protocol):
     def rows(self) -> list[Row]: ...
     @property
     def savgym_version(self) -> str: ...
+    @property
+    def dependencies(self) -> dict[str, str]: ...
+
+
+def results_on(findings: Findings, scenario: int) -> dict[str, Result]:
+    """By policy, without those that failed."""
+    rows = (row for row in findings.rows if row.scenario == scenario)
+    return {row.policy: row.result for row in rows if row.result}

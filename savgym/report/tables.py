@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from savgym.measure.result import Result
-from savgym.report.records import Findings
+from savgym.report.records import Findings, results_on
 from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
@@ -61,7 +61,7 @@ def summary(comparison: Findings, index: int) -> Table:
 
 
 def caption(comparison: Findings, index: int) -> str:
-    results = [row.result for row in comparison.rows if row.scenario == index and row.result]
+    results = results_on(comparison, index).values()
     steps, reference = max((r.steps for r in results), default=0), comparison.settings["reference"]
     paired = f" The reference is {reference}; ± is a paired 95% interval." if reference else ""
     if results and all(len(result.seeds) == 1 for result in results):
@@ -126,6 +126,24 @@ def as_csv(comparison: Findings) -> bytes:
         values += [getattr(row.result, name, None) for name in fields]
         values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
         writer.writerow([as_cell(value) for value in (*values, row.error, 1, backlog)])
+    return text.getvalue().encode()
+
+
+def as_csv_by_seed(comparison: Findings) -> bytes:
+    """One row for each policy, scenario and seed."""
+    measures = ("mean_wait_minutes", "empty_share", "served_share")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(
+        ["policy", "scenario", "load", "fleet_size", "seed", *measures, "format_version"]
+    )
+    for i, scenario in enumerate(comparison.scenarios):
+        where = scenario["name"], scenario["load"], scenario["fleet_size"]
+        for policy, result in results_on(comparison, i).items():
+            for figures in zip(
+                result.seeds, *map(result.by_seed.__getitem__, measures), strict=True
+            ):
+                writer.writerow([as_cell(value) for value in (policy, *where, *figures, 1)])
     return text.getvalue().encode()
 
 

@@ -31,7 +31,7 @@ from savgym.model.files import (
 from savgym.model.scenario import Scenario
 from savgym.report.records import Row
 from savgym.sources.load import Source, load_scenario
-from savgym.sweep.fingerprint import Description, describe
+from savgym.sweep.fingerprint import Description, dependencies, describe
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, single
 
@@ -46,27 +46,39 @@ class Comparison:
         settings: `seeds`, `steps`, `max_steps`, `backlog` and `reference`.
         scenarios: the settings of each, with its `zone_labels` and `wait_floor_minutes`.
         savgym_version: the release that ran it.
+        dependencies: the versions of Python and of the libraries that compute; none from 0.1.
     """
 
     settings: dict[str, Any]
     scenarios: list[Description]
     rows: list[Row]
     savgym_version: str
+    dependencies: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return stamped("comparison", VERSION, dataclasses.asdict(self))
 
     def save(self, folder: PathLike) -> None:
-        """Write results.json, results.csv, report.html and queues.png (of the first scenario)."""
-        from savgym.report import page, plots, tables
+        """Write results.json, results.csv, results-by-seed.csv, report.html, its figures as PDF
+        files under figures/, and queues.png (of the first scenario)."""
+        from savgym.report import figures, page, plots, tables
 
-        write_json(Path(folder) / "results.json", self.to_dict())
-        write_atomically(Path(folder) / "results.csv", tables.as_csv(self))
-        write_atomically(Path(folder) / "report.html", page.as_html(self))
-        if figure := page.queues_figure(self, 0):
-            plots.save(figure, Path(folder) / "queues.png")
-        else:
-            (Path(folder) / "queues.png").unlink(missing_ok=True)
+        out = Path(folder)
+        write_json(out / "results.json", self.to_dict())
+        write_atomically(out / "results.csv", tables.as_csv(self))
+        write_atomically(out / "results-by-seed.csv", tables.as_csv_by_seed(self))
+        pictures = figures.pictures(self)
+        write_atomically(out / "report.html", page.as_html(self, pictures))
+        # An earlier comparison in this folder may have had more figures.
+        earlier = [
+            file for kind in figures.KINDS for file in out.glob(f"figures/{kind}-[0-9]*.pdf")
+        ]
+        for file in (out / "queues.png", *earlier):
+            file.unlink(missing_ok=True)
+        for kind, number, _, figure in pictures:
+            plots.save(figure, out / "figures" / f"{kind}-{number}.pdf")
+            if (kind, number) == ("queues", 1):
+                plots.save(figure, out / "queues.png")
 
     @classmethod
     def load(cls, path: PathLike) -> "Comparison":
@@ -75,6 +87,7 @@ class Comparison:
         document = read_json(file)
         check_stamp(file, document, "comparison", VERSION)
         try:
+            document = {"dependencies": {}} | document
             fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
             rows = [r | {"result": r["result"] and Result(**r["result"])} for r in fields["rows"]]
             fields["rows"] = [Row(**row) for row in rows]
@@ -159,7 +172,7 @@ def compare(
         )
 
     settings = dataclasses.asdict(schedule) | {"reference": reference}
-    comparison = Comparison(settings, described, rows, RELEASE)
+    comparison = Comparison(settings, described, rows, RELEASE, dependencies())
     if out is not None:
         comparison.save(out)
     return comparison

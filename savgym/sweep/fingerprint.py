@@ -6,6 +6,7 @@ import hashlib
 import importlib.metadata
 import importlib.util
 import os
+import platform
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -17,7 +18,7 @@ from savgym.measure.policy import BUILT_IN, targets
 from savgym.model.scenario import Scenario
 from savgym.model.stored import first_fields
 
-_COMPUTING = ("highspy", "numba", "numpy", "scipy")
+_COMPUTING = ("clarabel", "gymnasium", "highspy", "numba", "numpy", "scipy")
 
 
 class Description(TypedDict):
@@ -60,6 +61,12 @@ def describe(scenario: Scenario) -> Description:
     return described
 
 
+def dependencies() -> dict[str, str]:
+    """The versions of what a result may depend on."""
+    libraries = {name: importlib.metadata.version(name) for name in _COMPUTING}
+    return {"python": platform.python_version(), **libraries}
+
+
 def digest(*values: Any) -> str:
     return hashlib.sha256(b"".join(_bytes(value) for value in values)).hexdigest()[:32]
 
@@ -83,7 +90,7 @@ def code_digest() -> str:
     # What only presents results cannot change them.
     kept = [f for f in files if f.parent.name not in ("cli", "report") and f.stem != "viewer"]
     sources = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in kept)
-    return digest(sources, [importlib.metadata.version(name) for name in _COMPUTING])
+    return digest(sources, dependencies())
 
 
 def _bytes(value: Any) -> bytes:
