@@ -1,22 +1,25 @@
 """The horizon that max-pressure plans over when none is given; docs/policies.md has the reasons.
 
-It looks at the queues and never at the demand. A backlog is counted in steps of work for the
-whole fleet.
+It looks at the queues and the fleet, and never at the demand. A backlog is counted in steps of
+work for the whole fleet.
 """
 
 import math
 
 import numpy as np
 
+from savgym.model.balance import balancing_flows
+from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
 
 SERVED_SHARE = 0.98  # of those waiting: while the short plan serves these, it is kept
 _SHORT_SECONDS, _SHORT_TRIPS = 2400, 1.4  # the paper's horizon, and that over its longest trip
-# Set on cities 1,000 to 1,015 of benchmarks/random_cities.py. Lengths are in longest trips.
+# Set on cities below 200 and from 1,000 of benchmarks/random_cities.py.
 _LONG_TRIPS, _LEAST_LONG_STEPS = 4, 32
 _SPREAD = 0.5  # long horizons go up to this share above the first
 _WATCH = 1.5  # first long horizons in each half of the stretch over which a backlog must fall
 _LEAST_FALL = 0.005  # of the backlog, in steps of work a step
+_MOST_WASTE = 0.01  # of the fleet's time
 _DEEP_TRIPS = 200  # the backlog from which plans are followed to their end
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever the cycles of a city
 
@@ -40,7 +43,11 @@ class LongHorizon:
 
     def reset(self) -> None:
         self._changes, self._frame_left = 0, 0
+        self._start_stretch()
+
+    def _start_stretch(self) -> None:
         self._backlogs: list[float] = []
+        self._empty, self._idle = np.zeros(self._trip_steps.shape), 0.0
 
     def short_may_do(self, waiting: np.ndarray) -> bool:
         """False where counting shows that no short plan is good enough, which saves solving one."""
@@ -56,7 +63,7 @@ class LongHorizon:
 
     def next(self, waiting: np.ndarray) -> int:
         """This step's horizon."""
-        backlog = float((waiting * self._trip_steps).sum()) / self._fleet
+        backlog = self._backlog(waiting)
         if not self._frame_left and backlog > _DEEP_TRIPS * self._longest:
             # The cube root grows without bound, but slowly enough for the proof.
             frame = self._first * (backlog / self._longest) ** (1 / 3)
@@ -64,14 +71,25 @@ class LongHorizon:
         if self._frame_left:
             self._frame_left -= 1
             return self._frame_left + 1
-        self._watch(backlog)
         return min(round(self._first * (1 + _SPREAD * (self._changes * _GOLDEN % 1))), self._most)
 
-    def _watch(self, backlog: float) -> None:
-        """Some horizons lose however long they are, so one that does not gain is changed."""
-        self._backlogs.append(backlog)
+    def watch(self, counts: Counts, flows: np.ndarray) -> None:
+        """Take in what a long plan did. Some horizons lose however long they are, so one is changed
+        if the backlog did not fall and the fleet's time was wasted. Either alone may be chance."""
+        self._backlogs.append(self._backlog(counts.waiting))
+        self._empty += np.maximum(flows - counts.waiting, 0)
+        self._idle += float(counts.parked.sum() - flows.sum())
         half = round(_WATCH * self._first)
         if len(self._backlogs) == 2 * half:
             before, after = np.reshape(self._backlogs, (2, half)).mean(axis=1)
-            self._changes += bool(before - after < _LEAST_FALL * half)
-            self._backlogs.clear()
+            if before - after < _LEAST_FALL * half:
+                self._changes += self._wasted_steps() > _MOST_WASTE * 2 * half * self._fleet
+            self._start_stretch()
+
+    def _wasted_steps(self) -> float:
+        """Standing idle, and driving empty beyond what the same net moves would take at least."""
+        least = balancing_flows(self._trip_steps, self._empty.T)
+        return self._idle + float((self._trip_steps * (self._empty - least)).sum())
+
+    def _backlog(self, waiting: np.ndarray) -> float:
+        return float((waiting * self._trip_steps).sum()) / self._fleet

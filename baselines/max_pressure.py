@@ -103,7 +103,9 @@ class MaxPressure:
             if served >= SERVED_SHARE * counts.waiting.sum():
                 return found, self.horizon
         slots = self._long.next(counts.waiting)
-        return self._long_solver.solve(self._problem(counts, slots)), slots
+        found = self._long_solver.solve(self._problem(counts, slots))
+        self._long.watch(counts, _first_slot(found, counts))
+        return found, slots
 
     def _problem(self, counts: Counts, slots: int) -> Problem:
         supply = np.zeros((len(counts.parked), slots), np.float32)
