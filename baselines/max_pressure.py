@@ -69,10 +69,14 @@ class MaxPressure:
         self._trip_steps = scenario.trip_steps.astype(np.uint32)
         most = _MAX_FLOWS // scenario.num_zones**2
         self._long = LongHorizon(scenario, most) if horizon is None else None
-        self.reset()
+        self._forget()
 
     def reset(self) -> None:
         """Forget the last solutions, from which the next would start, and the backlog's course."""
+        self._forget()
+
+    def _forget(self) -> None:
+        """Not `reset` itself, which a user's subclass may replace without calling this one."""
         self._solver, self._long_solver = self._SOLVER(), self._SOLVER()
         if self._long:
             self._long.reset()
@@ -93,7 +97,7 @@ class MaxPressure:
     def _solve(self, counts: Counts) -> tuple[Solution, int]:
         """The solution and its horizon."""
         if not counts.waiting.any():
-            self.reset()
+            self._forget()
             return Solution(NO_TRIPS, 0.0, np.zeros(counts.waiting.shape)), self.horizon
         if self._long is None:
             return self._solver.solve(self._problem(counts, self.horizon)), self.horizon

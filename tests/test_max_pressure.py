@@ -89,3 +89,11 @@ def test_the_fast_policy_drives_empty_sparingly_with_a_large_fleet(shared):
     needed = (savgym.capacity.empty_flows(scenario) * scenario.trip_steps).sum() / 60
     result = savgym.evaluate("max-pressure-fast", scenario, [0], 250)
     assert result.empty_share < 1.25 * needed / savgym.capacity.min_fleet(scenario)
+
+
+def test_a_subclass_may_have_a_reset_of_its_own(small):
+    class Counting(MaxPressure):
+        def reset(self):
+            self.calls = 0
+
+    assert savgym.evaluate(Counting, small, [0], 9) == savgym.evaluate(MaxPressure, small, [0], 9)
