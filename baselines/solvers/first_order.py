@@ -51,7 +51,12 @@ def shifted(last: Iterate, problem: Problem) -> Iterate:
     """The last step's solution as a first guess at this step's, whose horizon may differ."""
     (n, slots), before = problem.supply.shape, last.flows.shape[-1]
     later = np.minimum(np.arange(1, slots + 1), before - 1)
-    iterate = Iterate(last.flows.take(later, axis=-1), np.zeros((n, 2 * slots), _F), last.fare)
+    if slots == before:  # in place, which is quicker
+        flows = last.flows
+        flows[..., :-1] = flows[..., 1:]
+    else:
+        flows = last.flows.take(later, axis=-1)
+    iterate = Iterate(flows, np.zeros((n, 2 * slots), _F), last.fare)
     iterate.worth[:, :slots] = last.worth[:, later]
     if slots > before:  # what a vehicle is worth depends on the time that it has left
         iterate.worth[:, :slots] = _stretched(last.worth[:, :before], slots)
