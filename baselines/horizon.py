@@ -14,9 +14,10 @@ from savgym.model.scenario import Scenario
 
 SERVED_SHARE = 0.98  # of those waiting: while the short plan serves these, it is kept
 _SHORT_SECONDS, _SHORT_TRIPS = 2400, 1.4  # the paper's horizon, and that over its longest trip
-# Set on cities below 200 and from 1,000 of benchmarks/random_cities.py.
+# Set on cities below 400 and from 1,000 of benchmarks/random_cities.py.
 _LONG_TRIPS, _LEAST_LONG_STEPS = 4, 32
-_SPREAD = 0.5  # long horizons go up to this share above the first
+# Long horizons go up to this share above the first: the narrow one for the first few changes.
+_NARROW, _WIDE, _NARROW_CHANGES = 0.5, 2.0, 3
 _WATCH = 1.5  # first long horizons in each half of the stretch over which a backlog must fall
 _LEAST_FALL = 0.005  # of the backlog, in steps of work a step
 _MOST_WASTE = 0.01  # of the fleet's time
@@ -71,7 +72,8 @@ class LongHorizon:
         if self._frame_left:
             self._frame_left -= 1
             return self._frame_left + 1
-        return min(round(self._first * (1 + _SPREAD * (self._changes * _GOLDEN % 1))), self._most)
+        spread = _NARROW if self._changes <= _NARROW_CHANGES else _WIDE
+        return min(round(self._first * (1 + spread * (self._changes * _GOLDEN % 1))), self._most)
 
     def watch(self, counts: Counts, flows: np.ndarray) -> None:
         """Take in what a long plan did. Some horizons lose however long they are, so one is changed

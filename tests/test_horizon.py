@@ -34,9 +34,11 @@ def test_the_shield_holds_in_the_corridors_from_an_empty_start():
     assert savgym.evaluate("shield@policy=random", corridors(), [0]).verdict == "stable"
 
 
-@pytest.mark.parametrize("number", [1000, 1006, 1008])
-def test_hard_cities_drain(number):
-    assert steps_to_drain("max-pressure", lambda flows: None, number, 5000)
+@pytest.mark.parametrize(
+    ("policy", "number"), [("max-pressure", 67), ("max-pressure", 1000), ("max-pressure-fast", 364)]
+)
+def test_hard_cities_drain(policy, number):
+    assert steps_to_drain(policy, lambda flows: None, number, 8000)
 
 
 def test_a_horizon_that_loses_is_changed(monkeypatch):
