@@ -71,7 +71,7 @@ def _price(problem: Problem, basis: Basis, tolerance: float) -> int:
     worth, early = np.zeros((n, 2 * slots)), np.empty(slots)
     best, to = np.empty((2, slots)), np.empty((2, slots), np.int64)
     for t in range(slots):
-        early[t] = problem.lam / (t + 1)
+        early[t] = 1 / (t + 1)
         for r in range(n):
             worth[r, t] = basis.worth[r * slots + t]
     for r in range(n):
@@ -87,8 +87,9 @@ def _price(problem: Problem, basis: Basis, tolerance: float) -> int:
             if pair == len(basis.inverse):
                 continue
             net, top, at = problem.waiting[r, s] - basis.toll[pair] - problem.lam, tolerance, -1
+            haste = b.haste(problem, r, s)
             for t in range(slots):
-                value = there[t] + net + early[t]
+                value = there[t] + net + haste * early[t]
                 loaded_to[t] = s if value > loaded[t] else loaded_to[t]
                 loaded[t] = max(loaded[t], value)
                 if value - here[t] > top:
