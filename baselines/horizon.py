@@ -1,4 +1,4 @@
-"""The horizon that max-pressure plans over when none is given; docs/policies.md has the reasons.
+"""The horizon that max-pressure plans over when none is given; see docs/max-pressure.md.
 
 It looks at the queues and the fleet, and never at the demand. A backlog is counted in steps of
 work for the whole fleet.
