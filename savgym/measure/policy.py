@@ -73,16 +73,15 @@ def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) ->
     if not callable(policy):
         raise ValueError(f"a policy is a name or a callable, got {policy!r}")
     given: Any = policy
-    scenario = scenario.as_forecast()
     try:
         argument = next(iter(inspect.signature(given).parameters), "")
     except (TypeError, ValueError):
         argument = ""
     if isinstance(given, type) or argument == "scenario":
-        return _checked(given(scenario), label(given))
+        return _checked(given(scenario.as_forecast()), label(given))
     if guess and inspect.isfunction(given) and not argument.startswith(("obs", "state")):
         with contextlib.suppress(Exception):
-            if callable(made := given(scenario)):
+            if callable(made := given(scenario.as_forecast())):
                 return made
     return given
 

@@ -148,9 +148,9 @@ def compare(
     jobs = [Job(_measure, named[name], (cities[i], schedule)) for name, i in cells]
     for city, length in zip(cities, lengths, strict=True) if floor else ():
         check_floor(city, length)
+        start = schedule.first_state(city)
         jobs += [
-            Job(_floor, None, (city, seed, length, schedule.first_state(city)))
-            for seed in schedule.distinct_seeds(city)
+            Job(_floor, None, (city, seed, length, start)) for seed in schedule.distinct_seeds(city)
         ]
     cache = None if out is None else Path(out) / "runs"
     outcomes = Sweep(cache, workers, executor, progress, fresh).run([single(job) for job in jobs])
