@@ -20,7 +20,8 @@ from savgym.sim.jit import compiled, kernel
 
 _TOLERANCE = 1e-9  # of a reduced gain, while the longest queue is under `_LONG_QUEUE`
 _LONG_QUEUE = 100  # above it, rounding errors grow with the queues
-_NOISE = 1e-9  # errors in the inverse feed on themselves, so from here the basis is built anew
+_NOISE = 1e-9  # from an error of this size in the inverse, the basis is built anew
+_MOST_IDLE = 3  # bases in a row that are built and then allow no pivot
 _WHOLE = 1e-6  # a flow this near a whole number is that number, but for the lifts
 # Pivots between two pricings of all arcs: at least, and per node. Found by trial on 4 to 240 zones.
 _ROUND, _ROUND_PER_NODE = 30, 0.015
@@ -29,20 +30,22 @@ _ROUND, _ROUND_PER_NODE = 30, 0.015
 def solve_by_simplex(
     problem: Problem, trips: Trips, fare: np.ndarray, most_pivots: float
 ) -> Solution | None:
-    """An optimal basis, found from a guess; None if the pivots run out. Its trips include those
-    without flow, and so make a good guess at the next step's basis."""
+    """An optimal basis, found from a guess; None if it is stuck or the pivots run out. Its trips
+    include those without flow, and so make a good guess at the next step's basis."""
     tolerance = _TOLERANCE * max(1.0, float(problem.waiting.max()) / _LONG_QUEUE)
     at_once = max(_ROUND, int(_ROUND_PER_NODE * problem.supply.size))
-    while most_pivots > 0:
-        basis = first_basis(problem, trips, fare)
+    idle = 0
+    while most_pivots > 0 and idle < _MOST_IDLE:
+        basis, idle = first_basis(problem, trips, fare), idle + 1
         most_pivots -= len(basis.change) / 10  # about what building it costs
         scratch = np.empty((2, len(basis.arcs.flow)))
         while most_pivots > 0 and basis.noise[0] < _NOISE:
             _update_duals(basis)
             end = _price(problem, basis, tolerance)
-            if end == len(basis.change):
+            # The two round differently, so an arc that is listed may yet not gain enough to enter.
+            if not (pivots := _pivot(basis, end, at_once, tolerance, scratch)):
                 break
-            most_pivots -= max(_pivot(basis, end, at_once, tolerance, scratch), 1)
+            most_pivots, idle = most_pivots - pivots, 0
         trips, _, fare = found = _solution(problem, basis)
         if is_optimal(problem, found):
             return found
