@@ -12,7 +12,9 @@ from test_max_pressure import assert_feasible
 import savgym
 from savgym import Scenario
 from savgym.baselines import MaxPressure
-from savgym.baselines.solvers import exact, interior
+from savgym.baselines.solvers import basis, exact, interior, simplex
+from savgym.baselines.solvers.normal import NormalEquations
+from savgym.baselines.solvers.problem import LOADED, NO_TRIPS, Problem
 
 pytestmark = [pytest.mark.bounds, pytest.mark.filterwarnings("ignore:a horizon of")]
 METHODS = {
@@ -80,3 +82,44 @@ def test_a_failure_of_all_methods_is_an_error(small, monkeypatch):
     )
     with pytest.raises(savgym.SolverError, match=r"did not solve LP \(13\)"):
         policy(obs)
+
+
+@given(seed=st.integers(0, 10**6))
+def test_the_sparse_factor_solves_the_normal_equations(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(3, 150))
+    ends = [rng.choice(size, 3, replace=False) for _ in range(rng.integers(1, 3 * size))]
+    rows = np.where(rng.uniform(size=(len(ends), 3)) < 0.3, -1, ends)
+    rows = np.vstack([rows, [[row, -1, -1] for row in range(size)]])
+    matrix = np.zeros((size + 1, len(rows)))
+    np.add.at(matrix, (rows, np.arange(len(rows))[:, None]), [1, -1, 1])
+    weight, sides = rng.lognormal(0, 2, len(rows)), rng.normal(size=size)
+    found = NormalEquations(size).factorised(rows, weight)(np.append(sides, 0))
+    expected = np.linalg.solve(matrix[:-1] * weight @ matrix[:-1].T, sides)
+    assert found == pytest.approx(np.append(expected, 0), rel=1e-6, abs=1e-8)
+
+
+def test_the_simplex_method_stops_when_nothing_listed_can_enter(small, monkeypatch):
+    """Rounding can list an arc that then gains just too little. Pricing again would not help."""
+    rounds = []
+    monkeypatch.setattr(simplex, "_pivot", lambda *_: rounds.append(1) or 0)
+    obs = gym.make("SAVDispatch-v0", scenario=small).reset()[0] | {"waiting": np.ones((4, 4))}
+    best = literal_objective(small.trip_steps, obs, 12, 0.01)
+    assert MaxPressure(small, 12).plan(obs).objective == pytest.approx(best)
+    assert 1 <= len(rounds) <= 3
+
+
+def test_a_corrected_direction_keeps_each_pairs_passengers():
+    """With an error planted in the inverse, (10) must still hold along the direction."""
+    rng = np.random.default_rng(0)
+    steps, waiting = rng.integers(1, 5, (6, 6)).astype(np.uint32), rng.poisson(3.0, (6, 6))
+    supply = np.float32(np.outer(rng.integers(1, 5, 6), np.arange(12) == 0))
+    problem = Problem(steps, waiting.astype(np.float32), supply, 0.01)
+    trips, _, fare = simplex.solve_by_simplex(problem, NO_TRIPS, np.zeros((6, 6)), 1e6)
+    found = simplex.first_basis(problem, trips, fare)
+    found.inverse[:] *= 1 + 1e-10 * rng.normal(size=found.inverse.shape)
+    entering = len(found.change)
+    basis.write_arc(problem, found, entering, LOADED, *np.argwhere(waiting)[3], 2)
+    basis.direction(found, entering)
+    sums = np.bincount(found.arcs.pair[: entering + 1], np.append(found.change, 1))
+    assert found.noise[0] > 1e-12 and np.abs(sums[: len(found.inverse)]).max() < 1e-14

@@ -12,12 +12,13 @@ from savgym.baselines.solvers.problem import NO_TRIPS, SLACK, Problem, Solution
 from savgym.baselines.solvers.simplex import solve_by_simplex
 from savgym.baselines.solvers.whole import solve_by_highs
 
-_MOST_SIDE = 12_000  # of a dense square, of pairs or of nodes: 1.2 GB
+_MOST_SIDE = 12_000  # of a dense square: 1.2 GB
+_CORE_SHARE = 0.5  # of the rows, about the most that the interior-point method's square holds
 _MOST_PIVOTS = 200  # for each basic arc; 1 to 5 are usual
 _MOST_REST = 32  # steps before the simplex method, having run out of pivots, is tried again
 # Microseconds, roughly, measured at 12 to 240 zones. Only their ratios matter.
 _PIVOT_PER_NODE, _PIVOT_PER_PAIR_SQUARED = 0.008, 0.0002
-_INTERIOR_PER_NODE_CUBED, _INTERIOR_PER_FLOW = 0.00025, 3.5
+_INTERIOR_PER_NODE_CUBED, _INTERIOR_PER_FLOW = 0.0001, 3.5
 
 
 class Exact:
@@ -38,7 +39,8 @@ class Exact:
                 self._next_rest,
                 min(4 * self._next_rest + 2, _MOST_REST),
             )
-        if found is None and problem.supply.size <= _MOST_SIDE:
+        nodes, pairs = problem.supply.size, np.count_nonzero(problem.waiting)
+        if found is None and min(nodes, _CORE_SHARE * (nodes + pairs)) <= _MOST_SIDE:
             found = self._interior.solve(problem)
         found = found or solve_by_highs(problem)
         self._last = found

@@ -93,7 +93,7 @@ def _iterate(problem: Problem, guess: first_order.Iterate, gap: float) -> Soluti
     count = min(_ARCS_PER_ROW * len(whole.sides), len(rank)) - 1
     taken = rank <= np.partition(rank, count)[count]
     flow, loss = _centred(flow - ratio * loss, ratio, _CENTRALITY * gap / taken.sum())
-    system, sides = NormalEquations(problem, whole), np.append(whole.sides + _TRICKLE, 0)
+    system, sides = NormalEquations(len(whole.sides)), np.append(whole.sides + _TRICKLE, 0)
     for _ in range(_MOST_ITERATIONS):
         arcs, true_loss = np.flatnonzero(taken), charges(whole.rows, duals) - whole.gain
         if len(late := np.flatnonzero(~taken & (true_loss < 0))):
@@ -108,7 +108,7 @@ def _iterate(problem: Problem, guess: first_order.Iterate, gap: float) -> Soluti
             found = solution_of(problem, whole, flow * taken, duals[:-1])
             if is_optimal(problem, found):
                 return found
-        solve = system.factorised(np.where(taken, flow / loss, 0))
+        solve = system.factorised(rows, point.flow / point.loss)
         moved = solve and _step(point, rows, short, off, solve)
         if not (moved and np.isfinite(moved.flow.sum() + moved.loss.sum())):
             break
