@@ -14,14 +14,17 @@ from savgym.model.scenario import Scenario
 
 SERVED_SHARE = 0.98  # of those waiting: while the short plan serves these, it is kept
 _SHORT_SECONDS, _SHORT_TRIPS = 2400, 1.4  # the paper's horizon, and that over its longest trip
-# Set on cities below 400 and from 1,000 of benchmarks/random_cities.py.
+# Set on cities below 600 and from 1,000 of benchmarks/random_cities.py.
 _LONG_TRIPS, _LEAST_LONG_STEPS = 4, 32
 # Long horizons go up to this share above the first: the narrow one for the first few changes.
 _NARROW, _WIDE, _NARROW_CHANGES = 0.5, 2.0, 3
 _WATCH = 1.5  # first long horizons in each half of the stretch over which a backlog must fall
 _LEAST_FALL = 0.005  # of the backlog, in steps of work a step
 _MOST_WASTE = 0.01  # of the fleet's time
-_DEEP_TRIPS = 200  # the backlog from which plans are followed to their end
+_DEEP_TRIPS = 200  # the backlog from which plans are followed to their end, in frames
+# Frames also take over once this many horizons in a row have each wasted this share. A frame can
+# waste two longest trips, so these are of 100.
+_MOST_FAILURES, _GROSS_WASTE, _FRAME_TRIPS = 5, 0.04, 100
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever the cycles of a city
 
 
@@ -43,7 +46,7 @@ class LongHorizon:
         self.reset()
 
     def reset(self) -> None:
-        self._changes, self._frame_left = 0, 0
+        self._changes, self._failures, self._frame_left = 0, 0, 0
         self._start_stretch()
 
     def _start_stretch(self) -> None:
@@ -64,28 +67,36 @@ class LongHorizon:
 
     def next(self, waiting: np.ndarray) -> int:
         """This step's horizon."""
-        backlog = self._backlog(waiting)
-        if not self._frame_left and backlog > _DEEP_TRIPS * self._longest:
-            # The cube root grows without bound, but slowly enough for the proof.
-            frame = self._first * (backlog / self._longest) ** (1 / 3)
-            self._frame_left = min(math.ceil(frame), self._most)
+        if not self._frame_left:
+            self._frame_left = min(self._frame(self._backlog(waiting) / self._longest), self._most)
         if self._frame_left:
             self._frame_left -= 1
             return self._frame_left + 1
         spread = _NARROW if self._changes <= _NARROW_CHANGES else _WIDE
         return min(round(self._first * (1 + spread * (self._changes * _GOLDEN % 1))), self._most)
 
+    def _frame(self, backlog_trips: float) -> int:
+        """The length of the frame that starts now, or 0."""
+        # The cube root grows without bound, but slowly enough for the proof.
+        deep = math.ceil(self._first * backlog_trips ** (1 / 3)) * (backlog_trips > _DEEP_TRIPS)
+        return max(deep, _FRAME_TRIPS * self._longest * (self._failures == _MOST_FAILURES))
+
     def watch(self, counts: Counts, flows: np.ndarray) -> None:
         """Take in what a long plan did. Some horizons lose however long they are, so one is changed
         if the backlog did not fall and the fleet's time was wasted. Either alone may be chance."""
+        if self._frame_left or self._failures == _MOST_FAILURES:
+            self._start_stretch()
+            return
         self._backlogs.append(self._backlog(counts.waiting))
         self._empty += np.maximum(flows - counts.waiting, 0)
         self._idle += float(counts.parked.sum() - flows.sum())
         half = round(_WATCH * self._first)
         if len(self._backlogs) == 2 * half:
             before, after = np.reshape(self._backlogs, (2, half)).mean(axis=1)
-            if before - after < _LEAST_FALL * half:
-                self._changes += self._wasted_steps() > _MOST_WASTE * 2 * half * self._fleet
+            stuck = before - after < _LEAST_FALL * half
+            waste = self._wasted_steps() / (2 * half * self._fleet) if stuck else 0.0
+            self._changes += waste > _MOST_WASTE
+            self._failures = self._failures + 1 if waste > _GROSS_WASTE else 0
             self._start_stretch()
 
     def _wasted_steps(self) -> float:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,12 @@ class Plan:
     flows: np.ndarray
     loaded: np.ndarray
     empty: np.ndarray
+
+
+class _Decision(NamedTuple):
+    found: Solution
+    slots: int
+    flows: np.ndarray  # the first slot, rounded
 
 
 class MaxPressure:
@@ -82,34 +89,31 @@ class MaxPressure:
             self._long.reset()
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        counts = read_counts(observation, self._shapes)
-        return _first_slot(self._solve(counts)[0], counts)
+        return self._solve(read_counts(observation, self._shapes)).flows
 
     def plan(self, observation: Observation) -> Plan:
         counts = read_counts(observation, self._shapes)
-        found, slots = self._solve(counts)
+        found, slots, flows = self._solve(counts)
         kind, origin, destination, slot, flow = found.trips.where(found.trips.kind < STAY)
         dense = np.zeros((2, slots, *counts.waiting.shape))
         np.add.at(dense, (kind, slot, origin, destination), flow)
-        first = _first_slot(found, counts)
-        return Plan(found.value / slots, first, dense[LOADED], dense[EMPTY])
+        return Plan(found.value / slots, flows, dense[LOADED], dense[EMPTY])
 
-    def _solve(self, counts: Counts) -> tuple[Solution, int]:
-        """The solution and its horizon."""
+    def _solve(self, counts: Counts) -> _Decision:
         if not counts.waiting.any():
             self._forget()
-            return Solution(NO_TRIPS, 0.0, np.zeros(counts.waiting.shape)), self.horizon
-        if self._long is None:
-            return self._solver.solve(self._problem(counts, self.horizon)), self.horizon
-        if self._long.short_may_do(counts.waiting):
+            return _decide(
+                Solution(NO_TRIPS, 0.0, np.zeros(counts.waiting.shape)), self.horizon, counts
+            )
+        if self._long is None or self._long.short_may_do(counts.waiting):
             found = self._solver.solve(self._problem(counts, self.horizon))
             served = found.trips.flow[found.trips.kind == LOADED].sum()
-            if served >= SERVED_SHARE * counts.waiting.sum():
-                return found, self.horizon
+            if self._long is None or served >= SERVED_SHARE * counts.waiting.sum():
+                return _decide(found, self.horizon, counts)
         slots = self._long.next(counts.waiting)
-        found = self._long_solver.solve(self._problem(counts, slots))
-        self._long.watch(counts, _first_slot(found, counts))
-        return found, slots
+        decision = _decide(self._long_solver.solve(self._problem(counts, slots)), slots, counts)
+        self._long.watch(counts, decision.flows)
+        return decision
 
     def _problem(self, counts: Counts, slots: int) -> Problem:
         supply = np.zeros((len(counts.parked), slots), np.float32)
@@ -129,8 +133,8 @@ class MaxPressureFast(MaxPressure):
     _SOLVER = FirstOrder
 
 
-def _first_slot(found: Solution, counts: Counts) -> np.ndarray:
+def _decide(found: Solution, slots: int, counts: Counts) -> _Decision:
     _, origin, destination, slot, flow = found.trips
     now, flows = np.searchsorted(slot, 1), np.zeros(counts.waiting.shape)
     np.add.at(flows, (origin[:now], destination[:now]), flow[:now])
-    return round_flows(flows, counts.parked)
+    return _Decision(found, slots, round_flows(flows, counts.parked))

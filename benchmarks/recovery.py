@@ -45,7 +45,7 @@ def steps_to_drain(policy: str, watch: Watch, number: int, most: int = MOST_STEP
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=400)
+    parser.add_argument("--first", type=int, default=600)
     parser.add_argument("--cities", type=int, default=200)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()

@@ -44,7 +44,7 @@ def test_hard_cities_drain(policy, number):
 def test_a_horizon_that_loses_is_changed(monkeypatch):
     """Here a horizon of 20 k + 7 steps falls behind however long it is, and its neighbours gain."""
     city = random_city(1006)
-    for steps in (47, 207):
+    for steps in (47, 127):
         bad, good = (growth(f"max-pressure@horizon={steps + k}", city, 1500, 600) for k in (0, 5))
         assert bad > 0.2 and good < -0.04
     monkeypatch.setattr(horizon, "_LEAST_LONG_STEPS", 47)
@@ -79,3 +79,9 @@ def test_the_default_reads_no_demand_and_its_long_plans_are_optimal():
         assert plan.objective == pytest.approx(
             literal_objective(city.trip_steps, state, slots, 0.01)
         )
+
+
+def test_where_every_horizon_loses_plans_are_followed_to_their_end():
+    city = random_city(506)
+    assert all(growth(f"max-pressure@horizon={steps}", city, 150) > 0.1 for steps in (32, 33, 37))
+    assert growth("max-pressure", city, 1700) < -0.03
