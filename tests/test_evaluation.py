@@ -124,6 +124,17 @@ def test_the_frontier_finds_a_known_limit(usable):
     assert found.low_per_hour == pytest.approx(found.low * 500 * 12)
 
 
+def test_a_probe_that_seems_stable_above_the_limit_is_run_longer():
+    scenario, seeds = (
+        Scenario.from_matrices([[240]], [[1]], 20).replace(load=1.003),
+        [216, 217, 218],
+    )
+    brief = savgym.evaluate("serve-only", scenario, seeds)
+    assert (brief.verdict, brief.steps) == ("stable", 1000)
+    first = savgym.frontier("serve-only", scenario, seeds, width=0.3, backlog=0).probes[0]
+    assert first["steps"] == 8000
+
+
 def test_the_floor(small):
     # With one zone nothing beats serving at once, so the floor is that policy's wait.
     one_zone = Scenario.from_matrices([[180]], [[70]], 5)

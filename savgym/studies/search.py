@@ -22,6 +22,8 @@ _GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
 # More than a policy that keeps up leaves waiting, yet cleared in a few thousand steps.
 _BACKLOG_STEPS, _BACKLOG_TRIPS = 60, 3
 _WORSE = ("stable", "undecided", "unstable")
+# No policy is stable above load 1 (Proposition 2). One that seems so is run this many times longer.
+_SECOND_OPINION = 8
 _NEARLY = 0.98  # of the width: a bracket of this size is narrow enough whatever the rounding
 
 
@@ -77,7 +79,8 @@ def frontier(
     arrivals: by default 60, or three longest trips if that is more. 0 leaves that trial out.
 
     The search starts from the scenario's own demand and follows only the verdicts of `evaluate`;
-    the LP's limit is just the unit of the answer. A name or factory is made anew for each demand.
+    the LP's limit is the unit of the answer, and a run that seems stable above it is made longer.
+    A name or factory is made anew for each demand.
     Finished probes are kept in the folder `cache`, if given, and reused unless `fresh` is set.
     """
     task = search(
@@ -130,6 +133,10 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: f
 def _probe(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule) -> Any:
     policy = as_policy(policy, scenario, guess=True)
     *_, result = results_by_look(policy, scenario, schedule, watch=watch)
+    longer = min(_SECOND_OPINION * result.steps, schedule.looks(scenario)[-1])
+    if result.verdict == "stable" and longer > result.steps and capacity.load(scenario) > 1:
+        again = dataclasses.replace(schedule, steps=longer, max_steps=None)
+        *_, result = results_by_look(policy, scenario, again, watch=watch)
     return {
         key: getattr(result, key) for key in ("verdict", "growth", "steps", "mean_wait_minutes")
     }
