@@ -17,7 +17,8 @@ from savgym.baselines import MaxPressure, MaxPressureFast, make_policy
 HORIZON = 40
 CHICAGO = Path(__file__).parents[2] / "shared/data/tntp/Chicago-Sketch"
 # Scenario options, the steps or queue to reach first, states timed, and those the baseline solves.
-CASES: dict[str, tuple[dict[str, Any], tuple[int, int], int, int]] = {
+Case = tuple[dict[str, Any], tuple[int, int], int, int]
+CASES: dict[str, Case] = {
     "Sioux Falls, load 0.8": ({"source": "sioux-falls"}, (100, 0), 60, 12),
     "Sioux Falls, load 1.05": ({"source": "sioux-falls", "load": 1.05}, (0, 1400), 30, 3),
     "110 zones, 2,000 vehicles": (
@@ -28,13 +29,6 @@ CASES: dict[str, tuple[dict[str, Any], tuple[int, int], int, int]] = {
     ),
     "`city-240`": ({"source": "city-240"}, (30, 0), 15, 0),
 }
-if CHICAGO.is_dir():
-    CASES["Chicago-Sketch"] = (
-        {"source": CHICAGO, "step_seconds": 300, "fleet_size": 10_000, "load": 0.8},
-        (20, 0),
-        5,
-        0,
-    )
 BASELINE_SECONDS = 60  # after which its time is reported as a lower bound
 
 
@@ -69,12 +63,13 @@ def closed_loop(options: dict[str, Any], lead: tuple[int, int], count: int) -> d
     return {"scenario": scenario, "states": states, "rows": np.array(rows), "megabytes": megabytes}
 
 
-def column(
-    options: dict[str, Any], lead: tuple[int, int], count: int, solved: int
-) -> dict[str, str]:
-    # In a process of its own, so that the peak memory is the policies' and not the baseline's.
+def apart(*arguments: Any) -> dict[str, Any]:
+    """`closed_loop` in a process of its own, so that the peak memory is that of one case."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        run = pool.submit(closed_loop, options, lead, count).result()
+        return pool.submit(closed_loop, *arguments).result()
+
+
+def column(run: dict[str, Any], solved: int) -> dict[str, str]:
     exact, fast, agent, best, rough = run["rows"].T
     steps, seconds, stopped = run["scenario"].trip_steps, [], False
     for obs, objective in zip(run["states"][:solved], best, strict=False):
@@ -91,7 +86,7 @@ def column(
 
     return {
         "passengers waiting": f"{np.mean([obs['waiting'].sum() for obs in run['states']]):,.0f}",
-        "states timed (by the baseline)": f"{count} ({solved})",
+        "states timed (by the baseline)": f"{len(exact)} ({solved})",
         "baseline": f"{bound}{base:.3g} s" if solved else "not run",
         "`max-pressure`": speed(exact),
         "its slowest solve over its median": f"{exact.max() / np.median(exact):.1f}",
@@ -104,6 +99,15 @@ def column(
     }
 
 
-def measure() -> list[list[str]]:
-    columns = [column(*case) for case in CASES.values()]
-    return [["", *CASES], *([name, *(each[name] for each in columns)] for name in columns[0])]
+def measure(cases: dict[str, Case] = CASES) -> list[list[str]]:
+    # All runs come before any baseline, since a process starts with its parent's peak memory.
+    runs = [
+        (apart(options, lead, count), solved) for options, lead, count, solved in cases.values()
+    ]
+    columns = [column(*run) for run in runs]
+    return [["", *cases], *([name, *(each[name] for each in columns)] for name in columns[0])]
+
+
+def measure_chicago() -> list[list[str]]:
+    options = {"source": CHICAGO, "step_seconds": 300, "fleet_size": 10_000, "load": 0.8}
+    return measure({"Chicago-Sketch": (options, (20, 0), 5, 0)})

@@ -1,6 +1,7 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env" or "mpc" for one half. The MPC half takes minutes, nearly all of them in the baseline.
+Give "env" or "mpc" for one half; the second takes minutes. "chicago" times the largest city, from
+../shared/data, and runs only when named.
 """
 
 import os
@@ -14,6 +15,10 @@ from savgym.report.tables import aligned
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    for name, half in (("env", env_speed), ("mpc", mpc_speed)):
-        if name in (sys.argv[1:] or [name]):
-            print(aligned(half.measure()), end="\n\n", flush=True)
+    parts = {
+        "env": env_speed.measure,
+        "mpc": mpc_speed.measure,
+        "chicago": mpc_speed.measure_chicago,
+    }
+    for name in sys.argv[1:] or ["env", "mpc"]:
+        print(aligned(parts[name]()), end="\n\n", flush=True)
