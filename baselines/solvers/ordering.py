@@ -3,7 +3,7 @@
 The rows that a row meets are a set of bits. Eliminating it makes them all meet each other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def _bit(row: int) -> np.uint64:
 
 
 @merged
-def _count(bits: np.uint64) -> np.int64:
+def _count(bits: np.uint64) -> Any:
     """How many are set. The compiler turns this into one instruction."""
     bits -= (bits >> _ONE) & np.uint64(0x5555555555555555)
     pairs = np.uint64(0x3333333333333333)
