@@ -33,13 +33,13 @@ class DemandEstimator:
         self._shapes, self._memory = count_shapes(forecast), checks.positive("memory", memory)
         # A profile is known, so a quiet hour counts for less time, and not as less demand.
         self._pace = rates_by_period(forecast).sum(axis=(1, 2)) / forecast.demand_per_step.sum()
+        self._seen = SeenArrivals(forecast)
         self.reset()
 
     def reset(self) -> None:
         self._steps = self._memory / float(self._forecast.demand_per_step.sum())
         self._arrived = self._forecast.demand_per_step * self._steps
-        self._last: Counts | None = None
-        self._flows: np.ndarray | None = None
+        self._seen.reset()
         self._last_pace = 1.0
 
     @property
@@ -49,28 +49,48 @@ class DemandEstimator:
 
     def observe(self, observation: Observation) -> None:
         """Take in a step's observation. It adds nothing unless it follows from the last."""
-        counts, last, flows = read_counts(observation, self._shapes), self._last, self._flows
-        if last is not None and flows is not None and self._follows(counts, last, flows):
-            arrivals = np.maximum(counts.waiting - np.maximum(last.waiting - flows, 0), 0)
+        arrivals = self._seen.since_last(read_counts(observation, self._shapes))
+        if arrivals is not None:
             kept = np.exp(-self._last_pace * self._arrived.sum() / self._steps / self._memory)
             self._arrived = kept * self._arrived + arrivals
             self._steps = kept * self._steps + self._last_pace
         period = int(read_clock(observation)[0] % 1 * len(self._pace) + 1e-4) % len(self._pace)
-        self._last, self._flows, self._last_pace = counts, None, float(self._pace[period])
+        self._last_pace = float(self._pace[period])
 
     def sent(self, flows: Any) -> None:
         """Take in the action that answered the last observation."""
+        self._seen.sent(checked_action(flows, self._shapes["waiting"]))
+
+
+class SeenArrivals:
+    """A step's arrivals, from the counts before and after it and the action between them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._back_at_once = scenario.trip_steps == 1
+        self.reset()
+
+    def reset(self) -> None:
+        self._last: Counts | None = None
+        self._flows: np.ndarray | None = None
+
+    def since_last(self, counts: Counts) -> np.ndarray | None:
+        """(n, n), or None if `counts` do not follow from the last ones and what was sent."""
+        last, flows, self._last, self._flows = self._last, self._flows, counts, None
+        if last is None or flows is None or not self._follows(counts, last, flows):
+            return None
+        return np.maximum(counts.waiting - np.maximum(last.waiting - flows, 0), 0)
+
+    def sent(self, flows: np.ndarray) -> None:
         if self._last is None:
             raise ValueError("call observe() before sent()")
-        asked = checked_action(flows, self._shapes["waiting"]).astype(float)
-        self._flows = round_flows(asked, self._last.parked)
+        self._flows = round_flows(flows.astype(float), self._last.parked)
 
     def _follows(self, counts: Counts, last: Counts, flows: np.ndarray) -> bool:
         """Whether the vehicles are where `flows` put them; behind a shield they may not be."""
         moved = flows.copy()
         np.fill_diagonal(moved, np.minimum(flows.diagonal(), last.waiting.diagonal()))
         before, after = (c.parked + c.en_route.sum(axis=0) for c in (last, counts))
-        back = (moved * (self._forecast.trip_steps == 1)).sum(axis=0)
+        back = (moved * self._back_at_once).sum(axis=0)
         parked = last.parked + last.en_route[0] - moved.sum(axis=1) + back
         bound = before + moved.sum(axis=0) - moved.sum(axis=1)
         return bool((parked == counts.parked).all() and (bound == after).all())
