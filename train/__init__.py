@@ -7,12 +7,18 @@ from savgym.train.agent import load_agent
 from savgym.train.settings import Settings
 
 if TYPE_CHECKING:
+    from savgym.train.differentiable import DifferentiableEnv
     from savgym.train.training import train
     from savgym.train.vec_env import SB3VecEnv, make_vec_env
 
-__all__ = ["SB3VecEnv", "Settings", "load_agent", "make_vec_env", "train"]
+__all__ = ["DifferentiableEnv", "SB3VecEnv", "Settings", "load_agent", "make_vec_env", "train"]
 
-_NEED_TORCH = {"train": "training", "SB3VecEnv": "vec_env", "make_vec_env": "vec_env"}
+_NEED_TORCH = {
+    "DifferentiableEnv": "differentiable",
+    "train": "training",
+    "SB3VecEnv": "vec_env",
+    "make_vec_env": "vec_env",
+}
 
 
 def __getattr__(name: str) -> Any:

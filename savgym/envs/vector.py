@@ -73,22 +73,9 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Any, dict[str, Any]]:
         """Options: `reset_mask`, and `state`, one observation of `SAVDispatch-v0` or a batch."""
-        start, size = start_state(options, "reset_mask"), self.num_envs
-        mask = np.asarray((options or {}).get("reset_mask", self._simulation.everyone))
-        if mask.shape != (size,) or mask.dtype != bool:
-            raise ValueError(f"reset_mask must be a boolean array of shape ({size},)")
-        seeds: Any = [None] * size if seed is None else seed
-        if np.ndim(seeds) == 0:
-            first = checks.whole("seed", seed, 0)
-            super().reset(seed=first)
-            seeds = range(first, first + size)
-        if len(seeds) != size:
-            raise ValueError(f"got {len(seeds)} seeds for {size} environments")
-        batched = isinstance(start, Mapping) and np.ndim(start.get("parked", 0)) == 2
-        if batched and any(len(value) != size for value in start.values()):
-            raise ValueError(f"a batch of states must have one for each of the {size} environments")
-        for b in np.flatnonzero(mask).tolist():
-            self._simulation.reset(b, seeds[b], row(start, b) if batched else start)
+        mask = reset_runs(self._simulation, seed, options)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=checks.whole("seed", seed, 0))
         self._elapsed[mask] = 0
         self._started |= mask
         return self._observe(), self._info(mask)
@@ -159,6 +146,26 @@ class RebalanceVectorEnv(DispatchVectorEnv):
     ) -> None:
         super().__init__(num_envs, scenario, **options)
         self._use(Targets(self._simulation, levers))
+
+
+def reset_runs(simulation: Simulation, seed: Any, options: Any) -> np.ndarray:
+    """Do what a vector environment's `reset` asks, and return the mask of the runs it chose."""
+    start, size = start_state(options, "reset_mask"), simulation.batch
+    mask = np.asarray((options or {}).get("reset_mask", simulation.everyone))
+    if mask.shape != (size,) or mask.dtype != bool:
+        raise ValueError(f"reset_mask must be a boolean array of shape ({size},)")
+    seeds: Any = [None] * size if seed is None else seed
+    if np.ndim(seeds) == 0:
+        first = checks.whole("seed", seed, 0)
+        seeds = range(first, first + size)
+    if len(seeds) != size:
+        raise ValueError(f"got {len(seeds)} seeds for {size} environments")
+    batched = isinstance(start, Mapping) and np.ndim(start.get("parked", 0)) == 2
+    if batched and any(len(value) != size for value in start.values()):
+        raise ValueError(f"a batch of states must have one for each of the {size} environments")
+    for b in np.flatnonzero(mask).tolist():
+        simulation.reset(b, seeds[b], row(start, b) if batched else start)
+    return mask
 
 
 def row(batch: Any, b: int) -> Any:

@@ -1,0 +1,177 @@
+"""`DifferentiableEnv`: a batch of `SAVDispatch-v0` that gradients pass through."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+import torch
+
+from savgym.envs import EPISODE_STEPS
+from savgym.envs.vector import reset_runs
+from savgym.model import checks
+from savgym.sim.types import TOTALS
+from savgym.sources.load import Source, load_scenario
+from savgym.train.tensor_runs import Passengers, TensorCounts, advance, as_if
+
+Tensors = dict[str, torch.Tensor]
+_FIXED_POINT = 2.0**30  # in which the kernel compares remainders
+
+
+class DifferentiableEnv:
+    """The vector `SAVDispatch-v0` in tensors. Rewards and observations have a gradient with respect
+    to all flows since the last `reset()` or `detach()`.
+
+    With whole flows and the same seed it is that environment, step for step. Other flows split
+    vehicles, unless `whole=True`: then each origin's row is rounded at random, keeping its means,
+    and the gradient is still that of the split vehicles. A run that is truncated restarts in the
+    next step. Patience is refused. Other keywords go to `savgym.load_scenario`.
+    """
+
+    def __init__(
+        self,
+        scenario: Source = "sioux-falls",
+        num_envs: int = 1,
+        *,
+        whole: bool = False,
+        empty_cost: float = 0.0,
+        max_episode_steps: int | None = EPISODE_STEPS,
+        device: torch.device | str | None = None,
+        dtype: torch.dtype = torch.float32,
+        **scenario_options: Any,
+    ) -> None:
+        if dtype not in (torch.float32, torch.float64):
+            raise ValueError(f"dtype must be torch.float32 or torch.float64, got {dtype}")
+        self.scenario = load_scenario(scenario, **scenario_options)
+        self.num_envs = checks.whole("num_envs", num_envs)
+        self._whole, self._empty_cost = bool(whole), checks.number("empty_cost", empty_cost, 0)
+        self._limit = np.inf
+        if max_episode_steps not in (None, -1):
+            self._limit = checks.whole("max_episode_steps", max_episode_steps)
+        self._passengers = Passengers(self.scenario, self.num_envs)
+        steps = torch.tensor(self.scenario.trip_steps, device=device)
+        self._trip_steps = steps.expand(self.num_envs, -1, -1)
+        self.device, self.dtype = steps.device, dtype
+        self._elsewhere = 1 - self._tensor(np.eye(self.scenario.num_zones))
+        self._counts: TensorCounts | None = None
+        self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
+    ) -> tuple[Tensors, Tensors]:
+        """Options: `reset_mask`, and `state`, one observation in whole numbers or a batch."""
+        mask = reset_runs(self._passengers.simulation, seed, _arrays(options))
+        if self._counts is None and not mask.all():
+            raise gymnasium.error.ResetNeeded("the first reset() must be of all runs")
+        if seeds := [int(each) for each in np.ravel(np.array(seed, object)) if each is not None]:
+            self._random = np.random.default_rng(seeds)
+        counts = self._restarted(mask, self._counts and self._counts.detached())
+        totals = dict.fromkeys(TOTALS, self._tensor(np.zeros(self.num_envs)))
+        return self._observe(counts), totals | {"waiting": counts.waiting.sum((1, 2))}
+
+    def step(self, flows: Any) -> tuple[Tensors, torch.Tensor, torch.Tensor, torch.Tensor, Tensors]:
+        """`flows` (num_envs, n, n) are cut down where they ask for more than is parked."""
+        if self._counts is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        before, active = self._counts, self._elapsed < self._limit
+        loaded, empty, cut = self._dispatch(before, self._checked(flows))
+        arrivals = self._tensor(self._passengers.draw(active))
+        counts = advance(before, self._trip_steps, loaded, loaded + empty, arrivals)
+        self._elapsed += 1
+        by_pair = {"arrivals": arrivals, "served": loaded, "empty": empty}
+        by_pair["empty_steps"] = empty * self._trip_steps
+        info = {name: values.sum((1, 2)) for name, values in by_pair.items()}
+        info |= {"cut": cut, "abandoned": torch.zeros_like(cut)}
+        going = self._tensor(active)
+        if not active.all():
+            for b in np.flatnonzero(~active).tolist():
+                self._passengers.simulation.reset(b)
+            counts = self._restarted(~active, counts)
+            info = {name: values * going for name, values in info.items()}
+        info["waiting"] = counts.waiting.sum((1, 2))
+        cost = info["waiting"] + self._empty_cost * info["empty_steps"]
+        rewards = -cost / float(self.scenario.demand_per_step.sum())
+        truncated = torch.tensor(self._elapsed >= self._limit, device=self.device)
+        return self._observe(counts), rewards, torch.zeros_like(truncated), truncated, info
+
+    def detach(self) -> Tensors:
+        """Cut the gradient here and let the runs go on. Returns the observation, cut too."""
+        if self._counts is None:
+            raise gymnasium.error.ResetNeeded("call reset() before detach()")
+        return self._observe(self._counts.detached())
+
+    def close(self) -> None:
+        """There is nothing to release; it is here for code written for vector environments."""
+
+    def _dispatch(self, counts: TensorCounts, asked: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        """The loaded and the empty vehicles, and how many were asked for but not there."""
+        total, parked = asked.sum(2, keepdim=True), counts.parked[..., None].clamp(min=0)
+        over = total > parked
+        flows = sent = asked * torch.where(over, parked / torch.where(over, total, 1), 1)  # (4)
+        with torch.no_grad():
+            if self._whole:
+                sent = _systematic(flows, self._tensor(self._random.uniform(size=parked.shape)))
+                sent = _at_most(sent, parked)
+            in_whole = (asked == asked.round()).all(2, keepdim=True) & (parked == parked.round())
+            sent = torch.where(over & in_whole, _largest_remainder(asked, parked), sent)
+        # Where the flow equals the queue, one more vehicle would drive empty.
+        smooth = torch.where(flows < counts.waiting, flows, counts.waiting)  # (5)
+        loaded = as_if(torch.minimum(sent, counts.waiting), smooth)
+        empty = (as_if(sent, flows) - loaded) * self._elsewhere
+        return loaded, empty, (total - parked).clamp(min=0).sum((1, 2))
+
+    def _checked(self, flows: Any) -> torch.Tensor:
+        asked = flows if isinstance(flows, torch.Tensor) else torch.tensor(np.asarray(flows))
+        if asked.shape != self._trip_steps.shape:
+            raise ValueError(
+                f"the action must have shape {tuple(self._trip_steps.shape)}, "
+                f"got {tuple(asked.shape)}"
+            )
+        if not asked.is_meta and not asked.isfinite().all():
+            raise ValueError("the action holds NaN or infinity; every entry must be finite")
+        return asked.to(self.device, self.dtype).clamp(0, checks.MAX_COUNT**2)
+
+    def _restarted(self, mask: np.ndarray, counts: TensorCounts | None) -> TensorCounts:
+        """`counts`, but for these runs, whose first state the kernel now holds."""
+        state, chosen = self._passengers.simulation.state, torch.tensor(mask, device=self.device)
+        first = [self._tensor(getattr(state, name)) for name in TensorCounts._fields]
+        self._elapsed[mask] = 0
+        return TensorCounts._make(
+            torch.where(chosen.view(-1, *[1] * (new.ndim - 1)), new, old)
+            for new, old in zip(first, counts or first, strict=True)
+        )
+
+    def _observe(self, counts: TensorCounts) -> Tensors:
+        """Copies, so that an edit in place leaves the runs alone."""
+        self._counts = counts
+        observation = {name: values.clone() for name, values in counts._asdict().items()}
+        return observation | {"clock": self._tensor(self._passengers.clock[:, None])}
+
+    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+        return torch.tensor(array, dtype=self.dtype, device=self.device)
+
+
+def _systematic(flows: torch.Tensor, offsets: torch.Tensor) -> torch.Tensor:
+    """Each row rounded by one uniform number along the running sum of its fractions."""
+    passed = ((flows - flows.floor()).cumsum(2) + offsets).floor()
+    return flows.floor() + passed.diff(dim=2, prepend=torch.zeros_like(offsets)).clamp(max=1)
+
+
+def _at_most(sent: torch.Tensor, parked: torch.Tensor) -> torch.Tensor:
+    """A rounding error in the running sum may have sent one vehicle too many."""
+    return torch.minimum(sent.cumsum(2), parked).diff(dim=2, prepend=torch.zeros_like(parked))
+
+
+def _largest_remainder(asked: torch.Tensor, parked: torch.Tensor) -> torch.Tensor:
+    """As the kernel's `whole_departures`, for rows that ask for more than is parked."""
+    fine = torch.float32 if asked.device.type == "mps" else torch.float64
+    share = asked.to(fine) * (parked.to(fine) / asked.to(fine).sum(2, keepdim=True).clamp(min=1))
+    remainder = torch.where(asked > 0, ((share - share.floor()) * _FIXED_POINT).floor(), -1)
+    rank = remainder.argsort(dim=2, descending=True, stable=True).argsort(dim=2)
+    return (share.floor() + (rank < parked - share.floor().sum(2, keepdim=True))).to(asked.dtype)
+
+
+def _arrays(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _arrays(each) for name, each in value.items()}
+    return value.detach().cpu().numpy() if isinstance(value, torch.Tensor) else value
