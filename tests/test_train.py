@@ -12,7 +12,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import savgym
 import savgym.train
 from savgym.baselines import make_policy
-from savgym.train import make_vec_env, train
+from savgym.train import Settings, make_vec_env, train
+from savgym.train.validation import Validation, preference
 
 PRETRAINED = Path(savgym.train.__file__).parent / "pretrained"
 BRIEF = {"envs": 8, "evaluations": 2, "validation_seeds": 1, "validation_steps": 40}
@@ -64,6 +65,7 @@ def test_training_learns(tmp_path):
         {"algorithm": "sac", "generated": 2, "shield": True},
         {"agent": "flows", "imitation_steps": 40},
         {"agent": "mlp"},
+        {"agent": "flow-net", "generated": 1},
     ],
 )
 def test_every_kind_is_seeded_and_saves_what_it_validated(tmp_path, small, settings):
@@ -91,6 +93,23 @@ def test_a_killed_run_resumes_and_other_settings_are_refused(tmp_path, small):
     assert min(done for stage, done, _ in seen if stage == "training") > 2048
     with pytest.raises(ValueError, match=r"other settings \(seed\)"):
         train(tmp_path, seed=1, **settings)
+    longer = train(tmp_path, **settings | {"steps": 6144})["curve"]
+    assert longer[:3] == curve and [point["steps"] for point in longer[3:]] == [6144]
+    with pytest.raises(ValueError, match=r"other settings \(steps\)"):
+        train(tmp_path, **settings)
+
+
+def test_a_checkpoint_that_falls_behind_is_never_preferred():
+    """Here `base-stock` has the shorter wait in a short run, and does not keep up in a long one."""
+    city = savgym.load_scenario("task-lopsided")
+    validation = Validation([city], Settings(validation_seeds=1), lambda *_: None)
+    nearest, stock = (
+        validation.waits("", name) | {"falls_behind": validation.falls_behind(name)}
+        for name in ("nearest", "base-stock@safety=-0.5")
+    )
+    assert stock["wait_minutes"] < nearest["wait_minutes"]
+    assert (stock["falls_behind"], nearest["falls_behind"]) == (1, 0)
+    assert preference(nearest) < preference(stock)
 
 
 def test_damaged_agents_are_refused_and_nothing_is_unpickled(tmp_path, small):

@@ -21,6 +21,8 @@ from savgym.model.files import (
 )
 from savgym.model.scenario import Scenario
 from savgym.train.controls import make_control
+from savgym.train.flow_net import network
+from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import Weights, initial_weights
 from savgym.train.settings import AGENTS
 
@@ -44,7 +46,11 @@ class Agent:
         return self.control.flows(batch, actions)[0]
 
 
-def load_agent(path: PathLike, scenario: Scenario) -> Agent:
+def make_agent(kind: str, weights: Weights, scenario: Scenario) -> Agent | FlowNet:
+    return FlowNet(weights, scenario) if kind == "flow-net" else Agent(kind, weights, scenario)
+
+
+def load_agent(path: PathLike, scenario: Scenario) -> Agent | FlowNet:
     """The agent saved in the folder `path`, as a policy for `scenario`. Nothing is unpickled."""
     file = Path(path) / "agent.json" if Path(path).is_dir() else Path(path)
     if not file.is_file():
@@ -63,8 +69,9 @@ def load_agent(path: PathLike, scenario: Scenario) -> Agent:
     if hashlib.sha256(content).hexdigest() != digest:
         raise ValueError(f"{stored} is damaged, or belongs to another agent: its checksum is wrong")
     weights = read_arrays(stored, content)
-    agent = Agent(kind, weights, scenario)
-    if {name: array.shape for name, array in weights.items()} != agent.control.shapes(width):
+    agent = make_agent(kind, weights, scenario)
+    shapes = agent.control.shapes(width) if isinstance(agent, Agent) else network.shapes(width)
+    if {name: array.shape for name, array in weights.items()} != shapes:
         why = "; an mlp runs only on scenarios shaped like its own" if kind == "mlp" else ""
         raise ValueError(f"the weights in {stored} do not match a {kind} agent on {scenario}{why}")
     if not all(w.dtype == np.float32 and np.isfinite(w).all() for w in weights.values()):
@@ -101,7 +108,7 @@ def read_arrays(path: Path, content: bytes) -> dict[str, np.ndarray]:
         raise ValueError(f"{path} is damaged: it is not an archive of plain arrays") from None
 
 
-def pretrained(scenario: Scenario) -> Agent:
+def pretrained(scenario: Scenario) -> Agent | FlowNet:
     """The policy "ppo"."""
     return load_agent(_PRETRAINED, scenario)
 
@@ -113,8 +120,10 @@ def pretrained_shielded(
     return Shield(pretrained(scenario), scenario, threshold, fallback=fallback)
 
 
-def untrained(scenario: Scenario, agent: str = "levers") -> Agent:
-    """The policy "untrained": an agent as training starts it, which is its decoder alone."""
-    kind = checks.choice("agent", agent, ("levers", "targets", "flows"))
+def untrained(scenario: Scenario, agent: str = "levers") -> Agent | FlowNet:
+    """The policy "untrained": an agent as training starts it."""
+    kind = checks.choice("agent", agent, ("levers", "targets", "flows", "flow-net"))
+    if kind == "flow-net":
+        return FlowNet(network.first_weights(1, np.random.default_rng(0)), scenario)
     shapes = make_control(kind, scenario).shapes(1)
     return Agent(kind, initial_weights(shapes, np.random.default_rng(0)), scenario)

@@ -1,8 +1,9 @@
 """The state from which a killed run resumes, as plain arrays in one file."""
 
 import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -13,17 +14,35 @@ from savgym.train.agent import array_bytes, read_arrays
 VERSION = 1
 
 
-def save_checkpoint(path: Path, model: Any, curve: list[dict[str, float]]) -> None:
-    arrays = {f"policy/{name}": tensor for name, tensor in model.policy.state_dict().items()}
-    for i, optimizer in enumerate(_optimizers(model)):
+class Learner(Protocol):
+    """A method of training, with the networks that it trains."""
+
+    networks: Any
+    decisions: int
+
+    @property
+    def optimizers(self) -> Sequence[torch.optim.Optimizer]: ...
+
+    def weights(self) -> dict[str, np.ndarray]:
+        """A copy of what a saved agent needs."""
+
+    def start(self, seed: int, logger: Any) -> None: ...
+
+    def learn(self, decisions: int, stage: int, tick: Callable[[], None]) -> None:
+        """Make this many more. `stage` counts the validations since the first."""
+
+
+def save_checkpoint(path: Path, learner: Learner, curve: list[dict[str, Any]]) -> None:
+    arrays = {f"policy/{name}": tensor for name, tensor in learner.networks.state_dict().items()}
+    for i, optimizer in enumerate(learner.optimizers):
         for index, state in optimizer.state_dict()["state"].items():
             arrays |= {f"optimizer{i}/{index}/{name}": value for name, value in state.items()}
-    about = stamped("checkpoint", VERSION, {"decisions": model.num_timesteps, "curve": curve})
+    about = stamped("checkpoint", VERSION, {"decisions": learner.decisions, "curve": curve})
     plain = {name: tensor.numpy() for name, tensor in arrays.items()}
     write_atomically(path, array_bytes(plain | {"about": np.array(json.dumps(about))}))
 
 
-def load_checkpoint(path: Path, model: Any) -> list[dict[str, float]]:
+def load_checkpoint(path: Path, learner: Learner) -> list[dict[str, Any]]:
     """Restore the networks and optimisers, and return the learning curve so far."""
     arrays = read_arrays(path, path.read_bytes())
     about = json.loads(str(arrays.pop("about", "null")))
@@ -35,16 +54,10 @@ def load_checkpoint(path: Path, model: Any) -> list[dict[str, float]]:
         }
         return {name: torch.from_numpy(array) for name, array in named.items()}
 
-    model.policy.load_state_dict(under("policy/"))
-    for i, optimizer in enumerate(_optimizers(model)):
+    learner.networks.load_state_dict(under("policy/"))
+    for i, optimizer in enumerate(learner.optimizers):
         indices = {name.partition("/")[0] for name in under(f"optimizer{i}/")}
         state = {int(index): under(f"optimizer{i}/{index}/") for index in indices}
         optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
-    model.num_timesteps = about["decisions"]
+    learner.decisions = about["decisions"]
     return about["curve"]
-
-
-def _optimizers(model: Any) -> list[torch.optim.Optimizer]:
-    if hasattr(model.policy, "optimizer"):
-        return [model.policy.optimizer]
-    return [model.actor.optimizer, model.critic.optimizer]

@@ -12,11 +12,15 @@ from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
 from savgym.train.controls import make_control
 from savgym.train.settings import Settings
+from savgym.train.tensor_runs import refuse_patience
 
 
 def listed_scenarios(settings: Settings) -> list[Scenario]:
     loaded = [load_scenario(source) for source in settings.scenarios]
-    if len({scenario.num_zones for scenario in loaded}) > 1:
+    if settings.agent == "flow-net":
+        for scenario in loaded:
+            refuse_patience(scenario)
+    elif len({scenario.num_zones for scenario in loaded}) > 1:
         sizes = ", ".join(f"{scenario.name} has {scenario.num_zones}" for scenario in loaded)
         raise ValueError(f"scenarios trained together need the same number of zones; {sizes}")
     return [s.replace(load=load) for s in loaded for load in settings.loads] or loaded
@@ -43,7 +47,12 @@ class _Part:
         self.scenario, self.size, self._settings = scenario, size, settings
         self.control = make_control(settings.agent, scenario)
         self._env = DispatchVectorEnv(
-            size, scenario, max_episode_steps=length, autoreset_mode="Disabled", num_threads=1
+            size,
+            scenario,
+            empty_cost=settings.empty_cost,
+            max_episode_steps=length,
+            autoreset_mode="Disabled",
+            num_threads=1,
         )
         self._shields = [
             Shield("serve-only", scenario, fallback=settings.reference)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from savgym.model import checks
 from savgym.sources.load import Source
 
-AGENTS = ("levers", "targets", "flows", "mlp")
+AGENTS = ("levers", "targets", "flows", "mlp", "flow-net")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     scenarios: Sequence[Source] = ("sioux-falls",)
-    """Trained and validated on. They must have the same number of zones."""
+    """Trained and validated on. Only "flow-net" takes different numbers of zones, or none at all:
+    it is then validated on ten generated cities."""
     loads: Sequence[float] = ()
     """Each scenario is used at each of these; by default at its own."""
     generated: int = 0
@@ -20,9 +21,10 @@ class Settings:
     backlog_share: float = 0.25
     """Share of episodes that start with up to 30 steps' arrivals already waiting."""
     agent: str = "levers"
-    """"levers" or "targets": the actions of SAVRebalance-v0. "flows" or "mlp": SAVDispatch-v0's."""
+    """"levers" or "targets": the actions of SAVRebalance-v0. "flows", "mlp" or "flow-net": those of
+    SAVDispatch-v0."""
     algorithm: str = "ppo"
-    """"ppo", or for levers and targets "sac"."""
+    """"ppo", or for levers and targets "sac". "flow-net" has a method of its own."""
     steps: int = 1_000_000
     """Simulated steps in all."""
     seed: int = 0
@@ -33,7 +35,7 @@ class Settings:
     width: int = 32
     """Units in each layer."""
     learning_rate: float = 1e-3
-    """At the start; it falls linearly to a tenth."""
+    """At the start; it falls linearly to a tenth. "flow-net" takes 8 times this."""
     discount: float = 0.992
     """Per simulated step."""
     shield: bool = False
@@ -46,6 +48,9 @@ class Settings:
     """Times that the agent is validated and checkpointed."""
     validation_seeds: int = 3
     validation_steps: int = 667
+    """Of the runs that give the wait. Those that look for a growing queue are longer."""
+    empty_cost: float = 0.0
+    """A step of empty driving costs as much as this many steps of waiting."""
 
     def __post_init__(self) -> None:
         checks.choice("agent", self.agent, AGENTS)
@@ -54,8 +59,13 @@ class Settings:
             raise ValueError(f"sac trains the agents levers and targets, not {self.agent}")
         if isinstance(self.scenarios, str) or not isinstance(self.scenarios, Sequence):
             object.__setattr__(self, "scenarios", (self.scenarios,))
-        if not self.scenarios:
+        if not self.scenarios and not (self.agent == "flow-net" and self.generated):
             raise ValueError("scenarios must name at least one scenario")
+        if self.shield and self.agent == "flow-net":
+            raise ValueError(
+                "the shield has no gradient; train flow-net without it, then shield it"
+            )
+        object.__setattr__(self, "empty_cost", checks.number("empty_cost", self.empty_cost, 0))
         object.__setattr__(self, "loads", tuple(checks.positive("load", x) for x in self.loads))
         for name in ("steps", "generated", "seed", "imitation_steps"):
             most = 2**31 - 1 if name == "seed" else 10**12

@@ -12,6 +12,7 @@ from savgym.train import Settings
 
 EXAMPLES = (
     "train --out my-agent",
+    "train --agent flow-net -s task-lopsided --out my-net",
     "train -s sioux-falls -s sioux-falls-peak --load 0.8,0.95 --generated 8 --algorithm sac",
     "train --agent flows --steps 200000 --out imitator",
 )
@@ -23,9 +24,11 @@ def command(
     scenarios: o.Sources = None,
     loads: o.Loads = None,
     generated: Annotated[int, Option(help="Generated cities to train on too.")] = _D.generated,
-    agent: Annotated[str, Option(help="levers, targets, flows or mlp.")] = _D.agent,
+    agent: Annotated[str, Option(help="flow-net, levers, targets, flows or mlp.")] = _D.agent,
     algorithm: Annotated[str, Option(help="ppo or sac.")] = _D.algorithm,
-    steps: Annotated[int, Option(help="Simulated steps in all.")] = _D.steps,
+    steps: Annotated[
+        int, Option(help="Simulated steps in all. More extend a finished run.")
+    ] = _D.steps,
     seed: Annotated[int, Option(help="Fixes the whole run.")] = _D.seed,
     shield: Annotated[bool, Option("--shield", help="Train with the shield on.")] = _D.shield,
     reference: Annotated[
@@ -37,13 +40,17 @@ def command(
         int, Option(help="Seeds in each validation.")
     ] = _D.validation_seeds,
     validation_steps: Annotated[int, Option(help="Steps in each of them.")] = _D.validation_steps,
+    empty_cost: Annotated[
+        float, Option(help="Steps of waiting that a step of empty driving costs.")
+    ] = _D.empty_cost,
     out: o.Out = Path("savgym-agent"),
     as_json: o.Json = False,
     loader: Loader,
 ) -> None:
-    """Train an agent with Stable-Baselines3. Its folder is then a policy's name."""
+    """Train an agent. Its folder is then a policy's name."""
+    default = () if agent == "flow-net" and generated else _D.scenarios
     settings = Settings(
-        scenarios=[loader(source) for source in scenarios or _D.scenarios],
+        scenarios=[loader(source) for source in scenarios or default],
         loads=o.numbers("--load", loads),
         generated=generated,
         agent=agent,
@@ -56,6 +63,7 @@ def command(
         evaluations=evaluations,
         validation_seeds=validation_seeds,
         validation_steps=validation_steps,
+        empty_cost=empty_cost,
     )
     from savgym.train import train
 
@@ -66,10 +74,14 @@ def command(
     else:
         first, best = outcome["curve"][0], outcome["best"]
         rows = [
-            ["policy", "wait, min"],
-            [reference, f"{first['reference_wait_minutes']:.3f}"],
-            ["untrained", f"{first['wait_minutes']:.3f}"],
-            [f"best, after {best['steps']:,} steps", f"{best['wait_minutes']:.3f}"],
+            ["policy", "wait, min", "scenarios where it falls behind"],
+            [reference, f"{first['reference_wait_minutes']:.3f}", ""],
+            ["untrained", f"{first['wait_minutes']:.3f}", str(first["falls_behind"])],
+            [
+                f"best, after {best['steps']:,} steps",
+                f"{best['wait_minutes']:.3f}",
+                str(best["falls_behind"]),
+            ],
         ]
         print_table("On the validation seeds", rows)
     tell(f"Saved in {out}, with learning-curve.png and tensorboard/. Try: savgym run {out}")

@@ -116,6 +116,9 @@ def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figu
     figure, axes = chart("millions of simulated steps", "mean wait on validation seeds, minutes")
     steps, waits = [point["steps"] / 1e6 for point in curve], [p["wait_minutes"] for p in curve]
     line(axes, "agent", steps, waits, marker="o", color=COLOURS[0])
+    if behind := [i for i, point in enumerate(curve) if point.get("falls_behind")]:
+        marked = np.take(steps, behind), np.take(waits, behind)
+        line(axes, "falls behind", *marked, marker="x", markersize=11, linestyle="", color="black")
     axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid("untrained")
     axes.axhline(curve[0]["reference_wait_minutes"], color=COLOURS[1]).set_gid(reference)
     _logarithmic(axes)

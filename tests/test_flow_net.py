@@ -1,0 +1,116 @@
+"""The agent "flow-net": its parts against plain statements, and that it learns."""
+
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.special import expit
+
+import savgym
+from savgym.train import train
+from savgym.train.flow_net import batch, cities, network
+from savgym.train.flow_net.belief import Belief
+from savgym.train.flow_net.layout import layout_of
+from savgym.train.flow_net.policy import FlowNet, NumpyOps
+from savgym.train.flow_net.prospects import Forecaster
+from savgym.train.flow_net.rationing import ration, whole_vehicles
+
+
+def random_weights(seed):
+    rng = np.random.default_rng(seed)
+    return {k: np.float32(rng.normal(0, 0.2, shape)) for k, shape in network.shapes(8).items()}
+
+
+def inputs(scenarios):
+    layout = layout_of(scenarios)
+    belief = Belief(scenarios, layout)
+    belief.update(np.zeros(layout.trip_steps.shape, np.float32), 0, np.zeros(len(scenarios)))
+    return layout, Forecaster(layout)(belief, np.array([each.fleet_size for each in scenarios]))
+
+
+@pytest.mark.bounds
+@given(seed=st.integers(0, 10**6), spread=st.sampled_from([0, 1, 8]))
+def test_rationing_solves_for_the_threshold(seed, spread):
+    rng = np.random.default_rng(seed)
+    waiting = np.float32(rng.poisson(rng.choice([0.4, 40]), (1, 5, 5)))
+    served = np.float32(np.minimum(rng.poisson(3, (1, 5)), waiting.sum(2)))
+    scores = np.float32(rng.normal(0, spread, (1, 5, 5)))
+    taken, margin, whole = np.empty((3, 1, 5, 5), np.float32)
+    ration(waiting, served, scores, taken, margin)
+    for w, count, score, share in zip(waiting[0], served[0], scores[0], taken[0], strict=True):
+        if 0 < count < w.sum():
+            found = brentq(lambda x, w=w, s=score, k=count: w @ expit(s - x) - k, -99, 99)
+            assert w * share == pytest.approx(w * expit(score - found), abs=1e-3)
+    whole_vehicles(waiting * taken, served, rng.uniform(0.01, 0.99, (1, 5)), whole)
+    assert (whole <= waiting).all() and (whole.sum(2) == served).all()
+
+
+def test_torch_and_numpy_agree_and_padding_changes_nothing(small):
+    weights, rng = random_weights(0), np.random.default_rng(1)
+    counts = [
+        np.float32(rng.poisson(mean, shape)) for mean, shape in ((1, (4, 4)), (5, 4), (1, (5, 4)))
+    ]
+    alone = network.choose(NumpyOps(), weights, [each[None] for each in counts], *inputs([small]))
+    layout, ahead = inputs([small, savgym.load_scenario("city-9")])
+    padded = [torch.zeros(2, *shape) for shape in ((9, 9), (9,), (20, 9))]
+    for whole, part in zip(padded, counts, strict=True):
+        whole[(0, *map(slice, part.shape))] = torch.tensor(part)
+    records = (type(each)._make(map(torch.from_numpy, each)) for each in (layout, ahead))
+    tensors = {name: torch.tensor(values) for name, values in weights.items()}
+    together = network.choose(batch.TorchOps(), tensors, padded, *records)
+    assert alone.empty.sum() > 0.5 and together.empty[0, :, 4:].sum() == 0
+    assert together.empty[0, :4, :4].numpy() == pytest.approx(alone.empty[0], abs=2e-3)
+    assert together.scores[0, :4, :4].numpy() == pytest.approx(alone.scores[0], abs=2e-3)
+
+
+def test_the_soft_balance_is_near_the_paper_s():
+    city = savgym.load_scenario("task-peak")
+    layout = layout_of([city])
+    demand = np.float32(city.demand_per_step[None])
+    empty, _ = Forecaster(layout)._balance(demand.sum(2), demand.sum(1))
+    exact = savgym.capacity.empty_flows(city) / 60
+    assert (empty * city.trip_steps).sum() == pytest.approx(
+        (exact * city.trip_steps).sum(), rel=0.03
+    )
+
+
+def test_the_belief_keeps_a_true_forecast_and_drops_a_wrong_one():
+    told, rng = savgym.load_scenario("city-12", profile=[0.5, 1.5]), np.random.default_rng(0)
+    belief, mean = Belief([told] * 2, layout_of([told] * 2)), told.demand_per_step
+    for step in range(0, 200, 4):
+        truths = np.array([mean, mean.T]) * (0.5 if step % 120 < 60 else 1.5)
+        belief.update(np.float32(rng.poisson(4 * truths)), 4, np.full(2, (step + 4) % 120 / 120))
+    errors = np.abs((belief.rates - truths).sum(2)).sum(1) / truths[0].sum()
+    assert errors[0] < 0.1 and errors[1] < 0.25 * np.abs((mean - mean.T).sum(1)).sum() / mean.sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_weights_give_feasible_flows_that_serve_whoever_can_be_served(seed):
+    rng = np.random.default_rng(seed)
+    city = cities.random_city(rng, 5, cities.PATTERNS[seed % 5], cities.TWISTS[seed % 5])
+    city = city if seed < 5 else savgym.Scenario([[120]], [[30]], 3)
+    env, policy = gym.make("SAVDispatch-v0", scenario=city), FlowNet(random_weights(seed), city)
+    obs, _ = env.reset(seed=0)
+    for _ in range(40):
+        possible = np.minimum(obs["waiting"].sum(1), obs["parked"]).sum()
+        obs, *_, info = env.step(policy(obs))
+        assert (info["cut"], info["served"]) == (0, possible)
+
+
+def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
+    small = [savgym.load_scenario(f"city-{n}", load=0.85, step_seconds=150) for n in (4, 7)]
+    brief = {"evaluations": 1, "validation_seeds": 1, "validation_steps": 300, "envs": 16}
+    found = train(
+        tmp_path, agent="flow-net", scenarios=small, steps=30_000, reference="nearest", **brief
+    )
+    first, best = found["curve"][0], found["best"]
+    floor = 2.5  # one step
+    assert best["wait_minutes"] - floor < 0.9 * (first["wait_minutes"] - floor)
+    code = f"import sys, savgym; savgym.evaluate({str(tmp_path)!r}, 'city-9', steps=9);"
+    subprocess.run([sys.executable, "-c", code + "assert 'torch' not in sys.modules"], check=True)

@@ -1,0 +1,57 @@
+"""What never changes in a city, as the network reads it: for B runs, padded to n zones."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from savgym.model.demand import Overdispersed
+from savgym.model.scenario import Scenario
+
+# The leads at which a zone's stock is shown, in units of the city's reach.
+LEADS = np.array([0, 0.12, 0.25, 0.45, 0.7, 1.0, 1.5, 2.4])
+_REGIONS = (0.3, 0.8)  # how far two neighbourhoods extend, in reaches
+
+
+class Layout(NamedTuple):
+    """K is the number of leads, and L the most steps on the road."""
+
+    real: Any  # (B, n) 1 for a zone, 0 for padding
+    trip_steps: Any  # (B, n, n)
+    reach: Any  # (B,) a typical trip in steps, which is the unit of time
+    dispersion: Any  # (B,) the variance of the arrivals over their mean
+    leads: Any  # (B, K) in steps
+    lengths: Any  # (B, n, n) trips in reaches, but for the step that staying takes too
+    arrived: Any  # (B, K, L) 1 where a row of `en_route` is in by the lead
+    between: Any  # (B, L + 2, K) weights that interpolate the leads at each whole step
+    regions: Any  # (B, 2 n, n) weights of the zones around each, near and then wide
+
+
+def layout_of(scenarios: Sequence[Scenario], zones: int = 0, road: int = 0) -> Layout:
+    """One run for each scenario, padded to at least these zones and steps on the road."""
+    zones = max(zones, *(each.num_zones for each in scenarios))
+    road = max(road, 1, *(int(each.trip_steps.max()) - 1 for each in scenarios))
+    parts = [_one(each, zones, road) for each in scenarios]
+    return Layout._make(np.stack(column) for column in zip(*parts, strict=True))
+
+
+def _one(scenario: Scenario, zones: int, road: int) -> Layout:
+    own, room = scenario.trip_steps, zones - scenario.num_zones
+    real, steps = np.pad(np.ones(len(own)), (0, room)), np.pad(own, (0, room), constant_values=1)
+    # From the roads alone, so that a wrong forecast cannot mislead it.
+    reach = float(own[~np.eye(len(own), dtype=bool)].mean() if len(own) > 1 else own[0, 0])
+    leads = np.maximum(np.rint(LEADS * reach), np.arange(len(LEADS)))
+    lengths = (steps - 1) * (1 - np.eye(zones)) / reach
+    between = [np.interp(np.arange(road + 2), leads, one) for one in np.eye(len(leads))]
+    ratio = scenario.arrivals.ratio if isinstance(scenario.arrivals, Overdispersed) else 1
+    floats = {
+        "real": real,
+        "reach": reach,
+        "dispersion": ratio,
+        "leads": leads,
+        "lengths": lengths,
+        "arrived": np.arange(road) < leads[:, None],
+        "between": np.transpose(between),
+        "regions": np.vstack([np.exp(-lengths.T / extent) * real for extent in _REGIONS]),
+    }
+    return Layout(trip_steps=steps, **{k: np.array(v, np.float32) for k, v in floats.items()})

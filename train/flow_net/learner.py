@@ -1,0 +1,109 @@
+"""Training "flow-net": gradient descent on the queues of the next window of steps.
+
+The method is that of Che, Dong and Namkoong (2024) for queueing networks, and of Alvo, Russo and
+Kanoria (2023) for inventories.
+"""
+
+import statistics
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from savgym.model.scenario import Scenario
+from savgym.train.flow_net.batch import WINDOW, Batch
+from savgym.train.flow_net.cities import MOST_TRIP_STEPS, random_city
+from savgym.train.flow_net.network import first_weights
+from savgym.train.settings import Settings
+
+_SIZES = ((4, 8), (9, 14), (15, 28))  # zones of the generated cities that share a batch
+_ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
+_PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
+_RATE_FACTOR, _LAST_RATE, _WARM_UP = 8, 0.03, 5  # times `learning_rate`; a share of that; updates
+_CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
+_LIFE, _MOST_BACKLOG, _LOST = (
+    10,
+    30,
+    60,
+)  # windows on average; steps at a restart; steps that end one
+
+
+class _Group(NamedTuple):
+    batch: Batch
+    next_city: Callable[[Scenario], Scenario]
+
+
+class FlowNetLearner:
+    """Each update is on one batch of cities of about the same size, in turn."""
+
+    def __init__(self, listed: list[Scenario], settings: Settings) -> None:
+        self._listed, self._settings, self.decisions = listed, settings, 0
+        weights = first_weights(settings.width, np.random.default_rng(settings.seed))
+        self.networks: Any = torch.nn.ParameterDict(
+            {name: torch.from_numpy(values) for name, values in weights.items()}
+        )
+        self.optimizers = [torch.optim.Adam(self.networks.parameters(), betas=(0.9, 0.99))]
+
+    def weights(self) -> dict[str, np.ndarray]:
+        return {name: values.detach().numpy().copy() for name, values in self.networks.items()}
+
+    def start(self, seed: int, logger: Any) -> None:
+        self._random, self._logger, self._updates = np.random.default_rng(seed), logger, 0
+        self._norms: deque[float] = deque(maxlen=_RECENT)
+        by_size: dict[int, list[Scenario]] = {}
+        for city in self._listed:
+            by_size.setdefault(city.num_zones.bit_length(), []).append(city)
+        self._groups = [
+            _Group(self._batch(cities * -(-_PLACES // len(cities))), lambda city: city)
+            for cities in by_size.values()
+        ]
+        counts = np.array_split(range(self._settings.generated), len(_SIZES))
+        self._groups += [
+            self._generated(len(k), *_SIZES[i]) for i, k in enumerate(counts) if len(k)
+        ]
+
+    def _generated(self, count: int, least: int, most: int) -> _Group:
+        def draw(*_: Scenario) -> Scenario:
+            return random_city(self._random, int(self._random.integers(least, most + 1)))
+
+        return _Group(self._batch([draw() for _ in range(count)], most, MOST_TRIP_STEPS - 1), draw)
+
+    def _batch(self, cities: list[Scenario], zones: int = 0, road: int = 0) -> Batch:
+        zones = max(zones, *(city.num_zones for city in cities))
+        runs = round(self._settings.envs * min(_ZONES_PER_ENV / zones, 1) / len(cities))
+        return Batch(cities, max(runs, 1), self._random, zones, road)
+
+    def learn(self, decisions: int, stage: int, tick: Callable[[], None]) -> None:
+        end, losses = self.decisions + decisions, []
+        while self.decisions < end:
+            losses.append(self._update(self._groups[self._updates % len(self._groups)]))
+            tick()
+        self._logger.record("train/loss", np.mean(losses))
+        self._logger.record("train/gradient_norm", statistics.median(self._norms or [0]))
+
+    def _update(self, group: _Group) -> float:
+        settings, batch, (optimizer,) = self._settings, group.batch, self.optimizers
+        left = max(1 - self.decisions / settings.steps, 0) * (1 - _LAST_RATE) + _LAST_RATE
+        self._updates += 1
+        rate = _RATE_FACTOR * settings.learning_rate * left * min(self._updates / _WARM_UP, 1)
+        optimizer.param_groups[0]["lr"] = rate
+        losses, backlogs = batch.window(dict(self.networks), settings.empty_cost)
+        optimizer.zero_grad()
+        losses.mean().backward()
+        most = _CLIP * statistics.median(self._norms or [1])
+        norm = float(torch.nn.utils.clip_grad_norm_(self.networks.parameters(), most))
+        if np.isfinite(norm):  # a gradient through a whole window can overflow
+            self._norms.append(norm)
+            optimizer.step()
+        self.decisions += WINDOW * len(backlogs)
+        for i, city in enumerate(batch.cities):
+            if (
+                self._random.uniform() < 1 / _LIFE
+                or backlogs.reshape(-1, batch.runs)[i].mean() > _LOST
+            ):
+                behind = self._random.uniform(size=batch.runs) < settings.backlog_share
+                steps = behind * self._random.uniform(0, _MOST_BACKLOG, batch.runs)
+                batch.restart(i, group.next_city(city), steps)
+        return float(losses.detach().mean())

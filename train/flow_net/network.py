@@ -1,0 +1,117 @@
+"""The network, written once: `ops` is NumPy in a saved agent and torch in training.
+
+Each zone reads its stock at K leads, hears from the zones around it, and says what a vehicle would
+be worth to it at each lead. Spare vehicles then choose among destinations and staying. In a second
+round each zone sees what that would bring and take, and revises its bid.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from savgym.train.flow_net.layout import LEADS, Layout
+from savgym.train.flow_net.prospects import CONSTANTS, Prospects
+from savgym.train.networks import Shapes, Weights, initial_weights
+
+_K = len(LEADS)
+_FEATURES = 4 * _K + 4 + CONSTANTS
+# A zone's outputs: a vehicle's worth at each lead, then these.
+_HEADS = ("stay", "length", "climb", "serve_worth", "serve_length", "serve_climb")
+_GAIN = 3.0  # of the outputs, whose useful range is wider than that of the hidden layers
+
+
+class Ops(Protocol):
+    """What NumPy and torch spell differently, or is quicker in one call."""
+
+    def linear(self, x: Any, weight: Any, bias: Any) -> Any: ...
+    def join(self, parts: list[Any], axis: int) -> Any: ...
+    def split(self, x: Any, sizes: list[int], axis: int) -> Any: ...
+    def pick(self, x: Any, index: Any) -> Any: ...
+    def silu(self, x: Any) -> Any: ...
+    def log1p(self, x: Any) -> Any: ...
+    def minimum(self, a: Any, b: Any) -> Any: ...
+    def softmax(self, x: Any) -> Any: ...
+
+
+class Choice(NamedTuple):
+    served: Any  # (B, n) as many as there are vehicles for
+    scores: Any  # (B, n, n) of who goes first where they are too few
+    empty: Any  # (B, n, n) split vehicles
+
+
+def shapes(width: int) -> Shapes:
+    return {
+        "own": (_FEATURES, width),
+        "own_bias": (width,),
+        "mix": (width, width),
+        "mix_near": (width, width),
+        "mix_city": (width, width),
+        "mix_bias": (width,),
+        "bid_out": (width, _K + len(_HEADS)),
+        "bid_bias": (_K + len(_HEADS),),
+        "direct_out": (_K, _K + len(_HEADS)),
+        "again": (width, width // 2 + 1),
+        "again_seen": (4, width // 2 + 1),
+        "again_bias": (width // 2 + 1,),
+        "again_out": (width // 2 + 1, 2),
+        "again_out_bias": (2,),
+    }
+
+
+def first_weights(width: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
+    """Untrained, a few spare vehicles drift toward near zones that are short."""
+    weights = initial_weights(shapes(width), generator)
+    weights["direct_out"][:, :_K] = -1.5 * np.eye(_K) / _GAIN
+    weights["direct_out"][_K // 2, _K + _HEADS.index("stay")] = -1.5 / _GAIN
+    weights["bid_bias"][_K:] = np.array([1.0, -2.0, 1.0, 0, 0, 0]) / _GAIN
+    return weights
+
+
+def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) -> Choice:
+    """`counts` are `waiting`, `parked` and `en_route`, with a leading axis of runs."""
+    waiting, parked, en_route = counts
+    n, queued = parked.shape[1], waiting.sum(2)
+    served = ops.minimum(queued, parked)
+    spare, now = parked - served, (parked - queued)[..., None]
+    promised = waiting.sum(1)[..., None]  # those who wait will bring their vehicles
+
+    stock = now + (layout.arrived @ en_route).swapaxes(1, 2) + promised * ahead.share_in
+    stock = stock + ahead.drift
+    around = ops.join([layout.regions @ stock, layout.real[:, None] @ stock], 1)
+    near, wide, city = ops.split(_squashed(around * ahead.region_precision), [n, n, 1], 1)
+    own, unit = _squashed(stock * ahead.precision), ahead.precision[..., 3:4]
+    queue = queued[..., None]
+    sizes = _squashed(ops.join([now, spare[..., None] * unit, queue * unit, promised * unit], 2))
+    city = city * layout.real[..., None]
+    features = ops.join([own, near, wide, city, sizes, ahead.constants], 2)
+
+    hidden = ops.silu(ops.linear(features, w["own"], w["own_bias"]))
+    near, city = ops.split(ahead.weights @ hidden, [n, 1], 1)
+    mixed = hidden @ w["mix"] + near @ w["mix_near"]
+    hidden = ops.silu(mixed + ops.linear(city, w["mix_city"], w["mix_bias"]))
+    bids = _GAIN * (ops.linear(hidden, w["bid_out"], w["bid_bias"]) + own @ w["direct_out"])
+    by_lead, stay, length, climb, *serving = ops.split(bids, [_K, *[1] * len(_HEADS)], 2)
+    worth = ops.pick(layout.between @ by_lead.swapaxes(1, 2), layout.trip_steps)
+
+    logits = ahead.prior + worth + 2 * (length * layout.lengths + climb * ahead.climb)
+    moves, _ = _shared_out(ops, spare, logits, stay)
+    coming, going = moves.sum(1)[..., None], moves.sum(2)[..., None]
+    seen = _squashed(ops.join([coming * unit, going * unit, 8 * coming, 8 * going], 2))
+    again = ops.silu(ops.linear(hidden, w["again"], w["again_bias"]) + seen @ w["again_seen"])
+    revised = _GAIN * ops.linear(again, w["again_out"], w["again_out_bias"])
+    more_wanted, more_kept = ops.split(revised, [1, 1], 2)
+    moves, _ = _shared_out(ops, spare, logits + more_wanted.swapaxes(1, 2), stay + more_kept)
+
+    # A queue's own length always counts, so that no pair is put off for ever.
+    scores = serving[0] * worth + serving[1] * layout.lengths + serving[2] * ahead.climb
+    return Choice(served, scores + ops.log1p(waiting), moves)
+
+
+def _squashed(x: Any) -> Any:
+    """Within 4 of 0, yet never flat. torch's asinh and tanh take several times as long."""
+    return x / (1 + 0.25 * abs(x))
+
+
+def _shared_out(ops: Ops, spare: Any, logits: Any, stay: Any) -> Any:
+    shares = ops.softmax(ops.join([logits, stay], 2))
+    return ops.split(spare[..., None] * shares, [logits.shape[2], 1], 2)

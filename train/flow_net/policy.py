@@ -1,0 +1,86 @@
+"""A "flow-net" as a policy, in NumPy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
+from savgym.model.scenario import Scenario
+from savgym.rebalancing.estimator import SeenArrivals
+from savgym.train.flow_net.belief import Belief
+from savgym.train.flow_net.layout import layout_of
+from savgym.train.flow_net.network import choose
+from savgym.train.flow_net.prospects import EVERY, Forecaster
+from savgym.train.flow_net.rationing import ration, whole_vehicles
+from savgym.train.networks import Weights
+
+_GOLDEN, _ROOT = (5**0.5 - 1) / 2, 2**0.5  # their multiples round more evenly than chance would
+
+
+class NumpyOps:
+    log1p, minimum, join = np.log1p, np.minimum, staticmethod(np.concatenate)
+
+    def silu(self, x: np.ndarray) -> np.ndarray:
+        return x * (0.5 + 0.5 * np.tanh(0.5 * x))
+
+    def linear(self, x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
+        return x @ weight + bias
+
+    def split(self, x: np.ndarray, sizes: Sequence[int], axis: int) -> list[np.ndarray]:
+        parts, start = [], 0
+        for size in sizes:
+            parts.append(x[(*[slice(None)] * axis, slice(start, start := start + size))])
+        return parts
+
+    def pick(self, x: np.ndarray, index: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(x, index, 1)
+
+    def softmax(self, x: np.ndarray) -> np.ndarray:
+        powers = np.exp(np.maximum(x - x.max(axis=2, keepdims=True), -60))
+        return powers / powers.sum(axis=2, keepdims=True)
+
+
+class FlowNet:
+    """It estimates the demand as it goes, so call `reset()` before each run. It draws nothing."""
+
+    kind = "flow-net"
+
+    def __init__(self, weights: Weights, scenario: Scenario) -> None:
+        self.weights, self._told = weights, scenario.as_forecast()
+        self._shapes, self._layout = count_shapes(scenario), layout_of([self._told])
+        self._seen = SeenArrivals(scenario)
+        self._start()
+
+    def reset(self) -> None:
+        self._start()
+
+    def _start(self) -> None:
+        self._belief = Belief([self._told], self._layout)
+        self._forecaster = Forecaster(self._layout)
+        self._arrivals, self._watched = np.zeros((1, *self._shapes["waiting"]), np.float32), 0
+        self._steps = 0
+        self._seen.reset()
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        counts = read_counts(observation, self._shapes)
+        if (arrivals := self._seen.since_last(counts)) is not None:
+            self._arrivals += arrivals
+            self._watched += 1
+        if self._steps % EVERY == 0:
+            self._belief.update(self._arrivals, self._watched, read_clock(observation) % 1)
+            self._ahead = self._forecaster(self._belief, np.array([self._told.fleet_size]))
+            self._arrivals[:], self._watched = 0, 0
+        self._steps += 1
+        waiting, parked, en_route = (
+            each[None].astype(np.float32)
+            for each in (counts.waiting, counts.parked, counts.en_route)
+        )
+        ops: Any = NumpyOps()
+        choice = choose(ops, self.weights, (waiting, parked, en_route), self._layout, self._ahead)
+        taken, margin, flows = np.empty((3, *waiting.shape), np.float32)
+        ration(waiting, choice.served, choice.scores, taken, margin)
+        offsets = (self._steps * _GOLDEN + np.arange(parked.size) * _ROOT) % 1
+        whole_vehicles(waiting * taken + choice.empty, parked, offsets[None], flows)
+        self._seen.sent(flows[0])
+        return flows[0]

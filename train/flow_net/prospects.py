@@ -1,0 +1,115 @@
+"""What each zone can expect, by the demand that the agent believes in. No action changes this, so
+it needs no gradient, and it is worked out only every few steps."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from savgym.train.flow_net.belief import Belief
+from savgym.train.flow_net.layout import Layout
+
+EVERY = 4  # steps
+CONSTANTS = 11
+# (25) is solved softly, by Sinkhorn's scaling: the blur in reaches, and the rounds in each update.
+_BLUR, _ROUNDS, _FIRST_ROUNDS = 0.06, 6, 60
+_OWN_NOISE = 0.1  # of a zone's noise, added to its surplus and its need, which hides small ones
+
+
+class Prospects(NamedTuple):
+    """Stocks are vehicles less passengers, at K leads. `precision` is 1 over their noise."""
+
+    drift: Any  # (B, n, K) the expected change in stock, from trips not yet dispatched
+    share_in: Any  # (B, n, K) of trips to the zone that leave now, the share in by each lead
+    precision: Any  # (B, n, K)
+    region_precision: Any  # (B, 2 n + 1, K) of the stocks in `regions`, and last in the city
+    constants: Any  # (B, n, CONSTANTS)
+    weights: Any  # (B, n + 1, n) means over each zone's near region and over the city, by requests
+    climb: Any  # (B, n, n) in reaches, how much more a vehicle is needed at s than at r
+    prior: (
+        Any  # (B, n, n) the logarithm of the destination's share of requests; the diagonal is out
+    )
+    potential: Any  # (B, n) in reaches; `climb` is its difference
+
+
+class Forecaster:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._scale = layout, np.ones(layout.real.shape)
+        self.restart()
+
+    def restart(self) -> None:
+        """Call it whenever the layout has changed."""
+        layout, self._rounds = self._layout, _FIRST_ROUNDS
+        costs = (layout.lengths + 1 / layout.reach[:, None, None]) * (
+            1 - np.eye(len(layout.real[0]))
+        )
+        self._ease = np.exp(-np.minimum(costs / _BLUR, 200))
+        late = layout.leads[:, None, None] - layout.trip_steps.swapaxes(1, 2)[..., None]
+        # By destination: a trip dispatched next step that takes d steps is of use at lead d + 1.
+        self._ramp, self._in_time = np.maximum(late, 0).astype(np.float32), np.float32(late >= 0)
+        self._heard = np.concatenate(
+            [layout.regions[:, : len(costs[0])], layout.real[:, None]], axis=1
+        )
+        self._around = np.concatenate([layout.regions, layout.real[:, None]], axis=1)
+
+    def __call__(self, belief: Belief, fleet: np.ndarray) -> Prospects:
+        layout, rates = self._layout, belief.rates
+        requests, reach = rates.sum(axis=2), layout.reach[:, None]
+        empty, potential = self._balance(requests, rates.sum(axis=1))
+        flows, pace = rates + empty, belief.pace[:, None]
+        inflow = (
+            (flows.swapaxes(1, 2)[:, :, None] @ self._ramp)[:, :, 0] * (pace + pace[..., :1]) / 2
+        )
+        outflow = requests[..., None] * layout.leads[:, None] * pace
+        noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None] + 0.3
+        arriving = rates.swapaxes(1, 2)[:, :, None] + 1e-9
+        share_in = (arriving @ self._in_time)[:, :, 0] / arriving.sum(axis=3)
+
+        total, through = requests.sum(axis=1, keepdims=True), flows.sum(axis=1) + 1e-6
+        zones = layout.real.sum(axis=1, keepdims=True)
+        busy = (flows * layout.trip_steps).sum(axis=(1, 2))[:, None] / fleet[:, None]
+        all_noise = np.sqrt(requests * reach * layout.dispersion[:, None]).sum(
+            axis=1, keepdims=True
+        )
+        constants = np.broadcast_arrays(
+            np.log(requests * reach + 0.05) / 3,
+            np.log(requests / total * zones + 0.02) / 2,
+            (empty.sum(axis=1) - empty.sum(axis=2)) / through,
+            potential,
+            (flows * layout.lengths).sum(axis=2) / through - 1,
+            np.log(reach / 10),
+            np.log(layout.dispersion)[:, None] / 2,
+            np.arcsinh((1 - busy) * 10) / 2,
+            np.arcsinh((1 - busy) * fleet[:, None] / all_noise * 2),
+            2 * (belief.later - 1).clip(-1, 1)[:, None],
+            2 * (belief.pace[:, 3:4] - 1).clip(-1, 1),
+        )
+        weights = self._heard * (requests + 0.02 * total / zones)[:, None]
+        shut = np.maximum(1 - layout.real[:, None], np.eye(len(layout.real[0])))
+        prospects = Prospects(
+            drift=(inflow - outflow),
+            share_in=share_in,
+            precision=noise**-0.5,
+            region_precision=(np.square(self._around) @ noise) ** -0.5,
+            constants=np.stack(constants, axis=2),
+            weights=weights / weights.sum(axis=2, keepdims=True),
+            climb=potential[:, None] - potential[..., None],
+            prior=np.log(requests / total + 0.01 / zones)[:, None] - 1e4 * shut,
+            potential=potential,
+        )
+        return Prospects._make(each.astype(np.float32, copy=False) for each in prospects)
+
+    def _balance(self, requests: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The empty flows of (25), and its duals less their mean."""
+        layout, ease = self._layout, self._ease
+        own = _OWN_NOISE * np.sqrt((requests + returns) / layout.reach[:, None]) + 1e-12
+        surplus, need = (np.maximum(sign * (returns - requests), 0) + own for sign in (1, -1))
+        scale = self._scale
+        for _ in range(self._rounds):
+            appeal = (ease @ (scale * need)[..., None])[..., 0]
+            scale = 1 / ((surplus / appeal)[:, None] @ ease)[:, 0]
+        self._scale, self._rounds = scale / scale.max(axis=1, keepdims=True), _ROUNDS
+        empty = (surplus / appeal)[..., None] * ease * (scale * need)[:, None]
+        potential = _BLUR * np.log(appeal)
+        mean = (potential * requests).sum(axis=1) / requests.sum(axis=1)
+        off_diagonal = 1 - np.eye(ease.shape[1], dtype=np.float32)
+        return empty.astype(np.float32) * off_diagonal, (potential - mean[:, None]) * layout.real

@@ -1,0 +1,65 @@
+"""From the network's choice to whole vehicles."""
+
+import numpy as np
+
+from savgym.sim.jit import kernel
+
+_NEWTON_STEPS, _NEAR_ENOUGH, _LONGEST_STEP = 60, 1e-4, 4.0
+
+
+@kernel
+def ration(
+    waiting: np.ndarray,
+    served: np.ndarray,
+    scores: np.ndarray,
+    taken: np.ndarray,
+    margin: np.ndarray,
+) -> None:
+    """Fill `taken` (B, n, n), the share of each queue that boards: the sigmoid of its score less a
+    threshold, at which `served` (B, n) board in all. Fill `margin` with who the last of them is.
+    """
+    for b in range(len(waiting)):
+        for r in range(waiting.shape[1]):
+            queues, score, share, last = waiting[b, r], scores[b, r], taken[b, r], margin[b, r]
+            queued, mean = 0.0, 0.0
+            for s in range(len(queues)):
+                queued, mean = queued + queues[s], mean + queues[s] * score[s]
+                share[s], last[s] = 1, 0
+            if not queued:
+                continue
+            # With no one or everyone served the threshold is infinite, so it is put just inside.
+            wanted = min(max(served[b, r], 0.01), queued - 0.01)
+            threshold = mean / queued + np.log(queued / wanted - 1)
+            low, high, slope = -np.inf, np.inf, 0.0
+            for _ in range(_NEWTON_STEPS):
+                excess, slope = -wanted, 1e-30
+                for s in range(len(queues)):
+                    if queues[s]:
+                        share[s] = chance = 1 / (1 + np.exp(min(threshold - score[s], 60)))
+                        last[s] = rate = queues[s] * (chance * (1 - chance) + 1e-20)
+                        excess, slope = excess + queues[s] * chance, slope + rate
+                if abs(excess) < _NEAR_ENOUGH:
+                    break
+                low, high = (threshold, high) if excess > 0 else (low, threshold)
+                threshold += min(max(excess / slope, -_LONGEST_STEP), _LONGEST_STEP)
+                if not low < threshold < high:
+                    threshold = (low + high) / 2
+            for s in range(len(queues)):
+                last[s] /= slope
+                if served[b, r] >= queued or served[b, r] <= 0:
+                    share[s] = served[b, r] > 0
+
+
+@kernel
+def whole_vehicles(
+    flows: np.ndarray, most: np.ndarray, offsets: np.ndarray, out: np.ndarray
+) -> None:
+    """Round each row of `flows` (B, n, n) to at most `most` (B, n), by systematic sampling: one
+    offset in [0, 1) along the running sum. Largest remainders would never send a small share."""
+    for b in range(len(flows)):
+        for r in range(flows.shape[1]):
+            running, left = np.float64(offsets[b, r]), np.float64(most[b, r])
+            for s in range(flows.shape[2]):
+                running += flows[b, r, s]
+                out[b, r, s] = sent = max(min(np.floor(running), left), 0)
+                running, left = running - sent, left - sent

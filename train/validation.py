@@ -1,0 +1,64 @@
+"""How a checkpoint is judged, on seeds that training never sees."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from savgym.measure.evaluation import evaluate
+from savgym.measure.result import Result
+from savgym.measure.verdict import TOLERANCE
+from savgym.model.scenario import Scenario
+from savgym.train.settings import Settings
+
+Point = dict[str, Any]  # of a learning curve
+_FIRST_SEED = 2_000_000
+# A run that gives a fair wait is too short to show a growing queue. A second starts from a backlog,
+# which brings a lack of capacity out at once, and is this many times as long, up to this length.
+_BACKLOG, _LONGER, _LONG_ENOUGH = 30, 6, 4000
+
+
+def preference(point: Point) -> tuple[int, float]:
+    """Least is best: a checkpoint that falls behind never beats one that does not."""
+    return point["falls_behind"], point["cost_minutes"]
+
+
+class Validation:
+    def __init__(
+        self, scenarios: list[Scenario], settings: Settings, progress: Callable[..., None]
+    ) -> None:
+        self._scenarios, self._settings, self._progress = scenarios, settings, progress
+
+    def waits(self, stage: str, policy: Any) -> Point:
+        """Means over the scenarios: geometric of the wait, and of that plus `empty_cost`."""
+        results = self._run(stage, policy, self._settings.validation_steps)
+        waits = np.array([max(result.mean_wait_minutes, 1e-9) for result in results])
+        driven = np.array([*map(_empty_minutes, results, self._scenarios)])
+        return {
+            "wait_minutes": float(np.exp(np.log(waits).mean())),
+            "cost_minutes": float(
+                np.exp(np.log(waits + self._settings.empty_cost * driven).mean())
+            ),
+            "empty_share": float(np.mean([result.empty_share for result in results])),
+        }
+
+    def falls_behind(self, policy: Any) -> int:
+        """In how many of the scenarios."""
+        steps = self._settings.validation_steps
+        steps = max(steps, min(_LONGER * steps, _LONG_ENOUGH))
+        results = self._run("validating", policy, steps, _BACKLOG)
+        return sum(r.verdict == "unstable" or (r.growth or 0) > TOLERANCE for r in results)
+
+    def _run(self, stage: str, policy: Any, steps: int, backlog: float = 0) -> list[Result]:
+        seeds, results = range(_FIRST_SEED, _FIRST_SEED + self._settings.validation_seeds), []
+        for i, scenario in enumerate(self._scenarios):
+            self._progress(stage, i, len(self._scenarios))
+            results.append(evaluate(policy, scenario, seeds, steps, backlog=backlog))
+        return results
+
+
+def _empty_minutes(result: Result, scenario: Scenario) -> float:
+    """Of driving, for each passenger."""
+    demand, share = scenario.demand_per_step, min(result.empty_share, 0.999)
+    trip = (demand * scenario.trip_steps).sum() / demand.sum() * scenario.step_seconds / 60
+    return float(trip * share / (1 - share))
