@@ -1,189 +1,110 @@
-"""Remakes docs/leaderboard.md: python benchmarks/leaderboard.py [--data FOLDER] [--workers N]
+"""Remakes the suite's shipped results and the leaderboard: python benchmarks/leaderboard.py
 
-It trains the agents that are not shipped, then runs everything on the test seeds. Work is kept in
-runs/leaderboard, so the command resumes. FOLDER holds tntp/ and taxi/, as docs/cities.md describes.
+Name policies to remake only theirs, or give --page to redraw the page from the results as they are.
+Work is kept in runs/leaderboard, so the command resumes.
 """
 
 import argparse
+import dataclasses
+import json
+import re
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 import savgym
-from savgym.measure.schedule import Schedule
-from savgym.report.tables import aligned
-from savgym.studies.search import search
-from savgym.sweep.job import Job
-from savgym.sweep.tasks import Sweep, single
+from savgym.measure import trial
+from savgym.model.files import stamped, write_atomically
+from savgym.report import plots, suite_picture, suite_tables
+from savgym.report.scores import Cell, cells_of
+from savgym.report.tables import aligned, without_empty_columns
+from savgym.sources.tasks import TASKS
+from savgym.studies.suite import measured
+from savgym.studies.suite_result import SHIPPED, VERSION
+from savgym.sweep.fingerprint import dependencies
+from savgym.sweep.tasks import Sweep, Task
 
-WORK = Path("runs/leaderboard")
-PATTERNS, LOADS = ("sioux-falls", "sioux-falls-peak"), (0.5, 0.8, 0.9, 0.95)
-SEEDS, STEPS = [0, 1, 2], 667
-RECIPE = {"scenarios": PATTERNS, "loads": LOADS, "generated": 8, "evaluations": 5}
-RECIPE |= {"reference": "max-pressure-fast", "validation_seeds": 2}
-IMITATOR = {"agent": "flows", "generated": 0, "reference": "max-pressure", "validation_seeds": 1}
-AGENTS = {
-    **{f"levers, PPO, seed {k}": {"steps": 1_000_000, "seed": k} for k in (1, 2, 3)},
-    "levers, SAC": {"steps": 400_000, "algorithm": "sac"},
-    "targets, PPO": {"steps": 1_000_000, "agent": "targets"},
-    "flows, DAgger then PPO": {"steps": 100_000, **IMITATOR},
-    "stock MLP, PPO": {"steps": 200_000, "agent": "mlp", "generated": 0},
+DOCS = Path(__file__).parents[1] / "docs"
+ANTICIPATING = ("base-stock", "look-ahead", "forecast-mpc")
+# A stand-in comes before the policy that it stands in for, which then reuses its runs.
+POLICIES = ["max-pressure-fast", "max-pressure", "nearest", "serve-only", "base-stock-tuned"]
+POLICIES += [name + option for name in ANTICIPATING for option in ("", "@adaptive=True")]
+POLICIES += ["ppo", "ppo-shielded"]
+FAST = {
+    "max-pressure": "max-pressure-fast",
+    "ppo-shielded": "ppo-shielded@fallback=max-pressure-fast",
 }
-BUILT_IN = ["ppo", "ppo-shielded", "untrained", "forecast-mpc", "base-stock-tuned", "nearest"]
-BUILT_IN += [
-    "max-pressure",
-    "max-pressure-fast",
-    "untrained@agent=targets",
-    "untrained@agent=flows",
-]
-FAST = "max-pressure-fast@horizon=40"
-FAST_SHIELD = f"ppo-shielded@fallback={FAST}"
-CITIES = {
-    "Anaheim": ("tntp/Anaheim", {}),
-    "Berlin-Tiergarten": ("tntp/Berlin-Tiergarten", {"time_unit": "seconds"}),
-    "Manhattan": ("taxi/scenario_nyc_man_south.json", {}),
-    "Brooklyn": ("taxi/scenario_nyc_brooklyn.json", {}),
-    "Rome": ("taxi/scenario_rome.json", {}),
-    "San Francisco": ("taxi/scenario_san_francisco.json", {}),
-}
+# Under a backlog the exact policy takes 0.3 s a step on the first of these, and 5 s on the second.
+SLOW_TO_DRAIN = ("paper", "large")
+WITH_FRONTIER = ("max-pressure", "max-pressure-fast", "nearest", "base-stock", "look-ahead", "ppo")
 
 
-def train_one(_: None, __: object, folder: str, settings: dict[str, Any]) -> None:
-    from savgym.train import train
-
-    train(folder, **settings)
-
-
-def trained_agents(workers: int | None) -> dict[str, str]:
-    folders = {name: str(WORK / "-".join(name.replace(",", "").lower().split())) for name in AGENTS}
-    jobs = [Job(train_one, None, (folders[name], RECIPE | AGENTS[name])) for name in AGENTS]
-    for outcome in Sweep(workers=workers).run([single(job) for job in jobs]):
-        if outcome.error:
-            raise RuntimeError(outcome.error)
-    return folders
-
-
-def grid(found: savgym.Comparison) -> dict[str, list[savgym.Result]]:
-    results: dict[str, list[savgym.Result]] = {}
-    for row in found.rows:
-        if row.result is None:
-            raise RuntimeError(f"{row.policy}: {row.error}")
-        results.setdefault(row.policy, []).append(row.result)
-    return results
-
-
-def table(columns: list[str], rows: dict[str, list[str]]) -> str:
-    return aligned([["", *columns], *([name, *cells] for name, cells in rows.items())])
-
-
-def sioux_falls(workers: int | None) -> list[str]:
-    policies = {f"`{name}`": name for name in BUILT_IN} | trained_agents(workers)
-    found = savgym.compare(
-        policies,
-        PATTERNS,
-        LOADS,
-        SEEDS,
-        STEPS,
-        reference="`base-stock-tuned`",
-        out=WORK,
-        workers=workers,
+def cell(policy: str, task: str, frontiers: bool) -> Task:
+    parts = ["drain"] * (task in SLOW_TO_DRAIN) + ["frontier"]
+    parts += ["wait"] * ((policy, task) == ("ppo-shielded", "large"))
+    stand_ins = dict.fromkeys(parts, FAST[policy]) if policy in FAST else {}
+    # There one seed of the forecast's LP takes half an hour.
+    seeds = trial.SEEDS[:1] if task == "large" and "forecast-mpc" in policy else trial.SEEDS
+    return measured(
+        policy, policy, task, frontiers and policy in WITH_FRONTIER, None, stand_ins, seeds
     )
-    results = grid(found)
-    columns = [f"{prefix}{load}" for prefix in ("", "peak ") for load in LOADS]
-    wait = {name: np.array([r.mean_wait_minutes for r in row]) for name, row in results.items()}
-    order = sorted(wait, key=lambda name: np.log(wait[name]).mean())
-    waits = {
-        name: [
-            f"{r.mean_wait_minutes:.2f}{' ✗' * (r.verdict == 'unstable')}" for r in results[name]
-        ]
-        for name in order
-    }
-    empties = {
-        name: [f"{r.empty_share:.1%}" for r in results[name]]
-        + [f"{np.mean([r.decision_seconds for r in results[name]]) * 1000:.2f}"]
-        for name in order
-    }
-    margins = {
-        f"over {name}": [f"{x:.2f}" for x in wait["`ppo`"] / wait[name]]
-        for name in ("`max-pressure`", "`base-stock-tuned`", "`untrained`")
-    }
-    paired = [row.differences["mean_wait_minutes"] for row in found.rows if row.policy == "`ppo`"]
-    margins["minus `base-stock-tuned`, 95%"] = [f"{m:+.2f} ±{hi - m:.2f}" for m, _, hi in paired]
-    margins["steps that the shield took"] = [
-        f"{r.shield_share:.1%}" for r in results["`ppo-shielded`"]
-    ]
-    lengths = "; ".join(f"{name}: {s['steps']:,}" for name, s in AGENTS.items())
-    return [
-        "## Mean wait on Sioux Falls, minutes",
-        f"450 vehicles, {STEPS} steps from an empty start, seeds {SEEDS[0]} to {SEEDS[-1]}, which "
-        "no training or tuning saw. Columns are loads. No wait can be below 1. ✗ marks a verdict "
-        "of unstable within these steps.",
-        table(columns, waits),
-        f"Rows without code type are shorter trainings, of these many steps: {lengths}. "
-        "`untrained` is the decoder of `ppo` with all outputs 0.",
-        "## The wait of `ppo` beside its rivals",
-        table(columns, margins),
-        "## Share of driving that is empty, and decision time",
-        "Times were taken while other runs shared the machine; [speed](speed.md) has quiet ones.",
-        table([*columns, "ms"], empties),
-    ]
 
 
-def frontiers(workers: int | None) -> list[str]:
-    names = [FAST, FAST_SHIELD, "ppo", "base-stock", "nearest"]
-    cities = [savgym.load_scenario(pattern) for pattern in PATTERNS]
-    tasks = [
-        search(name, city, Schedule(SEEDS), 0.02, backlog=0) for name in names for city in cities
-    ]
-    found = iter(Sweep(WORK / "runs", workers).run(tasks))
-    rows = {f"`{name}`": [next(found) for _ in cities] for name in names}
-    exact = savgym.compare("max-pressure", cities, [0.975], out=WORK / "edge", workers=workers)
-    cells = {name: [f"{f.low:.3f} to {f.high:.3f}" for f in row] for name, row in rows.items()}
-    cells["`max-pressure`, one probe"] = [
-        f"{r.verdict} at 0.975" for r in grid(exact)["max-pressure"]
-    ]
-    return [
-        "## Frontiers",
-        "Stable at the first load and unstable at the second, on seeds 0 to 2 and from an empty "
-        "start alone (`backlog=0`). Exact max-pressure takes hours above the limit, so the "
-        "searches use the fast policy in its place.",
-        table(["off-peak", "peak"], cells),
-    ]
+def ship(new: list[Cell]) -> None:
+    """One line for each cell, so that a diff shows which ones changed."""
+    old = json.loads(SHIPPED.read_text())["cells"] if SHIPPED.exists() else []
+    made = [dataclasses.asdict(each) | {"shipped": True} for each in new]
+    cells = {(each["policy"], each["task"]): each for each in old + made}
+    lines = [json.dumps(cells[p, task]) for p in POLICIES for task in TASKS if (p, task) in cells]
+    about = {"tasks": list(TASKS), "policies": [], "groups": {}, "dependencies": dependencies()}
+    head = json.dumps(stamped("suite", VERSION, about))[:-1]
+    write_atomically(SHIPPED, head + ', "cells": [\n' + ",\n".join(lines) + "\n]}\n")
 
 
-def other_cities(data: Path, workers: int | None) -> list[str]:
-    cities = [savgym.load_scenario(data / path, load=0.8, **more) for path, more in CITIES.values()]
-    names = ["ppo", "untrained", "base-stock-tuned", "nearest", "max-pressure"]
-    options: dict[str, Any] = {"seeds": SEEDS, "workers": workers}
-    results = grid(savgym.compare(names, cities, steps=180, out=WORK / "cities", **options))
-    judged = grid(savgym.compare("ppo", cities, out=WORK / "verdicts", **options))["ppo"]
-    rows = {
-        f"`{name}`": [f"{r.mean_wait_minutes:.2f} ({r.empty_share:.0%})" for r in row]
-        for name, row in results.items()
+def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
+    texts = {name: list(map(suite_tables.measures, cells_of(found, name))) for name in found.scores}
+
+    def grid(column: str) -> list[list[str]]:
+        rows = ([f"`{name}`", *(task[column] or "" for task in texts[name])] for name in texts)
+        return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
+
+    ranking = [row[:-1] for row in suite_tables.ranking(found)]
+    return {
+        "ranking": [ranking[0], *([f"`{name}`", *rest] for name, *rest in ranking[1:])],
+        "drains": grid("drains in, steps"),
+        "empty share": grid("empty share"),
+        "decision time": grid("ms per step"),
+        "frontiers": [[text.replace(" to ", "-") for text in row] for row in grid("frontier")],
     }
-    return [
-        "## Cities that `ppo` never trained on",
-        "Mean wait in minutes, with the empty share, at load 0.8 over 180 steps on seeds 0 to 2. "
-        "The verdict comes from longer runs. The taxi cities keep their demand by time of day.",
-        table(list(CITIES), rows | {"verdict on `ppo`": [r.verdict for r in judged]}),
-    ]
+
+
+def draw_page() -> None:
+    """Each table replaces the one that follows its comment in the page."""
+    found, page = savgym.SuiteResult.load(SHIPPED), DOCS / "leaderboard.md"
+    plots.save(suite_picture.where_policies_hold(found), DOCS / "images" / "suite.png")
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables(found).items():
+        text = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", rf"\g<1>{aligned(table)}\n", text)
+    page.write_text(text, encoding="utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path)
+    parser.add_argument("policies", nargs="*", default=POLICIES)
+    parser.add_argument("--task", action="append", choices=list(TASKS))
+    parser.add_argument("--no-frontiers", action="store_true")
+    parser.add_argument("--page", action="store_true")
     parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    parts = [
-        "# Leaderboard",
-        "Made by `python benchmarks/leaderboard.py --data FOLDER`. "
-        "[Training](training.md#what-learning-adds) says what to make of it.",
-        *sioux_falls(arguments.workers),
-        *frontiers(arguments.workers),
-        *(other_cities(arguments.data, arguments.workers) if arguments.data else ()),
-    ]
-    Path("docs/leaderboard.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    given = parser.parse_args()
+    if unknown := set(given.policies) - set(POLICIES):
+        parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    for policy in [] if given.page else given.policies:
+        work = [cell(policy, task, not given.no_frontiers) for task in given.task or TASKS]
+        cells = Sweep("runs/leaderboard", given.workers).run(work)
+        if failed := [each for each in cells if each.verdict == "failed"]:
+            raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
+        ship(cells)
+        rows = [suite_tables.measures([each]) for each in cells]
+        print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
+    draw_page()
 
 
 if __name__ == "__main__":

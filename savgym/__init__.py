@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from savgym.measure.result import Result
     from savgym.studies.comparison import Comparison, compare
     from savgym.studies.search import Frontier, frontier
+    from savgym.studies.suite import suite
+    from savgym.studies.suite_result import SuiteResult
 
 __version__ = RELEASE
 
@@ -33,6 +35,8 @@ _LAZY = {
     "Result": "measure.result",
     "Frontier": "studies.search",
     "frontier": "studies.search",
+    "suite": "studies.suite",
+    "SuiteResult": "studies.suite_result",
 }
 
 __all__ = [
@@ -42,12 +46,14 @@ __all__ = [
     "RoadNetwork",
     "Scenario",
     "SolverError",
+    "SuiteResult",
     "capacity",
     "compare",
     "demand",
     "evaluate",
     "frontier",
     "load_scenario",
+    "suite",
     "wait_floor",
 ]
 

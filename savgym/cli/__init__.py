@@ -7,7 +7,7 @@ import warnings
 
 import typer
 
-from savgym.cli import capacity, compare, frontier, reproduce, run, train
+from savgym.cli import capacity, compare, frontier, reproduce, run, suite, train
 from savgym.cli.options import with_groups
 from savgym.cli.output import tell
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (capacity, run, compare, frontier, train, reproduce):
+for _module in (capacity, run, compare, suite, frontier, train, reproduce):
     _examples = "\n".join(f"  savgym {line}" for line in _module.EXAMPLES)
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(with_groups(_module.command))

@@ -60,6 +60,19 @@ def results_by_look(
     watch: Watch | None = None,
 ) -> Iterator[Result]:
     """The result each time that the runs are judged."""
+    for runs, judgement in runs_by_look(policy, scenario, schedule, state, progress, watch):
+        yield summarise(runs, judgement)
+
+
+def runs_by_look(
+    policy: PolicyLike,
+    scenario: Scenario,
+    schedule: Schedule,
+    state: Observation | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    watch: Watch | None = None,
+) -> Iterator[tuple[list[Run], Judgement]]:
+    """The runs themselves, which go on after each look that leaves them undecided."""
     looks, seeds = schedule.looks(scenario), schedule.distinct_seeds(scenario)
     marks = {length - window(scenario, length) for length in looks}
     state = schedule.first_state(scenario) if state is None else state
@@ -85,12 +98,12 @@ def results_by_look(
             except OverflowError as error:
                 if runs[i].simulation.is_exact or not runs[i].ledger.steps:
                     raise
-                yield summarise([runs[i]], Judgement("unstable", str(error).partition(";")[0]))
+                yield [runs[i]], Judgement("unstable", str(error).partition(";")[0])
                 return
             if driver is policy and length != looks[-1]:
                 paused[seed] = _paused_copy(policy)
         judgement = judge(scenario, gather_evidence(runs), last_look=length == looks[-1])
-        yield summarise(runs, judgement)
+        yield runs, judgement
         if judgement.verdict != "undecided":
             return
 

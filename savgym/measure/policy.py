@@ -12,7 +12,7 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -109,6 +109,24 @@ def label(policy: PolicyLike) -> str:
         return os.fspath(policy)
     named = policy.func if isinstance(policy, functools.partial) else policy
     return getattr(named, "__name__", type(named).__name__)
+
+
+def named_policies(policies: Any) -> dict[str, Any]:
+    """By label, from one policy, several, or a mapping."""
+    if isinstance(policies, Mapping):
+        named = {str(name): policy for name, policy in policies.items()}
+    else:
+        single_one = isinstance(policies, str | os.PathLike) or callable(policies)
+        listed = [policies] if single_one else list(policies)
+        named = {label(policy): policy for policy in listed}
+        if len(named) < len(listed):
+            raise ValueError("two policies have the same name; pass a dict to give them labels")
+    if not named:
+        raise ValueError("give at least one policy")
+    for policy in named.values():
+        if isinstance(policy, str | os.PathLike):
+            resolve(policy)  # a mistyped name fails now, and not after the others have run
+    return named
 
 
 def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[str, Any]]:

@@ -1,18 +1,22 @@
-"""A comparison as one self-contained HTML page, which opens with its tables."""
+"""A comparison or a suite as one self-contained HTML page, which opens with its tables."""
 
 import base64
+from collections.abc import Collection, Iterable
 from html import escape
 
-from savgym.report import plots, tables
+from matplotlib.figure import Figure
+
+from savgym.report import plots, suite_tables, tables
 from savgym.report.figures import Picture
 from savgym.report.records import Findings, results_on
+from savgym.report.scores import Standings, cells_of
 
 # On a narrow screen each row of a table becomes a block, so that no column is cut off.
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 66rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
-.scroll { overflow-x: auto }
+.scroll { overflow-x: auto } .marked { background: #fff6d9 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .6rem; text-align: right; border-bottom: 1px solid #eee;
          white-space: nowrap }
@@ -34,55 +38,88 @@ figcaption { font-weight: 600 } footer { margin-top: 2rem; font-size: .85rem }
 
 
 def as_html(comparison: Findings, pictures: list[Picture]) -> str:
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<title>savgym comparison</title><link rel="icon" href="data:,"><style>{_STYLE}</style>',
-        "<h1>savgym comparison</h1>",
-        *(f'<p class="failed">{escape(line)}</p>' for line in tables.failures(comparison)),
-    ]
+    parts = []
     for i, scenario in enumerate(comparison.scenarios):
         if results := results_on(comparison, i):
-            reasons = (
-                f"<li><b>{escape(name)}</b>, after {r.verdict_steps:,} steps: "
-                f"{escape(r.reason)}</li>"
-                for name, r in results.items()
-            )
             parts += [
                 f"<h2>{escape(tables.title(scenario))}</h2>",
                 _table(tables.summary(comparison, i)),
                 f"<p>{escape(tables.caption(comparison, i))}</p>",
-                "<details><summary>Why these verdicts</summary>",
-                f"<ul>{''.join(reasons)}</ul></details>",
+                _reasons((name, r.verdict_steps, r.reason) for name, r in results.items()),
             ]
     if pictures:
-        parts += ["<h2>Figures</h2>", *map(_figure, pictures)]
-    versions = {"savgym": comparison.savgym_version, **comparison.dependencies}
-    parts.append(
-        f"<footer>Seeds {escape(str(comparison.settings['seeds']))}. All policies met the same "
-        "passengers, and those still waiting at the end count. Load is demand as a share of the "
-        "most that any policy could serve. "
-        f"{escape(', '.join(f'{name} {version}' for name, version in versions.items()))}.</footer>"
+        parts += ["<h2>Figures</h2>", *(_figure(each.caption, each.figure) for each in pictures)]
+    method = (
+        f"Seeds {comparison.settings['seeds']}. All policies met the same passengers, and those "
+        "still waiting at the end count. Load is demand as a share of the most that any policy "
+        "could serve."
     )
-    return "\n".join([*parts, "</html>\n"])
+    return _page("savgym comparison", tables.failures(comparison), parts, method, comparison)
 
 
-def _figure(picture: Picture) -> str:
-    data, caption = (
-        base64.b64encode(plots.image_bytes(picture.figure)).decode(),
-        escape(picture.caption),
+def suite_as_html(standings: Standings, picture: Figure) -> str:
+    parts = [
+        f"<h2>{escape(suite_tables.RANKING)}</h2>",
+        _table(suite_tables.ranking(standings), standings.policies),
+        f"<p>{escape(suite_tables.RANKING_NOTE)}</p>",
+        _figure("Which policy holds where", picture),
+    ]
+    for name in standings.policies:
+        cells = [cell for members in cells_of(standings, name) for cell in members]
+        parts += [
+            f"<h2>{escape(name)}</h2>",
+            _table(suite_tables.by_task(standings, name)),
+            *(f"<p>{escape(line)}</p>" for line in suite_tables.stand_ins(standings, name)),
+            _reasons((f"{c.policy} on {c.task}", c.verdict_steps or 0, c.reason) for c in cells),
+        ]
+    method = (
+        "All policies met the same passengers. Waits and empty shares are over the second half of "
+        "4,000 steps. Shipped results were timed on another machine."
     )
+    return _page("savgym suite", suite_tables.failures(standings), parts, method, standings)
+
+
+def _page(
+    title: str, failures: list[str], parts: list[str], method: str, made: Findings | Standings
+) -> str:
+    versions = {"savgym": made.savgym_version, **made.dependencies}
+    listed = ", ".join(f"{name} {version}" for name, version in versions.items())
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<title>{title}</title><link rel="icon" href="data:,"><style>{_STYLE}</style>',
+            f"<h1>{title}</h1>",
+            *(f'<p class="failed">{escape(line)}</p>' for line in failures),
+            *parts,
+            f"<footer>{escape(method)} {escape(listed)}.</footer></html>\n",
+        ]
+    )
+
+
+def _reasons(verdicts: Iterable[tuple[str, int, str]]) -> str:
+    items = "".join(
+        f"<li><b>{escape(name)}</b>, after {steps:,} steps: {escape(reason)}</li>"
+        for name, steps, reason in verdicts
+    )
+    return f"<details><summary>Why these verdicts</summary><ul>{items}</ul></details>"
+
+
+def _figure(caption: str, figure: Figure) -> str:
+    data = base64.b64encode(plots.image_bytes(figure)).decode()
     return (
-        f"<figure><figcaption>{caption}</figcaption>"
-        f'<img alt="{caption}" src="data:image/png;base64,{data}"></figure>'
+        f"<figure><figcaption>{escape(caption)}</figcaption>"
+        f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}"></figure>'
     )
 
 
-def _table(table: tables.Table) -> str:
+def _table(table: tables.Table, marked: Collection[str] = ()) -> str:
     def cell(name: str, text: str) -> str:
         style = f' class="{escape(text)}"' if name == "verdict" else ""
         return f'<td data-name="{escape(name)}"{style}>{escape(text)}</td>'
 
     head = "".join(f"<th>{escape(name)}</th>" for name in table[0])
-    body = "".join(f"<tr>{''.join(map(cell, table[0], row))}</tr>" for row in table[1:])
+    starts = ['<tr class="marked">' if row[0] in marked else "<tr>" for row in table[1:]]
+    cells = ["".join(map(cell, table[0], row)) for row in table[1:]]
+    body = "".join(f"{start}{row}</tr>" for start, row in zip(starts, cells, strict=True))
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'

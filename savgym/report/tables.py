@@ -56,6 +56,10 @@ def summary(comparison: Findings, index: int) -> Table:
         for row in comparison.rows
         if row.scenario == index and row.result
     ]
+    return without_empty_columns(rows)
+
+
+def without_empty_columns(rows: list[Cells]) -> Table:
     header = [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)]
     return [header, *([row[name] or "" for name in header] for row in rows)]
 

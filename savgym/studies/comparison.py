@@ -14,7 +14,7 @@ import numpy as np
 from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.floor import check_floor, least_waiting
 from savgym.measure.intervals import mean_interval
-from savgym.measure.policy import PolicyLike, as_policy, label, resolve
+from savgym.measure.policy import PolicyLike, as_policy, named_policies
 from savgym.measure.result import Result
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
@@ -131,7 +131,7 @@ def compare(
             that are still valid, unless `fresh` is set.
         workers, executor: where to run; by default on all cores. A Dask client is an executor too.
     """
-    named, schedule = _named(policies), Schedule.checked(seeds, steps, max_steps, backlog)
+    named, schedule = named_policies(policies), Schedule.checked(seeds, steps, max_steps, backlog)
     if reference is None:
         reference = "max-pressure" if "max-pressure" in named else None
     else:
@@ -176,23 +176,6 @@ def compare(
     if out is not None:
         comparison.save(out)
     return comparison
-
-
-def _named(policies: Any) -> dict[str, PolicyLike]:
-    if isinstance(policies, Mapping):
-        named = {str(name): policy for name, policy in policies.items()}
-    else:
-        single_one = isinstance(policies, str | os.PathLike) or callable(policies)
-        listed = [policies] if single_one else list(policies)
-        named = {label(policy): policy for policy in listed}
-        if len(named) < len(listed):
-            raise ValueError("two policies have the same name; pass a dict to give them labels")
-    if not named:
-        raise ValueError("give at least one policy")
-    for policy in named.values():
-        if isinstance(policy, str | os.PathLike):
-            resolve(policy)  # a mistyped name fails now, and not after the others have run
-    return named
 
 
 def _measure(

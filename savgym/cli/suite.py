@@ -1,0 +1,88 @@
+"""`savgym suite`."""
+
+import glob
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from savgym.cli import options as o
+from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.sweep_options import Where
+from savgym.sources.tasks import TASKS
+
+EXAMPLES = (
+    "suite",
+    "suite my_module:make_policy",
+    "suite my-agent --task lopsided,sparse --frontier",
+    "suite --group 'mine=agents/seed-*'",
+)
+
+
+def command(
+    *,
+    names: o.Policies,
+    tasks: Annotated[
+        list[str] | None, Option("--task", help=f"Only these of {', '.join(TASKS)}.")
+    ] = None,
+    groups: Annotated[
+        list[str] | None,
+        Option(
+            "--group",
+            metavar="NAME=POLICY",
+            help="Add a policy, or the folders that match a *, to a method's training seeds. "
+            "Repeatable.",
+        ),
+    ] = None,
+    frontier: Annotated[
+        bool, Option("--frontier", help="Also find the largest stable loads.")
+    ] = False,
+    out: o.Out = Path("savgym-suite"),
+    where: Where,
+    as_json: o.Json = False,
+) -> None:
+    """Run policies on ten hard tasks, and rank them among the built-in ones."""
+    from savgym.report import suite_tables
+    from savgym.studies.suite import suite
+
+    grouped = _grouped(groups or [])
+    if taken := grouped.keys() & set(names):
+        raise ValueError(f"{taken.pop()!r} names both a policy and a group")
+    with where.sweep(out, "running the suite") as sweep:
+        found = suite(
+            {name: name for name in names} | grouped,
+            [task.strip() for text in tasks for task in text.split(",")] if tasks else None,
+            frontier=frontier,
+            out=out,
+            workers=sweep.workers,
+            executor=sweep.executor,
+            progress=sweep.progress,
+            fresh=sweep.fresh,
+        )
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        for name in found.policies:
+            notes = suite_tables.stand_ins(found, name)
+            print_table("\n".join([name, *notes]), suite_tables.by_task(found, name))
+        heading = f"{suite_tables.RANKING}\n{suite_tables.RANKING_NOTE}"
+        print_table(heading, suite_tables.ranking(found))
+    tell(f"Saved in {out}: suite.html, suite.json, two CSV files, suite.png and suite.pdf")
+    for failure in (failures := suite_tables.failures(found)):
+        tell(f"Error: {failure}", "red")
+    raise Exit(bool(failures))
+
+
+def _grouped(texts: list[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, policy = text.partition("=")
+        if not (name and policy) or "@" in name:
+            raise ValueError(
+                f"write --group as NAME=POLICY, such as mine=agents/seed-1; got {text}"
+            )
+        members = sorted(glob.glob(policy)) if "*" in policy else [policy]
+        if not members:
+            raise ValueError(f"--group {text}: nothing matches {policy}")
+        groups[name] = list(dict.fromkeys([*groups.get(name, ()), *members]))
+    return groups

@@ -1,0 +1,166 @@
+"""The suite's results as tables: for people, and as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from savgym.report.scores import UNSTABLE_RATIO, Cell, Standings, bootstrap, cells_of
+from savgym.report.tables import Cells, Table, aligned, as_cell, without_empty_columns
+
+WORST_LAST = ("stable", "undecided", "unstable", "failed")
+RANKING = "Tasks that are stable, and the wait over max-pressure's"
+RANKING_NOTE = (
+    f"The wait is a geometric mean over the tasks, with its 95% interval. A task that is not "
+    f"stable counts as {UNSTABLE_RATIO} or more."
+)
+_PARTS = {"wait": "verdict and wait", "drain": "backlog", "frontier": "frontier"}
+
+
+def ranking(standings: Standings) -> Table:
+    """The policies that were asked for, among the built-in ones."""
+    table, tasks = [["policy", "stable", "drains", "wait", "interval", "results"]], standings.tasks
+    for name, score in standings.scores.items():
+        cells = cells_of(standings, name)
+        source = "shipped" if cells[0][0].shipped else "this run"
+        table.append(
+            [
+                name,
+                f"{score.stable}/{len(tasks)}",
+                f"{score.drained}/{len(tasks)}",
+                f"{score.wait_ratio:.3f}",
+                "{:.3f} to {:.3f}".format(*score.interval) if score.interval else "",
+                f"{len(cells[0])} agents" if name in standings.groups else source,
+            ]
+        )
+    return table
+
+
+def by_task(standings: Standings, name: str) -> Table:
+    return without_empty_columns([measures(members) for members in cells_of(standings, name)])
+
+
+def measures(members: list[Cell]) -> Cells:
+    """A task's cell as text, or those of a group's members together. * marks a stand-in."""
+    first, ran = members[0], [cell for cell in members if cell.verdict != "failed"]
+    mark = {part: "*" * (part in first.stand_ins) for part in _PARTS}
+    verdict, stable = worst_verdict(members), sum(cell.verdict == "stable" for cell in members)
+
+    def mean(name: str, form: str, scale: float = 1) -> str | None:
+        values = [getattr(cell, name) for cell in ran]
+        return format(np.mean(values) * scale, form) if values and None not in values else None
+
+    return {
+        "task": first.task,
+        "verdict": f"{stable} of {len(members)} stable" if 0 < stable < len(members) else verdict,
+        "drains in, steps": _drain(members) + mark["drain"] if ran else None,
+        "wait, min": f"{mean('wait_minutes', ',.2f')}{mark['wait']}" if ran else None,
+        "interval": _interval(ran) if verdict == "stable" else None,
+        "empty share": mean("empty_share", ".1%"),
+        "shield": mean("shield_share", ".1%"),
+        "ms per step": mean("decision_seconds", ",.2f", 1000),
+        "frontier": (bracket := _frontier(ran)) and bracket + mark["frontier"],
+    }
+
+
+def worst_verdict(members: list[Cell]) -> str:
+    return max((cell.verdict for cell in members), key=WORST_LAST.index)
+
+
+def _drain(members: list[Cell]) -> str:
+    steps = [cell.drain_steps for cell in members if cell.drain_steps]
+    return f"{np.mean(steps):,.0f}" if len(steps) == len(members) else "no"
+
+
+def _interval(members: list[Cell]) -> str:
+    by_seed = [cell.by_seed["wait_minutes"] for cell in members]
+    ends = bootstrap(by_seed) if len(members) > 1 else members[0].wait_interval
+    return f"{max(ends[0], 0):,.2f} to {ends[1]:,.2f}" if ends else "one seed"
+
+
+def _frontier(members: list[Cell]) -> str:
+    """For a group, the bracket that holds every member's."""
+    found = [cell.frontier for cell in members if cell.frontier and "low" in cell.frontier]
+    if not found or len(found) < len(members):
+        return ""
+    return f"{min(each['low'] for each in found):.3f} to {max(each['high'] for each in found):.3f}"
+
+
+def stand_ins(standings: Standings, name: str) -> list[str]:
+    """What each * in the policy's table stands for."""
+    tasks: dict[tuple[str, str], list[str]] = {}
+    for cell, *_ in cells_of(standings, name):
+        for used in cell.stand_ins.items():
+            if used[0] != "frontier" or cell.frontier:
+                tasks.setdefault(used, []).append(cell.task)
+    return [
+        f"* The {_PARTS[part]} on {', '.join(where)}: measured with {policy}."
+        for (part, policy), where in tasks.items()
+    ]
+
+
+def failures(standings: Standings) -> list[str]:
+    """One line for each policy and error, however many tasks it stopped."""
+    tasks: dict[tuple[str, str], list[str]] = {}
+    for cell in standings.cells:
+        error = cell.reason if cell.verdict == "failed" else (cell.frontier or {}).get("error")
+        if error:
+            tasks.setdefault((cell.policy, error), []).append(cell.task)
+    return [f"{name} failed on {', '.join(on)}: {error}" for (name, error), on in tasks.items()]
+
+
+def as_text(standings: Standings) -> str:
+    parts = [
+        "\n".join([name, aligned(by_task(standings, name)), *stand_ins(standings, name)])
+        for name in standings.policies
+    ]
+    parts.append(f"{RANKING}\n{aligned(ranking(standings))}\n{RANKING_NOTE}")
+    return "\n\n".join(parts + failures(standings))
+
+
+def as_csv(standings: Standings) -> bytes:
+    """One row for each policy and task."""
+    plain = ["verdict", "reason", "growth", "verdict_steps", "wait_minutes", "empty_share"]
+    plain += ["decision_seconds", "shield_share", "shipped"]
+
+    def row(cell: Cell) -> dict[str, Any]:
+        (low, high), frontier = cell.wait_interval or (None, None), cell.frontier or {}
+        return {name: getattr(cell, name) for name in plain} | {
+            "wait_low": low,
+            "wait_high": high,
+            "drain_steps": np.mean(cell.drain_steps) if cell.drain_steps else None,
+            "frontier_low": frontier.get("low"),
+            "frontier_high": frontier.get("high"),
+            "stand_ins": "; ".join(f"{part}: {name}" for part, name in cell.stand_ins.items()),
+        }
+
+    return _csv(standings, ((cell, row(cell)) for cell in standings.cells))
+
+
+def as_csv_by_seed(standings: Standings) -> bytes:
+    def row(cell: Cell, i: int) -> dict[str, Any]:
+        lists = {name: cell.by_seed.get(name) for name in ("wait_minutes", "empty_share")}
+        listed = {"seed": cell.seeds, **lists, "drain_steps": cell.drain_steps}
+        return {name: values and values[i] for name, values in listed.items()}
+
+    rows = ((cell, row(cell, i)) for cell in standings.cells for i in range(len(cell.seeds)))
+    return _csv(standings, rows)
+
+
+def _csv(standings: Standings, rows: Iterable[tuple[Cell, dict[str, Any]]]) -> bytes:
+    group = {member: name for name, members in standings.groups.items() for member in members}
+    whole = [
+        {
+            "policy": c.policy,
+            "group": group.get(c.policy),
+            "task": c.task,
+            **row,
+            "format_version": 1,
+        }
+        for c, row in rows
+    ]
+    text = io.StringIO()
+    csv.writer(text).writerows([list(whole[0]), *(map(as_cell, row.values()) for row in whole)])
+    return text.getvalue().encode()

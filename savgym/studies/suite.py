@@ -1,0 +1,134 @@
+"""`suite`: policies on the ten tasks, beside the built-in policies' shipped results."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from savgym.measure import trial
+from savgym.measure.policy import PolicyLike, named_policies
+from savgym.measure.schedule import Schedule
+from savgym.model import checks
+from savgym.model.files import RELEASE, PathLike
+from savgym.report.scores import REFERENCE, Cell
+from savgym.sources.tasks import PREFIX, TASKS, task_scenario
+from savgym.studies.search import search
+from savgym.studies.suite_result import SHIPPED, SuiteResult
+from savgym.sweep.fingerprint import dependencies
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Progress, Sweep, Task
+
+_FRONTIER_WIDTH, _FRONTIER_STEPS = 0.02, 8000  # the second is each probe's budget
+
+
+def suite(
+    policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, Any] = (),
+    tasks: Iterable[str] | None = None,
+    *,
+    frontier: bool = False,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    fresh: bool = False,
+) -> SuiteResult:
+    """Run policies on the suite's tasks, and rank them among the built-in ones.
+
+    Args:
+        policies: as for `compare`. In a mapping, a list of policies is a group: the training seeds
+            of one method. A built-in name takes its shipped results, unless `fresh` is set.
+        tasks: names such as "lopsided"; by default all ten.
+        frontier: also bracket each policy's largest stable load on each task.
+        out, workers, executor, progress, fresh: as for `compare`.
+    """
+    chosen, (named, groups) = _chosen(tasks), _members(policies)
+    shipped = {(c.policy, c.task): c for c in SuiteResult.load(SHIPPED).cells if c.task in chosen}
+    work = []
+    for name, policy in named.items():
+        for task in chosen:
+            kept = shipped.get((policy, task)) if isinstance(policy, str) and not fresh else None
+            work.append(measured(name, policy, task, frontier, kept))
+    cache = None if out is None else Path(out) / "runs"
+    cells = Sweep(cache, workers, executor, progress, fresh).run(work)
+    cells += [cell for cell in shipped.values() if cell.policy not in named | groups]
+    if not frontier:
+        cells = [dataclasses.replace(cell, frontier=None) for cell in cells]
+    labels = [name for name in named if not any(name in members for members in groups.values())]
+    found = SuiteResult(chosen, [*labels, *groups], groups, cells, RELEASE, dependencies())
+    if out is not None:
+        found.save(out)
+    return found
+
+
+def _chosen(tasks: Iterable[str] | None) -> list[str]:
+    listed = TASKS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
+    names = {checks.choice("task", str(task).removeprefix(PREFIX), TASKS) for task in listed}
+    if not names:
+        raise ValueError("give at least one task")
+    return [task for task in TASKS if task in names]
+
+
+def _members(policies: Any) -> tuple[dict[str, PolicyLike], dict[str, list[str]]]:
+    """Every policy by its label, and each group's labels."""
+    if isinstance(policies, Iterable) and not isinstance(policies, str | os.PathLike | Mapping):
+        policies = list(policies)
+    if isinstance(policies, list | Mapping) and not policies:
+        return {}, {}
+    named, groups = {}, {}
+    for name, given in named_policies(policies).items():
+        if name == REFERENCE and given != REFERENCE:
+            raise ValueError(f"{REFERENCE!r} is the reference's label; give your policy another")
+        if not isinstance(given, list | tuple):
+            members = {name: given}
+        elif given:
+            members = named_policies({f"{name} #{i + 1}": each for i, each in enumerate(given)})
+            groups[name] = list(members)
+        else:
+            raise ValueError(f"the group {name!r} has no policies")
+        if taken := members.keys() & named.keys():
+            raise ValueError(f"two policies have the label {taken.pop()!r}")
+        named |= members
+    return named, groups
+
+
+def measured(
+    name: str,
+    policy: PolicyLike,
+    task: str,
+    frontier: bool,
+    kept: Cell | None = None,
+    stand_ins: Mapping[str, str] | None = None,
+    seeds: Sequence[int] = trial.SEEDS,
+) -> Task:
+    """A task that returns the `Cell`. Of one that is `kept`, only a missing frontier is run."""
+    stand_ins = dict(kept.stand_ins if kept else stand_ins or {})
+    cell = kept or (yield from _trials(policy, task, stand_ins, list(seeds)))
+    if frontier and not cell.frontier and cell.verdict != "failed":
+        schedule = Schedule(list(seeds), None, _FRONTIER_STEPS)
+        searcher, scenario = stand_ins.get("frontier", policy), task_scenario(PREFIX + task)
+        found = yield from search(searcher, scenario, schedule, _FRONTIER_WIDTH)
+        if isinstance(found, str):
+            bracket: dict[str, Any] = {"error": found}
+        else:
+            bracket = {"low": found.low, "high": found.high, "resolved": found.resolved}
+        cell = dataclasses.replace(cell, frontier=bracket)
+    return dataclasses.replace(cell, policy=name, stand_ins=stand_ins)
+
+
+def _trials(policy: PolicyLike, task: str, stand_ins: dict[str, str], seeds: list[int]) -> Task:
+    scenario = task_scenario(PREFIX + task)
+    runner, drainer = stand_ins.get("wait", policy), stand_ins.get("drain", policy)
+    first = usual = yield Job(trial.from_empty, runner, (scenario, seeds))
+    error, steps = first.error, None
+    if not error and first.value["verdict"] != "unstable":
+        if stand_ins.get("drain") != stand_ins.get("wait"):
+            usual = yield Job(trial.from_empty, drainer, (scenario, seeds))
+        if not (error := usual.error):
+            level = usual.value["backlog_steps"]
+            drained = yield Job(trial.steps_to_drain, drainer, (scenario, seeds, level))
+            error, steps = drained.error, drained.value
+    if error:
+        return Cell("", task, seeds, "failed", error)
+    return Cell("", task, seeds, **first.value, drain_steps=steps)
