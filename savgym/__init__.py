@@ -9,6 +9,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 from savgym import capacity, demand
 from savgym.envs import register_envs
+from savgym.envs.parallel import parallel_env
 from savgym.model.files import RELEASE
 from savgym.model.lp import SolverError
 from savgym.model.network import RoadNetwork
@@ -53,6 +54,7 @@ __all__ = [
     "evaluate",
     "frontier",
     "load_scenario",
+    "parallel_env",
     "suite",
     "wait_floor",
 ]

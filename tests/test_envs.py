@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 from savgym.baselines import BaseStock
 from savgym.rebalancing import Rebalancer
 
-IDS = ["SAVDispatch-v0", "SAVRebalance-v0"]
+IDS = ["SAVDispatch-v0", "SAVRebalance-v0", "SAVShares-v0"]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 

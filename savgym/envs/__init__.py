@@ -6,7 +6,7 @@ EPISODE_STEPS = 667  # the paper's 40,000 s
 
 
 def register_envs() -> None:
-    for name in ("Dispatch", "Rebalance"):
+    for name in ("Dispatch", "Rebalance", "Shares"):
         if f"SAV{name}-v0" not in gymnasium.registry:
             gymnasium.register(
                 f"SAV{name}-v0",

@@ -11,13 +11,14 @@ from savgym.sim import types as t
 from savgym.sim.simulation import Simulation
 
 RewardOption = str | Callable[[Observation, dict[str, int]], float]
+_LOG_SCALE = 0.1  # keeps returns near 1 at a discount of 0.98, as stock value networks expect
 
 
 class Reward:
     def __init__(self, simulation: Simulation, kind: RewardOption, empty_cost: float) -> None:
         scenario = simulation.scenario
         if not callable(kind):
-            checks.choice("reward", kind, ("wait", "lyapunov", "throughput"))
+            checks.choice("reward", kind, ("wait", "log", "lyapunov", "throughput"))
         self._simulation, self._kind = simulation, kind
         self._empty_cost = checks.number("empty_cost", empty_cost, 0)
         self._arrivals = float(scenario.demand_per_step.sum())
@@ -37,6 +38,13 @@ class Reward:
         """`totals` is indexed by column of `State.totals`."""
         if self._kind == "wait":
             value = -totals[t.WAITING] - self._leaving_steps * totals[t.ABANDONED]
+        elif self._kind == "log":
+            # The step's own arrivals are noise that no action changes.
+            left = (
+                totals[t.WAITING] - totals[t.ARRIVALS] + self._leaving_steps * totals[t.ABANDONED]
+            )
+            cost = left + self._empty_cost * totals[t.EMPTY_STEPS]
+            return -_LOG_SCALE * np.log1p(cost / self._arrivals)
         elif self._kind == "throughput":
             value = totals[t.SERVED]
         elif callable(self._kind):

@@ -1,4 +1,4 @@
-"""`SAVDispatch-v0` and `SAVRebalance-v0`, one run at a time."""
+"""The three environments, one run at a time."""
 
 from collections import deque
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from savgym.envs.interfaces import Flows, Targets, start_state
+from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
+from savgym.envs.recorded import Recorded
 from savgym.envs.reward import Reward, RewardOption
 from savgym.model import checks
 from savgym.model.counts import Observation
@@ -16,7 +17,7 @@ from savgym.sim.types import TOTALS
 from savgym.sources.load import Source, load_scenario
 
 
-class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
+class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
     """The MDP of Kang and Levin (2021), for n zones and a longest trip of L steps.
 
     - Observation, float32 counts: `waiting` (n, n) by origin and destination; `parked` (n,);
@@ -24,8 +25,9 @@ class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
       the phase of the demand's cycle.
     - Action (n, n): vehicles sent from r to s. They take whoever waits, and the rest drive empty.
       An infeasible action is cut down and rounded; NaN, infinity or a wrong shape raises.
+      With `flat_action=True` it is (n * n,), row after row.
     - Reward: minus the queue over the mean arrivals per step, so its mean is minus the mean wait
-      in steps. `reward` may also be "lyapunov", "throughput" or `f(observation, info)`.
+      in steps. `reward` may also be "log", "lyapunov", "throughput" or `f(observation, info)`.
       `empty_cost` charges a step of empty driving as that many steps of waiting.
     - It never terminates; `gym.make` truncates it after 667 steps.
 
@@ -47,6 +49,7 @@ class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
         reward: RewardOption = "wait",
         empty_cost: float = 0.0,
         render_mode: str | None = None,
+        flat_action: bool = False,
         **scenario_options: Any,
     ) -> None:
         if render_mode is not None:
@@ -59,9 +62,9 @@ class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
         self._roads = Roads(self.scenario)
         self._viewer: Any = None
         self._started = False
-        self._use(Flows(self._simulation))
+        self._use(Flows(self._simulation, flat_action))
 
-    def _use(self, interface: Flows | Targets) -> None:
+    def _use(self, interface: Flows | Decoded) -> None:
         self._interface = interface
         self.observation_space = interface.observation_space
         self.action_space = interface.action_space
@@ -70,8 +73,8 @@ class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """`options={"state": obs}` starts from an observation of `SAVDispatch-v0`."""
-        self._simulation.reset(0, seed, start_state(options))
-        super().reset(seed=None if seed is None else int(seed))
+        start = start_state(options)
+        self._simulation.reset(0, self._episode_seed(seed), start)
         self._history.clear()
         self._started = True
         if self.render_mode == "human":
@@ -98,6 +101,15 @@ class DispatchEnv(gymnasium.Env[Any, np.ndarray]):
     def counts(self) -> Observation:
         """The present state, as an observation of `SAVDispatch-v0`."""
         return self._simulation.observe()
+
+    def features(self, counts: Observation) -> Any:
+        """What this environment would show for an observation of `SAVDispatch-v0`."""
+        return self._interface.features(counts)
+
+    def flows(self, counts: Observation, action: Any) -> np.ndarray:
+        """(n, n) what this environment would ask for there, given one of its own actions."""
+        interface = self._interface
+        return interface.flows(counts, checked_action(action, interface.action_space.shape))
 
     def link_counts(self) -> dict[str, np.ndarray]:
         """`loaded` and `empty` vehicles on each link of `scenario.network`: the paper's x.
@@ -143,4 +155,23 @@ class RebalanceEnv(DispatchEnv):
         self, scenario: Source = "sioux-falls", *, levers: bool = False, **options: Any
     ) -> None:
         super().__init__(scenario, **options)
-        self._use(Targets(self._simulation, levers))
+        self._use(targets(self._simulation, levers))
+
+
+class SharesEnv(DispatchEnv):
+    """The same MDP, shaped for stock RL code. Whoever waits is served, longest queue first.
+
+    - Observation (3 n + 2,): for each zone its vehicles less passengers, scaled: now, a third of
+      the longest trip ahead, and with all that are on the road. Then the clock, as two numbers.
+    - Action (n * n,) in [-1, 1]: each zone's spare vehicles go by a softmax of 3 times its row,
+      whose diagonal is to stay. At 0, ten in eleven stay.
+    - Reward "log": -0.1 log(1 + those left waiting / the mean arrivals per step).
+
+    Ending and the other arguments are those of `DispatchEnv`.
+    """
+
+    def __init__(
+        self, scenario: Source = "sioux-falls", *, reward: RewardOption = "log", **options: Any
+    ) -> None:
+        super().__init__(scenario, reward=reward, **options)
+        self._use(shares(self._simulation))

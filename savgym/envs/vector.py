@@ -9,7 +9,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from savgym.envs import EPISODE_STEPS
-from savgym.envs.interfaces import Flows, Targets, start_state
+from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
+from savgym.envs.recorded import Recorded
 from savgym.envs.reward import Reward, RewardOption
 from savgym.envs.threads import available_cores, run_in_slices
 from savgym.model import checks
@@ -21,7 +22,7 @@ from savgym.sources.load import Source, load_scenario
 _PAIRS_PER_THREAD = 30_000
 
 
-class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
+class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
     """A batch of `SAVDispatch-v0`. Run i of `reset(seed=s)` is the single environment's s + i.
 
     `num_threads` defaults to all cores, or fewer where the batch is too small to gain. It never
@@ -39,6 +40,7 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
         reward: RewardOption = "wait",
         empty_cost: float = 0.0,
         render_mode: None = None,
+        flat_action: bool = False,
         **scenario_options: Any,
     ) -> None:
         if render_mode is not None:
@@ -60,9 +62,9 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
         self._reward = Reward(self._simulation, reward, empty_cost)
         self._elapsed = np.zeros(self.num_envs, np.int64)
         self._started = np.zeros(self.num_envs, bool)
-        self._use(Flows(self._simulation))
+        self._use(Flows(self._simulation, flat_action))
 
-    def _use(self, interface: Flows | Targets) -> None:
+    def _use(self, interface: Flows | Decoded) -> None:
         self._interface: Any = interface
         self.single_observation_space = interface.observation_space
         self.single_action_space = interface.action_space
@@ -73,9 +75,14 @@ class DispatchVectorEnv(VectorEnv[Any, np.ndarray, np.ndarray]):
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Any, dict[str, Any]]:
         """Options: `reset_mask`, and `state`, one observation of `SAVDispatch-v0` or a batch."""
+        if np.ndim(np.array(seed, object)) == 0:
+            everyone = np.all((options or {}).get("reset_mask", True))
+            seed = self._episode_seed(seed) if everyone or seed is not None else None
+        elif list(seed) == [None] * self.num_envs:  # type: ignore[arg-type]
+            return self.reset(options=options)
+        else:
+            self._given_seed = True
         mask = reset_runs(self._simulation, seed, options)
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=checks.whole("seed", seed, 0))
         self._elapsed[mask] = 0
         self._started |= mask
         return self._observe(), self._info(mask)
@@ -145,7 +152,22 @@ class RebalanceVectorEnv(DispatchVectorEnv):
         **options: Any,
     ) -> None:
         super().__init__(num_envs, scenario, **options)
-        self._use(Targets(self._simulation, levers))
+        self._use(targets(self._simulation, levers))
+
+
+class SharesVectorEnv(DispatchVectorEnv):
+    """A batch of `SAVShares-v0`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Source = "sioux-falls",
+        *,
+        reward: RewardOption = "log",
+        **options: Any,
+    ) -> None:
+        super().__init__(num_envs, scenario, reward=reward, **options)
+        self._use(shares(self._simulation))
 
 
 def reset_runs(simulation: Simulation, seed: Any, options: Any) -> np.ndarray:

@@ -21,7 +21,12 @@ MAX_CELLS = 200_000_000
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """`value` as an int in [low, high]."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and value == int(value) and low <= value <= high):
+    if not (
+        is_number
+        and (type(value) is int or math.isfinite(value))
+        and value == int(value)
+        and low <= value <= high
+    ):
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
         raise ValueError(f"{name} must be a whole number {span}, got {value!r}")
     return int(value)

@@ -24,14 +24,18 @@ _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
 
 
 def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
-    """Save a scenario's attributes."""
+    write_json(path, as_document(fields))
+
+
+def as_document(fields: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's attributes, ready for JSON."""
     if callable(fields["arrivals"]):
         raise ValueError(
             "a law of arrivals of your own is code, which a scenario file does not hold; save "
             'scenario.replace(arrivals="poisson") and pass arrivals=... when you load it'
         )
     body = {name: _plain(value) for name, value in fields.items()}
-    write_json(path, stamped("scenario", VERSION, body))
+    return stamped("scenario", VERSION, body)
 
 
 def read_fields(document: dict[str, Any]) -> dict[str, Any]:
@@ -41,7 +45,7 @@ def read_fields(document: dict[str, Any]) -> dict[str, Any]:
     for name, kind in _PARTS.items():
         fields[name] = None if fields.get(name) is None else kind(**fields[name])
     if isinstance(law := fields["arrivals"], dict):
-        fields["arrivals"] = _LAWS[law.pop("law")](**law)
+        fields["arrivals"] = _LAWS[law["law"]](**{k: v for k, v in law.items() if k != "law"})
     return fields
 
 
@@ -66,4 +70,6 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         tag = {"law": name} if (name := type(value).__name__.lower()) in _LAWS else {}
         return tag | {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, tuple):
+        return list(value)
     return value.tolist() if isinstance(value, np.ndarray) else value

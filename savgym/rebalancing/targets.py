@@ -42,7 +42,7 @@ def toward_targets(
             for s in range(n):
                 surplus[s] += en_route[b, k, s]
         for r in range(n):
-            queued = _serve_longest(waiting[b, r], parked[b, r], served)
+            queued = serve_longest(waiting[b, r], parked[b, r], served)
             for s in range(n):
                 flows[b, r, s] = served[s]
                 surplus[s] += served[s]
@@ -67,7 +67,7 @@ def toward_targets(
 
 
 @kernel
-def _serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
+def serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
     """Each vehicle in turn serves what is then the longest queue. Returns how many were waiting."""
     queued, level = 0, 0
     for s in range(len(queues)):

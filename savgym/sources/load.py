@@ -14,7 +14,7 @@ from savgym import capacity
 from savgym.model import checks
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
-from savgym.model.scenario import Scenario, mean_trip_seconds
+from savgym.model.scenario import Scenario, mean_trip_seconds, stored_scenario
 from savgym.sources.builtin import NAMES, builtin_scenario
 from savgym.sources.city import City
 from savgym.sources.options import FileOptions
@@ -73,6 +73,8 @@ def load_scenario(
     elif profile is not None and profile is not True:
         changes["profile"] = profile if isinstance(profile, Profile) else Profile(profile)  # type: ignore[arg-type]
 
+    if isinstance(source, dict):  # as an environment's `spec` holds it
+        source = stored_scenario("the scenario", source)
     if isinstance(source, Scenario):
         FileOptions.checked(file_options).allow("a Scenario")
         scenario = source

@@ -10,6 +10,10 @@ from savgym.model.files import PathLike
 UNIT_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 
 
+class UnknownOption(ValueError, TypeError):
+    """Some clients try keywords of their own, and drop one only on Python's words for it."""
+
+
 @dataclass(frozen=True)
 class FileOptions:
     """None is "not given"; docs/cities.md says what each means."""
@@ -26,17 +30,9 @@ class FileOptions:
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "FileOptions":
-        others: tuple[str, ...] = (
-            "fleet_size",
-            "load",
-            "step_seconds",
-            "arrivals",
-            "profile",
-            "patience",
-        )
-        others += ("regimes", "regime_seconds", "forecast")
-        for name in given:
-            checks.choice("option", name, (*others, *(field.name for field in fields(cls))))
+        for name in (name for name in given if name not in OPTIONS):
+            choices = checks.unknown("option", name, OPTIONS)
+            raise UnknownOption(f"got an unexpected keyword argument {name!r}: {choices}")
         options = cls(**given)
         if options.time_unit is not None:
             checks.choice("time_unit", options.time_unit, UNIT_SECONDS)
@@ -63,3 +59,8 @@ class FileOptions:
         unit = stated or self.time_unit
         notes.append(f"times read as {unit or 'minutes (assumed; set time_unit if not)'}")
         return UNIT_SECONDS[unit or "minutes"]
+
+
+_OF_ANY_SOURCE = ["fleet_size", "load", "step_seconds", "arrivals", "profile", "patience"]
+_OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast"]
+OPTIONS = (*_OF_ANY_SOURCE, *(field.name for field in fields(FileOptions)))  # of `load_scenario`

@@ -1,0 +1,15 @@
+"""`parallel_env`, which needs PettingZoo only once it is called."""
+
+from typing import Any
+
+from savgym.sources.load import Source
+
+
+def parallel_env(scenario: Source = "sioux-falls", **options: Any) -> Any:
+    """A PettingZoo `ParallelEnv` with one agent for each zone; see docs/libraries.md.
+
+    `options` are `max_episode_steps` and those of `SAVDispatch-v0`.
+    """
+    from savgym.envs.zones import ZonesEnv
+
+    return ZonesEnv(scenario, **options)

@@ -1,0 +1,69 @@
+"""What lets a client make an environment, and an episode, again: its `spec` and its seed."""
+
+import dataclasses
+import json
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils import seeding
+
+from savgym.model import checks, stored
+from savgym.model.scenario import Scenario
+from savgym.sources.options import OPTIONS
+
+_MOST_ZONES = 500  # above this, writing a scenario out would take seconds at each `gym.make`
+
+
+class Recorded:
+    """A part of the single and vector environments, whose `np_random` is Gymnasium's own."""
+
+    scenario: Scenario
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _spec: EnvSpec | None = None
+    _given_seed = False
+    _drawn_from: np.random.Generator | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """Options that JSON cannot hold give way to the scenario that they made, in stored form."""
+        given = spec.kwargs if spec else {}
+        others = {k: v for k, v in given.items() if k != "scenario" and k not in OPTIONS}
+        city = self.scenario
+        storable = not callable(city.arrivals) and city.num_zones <= _MOST_ZONES
+        if spec and storable and not _is_json({k: given[k] for k in given.keys() - others.keys()}):
+            document = stored.as_document(city.__getstate__())
+            spec = dataclasses.replace(spec, kwargs=others | {"scenario": document})
+        self._spec = spec
+
+    def _episode_seed(self, seed: Any) -> int | None:
+        """The passengers' seed, or None if they continue the stream of an earlier seed.
+
+        Until a seed is given, each episode has one of its own, which `np_random_seed` shows.
+        """
+        first_use = self._np_random is not self._drawn_from
+        if seed is not None:
+            seed, self._given_seed = checks.whole("seed", seed, 0), True
+        elif self._np_random is not None and first_use and self._np_random_seed == -1:
+            self._drawn_from, self._given_seed = self._np_random, True  # the user set it
+            return int(self._np_random.integers(2**62))
+        elif self._given_seed:
+            return None
+        elif first_use:
+            seed = self._np_random_seed
+        self._np_random, self._np_random_seed = seeding.np_random(seed)
+        self._drawn_from = self._np_random
+        return self._np_random_seed
+
+
+def _is_json(value: Any) -> bool:
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return False
+    return True
