@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from savgym import cli, load_scenario
+from savgym import __version__, cli, load_scenario
 from savgym.studies import reproduction
 
 ROOT = Path(__file__).parents[1]
@@ -63,6 +63,8 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
         ("run nearest --seeds 0", "--seeds must be"),
         ("compare nearest --load high", "--load takes numbers"),
         ("compare max-pressure@horizon=0 --steps 5", "max-pressure@horizon=0 failed"),
+        ("suite --group agents/a", "NAME=POLICY"),
+        ("suite --group mine=nowhere/*", "nothing matches"),
         ("frontier nearest --patience 300", "no frontier"),
         ("train --agent flows --algorithm sac", "sac trains"),
     ],

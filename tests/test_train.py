@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import savgym
@@ -38,13 +39,16 @@ def test_stock_algorithms_run(algorithm, policy, env_id, options, small):
 @pytest.mark.parametrize("env_id", ["SAVDispatch-v0", "SAVRebalance-v0"])
 def test_the_vec_env_equals_sb3s_own(env_id, small):
     options = {"scenario": small, "max_episode_steps": 3}
-    ours = make_vec_env(env_id, 3, seed=5, **options)
-    theirs = DummyVecEnv([lambda: gym.make(env_id, **options)] * 3)
+    ours = make_vec_env(env_id, n_envs=3, seed=5, env_kwargs=options)
+    theirs = DummyVecEnv([lambda: Monitor(gym.make(env_id, **options))] * 3)
     theirs.seed(5)
     np.testing.assert_equal(ours.reset(), theirs.reset())
     actions = np.ones((3, *ours.action_space.shape), np.float32)
     for _ in range(7):
-        np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+        found, expected = ours.step(actions), theirs.step(actions)
+        for info in (*found[3], *expected[3]):
+            info.get("episode", {}).pop("t", None)
+        np.testing.assert_equal(found, expected)
 
 
 def test_training_learns(tmp_path):

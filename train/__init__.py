@@ -8,13 +8,23 @@ from savgym.train.settings import Settings
 
 if TYPE_CHECKING:
     from savgym.train.differentiable import DifferentiableEnv
+    from savgym.train.sb3_policy import from_sb3
     from savgym.train.training import train
     from savgym.train.vec_env import SB3VecEnv, make_vec_env
 
-__all__ = ["DifferentiableEnv", "SB3VecEnv", "Settings", "load_agent", "make_vec_env", "train"]
+__all__ = [
+    "DifferentiableEnv",
+    "SB3VecEnv",
+    "Settings",
+    "from_sb3",
+    "load_agent",
+    "make_vec_env",
+    "train",
+]
 
 _NEED_TORCH = {
     "DifferentiableEnv": "differentiable",
+    "from_sb3": "sb3_policy",
     "train": "training",
     "SB3VecEnv": "vec_env",
     "make_vec_env": "vec_env",
@@ -28,7 +38,7 @@ def __getattr__(name: str) -> Any:
         return getattr(importlib.import_module(f"savgym.train.{_NEED_TORCH[name]}"), name)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"training needs {error.name}, which comes with the extra 'train': "
+            f"savgym.train.{name} needs {error.name}, which comes with the extra 'train': "
             'pip install ".[train]" in a clone of savgym',
             name=error.name,
         ) from error

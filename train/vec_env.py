@@ -1,24 +1,36 @@
 """The native vector environments as a Stable-Baselines3 `VecEnv`."""
 
+import itertools
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from savgym.envs.vector import row
-
 
 def make_vec_env(
-    env_id: str, num_envs: int, seed: int | None = None, **options: Any
+    env_id: str,
+    num_envs: int | None = None,
+    seed: int | None = None,
+    *,
+    n_envs: int | None = None,
+    env_kwargs: dict[str, Any] | None = None,
+    **options: Any,
 ) -> "SB3VecEnv":
-    """`gym.make_vec` for Stable-Baselines3; `options` go to the environment."""
-    env = SB3VecEnv(
-        gymnasium.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
-    )
+    """`gym.make_vec` for Stable-Baselines3, whose `n_envs` and `env_kwargs` it takes too.
+
+    `options` go to the environment. Episodes are reported as by `Monitor`.
+    """
+    if None not in (num_envs, n_envs):
+        raise ValueError("give num_envs or n_envs, not both")
+    size = next((each for each in (num_envs, n_envs) if each is not None), 1)
+    options = {"autoreset_mode": AutoresetMode.SAME_STEP, **(env_kwargs or {}), **options}
+    env = SB3VecEnv(gymnasium.make_vec(env_id, size, **options))
     if seed is not None:
         env.seed(seed)
     return env
@@ -30,13 +42,15 @@ class SB3VecEnv(VecEnv):
     def __init__(self, env: VectorEnv) -> None:
         if env.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:
             raise ValueError('make the vector environment with autoreset_mode="SameStep"')
-        self.env = env
+        self.env, self._started = env, time.time()
+        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, int)
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Any:
         seeds: Any = self._seeds
         observations, info = self.env.reset(seed=seeds, options=self._options[0] or None)
         self.reset_infos = self._by_env(info)
+        self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -55,17 +69,34 @@ class SB3VecEnv(VecEnv):
         for entry in infos:
             entry["TimeLimit.truncated"] = False
         finals = self._by_env(info["final_info"]) if dones.any() else []
+        self._returns += rewards
+        self._lengths += 1
         for i in np.flatnonzero(dones):
+            infos[i].pop("episode", None)  # a wrapper's, which in this mode may miss a step
             self.reset_infos[i] = infos[i]
             infos[i] = finals[i] | {
+                "episode": self._end_episode(i),
                 "terminal_observation": info["final_obs"][i],
                 "TimeLimit.truncated": bool(truncated[i] and not terminated[i]),
             }
         return observations, rewards.astype(np.float32), dones, infos
 
+    def _end_episode(self, i: int) -> dict[str, float]:
+        seconds = time.time() - self._started
+        episode = {"r": round(float(self._returns[i]), 6), "l": int(self._lengths[i]), "t": seconds}
+        self._returns[i], self._lengths[i] = 0, 0
+        return episode
+
     def _by_env(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        kept = {k: v.tolist() for k, v in info.items() if not k.startswith(("_", "final_"))}
-        return [row(kept, i) for i in range(self.num_envs)]
+        """A key that starts with "_" marks the runs that have the key without it."""
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for name, values in info.items():
+            if not name.startswith(("_", "final_")):
+                listed = self._by_env(values) if isinstance(values, dict) else values.tolist()
+                present = info[f"_{name}"].tolist() if f"_{name}" in info else [True] * len(infos)
+                for entry, value in itertools.compress(zip(infos, listed, strict=True), present):
+                    entry[name] = value
+        return infos
 
     def close(self) -> None:
         self.env.close()
@@ -86,7 +117,7 @@ class SB3VecEnv(VecEnv):
         return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[None]:
         return [None] * self.num_envs

@@ -4,12 +4,14 @@ import logging
 import os
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
 from savgym.cli import capacity, compare, frontier, reproduce, run, suite, train
 from savgym.cli.options import with_groups
 from savgym.cli.output import tell
+from savgym.model.files import RELEASE
 
 app = typer.Typer(
     help="Dispatch shared autonomous vehicles, and compare policies on stability.",
@@ -18,6 +20,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"savgym {RELEASE}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Typer takes the options that belong to no command from this signature."""
+
+
 for _module in (capacity, run, compare, suite, frontier, train, reproduce):
     _examples = "\n".join(f"  savgym {line}" for line in _module.EXAMPLES)
     _name = _module.__name__.rpartition(".")[2]

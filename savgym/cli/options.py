@@ -45,7 +45,8 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _SCENARIO = "sioux-falls (the default), sioux-falls-peak, city-ZONES[-SEED], task-NAME, or a path."
-_POLICY = f"{', '.join(BUILT_IN)}, a saved agent, or module:factory. Add @key=value for options."
+_POLICY = f"{', '.join(BUILT_IN)}, a saved agent, a .zip model, or module:factory. "
+_POLICY += "Add @key=value for options."
 
 Source = Annotated[str, Option("--scenario", "-s", help=_SCENARIO, show_default=False)]
 Sources = Annotated[list[str] | None, Option("--scenario", "-s", help=f"{_SCENARIO} Repeatable.")]

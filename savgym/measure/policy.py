@@ -12,7 +12,7 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ Policy = Callable[[Observation], Any]
 Factory = Callable[[Scenario], Policy]
 PolicyLike = str | os.PathLike[str] | Factory | Policy
 
+_FACTORY_ARGUMENTS = ("scenario", "sc", "city")
 BUILT_IN = {
     "max-pressure": "savgym.baselines:MaxPressure",
     "max-pressure-fast": "savgym.baselines:MaxPressureFast",
@@ -65,25 +66,43 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
 def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) -> Policy:
     """A name or a factory made into a policy for `scenario`; a policy as it is.
 
-    A factory is a class, or a callable whose first argument is named `scenario`. With `guess`, a
-    function whose argument's name says neither is tried on the scenario.
+    A factory is a class, or a callable whose first argument is named `scenario`, `sc` or `city`.
+    With `guess`, a function whose argument's name says neither is tried on the scenario.
     """
     if isinstance(policy, str | os.PathLike):
         return make_policy(policy, scenario)
-    if not callable(policy):
+    if not callable(policy := portable(policy)):
         raise ValueError(f"a policy is a name or a callable, got {policy!r}")
     given: Any = policy
     try:
         argument = next(iter(inspect.signature(given).parameters), "")
     except (TypeError, ValueError):
         argument = ""
-    if isinstance(given, type) or argument == "scenario":
+    if isinstance(given, type) or argument in _FACTORY_ARGUMENTS:
         return _checked(given(scenario.as_forecast()), label(given))
     if guess and inspect.isfunction(given) and not argument.startswith(("obs", "state")):
         with contextlib.suppress(Exception):
             if callable(made := given(scenario.as_forecast())):
                 return made
     return given
+
+
+def portable(policy: Any) -> Any:
+    """A Stable-Baselines3 model as a factory, which can go to workers; anything else as it is."""
+    if hasattr(policy, "get_vec_normalize_env") and not isinstance(policy, type):
+        return importlib.import_module("savgym.train").from_sb3(policy)
+    return policy
+
+
+def refuse_misfit(policy: PolicyLike, scenario: Scenario) -> None:
+    """A Stable-Baselines3 model has fixed shapes, so it can be tried before anything runs."""
+    named = isinstance(policy, str | os.PathLike)
+    if any(map(_is_model_file, targets(policy))) if named else hasattr(policy, "fixed_shapes"):  # type: ignore[arg-type]
+        as_policy(policy, scenario)
+
+
+def _is_model_file(target: str) -> bool:
+    return target.lower().endswith(".zip") and not Path(target).is_dir()
 
 
 def reset_policy(policy: Policy, seed: int | None = None) -> None:
@@ -114,11 +133,15 @@ def label(policy: PolicyLike) -> str:
 def named_policies(policies: Any) -> dict[str, Any]:
     """By label, from one policy, several, or a mapping."""
     if isinstance(policies, Mapping):
-        named = {str(name): policy for name, policy in policies.items()}
+        named = {str(name): portable(policy) for name, policy in policies.items()}
     else:
-        single_one = isinstance(policies, str | os.PathLike) or callable(policies)
+        single_one = (
+            isinstance(policies, str | os.PathLike)
+            or not isinstance(policies, Iterable)
+            or callable(policies)
+        )
         listed = [policies] if single_one else list(policies)
-        named = {label(policy): policy for policy in listed}
+        named = {label(policy): policy for policy in map(portable, listed)}
         if len(named) < len(listed):
             raise ValueError("two policies have the same name; pass a dict to give them labels")
     if not named:
@@ -132,10 +155,17 @@ def named_policies(policies: Any) -> dict[str, Any]:
 def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[str, Any]]:
     """The factory behind a name, and the options written after it."""
     target, options = _split(os.fspath(name))
+    if _is_model_file(target):
+        if not Path(target).exists():
+            raise ValueError(f"there is no file {target}")
+        importlib.import_module("savgym.train").from_sb3  # noqa: B018  (names a missing extra)
+        return functools.partial(_imported("savgym.train.sb3_policy:saved_model"), target), options
     if target not in BUILT_IN and target and Path(target).exists():
         return functools.partial(_imported("savgym.train.agent:load_agent"), target), options
     if target not in BUILT_IN and not re.fullmatch(r"\w[\w.]*:[\w.]+", target):
-        raise checks.unknown("policy", target, BUILT_IN, ", a saved agent, or module:factory")
+        raise checks.unknown(
+            "policy", target, BUILT_IN, ", a saved agent, a .zip model, or module:factory"
+        )
     return _imported(BUILT_IN.get(target, target)), options
 
 

@@ -36,6 +36,11 @@ class Run:
             started = time.perf_counter()
             flows = policy(observation)
             self.decision_seconds.append(time.perf_counter() - started)
+            if callable(flows):
+                raise ValueError(
+                    "the policy returned a function in place of flows. If it is a factory, name "
+                    "its argument scenario"
+                )
             simulation.step(flows)
             self.ledger.record()
             if self.ledger.steps in marks:

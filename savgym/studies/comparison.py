@@ -14,7 +14,7 @@ import numpy as np
 from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.floor import check_floor, least_waiting
 from savgym.measure.intervals import mean_interval
-from savgym.measure.policy import PolicyLike, as_policy, named_policies
+from savgym.measure.policy import PolicyLike, as_policy, named_policies, refuse_misfit
 from savgym.measure.result import Result
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
@@ -142,6 +142,8 @@ def compare(
     cities = [city.replace(load=load) for city in cities for load in levels or [None]]
     if not cities:
         raise ValueError("give at least one scenario")
+    for policy, city in itertools.product(named.values(), cities):
+        refuse_misfit(policy, city)
     lengths = [schedule.looks(city)[0] for city in cities]
 
     cells = [(name, i) for i in range(len(cities)) for name in named]

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 from savgym import capacity
 from savgym.measure.evaluation import Watch, results_by_look
-from savgym.measure.policy import PolicyLike, as_policy, label
+from savgym.measure.policy import PolicyLike, as_policy, label, portable, refuse_misfit
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
 from savgym.model.files import PathLike
@@ -102,6 +102,7 @@ def search(
     """A task that returns a `Frontier`, or the message of the policy's failure."""
     if scenario.patience:
         raise ValueError("with patience every queue is bounded, so there is no frontier to find")
+    refuse_misfit(policy := portable(policy), scenario)
     scenario.replace(load=1)  # refuses a replay now, before any job has run
     if backlog is None:
         backlog = max(_BACKLOG_STEPS, _BACKLOG_TRIPS * int(scenario.trip_steps.max()))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from savgym.measure import trial
-from savgym.measure.policy import PolicyLike, named_policies
+from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
 from savgym.measure.schedule import Schedule
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
@@ -44,6 +44,8 @@ def suite(
         out, workers, executor, progress, fresh: as for `compare`.
     """
     chosen, (named, groups) = _chosen(tasks), _members(policies)
+    for policy in named.values():
+        _refuse_misfits(policy, chosen)
     shipped = {(c.policy, c.task): c for c in SuiteResult.load(SHIPPED).cells if c.task in chosen}
     work = []
     for name, policy in named.items():
@@ -70,13 +72,28 @@ def _chosen(tasks: Iterable[str] | None) -> list[str]:
     return [task for task in TASKS if task in names]
 
 
+def _refuse_misfits(policy: PolicyLike, tasks: list[str]) -> None:
+    errors = {}
+    for task in tasks:
+        try:
+            refuse_misfit(policy, task_scenario(PREFIX + task))
+        except ValueError as error:
+            errors[task] = error
+    if errors:
+        fit = ",".join(task for task in tasks if task not in errors)
+        raise ValueError(
+            f"{next(iter(errors.values()))}" + (f" It fits --task {fit}" if fit else "")
+        )
+
+
 def _members(policies: Any) -> tuple[dict[str, PolicyLike], dict[str, list[str]]]:
     """Every policy by its label, and each group's labels."""
     if isinstance(policies, Iterable) and not isinstance(policies, str | os.PathLike | Mapping):
         policies = list(policies)
     if isinstance(policies, list | Mapping) and not policies:
         return {}, {}
-    named, groups = {}, {}
+    named: dict[str, PolicyLike] = {}
+    groups = {}
     for name, given in named_policies(policies).items():
         if name == REFERENCE and given != REFERENCE:
             raise ValueError(f"{REFERENCE!r} is the reference's label; give your policy another")

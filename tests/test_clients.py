@@ -1,0 +1,188 @@
+"""What other libraries expect of the environments, and their models as policies."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.wrappers import FlattenObservation, RescaleAction
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import savgym
+from savgym.baselines import Nearest
+from savgym.demand import Overdispersed
+from savgym.train import SB3VecEnv, from_sb3, make_vec_env
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+BRIEF = {PPO: {"n_steps": 16, "batch_size": 16}, A2C: {"use_sde": True}}
+BRIEF |= dict.fromkeys((SAC, TD3), {"buffer_size": 50, "learning_starts": 30})  # noqa: RUF024
+
+
+def passengers(env, **reset):
+    env.reset(**reset)
+    still = np.zeros(env.action_space.shape, np.float32)
+    return [env.step(still)[0]["waiting"] for _ in range(5)][-1].tolist()
+
+
+@pytest.mark.bounds
+def test_spare_vehicles_follow_the_softmax_of_their_row(sioux_falls):
+    env, rng = gym.make("SAVShares-v0").unwrapped, np.random.default_rng(0)
+    action, state = rng.uniform(-1, 1, (24, 24)), env.counts()
+    odds = np.exp(3 * action) * (1 + (10 * 23 - 1) * np.eye(24))
+    sent, expected = 0, 0
+    for _ in range(3000):
+        state |= {"parked": rng.integers(0, 9, 24), "waiting": rng.poisson(0.1, (24, 24))}
+        flows, queued = env.flows(state, action.ravel()), state["waiting"].sum(axis=1)
+        served = np.minimum(flows, state["waiting"])
+        assert (served.sum(axis=1) == np.minimum(queued, state["parked"])).all()
+        assert (flows.sum(axis=1) <= state["parked"]).all()
+        spare = np.maximum(state["parked"] - queued, 0)[:, None]
+        sent, expected = sent + flows - served, expected + spare * odds / odds.sum(axis=1)[:, None]
+    moves = ~np.eye(24, dtype=bool)
+    assert (np.abs(sent - expected) < 5 * np.sqrt(expected + 1))[moves].all()
+
+
+def test_the_log_reward_leaves_out_the_steps_own_arrivals(small):
+    env = gym.make("SAVShares-v0", scenario=small, load=1.2)
+    env.reset(seed=0)
+    for _ in range(30):
+        _, reward, *_, info = env.step(np.zeros(16, np.float32))
+    left = (info["waiting"] - info["arrivals"]) / env.unwrapped.scenario.demand_per_step.sum()
+    assert reward == pytest.approx(-0.1 * np.log(1 + left)) and left > 0
+
+
+def test_a_flat_action_is_the_rows_in_turn(small):
+    flows = np.arange(16.0).reshape(4, 4) % 3
+    for make in (gym.make, lambda *a, **k: gym.make_vec(*a, 1, **k)):
+        square, flat = (make("SAVDispatch-v0", scenario=small, flat_action=k) for k in (0, 1))
+        square.reset(seed=0), flat.reset(seed=0)
+        assert flat.action_space.shape[-1] == 16
+        steps = [env.step(flows.reshape(env.action_space.shape)) for env in (square, flat)]
+        np.testing.assert_equal(*steps)
+
+
+def test_an_unknown_keyword_is_pythons_own_error_too():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+        gym.make("SAVDispatch-v0", frameskip=1)
+    assert isinstance(caught.value, ValueError) and "unknown option" in str(caught.value)
+
+
+def test_a_spec_survives_json(small):
+    for options in ({"scenario": small}, {"scenario": "city-4", "arrivals": Overdispersed(3)}):
+        env = gym.make("SAVDispatch-v0", load=0.9, empty_cost=0.5, **options)
+        again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+        assert again.unwrapped.scenario == env.unwrapped.scenario
+        assert again.spec.kwargs["empty_cost"] == 0.5
+    assert gym.make("SAVDispatch-v0", scenario="city-4").spec.kwargs == {"scenario": "city-4"}
+    assert gym.make_vec("SAVShares-v0", 2, scenario=small).spec.to_json()
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda *a, **k: gym.make_vec(*a, 2, **k)])
+def test_np_random_decides_an_episode_without_a_seed(make, small):
+    env, twin = (make("SAVDispatch-v0", scenario=small).unwrapped for _ in range(2))
+    for _ in range(2):
+        assert passengers(env) == passengers(twin, seed=env.np_random_seed)
+    assert passengers(env) != passengers(env)
+    env.np_random, twin.np_random = (np.random.default_rng(3) for _ in range(2))
+    assert [passengers(env), passengers(env)] == [passengers(twin), passengers(twin)]
+    assert [passengers(env, seed=1), passengers(env)] == [
+        passengers(twin, seed=1),
+        passengers(twin),
+    ]
+
+
+def test_episodes_are_reported_under_gymnasiums_statistics_too(small):
+    batch = gym.make_vec(
+        "SAVShares-v0", 2, scenario=small, max_episode_steps=3, autoreset_mode="SameStep"
+    )
+    env = SB3VecEnv(RecordEpisodeStatistics(batch))
+    env.reset()
+    steps = [env.step(np.zeros((2, 16), np.float32)) for _ in range(6)]
+    assert "episode" not in steps[4][3][1] and steps[5][3][1]["episode"]["l"] == 3
+    assert steps[5][3][1]["episode"]["r"] == pytest.approx(
+        sum(s[1][1] for s in steps[3:]), abs=1e-5
+    )
+
+
+def test_a_factory_is_known_by_its_argument_or_named_in_the_error(small):
+    expected = savgym.evaluate("nearest", small, steps=9)
+    assert savgym.evaluate(lambda sc: Nearest(sc), small, steps=9) == expected
+    with pytest.raises(ValueError, match="If it is a factory, name its argument scenario"):
+        savgym.evaluate(lambda x: lambda obs: obs["waiting"], small, steps=9)
+
+
+def test_the_parallel_environment_passes_pettingzoos_tests_and_is_the_same_mdp(small):
+    parallel_api_test(savgym.parallel_env(scenario=small, max_episode_steps=20), 50)
+    parallel_seed_test(lambda: savgym.parallel_env(scenario=small), 30)
+    zones, whole = savgym.parallel_env(small), gym.make("SAVDispatch-v0", scenario=small)
+    (own, _), (obs, _) = zones.reset(seed=4), whole.reset(seed=4)
+    for _ in range(20):
+        own, rewards, *_ = zones.step({agent: own[agent]["waiting"] for agent in zones.agents})
+        obs, reward, *_ = whole.step(obs["waiting"])
+        assert (
+            rewards["zone_2"] == reward
+            and (own["zone_2"]["en_route"] == obs["en_route"][:, 1]).all()
+        )
+        assert (
+            own["zone_2"] in zones.observation_space("zone_2")
+            and zones.state() in zones.state_space
+        )
+    with pytest.raises(ValueError, match="'zone_1' has no action"):
+        zones.step({})
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id", "options", "wrap", "normalised"),
+    [
+        (PPO, "SAVShares-v0", {}, None, True),
+        (SAC, "SAVRebalance-v0", {"levers": True}, None, True),
+        (TD3, "SAVRebalance-v0", {}, None, False),
+        (A2C, "SAVDispatch-v0", {"flat_action": True}, FlattenObservation, False),
+        (PPO, "SAVDispatch-v0", {}, None, True),
+    ],
+)
+def test_a_model_acts_as_in_its_own_environment(
+    algorithm, env_id, options, wrap, normalised, small, tmp_path
+):
+    city = savgym.load_scenario(small, profile=[1, 2])
+    env = DummyVecEnv([lambda: (wrap or (lambda e: e))(gym.make(env_id, scenario=city, **options))])
+    env = VecNormalize(env) if normalised else env
+    kind = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    model = algorithm(kind, env, seed=0, learning_rate=0.05, **BRIEF[algorithm]).learn(32)
+    model.save(tmp_path / "model")
+    if normalised:
+        with pytest.raises(ValueError, match="beside it as model_vecnormalize"):
+            from_sb3(tmp_path / "model.zip")
+        env.save(tmp_path / "model_vecnormalize.pkl")
+    env.training = False
+    env.seed(7)
+    obs, queues = env.reset(), []
+    for _ in range(40):
+        obs, _, _, infos = env.step(model.predict(obs, deterministic=True)[0])
+        queues.append(infos[0]["waiting"])
+    found = savgym.compare([model, tmp_path / "model.zip"], city, seeds=[7], steps=40, workers=1)
+    assert [row.result and row.result.queue for row in found.rows] == [queues] * 2, found
+
+
+def test_a_model_that_does_not_fit_is_refused_before_any_run(tmp_path):
+    model = PPO("MlpPolicy", make_vec_env("SAVShares-v0", scenario="city-12"))
+    model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="does not fit city-5, which has 5 zones"):
+        savgym.compare(["nearest", model], ["city-12", "city-5"], out=tmp_path / "out")
+    with pytest.raises(ValueError, match="It fits --task lopsided,sparse,bursty,rush,shifting"):
+        savgym.suite([tmp_path / "model.zip"], out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+    scaled = PPO("MultiInputPolicy", RescaleAction(gym.make("SAVDispatch-v0"), -1, 1))
+    with pytest.raises(ValueError, match="behind wrappers"):
+        savgym.evaluate(scaled, "sioux-falls")
+    (tmp_path / "other.zip").write_text("no archive")
+    with pytest.raises(ValueError, match="not a Stable-Baselines3 model"):
+        savgym.evaluate(tmp_path / "other.zip", "city-12")
+
+
+def test_a_model_that_samples_repeats_a_seeds_run(small):
+    factory = from_sb3(PPO("MlpPolicy", make_vec_env("SAVShares-v0", scenario=small)), None, False)
+    first, again = (savgym.evaluate(factory, small, steps=30) for _ in range(2))
+    assert first == again

@@ -1,0 +1,175 @@
+"""`from_sb3`: a Stable-Baselines3 model, trained on any of our environments, as a policy."""
+
+import functools
+import os
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
+
+from savgym.envs.single import DispatchEnv, RebalanceEnv, SharesEnv
+from savgym.model.counts import Observation
+from savgym.model.scenario import Scenario
+
+_STATISTICS = ("{}_vecnormalize.pkl", "{}.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
+_ENVIRONMENTS: tuple[Callable[[Scenario], DispatchEnv], ...] = (
+    SharesEnv,
+    RebalanceEnv,
+    functools.partial(RebalanceEnv, levers=True),
+    DispatchEnv,
+    functools.partial(DispatchEnv, flat_action=True),
+)
+
+
+def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "Model":
+    """A factory of policies from a model as it is now, or from its .zip.
+
+    The environment that it was trained on is told from its spaces. `normalize` is its
+    `VecNormalize` or that one's file: by default the model's own, or a file beside the .zip. False
+    is none. Both kinds of file hold pickles, which can run code, so load only those that you trust.
+    """
+    if isinstance(model, str | os.PathLike):
+        return _from_file(Path(model), normalize, deterministic)
+    if not hasattr(model, "get_vec_normalize_env"):
+        raise ValueError(f"give a Stable-Baselines3 model or its .zip, got {model!r}")
+    if normalize is None and model.get_env() is not None:
+        normalize = model.get_vec_normalize_env() or False
+    fields = vars(model)
+    return Model(type(model).__name__, fields, model.policy.state_dict(), normalize, deterministic)
+
+
+def saved_model(
+    path: str, scenario: Scenario, normalize: Any = None, deterministic: bool = True
+) -> Any:
+    """The policy behind a name that ends in .zip."""
+    return from_sb3(path, normalize, deterministic)(scenario)
+
+
+def _from_file(path: Path, normalize: Any, deterministic: bool) -> "Model":
+    path = path if path.is_file() else path.with_name(f"{path.name}.zip")
+    try:
+        fields, parameters, _ = load_from_zip_file(path, device="cpu")
+        weights, _ = parameters["policy"], (fields or {})["policy_class"]
+    except Exception as error:
+        raise ValueError(
+            f"{path}: not a Stable-Baselines3 model that can be loaded here: {error}"
+        ) from None
+    if normalize is None:
+        beside = (path.with_name(name.format(path.stem)) for name in _STATISTICS)
+        normalize = next((file for file in beside if file.is_file()), None)
+        # A folder may hold several models, and only some of them normalised.
+        normalize = normalize if _was_normalised(fields) else None
+    return Model(path.name, fields or {}, weights, normalize, deterministic)
+
+
+def _was_normalised(fields: Any) -> bool:
+    """A model keeps an original observation beside the last one that it saw. Off-policy ones do so
+    even without `VecNormalize`, but then the two are a step apart, and some entries are alike."""
+    original, seen = fields.get("_last_original_obs"), fields.get("_last_obs")
+    if original is None:
+        return False
+    pairs = (
+        [(original[k], seen[k]) for k in original]
+        if isinstance(original, dict)
+        else [(original, seen)]
+    )
+    return not any(((a == b) & (a != 0)).any() for a, b in pairs)
+
+
+class Model:
+    """Holds plain arrays, so that it can be sent to workers and told apart from another."""
+
+    fixed_shapes = True
+
+    def __init__(
+        self, name: str, fields: dict[str, Any], weights: Any, normalize: Any, deterministic: bool
+    ) -> None:
+        self.__name__, self._deterministic, self._kind = name, deterministic, fields["policy_class"]
+        self._spaces = fields["observation_space"], fields["action_space"]
+        self._options = {"use_sde": True} if fields.get("use_sde") else {}
+        self._options |= fields["policy_kwargs"]
+        self._weights = {key: values.cpu().numpy().copy() for key, values in weights.items()}
+        if normalize is None and _was_normalised(fields):
+            raise ValueError(
+                f"{name} was trained behind VecNormalize, whose statistics it needs. Save them "
+                f"beside it as {_STATISTICS[0].format(Path(name).stem)}, or set normalize "
+                "to their file. If it was not, set that to False"
+            )
+        self._statistics = _frozen(normalize) if normalize else None
+
+    def __call__(self, scenario: Scenario) -> "ModelPolicy":
+        env, flatten = self._environment(scenario.as_forecast())
+        with torch.random.fork_rng([]):  # building it draws first weights
+            network = self._kind(*self._spaces, lambda _: 0.0, **self._options)
+        network.load_state_dict({key: torch.tensor(w) for key, w in self._weights.items()})
+        return ModelPolicy(network, env, flatten, self._statistics, self._deterministic)
+
+    def _environment(self, scenario: Scenario) -> tuple[DispatchEnv, bool]:
+        """The one that fits, and whether its observation has to be flattened."""
+        seen, done = self._spaces
+        for make in _ENVIRONMENTS:
+            env = make(scenario)
+            action: Any = env.action_space
+            # Flows may be bounded by another fleet size, but not rescaled.
+            if _shape(done) == action.shape and np.all(done.low == action.low):
+                for flatten in (False, True):
+                    space = env.observation_space
+                    if _shape(seen) == _shape(spaces.flatten_space(space) if flatten else space):
+                        return env, flatten
+        raise ValueError(
+            f"{self.__name__} does not fit {scenario.name}, which has {scenario.num_zones} zones "
+            f"and a longest trip of {scenario.trip_steps.max()} steps. The model observes "
+            f"{_shape(seen)} and acts in {done}, as none of savgym's environments does there. If "
+            "it was trained behind wrappers that change either, write a policy that does the same."
+        )
+
+
+class ModelPolicy:
+    def __init__(
+        self, network: Any, env: DispatchEnv, flatten: bool, statistics: Any, deterministic: bool
+    ) -> None:
+        self._network, self._env, self._flatten = network, env, flatten
+        self._statistics, self._deterministic = statistics, deterministic
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._memory: Any = None
+        self._draws = np.random.default_rng(seed)
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        seen = self._env.features(observation)
+        seen = spaces.flatten(self._env.observation_space, seen) if self._flatten else seen
+        seen = self._statistics.normalize_obs(seen) if self._statistics else seen
+        if self._deterministic:
+            action, self._memory = self._network.predict(seen, self._memory, deterministic=True)
+        else:
+            with torch.random.fork_rng([]):
+                torch.default_generator.manual_seed(int(self._draws.integers(2**62)))
+                action, self._memory = self._network.predict(seen, self._memory)
+        return self._env.flows(observation, action)
+
+
+def _shape(space: Any) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {name: each.shape for name, each in sorted(space.items())}
+    return space.shape if isinstance(space, spaces.Box) else space
+
+
+def _frozen(normalize: Any) -> VecNormalize:
+    """A copy without its environments."""
+    from_file = isinstance(normalize, str | os.PathLike)
+    try:
+        found = pickle.loads(Path(normalize).read_bytes() if from_file else pickle.dumps(normalize))
+    except Exception as error:
+        raise ValueError(f"{normalize}: not a saved VecNormalize: {error}") from None
+    if not isinstance(found, VecNormalize):
+        raise ValueError(f"normalize must be a VecNormalize or its file, got {normalize!r}")
+    # Its own pickling expects these, and deletes them.
+    vars(found).update(class_attributes={}, returns=None)
+    return found
