@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bounds oldest lint
+.PHONY: demo test bounds oldest examples lint
 
 demo: $(VENV)/.train
 	$(BIN)/savgym train --steps 400000 --evaluations 5 --validation-seeds 2 --out runs/demo/agent
@@ -20,6 +20,12 @@ oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install -q -c constraints-oldest.txt -e ".[test]"
 	.venv-oldest/bin/pytest -q -n 2
+
+# Each example against its real library. The two that train are cut short.
+examples:
+	$(PYTHON) -m venv .venv-examples
+	.venv-examples/bin/pip install -q -c constraints.txt -e ".[train,pettingzoo]" -r examples/requirements.txt
+	for script in examples/*.py; do .venv-examples/bin/python $$script 100000 || exit 1; done
 
 # mypy and import-linter cannot follow baselines/ and train/ into savgym, so they check a built copy.
 lint: $(VENV)/.dev

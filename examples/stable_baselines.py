@@ -1,0 +1,26 @@
+"""Train Stable-Baselines3's PPO on SAVShares-v0, and benchmark it: about three minutes."""
+
+import sys
+
+import torch
+from stable_baselines3 import PPO
+
+import savgym
+from savgym.train import make_vec_env
+
+SETTINGS = {
+    "n_steps": 64,
+    "batch_size": 512,
+    "n_epochs": 4,
+    "gamma": 0.98,
+    "learning_rate": 1e-3,
+    "policy_kwargs": {"log_std_init": -1},
+}
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)  # the network is too small to gain from more
+    city = savgym.load_scenario("city-12", load=0.85)
+    model = PPO("MlpPolicy", make_vec_env("SAVShares-v0", 64, scenario=city), seed=100, **SETTINGS)
+    model.learn(int(sys.argv[1]) if sys.argv[1:] else 2_000_000)
+    model.save("runs/examples/shares.zip")  # which is then a policy's name
+    print(savgym.compare([model, "base-stock", "nearest"], city, steps=667))
