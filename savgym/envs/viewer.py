@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from savgym.model.counts import Observation
-from savgym.model.scenario import Scenario
 from savgym.sim.links import Roads
+from savgym.sources.places import road_segments, zone_points
 
 _COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#b030c0"}
 
@@ -35,7 +35,7 @@ class MapViewer:
         from matplotlib.markers import MarkerStyle
 
         self._roads, self._window = roads, window
-        scenario, network = roads.scenario, roads.scenario.network
+        scenario = roads.scenario
         if window:
             from matplotlib import pyplot
 
@@ -45,13 +45,9 @@ class MapViewer:
             FigureCanvasAgg(self._figure)
         axes = self._figure.add_axes((0.02, 0.07, 0.96, 0.87))
         axes.set_axis_off()
-        self._segments = None
-        if network is not None and network.coordinates is not None:
-            self._zones = network.coordinates[network.zone_nodes]
-            self._segments = network.coordinates[np.column_stack([network.tails, network.heads])]
+        self._zones, self._segments = zone_points(scenario), road_segments(scenario)
+        if self._segments is not None:
             axes.add_collection(LineCollection(list(self._segments), colors="#d0d0d0", zorder=0))
-        else:
-            self._zones = _layout(scenario)
         axes.scatter(*self._zones.T, s=6, color="#888888")
         if scenario.num_zones <= 60:
             for label, point in zip(scenario.zones, self._zones, strict=True):
@@ -107,13 +103,3 @@ class MapViewer:
         # Keep right, so that the two directions of a road can be told apart.
         side = np.array([along[1], -along[0]]) / (np.hypot(*along) or 1)
         return start + done * along + 0.006 * np.ptp(self._zones, axis=0).max() * side
-
-
-def _layout(scenario: Scenario) -> np.ndarray:
-    """Points whose distances resemble the travel times (classical scaling)."""
-    squares = ((scenario.travel_seconds + scenario.travel_seconds.T) / 2) ** 2
-    np.fill_diagonal(squares, 0)
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    values, vectors = np.linalg.eigh(-centred / 2)
-    points = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
-    return np.pad(points, ((0, 0), (0, 1)))[:, :2]

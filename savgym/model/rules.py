@@ -36,6 +36,8 @@ class Draft(Protocol):
     def regimes(self) -> Regimes | None: ...
     @property
     def forecast_per_hour(self) -> np.ndarray | None: ...
+    @property
+    def coordinates(self) -> np.ndarray | None: ...
 
 
 def cycle_seconds(scenario: Draft) -> float:
@@ -66,6 +68,11 @@ def check_shapes(scenario: Draft) -> None:
     if scenario.network is not None and len(scenario.network.zone_nodes) != shape[0]:
         raise ValueError(
             f"the network has {len(scenario.network.zone_nodes)} zones, the matrices {shape[0]}"
+        )
+    points = scenario.coordinates
+    if points is not None and not (points.shape == (shape[0], 2) and np.isfinite(points).all()):
+        raise ValueError(
+            f"coordinates must be finite, with shape ({shape[0]}, 2); got {points.shape}"
         )
 
 

@@ -34,6 +34,7 @@ class Scenario:
         network: the roads behind `travel_seconds`, if known.
         regimes: matrices between which the demand switches, or None.
         forecast_per_hour: (zones, zones) the demand that policies are told of; None is the truth.
+        coordinates: (zones, 2) longitude and latitude, or x and y, for maps without a network.
     """
 
     travel_seconds: np.ndarray
@@ -49,6 +50,7 @@ class Scenario:
     network: RoadNetwork | None = None
     regimes: Regimes | None = None
     forecast_per_hour: np.ndarray | None = None
+    coordinates: np.ndarray | None = None
 
     @classmethod
     def from_matrices(
@@ -67,10 +69,7 @@ class Scenario:
         matrices: Any = (travel_seconds, demand_per_hour)
         size = 1 if fleet_size is None else fleet_size
         scenario = cls(matrices[0], matrices[1], size, step_seconds, **options)
-        if fleet_size is None:
-            size = int(np.ceil(_min_fleet(scenario) / DEFAULT_LOAD - 1e-9))
-            return scenario.replace(fleet_size=max(size, 1))
-        return scenario
+        return scenario if fleet_size else scenario.replace(fleet_size=default_fleet(scenario))
 
     @classmethod
     def from_network(
@@ -180,10 +179,9 @@ class Scenario:
         self._set("zones", tuple(map(str, self.zones if len(self.zones) else range(1, count + 1))))
         if isinstance(self.arrivals, str) and self.arrivals == "overdispersed":
             self._set("arrivals", Overdispersed())
-        if self.forecast_per_hour is not None:
-            self._set(
-                "forecast_per_hour", checks.frozen("forecast_per_hour", self.forecast_per_hour)
-            )
+        for name in ("forecast_per_hour", "coordinates"):
+            if getattr(self, name) is not None:
+                self._set(name, checks.frozen(name, getattr(self, name)))
         rules.check_shapes(self)
         rules.check_values(self)
         if np.isinf(self.travel_seconds).any():
@@ -196,6 +194,10 @@ class Scenario:
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
+
+
+def default_fleet(scenario: Scenario) -> int:
+    return max(int(np.ceil(_min_fleet(scenario) / DEFAULT_LOAD - 1e-9)), 1)
 
 
 def mean_trip_seconds(scenario: Scenario) -> float:

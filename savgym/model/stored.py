@@ -42,6 +42,7 @@ def read_fields(document: dict[str, Any]) -> dict[str, Any]:
     """A scenario's attributes. Those that the file's version did not have keep their defaults."""
     names = [name for version in range(1, document["version"] + 1) for name in _FIELDS[version]]
     fields = {name: document[name] for name in names}
+    fields["coordinates"] = document.get("coordinates")
     for name, kind in _PARTS.items():
         fields[name] = None if fields.get(name) is None else kind(**fields[name])
     if isinstance(law := fields["arrivals"], dict):
