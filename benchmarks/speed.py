@@ -1,7 +1,7 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env" or "mpc" for one half; the second takes minutes. "chicago" times the largest city, from
-../shared/data, and runs only when named.
+Give "env" or "mpc" for one half; the second takes minutes. Two more run only when named:
+"chicago" times the largest city, from ../shared/data, and "load" writes and reads 2 GB of records.
 """
 
 import os
@@ -9,6 +9,7 @@ import platform
 import sys
 
 import env_speed
+import load_speed
 import mpc_speed
 
 from savgym.report.tables import aligned
@@ -18,6 +19,7 @@ if __name__ == "__main__":
     parts = {
         "env": env_speed.measure,
         "mpc": mpc_speed.measure,
+        "load": load_speed.measure,
         "chicago": mpc_speed.measure_chicago,
     }
     for name in sys.argv[1:] or ["env", "mpc"]:

@@ -148,7 +148,8 @@ def test_published_networks_give_the_reference_values(shared, sioux_falls):
 
 def test_rl4amod(shared):
     path = shared / "taxi" / "scenario_rome.json"
-    scenario, raw = load_scenario(path), json.loads(path.read_text())
+    with pytest.warns(UserWarning, match="travel_time is 18.3 minutes .* gives 11.3"):
+        scenario, raw = load_scenario(path), json.loads(path.read_text())
     times = [x["reb_time"] for x in raw["rebTime"] if (x["origin"], x["destination"]) == (8, 7)]
     assert scenario.travel_seconds[8, 7] == pytest.approx(np.mean(times) * 60)
     assert scenario.demand_per_hour.sum() == pytest.approx(
@@ -156,4 +157,5 @@ def test_rl4amod(shared):
     )
     first_minute = sum(x["demand"] for x in raw["demand"] if x["time_stamp"] == 480)
     assert scenario.profile.rates(scenario.demand_per_step)[0].sum() == pytest.approx(first_minute)
-    assert (scenario.cycle_steps, load_scenario(path, profile=False).cycle_steps) == (180, 1)
+    flat = load_scenario(path, profile=False, passenger_times=False)
+    assert (scenario.cycle_steps, flat.cycle_steps) == (180, 1)

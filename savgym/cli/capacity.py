@@ -1,16 +1,21 @@
 """`savgym capacity`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from savgym import capacity
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table
+from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
 from savgym.model.scenario import mean_trip_seconds
 
-EXAMPLES = ("capacity", "capacity sioux-falls-peak --json", "capacity my-city/ --time-unit hours")
+EXAMPLES = (
+    "capacity",
+    "capacity sioux-falls-peak --json",
+    "capacity my-city/ --time-unit hours --plot city.png",
+)
 
 
 def command(
@@ -20,12 +25,14 @@ def command(
     load: o.Load = None,
     epsilon: Annotated[float, Option(help="The buffer of (25), in vehicles per step.")] = 0.0,
     min_horizon: Annotated[bool, Option("--min-horizon", help="Search (29) too; slow.")] = False,
+    plot: Annotated[Path | None, Option(help="Draw the city as read, in this image.")] = None,
     as_json: o.Json = False,
     loader: Loader,
 ) -> None:
     """Size a fleet: what any policy could serve."""
     if source and scenario:
         raise ValueError("give the scenario once, as the argument or as --scenario")
+    o.check_image(plot)
     city = loader(source or scenario or "sioux-falls", load=load)
     demand, fleet = city.demand_per_hour, capacity.min_fleet(city)
     ratio = demand.sum() / fleet
@@ -62,6 +69,11 @@ def command(
         print_json({"scenario": city.name} | {key: value for key, _, value in rows})
     else:
         print_table(city.name, [["", "value"], *([name, _text(value)] for _, name, value in rows)])
+    if plot:
+        from savgym.report import city_picture, plots
+
+        plots.save(city_picture.city_map(city), plot)
+        tell(f"Saved {plot}")
 
 
 def _text(value: Any) -> str:

@@ -98,3 +98,8 @@ def numbers(flag: str, texts: list[str] | None) -> list[float]:
         raise ValueError(
             f"{flag} takes numbers such as 0.8,0.9, got {','.join(texts or ())}"
         ) from None
+
+
+def check_image(plot: Path | None) -> None:
+    if plot and plot.suffix not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot needs a name that ends in .png, .svg or .pdf, got {plot}")

@@ -35,8 +35,7 @@ def command(
     name, *others = names or ["max-pressure"]
     if others:
         raise ValueError("run takes one policy; savgym compare takes several")
-    if plot and plot.suffix not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--plot needs a name that ends in .png, .svg or .pdf, got {plot}")
+    o.check_image(plot)
     city = loader(scenario, load=load)
     with progress_bar(name) as update:
         try:

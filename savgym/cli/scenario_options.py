@@ -40,7 +40,20 @@ def _loader(
     forecast: Annotated[
         str | None, Option(help="Tell policies of this scenario's demand, or 'transpose'.")
     ] = None,
+    zones: Annotated[
+        int | None, Option(help="Merge zones, or cluster trips' coordinates, into this many.")
+    ] = None,
     time_unit: Annotated[str | None, Option(help="Files: seconds, minutes or hours.")] = None,
+    length_unit: Annotated[str | None, Option(help="Links: m, km, ft or mi.")] = None,
+    speed_unit: Annotated[str | None, Option(help="Links: kph, mph or mps.")] = None,
+    centroids: Annotated[
+        bool | None,
+        Option("--centroids/--no-centroids", help="Links: whether routes avoid the zones' nodes."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option("--column", metavar="ROLE=NAME", help="Files: as in origin=from_stop. Repeatable."),
+    ] = None,
     transpose: Annotated[
         bool, Option("--transpose", help="Files: destinations are in rows.")
     ] = False,
@@ -50,14 +63,27 @@ def _loader(
         bool | None,
         Option("--day-first/--month-first", help="Trip records: how to read 01/02/2024."),
     ] = None,
+    hours: Annotated[str | None, Option(help="Trip records: only these hours, as in 7-10.")] = None,
+    weekdays: Annotated[bool, Option("--weekdays", help="Trip records: Monday to Friday.")] = False,
+    timezone: Annotated[
+        str | None, Option(help="Trip records in UTC: the city's, as in Europe/Rome.")
+    ] = None,
     replay: Annotated[bool, Option("--replay", help="Trip records: replay them exactly.")] = False,
     dropped_rows: Annotated[
         Path | None, Option(help="Trip records: list every dropped row in this CSV file.")
     ] = None,
-    matrix: Annotated[str | None, Option(help="OMX: the matrix of demand.")] = None,
-    time_matrix: Annotated[str | None, Option(help="OMX: the matrix of travel times.")] = None,
+    matrix: Annotated[str | None, Option(help="The OMX matrix or the file of demand.")] = None,
+    time_matrix: Annotated[str | None, Option(help="The same for travel times.")] = None,
+    passenger_times: Annotated[
+        bool | None,
+        Option("--passenger-times/--empty-times", help="RL4AMOD: travel_time, or rebTime."),
+    ] = None,
 ) -> Callable[..., Scenario]:
     options: dict[str, Any] = {k: v for k, v in locals().items() if v not in (None, [])}
+    if columns:
+        if bad := [text for text in columns if "=" not in text]:
+            raise ValueError(f"write --column as ROLE=NAME, such as origin=from_stop; got {bad[0]}")
+        options["columns"] = dict(text.split("=", 1) for text in columns)
     if options.pop("random_patience") and patience is None:
         raise ValueError("--random-patience needs --patience SECONDS")
     if patience is not None:

@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from savgym.model import checks
 from savgym.model.demand import Profile, Replay
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
 
 
+class Notes(list[str]):
+    """What was assumed or dropped. If a unit was assumed, `assumed` says which option sets it."""
+
+    assumed: str | None = None
+
+
 @dataclass
 class City:
-    """A source's contents, before the user's fleet, step and load apply.
-
-    `notes` tell the user what was assumed or dropped.
-    """
+    """A source's contents, before the user's fleet, step and load apply."""
 
     zones: tuple[str, ...]
     travel_seconds: np.ndarray
@@ -25,7 +29,8 @@ class City:
     fleet_size: int | None = None
     profile: Profile | None = None
     replay: Replay | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+    coordinates: np.ndarray | None = None
 
     def scenario(self, **options: Any) -> Scenario:
         self._drop_dead_zones()
@@ -35,9 +40,20 @@ class City:
             self.demand_per_hour,
             zones=self.zones,
             network=self.network,
+            coordinates=self.coordinates,
             arrivals=self.replay or "poisson",
             **{**own, **options},
         )
+
+    def scale_below_limits(self, step_seconds: float) -> None:
+        """For a demand that a load will rescale anyway, whatever unit it is in."""
+        factors = (
+            self.profile.rates(self.demand_per_hour) if self.profile else self.demand_per_hour[None]
+        )
+        if (
+            busiest := factors.sum(axis=(1, 2)).max() * step_seconds / 3600
+        ) > checks.MAX_ARRIVALS_PER_STEP / 100:
+            self.demand_per_hour = self.demand_per_hour / busiest
 
     def _drop_dead_zones(self) -> None:
         """Zones without demand that vehicles cannot both reach and leave would strand the fleet."""
@@ -58,6 +74,8 @@ class City:
         self.zones = tuple(labels[kept])
         self.travel_seconds = self.travel_seconds[np.ix_(kept, kept)]
         self.demand_per_hour = self.demand_per_hour[np.ix_(kept, kept)]
+        if self.coordinates is not None:
+            self.coordinates = self.coordinates[kept]
         if self.network is not None:
             self.network = replace(self.network, zone_nodes=self.network.zone_nodes[kept])
         if self.profile is not None and self.profile.factors.ndim == 3:

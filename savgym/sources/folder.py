@@ -1,95 +1,77 @@
 """A city from a demand matrix and either travel times or links, in CSV, GMNS or OMX files."""
 
-import re
 import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
-from savgym.model import checks
-from savgym.sources.city import City
-from savgym.sources.links import read_streets
-from savgym.sources.matrices import (
-    DEMAND_WORDS,
-    TIME_WORDS,
-    ZoneMatrix,
-    omx_matrix,
-    omx_names,
-    table_matrix,
-)
+from savgym.sources.city import City, Notes
+from savgym.sources.links import Extras, read_streets
+from savgym.sources.matrices import ZoneMatrix, no_path, omx_matrix, table_matrix
 from savgym.sources.options import FileOptions
-from savgym.sources.table import Table
-from savgym.sources.text import key
+from savgym.sources.roles import Roles
+from savgym.sources.text import key, warn_of_spellings
 
-# A table's role is the first of these that its file name matches.
-_ROLES = {
-    "config": "^config$",
-    "nodes": "^nodes?$",
-    "ignored": "^(link|segment|lane|movement|signal).+(tod|lane|plan)$|^timeset",
-    "links": "link|edge|road|network",
-    "travel time": TIME_WORDS,
-    "demand": DEMAND_WORDS,
-}
-_Candidate = tuple[Path, str | None]  # a file and, in an OMX file, a matrix
+_OF_LINKS = ("length_unit", "speed_unit", "centroids")
+_OF_TABLES = ("time_unit", "transpose", "encoding", "decimal", "matrix", "time_matrix", "columns")
 
 
 def read_folder(place: Path, files: list[Path], options: FileOptions) -> City:
-    allowed = ("time_unit", "transpose", "encoding", "decimal", "matrix", "time_matrix")
-    options.allow("tables and matrices", *allowed)
-    found, notes = _by_role(place, files, options), list[str]()
-
-    def the(role: str) -> _Candidate | None:
-        if len(found[role]) > 1:
-            names = ", ".join(matrix or path.name for path, matrix in found[role])
-            option = "matrix" if role == "demand" else "time_matrix"
-            remedy = f"choose one with {option}" if found[role][0][1] else "keep one in the folder"
-            raise ValueError(f"{place}: the {role} could be any of {names}; {remedy}")
-        return found[role][0] if found[role] else None
-
-    def table(role: str) -> Table | None:
-        return None if (candidate := the(role)) is None else Table(candidate[0], options)
+    options.allow("tables and matrices", *_OF_TABLES, *_OF_LINKS)
+    roles, notes = Roles(place, files, options), Notes()
 
     def matrix(role: str) -> ZoneMatrix:
-        if (candidate := the(role)) is None:
-            wanted = "demand.csv" if role == "demand" else "travel_times.csv or links.csv"
-            option = "matrix" if role == "demand" else "time_matrix"
-            raise ValueError(
-                f"{place}: found no {role}; add {wanted}, or name an OMX matrix with {option}"
-            )
+        if (candidate := roles.the(role)) is None:
+            raise roles.missing(role)
         path, name = candidate
         notes.append(f"{role} from {path.name}" + (f", matrix {name}" if name else ""))
-        return omx_matrix(path, name, role) if name else table_matrix(Table(path, options), role)
+        return omx_matrix(path, name, role) if name else table_matrix(roles.table(path), role)
 
-    demand, network = matrix("demand"), None
+    demand, network, found = matrix("demand"), None, roles.found
     if found["links"] and found["travel time"] and not options.time_matrix:
         names = " and ".join(found[role][0][0].name for role in ("links", "travel time"))
-        raise ValueError(f"{place}: both {names} give travel times; keep one in the folder")
-    if not found["travel time"] and (links := table("links")):
-        streets = read_streets(links, table("nodes"), table("config"), options, notes)
+        raise ValueError(f"{place}: both {names} give travel times; choose one with time_matrix")
+    if not found["travel time"] and (links := roles.the("links")):
+        notes.append(f"links from {links[0].name}")
+        extras = Extras._make(map(roles.optional, ("nodes", "config", "use groups")))
+        streets = read_streets(roles.table(links[0]), extras, options, notes)
         _require_known(demand, streets.nodes_of, "the network")
         zones = _ordered(demand.places)
-        network = streets.network(zones, demand.places)
+        network = streets.network(zones, demand.places, options.centroids, notes)
         seconds = network.travel_seconds()
     else:
         times = matrix("travel time")
+        options.allow("a table of travel times", *_OF_TABLES)
         _require_known(demand, times.places, "the travel times")
         zones = _ordered(times.places)
-        seconds = times.arranged(zones) * options.unit(place, times.unit, notes)
-        np.fill_diagonal(seconds, np.nan_to_num(seconds.diagonal(), posinf=0))
-        for r, s in (missing := np.argwhere(np.isnan(seconds)))[:1]:
-            warnings.warn(
-                f"{place}: {len(missing)} pairs have no travel time, such as {zones[r]} to "
-                f"{zones[s]}; they are routed through other zones",
-                stacklevel=4,
-            )
-        seconds[np.isnan(seconds)] = np.inf
-        seconds = seconds.T if options.transpose else seconds
+        warn_of_spellings(place, zones, "zone")
+        seconds = _with_gaps_marked(place, times.arranged(zones), zones)
+        seconds = (seconds.T if options.transpose else seconds) * options.unit(
+            place, times.unit, notes
+        )
+    roles.check_named_columns()
     trips = np.nan_to_num(demand.arranged(zones))
     notes.append(orientation(options))
+    if passed := roles.passed_over():
+        notes.append(f"passed over {', '.join(passed)}")
     return City(
         tuple(zones), seconds, trips.T if options.transpose else trips, network, notes=notes
     )
+
+
+def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.ndarray:
+    """Infinite where a pair has no time of its own, and 0 for such a trip within a zone."""
+    between, marked = ~np.eye(len(zones), dtype=bool), no_path(times)
+    for gaps, fault in ((np.isnan(times), "no travel time"), (marked, "a time that means no path")):
+        for r, s in (pairs := np.argwhere(gaps & between))[:1]:
+            value = f" ({times[r, s]:g})" * bool(np.isfinite(times[r, s]))
+            warnings.warn(
+                f"{place}: {len(pairs):,} pairs have {fault}, such as {zones[r]} to {zones[s]}"
+                f"{value}; they are routed through other zones",
+                stacklevel=5,
+            )
+    return np.where(np.isnan(times) | marked, np.where(between, np.inf, 0), times)
 
 
 def orientation(options: FileOptions) -> str:
@@ -97,38 +79,6 @@ def orientation(options: FileOptions) -> str:
         ("destinations", "origins") if options.transpose else ("origins", "destinations")
     )
     return f"demand read as trips per hour, with {rows} in rows and {columns} in columns"
-
-
-def _by_role(place: Path, files: list[Path], options: FileOptions) -> dict[str, list[_Candidate]]:
-    found: dict[str, list[_Candidate]] = {role: [] for role in _ROLES}
-    matrices: list[_Candidate] = []
-    for path in files:
-        role = next(
-            (role for role, words in _ROLES.items() if re.search(words, key(path.stem))), None
-        )
-        if path.suffix.lower() != ".omx":
-            found[role or "ignored"].append((path, None))
-            continue
-        names = omx_names(path)
-        matrices += [(path, name) for name in names]
-        timed = [name for name in names if re.search(TIME_WORDS, key(name))]
-        others = [name for name in names if name not in timed]
-        wanted = [name for name in others if re.search(DEMAND_WORDS, key(name))]
-        if role == "travel time":
-            timed, wanted = timed or names, wanted if timed else []
-        elif role == "demand" or timed:
-            wanted = wanted or [name for name in others if "dist" not in key(name)]
-        found["travel time"] += [(path, name) for name in timed]
-        found["demand"] += [(path, name) for name in wanted]
-    for role, name in (("demand", options.matrix), ("travel time", options.time_matrix)):
-        if name is not None:
-            found = {other: [c for c in each if c[1] != name] for other, each in found.items()}
-            found[role] = [candidate for candidate in matrices if candidate[1] == name]
-            if not found[role]:
-                raise ValueError(
-                    f"{place}: {checks.unknown('matrix', name, (str(m) for _, m in matrices))}"
-                )
-    return found
 
 
 def _require_known(demand: ZoneMatrix, known: Collection[str], source: str) -> None:

@@ -1,130 +1,168 @@
-"""Road networks from a table of links, alone or with GMNS's node and config files."""
+"""Road networks from a table of links, alone or with GMNS's optional files."""
 
+import re
+import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from savgym.model import checks
 from savgym.model.network import RoadNetwork
+from savgym.sources.centroids import Evidence, with_centroids
+from savgym.sources.city import Notes
+from savgym.sources.link_times import link_seconds
 from savgym.sources.options import FileOptions
 from savgym.sources.table import Table
-from savgym.sources.text import key, require_amounts
+from savgym.sources.text import key, warn_of_spellings, zone_label
+from savgym.sources.uses import open_to_cars
 
-_METRES = {"mi mile miles": 1609.344, "km kilometer kilometers kilometre kilometres": 1000.0}
-_METRES |= {"m meter meters metre metres": 1.0, "ft foot feet": 0.3048}
-_METRES_PER_SECOND = {"mph mih": 0.44704, "kph kmh kmph": 1 / 3.6, "ms mps": 1.0}
-_TRUTH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_TYPE_COLUMNS = ("linktype", "linktypename", "facilitytype", "type", "highway")
+_FORWARD, _BOTH, _BACKWARD = range(3)
+_YES, _NO = ("true", "1", "yes", "t", "y"), ("false", "0", "no", "f", "n")
+_ONE_WAY = dict.fromkeys(_YES, _FORWARD) | dict.fromkeys((*_NO, "reversible", "alternating"), _BOTH)
+_ONE_WAY |= dict.fromkeys(("-1", "reverse"), _BACKWARD)  # as in OpenStreetMap
+_TWO_WAY = dict.fromkeys(_YES, _BOTH) | dict.fromkeys(_NO, _FORWARD)
+
+
+class Extras(NamedTuple):
+    """GMNS's files beside the links."""
+
+    nodes: Table | None
+    config: Table | None
+    use_groups: Table | None
+
+
+class _Nodes(NamedTuple):
+    labels: list[str]
+    zones: list[str] | None  # each node's zone_id, or ""
+    declared: np.ndarray
+    coordinates: np.ndarray | None
 
 
 @dataclass(frozen=True)
 class Streets:
     """Links between numbered nodes, and the nodes that each possible zone label may mean."""
 
+    where: str
     tails: np.ndarray
     heads: np.ndarray
     seconds: np.ndarray
+    kinds: np.ndarray
+    nodes: _Nodes
     nodes_of: dict[str, list[int]]
-    closed: np.ndarray
-    coordinates: np.ndarray | None
 
-    def network(self, zones: list[str], places: dict[str, str]) -> RoadNetwork:
+    def network(
+        self, zones: list[str], places: dict[str, str], centroids: bool | None, notes: Notes
+    ) -> RoadNetwork:
         for zone in zones:
             if len(self.nodes_of[zone]) > 1:
                 raise ValueError(
                     f"{places[zone]}: zone {zone} has {len(self.nodes_of[zone])} nodes; give one "
                     "of them the node_type centroid"
                 )
-        nodes = np.array([self.nodes_of[zone][0] for zone in zones])
-        return RoadNetwork(
-            self.tails, self.heads, self.seconds, nodes, self.closed, self.coordinates
-        )
+        labels, zone_ids, declared, coordinates = self.nodes
+        own = np.array([self.nodes_of[zone][0] for zone in zones])
+        alone = [each[0] for each in self.nodes_of.values() if len(each) == 1] if zone_ids else own
+        numbered = [a == b for a, b in zip(labels, zone_ids or [""] * len(labels), strict=True)]
+        zoned = np.isin(np.arange(len(labels)), alone)
+        network = RoadNetwork(self.tails, self.heads, self.seconds, own, coordinates=coordinates)
+        evidence = Evidence(zoned, declared, np.array(numbered), self.kinds)
+        return with_centroids(network, evidence, centroids, self.where, notes)
 
 
-def read_streets(
-    links: Table, nodes: Table | None, config: Table | None, options: FileOptions, notes: list[str]
-) -> Streets:
-    ends = [links.labels(links.require(role)) for role in ("origin", "destination")]
-    labels = (
-        nodes.labels(nodes.require("node")) if nodes else list(dict.fromkeys(ends[0] + ends[1]))
+def read_streets(links: Table, extras: Extras, options: FileOptions, notes: Notes) -> Streets:
+    every_end = [links.labels(links.require(role)) for role in ("origin", "destination")]
+    nodes = _nodes(extras.nodes, list(dict.fromkeys(every_end[0] + every_end[1])), links)
+    warn_of_spellings(links.path, nodes.labels, "node")
+    if not (is_open := open_to_cars(links, extras.use_groups)).all():
+        notes.append(f"{(~is_open).sum():,} links that are closed to cars are left out")
+        links.keep(is_open)
+    number = {label: i for i, label in enumerate(nodes.labels)}
+    tails, heads = (np.array([number[label] for label in end])[is_open] for end in every_end)
+    seconds, ways = link_seconds(links, extras.config, options, notes), _ways(links)
+    notes.append(
+        f"{(ways != _BOTH).sum():,} links read as one-way and {(ways == _BOTH).sum():,} as two-way"
     )
-    number: dict[str, int] = {}
+    along, against = np.flatnonzero(ways != _BACKWARD), np.flatnonzero(ways != _FORWARD)
+    tails, heads = np.r_[tails[along], heads[against]], np.r_[heads[along], tails[against]]
+    typed = [i for i, name in enumerate(links.header) if key(name) in _TYPE_COLUMNS]
+    kinds = np.array([[*map(key, links.labels(i, True))] for i in typed], str).reshape(
+        -1, len(ways)
+    )
+    rows = np.r_[along, against]
+    return Streets(
+        str(links.path), tails, heads, seconds[rows], kinds[:, rows], nodes, _by_zone(nodes)
+    )
+
+
+def _by_zone(nodes: _Nodes) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for i, zone in enumerate(nodes.zones or nodes.labels):
+        found.setdefault(zone, []).append(i)
+    return {
+        zone: [i for i in own if nodes.declared[i]]
+        or [i for i in own if nodes.labels[i] == zone]
+        or own
+        for zone, own in found.items()
+        if zone
+    }
+
+
+def _nodes(table: Table | None, linked: list[str], links: Table) -> _Nodes:
+    """A node file that names no zones is optional, so a fault in it costs only the map."""
+    if table is not None:
+        try:
+            return _from_node_file(table, linked, links)
+        except ValueError as error:
+            if "zoneid" in map(key, table.header):
+                raise
+            warnings.warn(f"{error}; so {table.path.name} is not used", stacklevel=2)
+    return _Nodes(linked, None, np.zeros(len(linked), bool), None)
+
+
+def _from_node_file(table: Table, linked: list[str], links: Table) -> _Nodes:
+    column = table.find("node")
+    column = table.find("nodeindex nodeno id osmid") if column is None else column
+    labels, seen = table.labels(table.require("node") if column is None else column), set()
     for i, label in enumerate(labels):
-        if number.setdefault(label, i) != i and nodes:
-            raise ValueError(f"{nodes.at(i)}: a second node {label}")
-    for row, pair in enumerate(zip(*ends, strict=True)):
-        for label in set(pair) - number.keys() if nodes else ():
-            raise ValueError(f"{links.at(row)}: node {label} is not in the node file")
-    tails, heads = (np.array([number[label] for label in end]) for end in ends)
-    seconds, both = _seconds(links, config, options, notes), _two_way(links)
-    notes.append(f"{(~both).sum():,} links read as one-way and {both.sum():,} as two-way")
-    tails, heads = np.r_[tails, heads[both]], np.r_[heads, tails[both]]
-    seconds = np.r_[seconds, seconds[both]]
+        if label in seen:
+            raise ValueError(f"{table.at(i)}: a second node {label}")
+        seen.add(label)
+    for label in [label for label in linked if label not in seen][:1]:
+        row = next(i for i, (_, cells) in enumerate(links.rows) if label in map(zone_label, cells))
+        raise ValueError(f"{links.at(row)}: node {label} is not in the node file")
 
-    nodes_of = {label: [i] for label, i in number.items()}
-    centroid, coordinates = np.zeros(len(labels), bool), None
-    if nodes:
-        if (column := nodes.find("nodetype")) is not None:
-            centroid = np.array([key(kind) == "centroid" for kind in nodes.labels(column, True)])
-        if (column := nodes.find("zoneid")) is not None and any(
-            zones := nodes.labels(column, True)
-        ):
-            nodes_of = {}
-            for i, zone in enumerate(zones):
-                nodes_of.setdefault(zone, []).append(i)
-            nodes_of = {z: [i for i in m if centroid[i]] or m for z, m in nodes_of.items() if z}
-        x, y = nodes.find("xcoord x"), nodes.find("ycoord y")
-        if x is not None and y is not None:
-            points = nodes.numbers(x, y).reshape(-1, 2)
-            coordinates = points if np.isfinite(points).all() else None
-    # Centroids on connectors are no shortcut. Linked to each other, they are junctions.
-    if (centroid[tails] & centroid[heads]).any():
-        centroid[:] = False
-    elif centroid.any():
-        notes.append("routes do not pass through centroids")
-    return Streets(tails, heads, seconds, nodes_of, np.flatnonzero(centroid), coordinates)
+    def texts(names: str) -> list[str]:
+        found = table.find(names)
+        return [""] * len(labels) if found is None else table.labels(found, True)
+
+    typed = [key(kind) == "centroid" for kind in texts("nodetype")]
+    declared = np.logical_or(typed, [key(flag) in _YES for flag in texts("iscentroid")])
+    zones = texts("zoneid")
+    return _Nodes(labels, zones if any(zones) else None, declared, _coordinates(table))
 
 
-def _seconds(
-    links: Table, config: Table | None, options: FileOptions, notes: list[str]
-) -> np.ndarray:
-    length, speed = links.find("length"), links.find("freespeed")
-    named = links.time_column()
-    if named and (any(links.labels(named[0], True)) or speed is None):
-        times = require_amounts(links.numbers(named[0]), links.at, "travel time")
-        return times * options.unit(links.at_header, named[1], notes)
-    if length is None or speed is None:
-        raise ValueError(
-            f"{links.at_header}: no travel time; add a column named seconds, minutes or hours, or "
-            "GMNS's length and free_speed"
-        )
-    lengths, speeds = links.numbers(length, speed).reshape(-1, 2).T
-    require_amounts(lengths, links.at, "length")
-    for row in np.flatnonzero(~(speeds > 0) & (lengths > 0))[:1]:
-        raise ValueError(f"{links.at(row)}: free_speed must be above 0")
-    ratios = lengths / np.where(lengths > 0, speeds, 1)
-    if config is None:
-        notes.append("no config.csv, so length / free_speed is taken as a time")
-        return ratios * options.unit(links.path, options.time_unit or "hours", notes)
-    if options.time_unit:
-        raise ValueError(f"{config.path} states the units, so time_unit does not apply")
-    for column, units, power in (("longlength", _METRES, 1), ("speed", _METRES_PER_SECOND, -1)):
-        unit = config.labels(config.require(column))[0]
-        sizes = {name: size for names, size in units.items() for name in names.split()}
-        if key(unit) not in sizes:
-            raise ValueError(f"{config.at(0)}: {checks.unknown('unit', unit, sizes)}")
-        ratios = ratios * sizes[key(unit)] ** power
-        notes.append(f"{'lengths' if power > 0 else 'speeds'} read as {unit}")
-    return ratios
+def _coordinates(table: Table) -> np.ndarray | None:
+    for names in ("xcoord ycoord", "x y", "posx posy", "longitude latitude", "lon lat", "lng lat"):
+        try:
+            x, y = map(table.find, names.split())
+            if x is not None and y is not None:
+                points = table.numbers(x, y).reshape(-1, 2)
+                return points if np.isfinite(points).all() else None
+        except ValueError as error:
+            warnings.warn(f"{error}; so maps will not show roads", stacklevel=2)
+    return None
 
 
-def _two_way(links: Table) -> np.ndarray:
-    for name, two_way in (("directed oneway", False), ("twoway bidirectional", True)):
-        if (column := links.find(name)) is not None:
-            flags = [key(cell) for cell in links.labels(column, True)]
+def _ways(links: Table) -> np.ndarray:
+    for names, meanings in (("directed oneway", _ONE_WAY), ("twoway bidirectional", _TWO_WAY)):
+        if (column := links.find(names)) is not None:
+            cells = links.labels(column, True)
+            flags = ["-1" if re.fullmatch(r"[-\u2212]1([.,]0*)?", c) else key(c) for c in cells]
             for row, flag in enumerate(flags):
-                if flag and flag not in _TRUTH:
+                if flag and flag not in meanings:
                     raise ValueError(
                         f"{links.at(row)}: {links.header[column]} must be true or false"
                     )
-            return np.array([bool(flag) and _TRUTH[flag] == two_way for flag in flags])
-    return np.zeros(len(links.rows), bool)
+            return np.array([meanings.get(flag, _FORWARD) for flag in flags])
+    return np.full(len(links.rows), _FORWARD)

@@ -14,17 +14,18 @@ from savgym import capacity
 from savgym.model import checks
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
-from savgym.model.scenario import Scenario, mean_trip_seconds, stored_scenario
+from savgym.model.scenario import Scenario, default_fleet, mean_trip_seconds, stored_scenario
 from savgym.sources.builtin import NAMES, builtin_scenario
 from savgym.sources.city import City
-from savgym.sources.options import FileOptions
+from savgym.sources.merging import merged
+from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.tasks import PREFIX, task_scenario
+from savgym.sources.units import unlike_a_city
 
 Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike
 
 _log = logging.getLogger("savgym")
-_PLAUSIBLE_TRIP_SECONDS = (20, 3 * 3600)
 
 
 def load_scenario(
@@ -39,6 +40,7 @@ def load_scenario(
     regimes: Regimes | Sequence[OtherDemand] | None = None,
     regime_seconds: float | None = None,
     forecast: OtherDemand | None = None,
+    zones: int | None = None,
     **file_options: Any,
 ) -> Scenario:
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
@@ -59,8 +61,8 @@ def load_scenario(
         forecast: the demand that policies are told of. This and each other demand may be a matrix
             of trips per hour, "transpose", or a source with the same zones, whose pattern is
             scaled to the scenario's load.
-        file_options: `time_unit`, `transpose`, `encoding`, `decimal`, `day_first`, `replay`,
-            `matrix`, `time_matrix` and `dropped_rows`, where they apply; see docs/cities.md.
+        zones: merges the city into this many zones, or clusters the coordinates of trip records.
+        file_options: such as `time_unit`, `columns` and `hours`; docs/cities.md lists them.
     """
     changes: dict[str, Any] = {
         "fleet_size": fleet_size,
@@ -73,6 +75,7 @@ def load_scenario(
     elif profile is not None and profile is not True:
         changes["profile"] = profile if isinstance(profile, Profile) else Profile(profile)  # type: ignore[arg-type]
 
+    zones = None if zones is None else checks.whole("zones", zones, 1, checks.MAX_ZONES)
     if isinstance(source, dict):  # as an environment's `spec` holds it
         source = stored_scenario("the scenario", source)
     if isinstance(source, Scenario):
@@ -84,7 +87,10 @@ def load_scenario(
         FileOptions.checked(file_options).allow("a built-in scenario")
         scenario = built_in
     else:
-        scenario = _from_files(source, file_options, changes, by_hour=profile is True)
+        step = checks.positive("step_seconds", changes.get("step_seconds", 60))
+        wanted = Wanted(profile is True, step, zones)
+        scenario = _from_files(source, file_options, changes, wanted, rescaled=load is not None)
+    scenario = merged(scenario, zones) if zones else scenario
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
     if regimes is not None or regime_seconds is not None:
@@ -135,7 +141,11 @@ def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
 
 
 def _from_files(
-    source: PathLike, file_options: dict[str, Any], changes: dict[str, Any], by_hour: bool
+    source: PathLike,
+    file_options: dict[str, Any],
+    changes: dict[str, Any],
+    wanted: Wanted,
+    rescaled: bool,
 ) -> Scenario:
     from savgym.sources.detect import read_source
 
@@ -143,21 +153,27 @@ def _from_files(
     if not os.fspath(source) or not path.exists():
         more = ", or the path of a file or folder (nothing exists at this one)"
         raise checks.unknown("scenario", os.fspath(source), NAMES, more)
-    step_seconds = checks.positive("step_seconds", changes.get("step_seconds", 60))
-    found = read_source(path, FileOptions.checked(file_options), by_hour, step_seconds)
+    found = read_source(path, FileOptions.checked(file_options), wanted)
     if not isinstance(found, City):
         return found
+    if rescaled and "fleet_size" in changes and not found.replay:
+        found.scale_below_limits(wanted.step_seconds)
+    notes = found.notes
     try:
         scenario = found.scenario(name=path.resolve().stem, **changes)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    seconds = mean_trip_seconds(scenario)
-    for note in [*found.notes, f"the mean trip takes {seconds / 60:.3g} minutes"]:
+        on_units = notes.assumed and "over the limit" in str(error)
+        raise ValueError(
+            f"{path}: {error}" + f". Note that {notes.assumed}" * bool(on_units)
+        ) from None
+    if doubt := unlike_a_city(scenario, bool(notes.assumed)):
+        remedy = notes.assumed or "check time_unit, or for links length_unit and speed_unit"
+        warnings.warn(f"{path}: {doubt}; {remedy}", stacklevel=3)
+    if wanted.zones and wanted.zones < scenario.num_zones:
+        notes.append(f"{scenario.num_zones:,} zones merged into {wanted.zones:,}")
+        scenario = merged(scenario, wanted.zones)
+        if "fleet_size" not in changes and found.fleet_size is None:
+            scenario = scenario.replace(fleet_size=default_fleet(scenario))
+    for note in [*notes, f"the mean trip takes {mean_trip_seconds(scenario) / 60:.3g} minutes"]:
         _log.info("%s: %s", path.name, note)
-    if not _PLAUSIBLE_TRIP_SECONDS[0] <= seconds <= _PLAUSIBLE_TRIP_SECONDS[1]:
-        warnings.warn(
-            f"{path}: the mean trip takes {seconds / 60:.3g} minutes, which looks absurd; "
-            "check time_unit",
-            stacklevel=3,
-        )
     return scenario

@@ -3,7 +3,7 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,15 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.sources.city import numbered
-from savgym.sources.table import Table
+from savgym.sources.table import Table, stated_unit
 from savgym.sources.text import key, require_amounts, zone_label
 
 DEMAND_WORDS, TIME_WORDS = "demand|trip|flow|volume|^od", "time|skim|seconds|minutes|hours|^tt$"
+_NINES = [10**digits - 1 for digits in range(3, 7)]
+_MARKS = sorted(
+    [*_NINES, *(k + 0.9 for k in _NINES), *(k + 0.99 for k in _NINES), 32767, 65535, 1e4, 1e5, 1e6]
+)
+_NEGATIVE_MARKS = [-1, -9, -99, *(-k for k in _NINES)]
 
 
 @dataclass(frozen=True)
@@ -45,14 +50,14 @@ def table_matrix(table: Table, what: str) -> ZoneMatrix:
     named = table.time_column() if what == "travel time" else None
     column = table.find("demand") if what == "demand" else named and named[0]
     if column is None:
-        others = [
-            i for i, name in enumerate(table.header) if i not in ends and key(name) == "value"
-        ]
-        if not others:
-            names = "trips_per_hour" if what == "demand" else "seconds, minutes or hours"
-            raise ValueError(f"{table.at_header}: no {what} column; name it {names}")
-        column = others[0]
-    amounts = require_amounts(table.numbers(column), table.at, what, what != "demand")
+        column = table.find("value total" if what == "demand" else "value")
+    if column is None:
+        names = "trips_per_hour" if what == "demand" else "seconds, minutes or hours"
+        raise ValueError(
+            f"{table.at_header}: no {what} column among {', '.join(table.header[:30])}; name it "
+            f"{names}, or say which it is with columns={{{what.replace(' ', '_')!r}: ...}}"
+        )
+    amounts = _amounts(table.numbers(column), table.at, what)
     origins, destinations = (table.labels(end) for end in ends)
     first_row: dict[str, int] = {}
     for labels in (origins, destinations):
@@ -102,12 +107,26 @@ def _square(table: Table, what: str) -> ZoneMatrix:
         for i in np.flatnonzero(np.isnan(values) & (np.arange(n * n) % (n + 1) > 0))[:1]:
             warnings.warn(f"{table.at(i // n)}: an empty cell is read as no trips", stacklevel=2)
     given = np.where(np.isnan(values), 0, values)
-    require_amounts(
-        given, lambda i: f"{table.at(i // n)}, column {columns[i % n]}", what, what != "demand"
-    )
+    _amounts(given, lambda i: f"{table.at(i // n)}, column {columns[i % n]}", what)
     values = values.reshape(n, n)[[rows.index(zone) for zone in columns]]
     unit = stated_unit(table.header[0]) or stated_unit(table.path.stem)
     return ZoneMatrix(dict.fromkeys(columns, table.at_header), values, unit)
+
+
+def _amounts(values: np.ndarray, where: Callable[[int], str], what: str) -> np.ndarray:
+    if what == "demand":
+        return require_amounts(values, where, what)
+    require_amounts(np.where(np.isin(values, _NEGATIVE_MARKS), 0, values), where, what, True)
+    return values
+
+
+def no_path(times: np.ndarray) -> np.ndarray:
+    """(n, n) where a skim says that there is none: by 0 between two zones, a negative mark,
+    infinity, or a mark such as 9999 that stands above all real times."""
+    marked = np.isin(times.round(2), np.round(_MARKS, 2)) | (times >= _MARKS[-1])
+    longest = times[~marked & np.isfinite(times)].max(initial=0)
+    marked &= times > longest * np.where(times < 9999, 1.5, 1)
+    return marked | np.isinf(times) | (times < 0) | ((times == 0) & ~np.eye(len(times), dtype=bool))
 
 
 def omx_names(path: Path) -> list[str]:
@@ -121,7 +140,12 @@ def omx_matrix(path: Path, name: str, what: str) -> ZoneMatrix:
         if len(shape) != 2 or shape[0] != shape[1]:
             raise ValueError(f"{path}: matrix {name} has shape {shape}; it must be square")
         _check_size(path, shape[0])
-        values = np.array(file[name], float)
+        values, attributes = np.array(file[name]), file[name].attrs
+        absent = np.isnan(values)
+        if "NA" in attributes:  # in the matrix's own type, since float32 rounds it
+            with contextlib.suppress(ValueError, TypeError, OverflowError):
+                absent |= values == np.ravel(attributes["NA"]).astype(values.dtype)[0]
+        values = np.where(absent, 0 if what == "demand" else np.inf, values.astype(float))
         mappings = {m: _decoded(file.map_entries(m)) for m in file.list_mappings()}
     # A file may map zones to districts as well; only a mapping without repeats can name zones.
     usable = {labels for labels in mappings.values() if len(set(labels)) == len(labels) == shape[0]}
@@ -134,13 +158,8 @@ def omx_matrix(path: Path, name: str, what: str) -> ZoneMatrix:
     def where(i: int) -> str:
         return f"{path}, matrix {name}, from zone {zones[i // n]} to zone {zones[i % n]}"
 
-    require_amounts(values.ravel(), where, what, what != "demand")
+    _amounts(values.ravel(), where, what)
     return ZoneMatrix(dict.fromkeys(zones, f"{path}, matrix {name}"), values, stated_unit(name))
-
-
-def stated_unit(name: str) -> str | None:
-    found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
-    return found[1] if found else None
 
 
 @contextlib.contextmanager
@@ -150,7 +169,7 @@ def _open_omx(path: Path) -> Iterator[Any]:
     try:
         with openmatrix.open_file(str(path)) as file:
             yield file
-    except (OSError, RuntimeError, LookupError, AttributeError) as error:
+    except (OSError, RuntimeError, LookupError, AttributeError, TypeError) as error:
         raise ValueError(f"{path}: not an OMX file, or a damaged one: {error}") from None
 
 

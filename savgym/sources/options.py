@@ -1,17 +1,29 @@
 """What the user may say about their files."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from savgym.model import checks
 from savgym.model.files import PathLike
+from savgym.sources.city import Notes
+from savgym.sources.columns import NAMES
+from savgym.sources.units import METRES, METRES_PER_SECOND, size_of
 
 UNIT_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 
 
 class UnknownOption(ValueError, TypeError):
     """Some clients try keywords of their own, and drop one only on Python's words for it."""
+
+
+class Wanted(NamedTuple):
+    """What a reader has to know of the scenario that it is read for."""
+
+    by_hour: bool  # a profile over the hours of the day
+    step_seconds: float
+    zones: int | None
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,14 @@ class FileOptions:
     matrix: str | None = None
     time_matrix: str | None = None
     dropped_rows: PathLike | None = None
+    length_unit: str | None = None
+    speed_unit: str | None = None
+    centroids: bool | None = None
+    columns: Mapping[str, str] | None = None
+    hours: str | None = None
+    weekdays: bool | None = None
+    timezone: str | None = None
+    passenger_times: bool | None = None
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "FileOptions":
@@ -36,6 +56,17 @@ class FileOptions:
         options = cls(**given)
         if options.time_unit is not None:
             checks.choice("time_unit", options.time_unit, UNIT_SECONDS)
+        for name, sizes in (("length_unit", METRES), ("speed_unit", METRES_PER_SECOND)):
+            if (unit := getattr(options, name)) is not None and not size_of(unit, sizes):
+                raise checks.unknown(name, unit, (names.split()[0] for names in sizes))
+        for name in ("centroids", "weekdays", "passenger_times"):
+            if getattr(options, name) not in (None, True, False):
+                raise ValueError(f"{name} must be True or False, got {getattr(options, name)!r}")
+        columns = options.columns or {}
+        if not (isinstance(columns, Mapping) and all(isinstance(x, str) for x in columns.values())):
+            raise ValueError(f"columns must be like {{'origin': 'from_stop'}}, got {columns!r}")
+        for role in columns:
+            checks.choice("role in columns", role, NAMES)
         if options.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', got {options.decimal!r}")
         try:
@@ -50,17 +81,19 @@ class FileOptions:
             if getattr(self, field.name) not in (None, False) and field.name not in names:
                 raise ValueError(f"the option {field.name} does not apply to {source}")
 
-    def unit(self, where: object, stated: str | None, notes: list[str]) -> float:
+    def unit(self, where: object, stated: str | None, notes: Notes) -> float:
         """Seconds per unit of time in a file that may have `stated` its own."""
         if stated and self.time_unit not in (None, stated):
             raise ValueError(
                 f"{where}: the times are in {stated}, but time_unit is {self.time_unit}"
             )
         unit = stated or self.time_unit
+        if not unit:
+            notes.assumed = "the times were read as minutes; set time_unit if they are not"
         notes.append(f"times read as {unit or 'minutes (assumed; set time_unit if not)'}")
         return UNIT_SECONDS[unit or "minutes"]
 
 
 _OF_ANY_SOURCE = ["fleet_size", "load", "step_seconds", "arrivals", "profile", "patience"]
-_OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast"]
+_OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast", "zones"]
 OPTIONS = (*_OF_ANY_SOURCE, *(field.name for field in fields(FileOptions)))  # of `load_scenario`

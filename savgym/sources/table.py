@@ -4,46 +4,33 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from savgym.sources import columns
 from savgym.sources.options import FileOptions
-from savgym.sources.text import key, parse_numbers, read_text, zone_label
+from savgym.sources.text import TextFile, key, parse_numbers, zone_label
 
-_ENDS = "{0} {0}zone {0}zoneid {0}id {0}node {0}nodeid {0}taz"
-# The names that each column may have, as `key` spells them.
-COLUMNS = {
-    "origin": f"{_ENDS.format('origin')} {_ENDS.format('from')} {_ENDS.format('o')} orig source "
-    "tail anode initnode pulocationid pickuplocationid pickupzone startzone",
-    "destination": f"{_ENDS.format('destination')} {_ENDS.format('to')} {_ENDS.format('d')} dest "
-    "target head bnode termnode dolocationid dropofflocationid dropoffzone endzone",
-    "demand": "demand demandperhour trips tripsperhour tripsh perhour volume flow rate count",
-    "pickup time": "pickup pickuptime pickupdatetime tpeppickupdatetime lpeppickupdatetime "
-    "starttime pickuptimestamp",
-    "drop-off time": "dropoff dropofftime dropoffdatetime tpepdropoffdatetime lpepdropoffdatetime "
-    "endtime dropofftimestamp",
-    "node": "nodeid node",
-    "unit": "longlength speed",
-}
-_KNOWN = {name for names in COLUMNS.values() for name in names.split()}
 _TIME = re.compile(
     r"(?:travel|freeflow|drive|driving)?(?:time|duration|vdffftt1?|fftt)?(?:in)?"
     r"(?:(?P<seconds>s|secs?|seconds)|(?P<minutes>mins?|minutes)|(?P<hours>h|hrs?|hours))?"
 )
 
 
-def find_column(header: Sequence[str], role: str, where: object) -> int | None:
-    """The column with one of the names of `role`, or with the name `role` itself."""
-    names = COLUMNS.get(role, role).split()
-    return _only([i for i, name in enumerate(header) if key(name) in names], header, role, where)
+def stated_unit(name: str) -> str | None:
+    found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
+    return found[1] if found else None
 
 
 def _only(found: list[int], header: Sequence[str], role: str, where: object) -> int | None:
     if len(found) > 1:
         both = " and ".join(repr(header[i]) for i in found)
-        raise ValueError(f"{where}: columns {both} could each be the {role}; keep one")
+        raise ValueError(
+            f"{where}: columns {both} could each be the {role.replace('_', ' ')}; keep one"
+            + f", or choose with columns={{{role!r}: ...}}" * (role in columns.NAMES)
+        )
     return found[0] if found else None
 
 
@@ -52,17 +39,21 @@ class Table:
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         self.path, self._options = path, options
-        self._text = read_text(path, options.encoding)
+        self._file, self.given = TextFile(path, options.encoding), options.columns or {}
+        head, known_names = (
+            list(itertools.islice(self._file.blocks(), 2)),
+            columns.known_names(self.given),
+        )
         candidates = []
         for separator in ",;\t|":
             try:
-                rows = list(itertools.islice(self._rows(separator, self._text[:2_000_000]), 60))
+                rows = list(itertools.islice(self._rows(separator, head), 60))
             except ValueError:
                 continue
             widths = [_width(cells) for _, cells in rows]
             usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
             for (line, cells), width in zip(rows, widths, strict=True):
-                known = sum(key(cell) in _KNOWN for cell in cells)
+                known = sum(key(cell) in known_names for cell in cells)
                 # Under decimal commas the comma also splits rows, but not the header.
                 if width >= max(2, usual) or known >= 2:
                     alike = sum(at >= line and len(row) == len(cells) for at, row in rows)
@@ -77,24 +68,29 @@ class Table:
     def stream(self) -> Iterator[tuple[int, list[str]]]:
         """The line and the cells of each row below the header that is not empty."""
         return itertools.dropwhile(
-            lambda row: row[0] <= self.line, self._rows(self._separator, self._text)
+            lambda row: row[0] <= self.line, self._rows(self._separator, self._file.blocks())
         )
 
     @property
     def rows(self) -> list[tuple[int, list[str]]]:
         """The same, each as long as the header."""
         if self._cache is None:
-            size, self._cache = len(self.header), []
+            size, rows = len(self.header), []
             for line, cells in self.stream():
                 if len(cells) < size or _width(cells) > size:
                     raise ValueError(
                         f"{self.path}, line {line}: {len(cells)} cells, but the header on line "
                         f"{self.line} has {size}"
                     )
-                self._cache.append((line, cells[:size]))
-            if not self._cache:
+                rows.append((line, cells[:size]))
+            if not rows:
                 raise ValueError(f"{self.at_header}: there are no rows below the header")
+            self._cache = rows
         return self._cache
+
+    def keep(self, chosen: np.ndarray) -> None:
+        """Forget the other rows."""
+        self._cache = list(itertools.compress(self.rows, chosen))
 
     @property
     def at_header(self) -> str:
@@ -104,19 +100,33 @@ class Table:
         return f"{self.path}, line {self.rows[row][0]}"
 
     def find(self, role: str) -> int | None:
-        return find_column(self.header, role, self.at_header)
+        return _only(
+            columns.candidates(self.header, role, self.given), self.header, role, self.at_header
+        )
+
+    def has(self, role: str) -> bool:
+        return bool(columns.candidates(self.header, role, self.given))
 
     def require(self, role: str) -> int:
         if (column := self.find(role)) is None:
-            raise ValueError(f"{self.at_header}: no {role} column among {', '.join(self.header)}")
+            raise columns.missing(self.at_header, role, self.header)
         return column
+
+    @property
+    def has_time(self) -> bool:
+        timed = any(key(name) and _TIME.fullmatch(key(name)) for name in self.header)
+        return timed or self.has("travel_time")
 
     def time_column(self) -> tuple[int, str | None] | None:
         """The column of travel times, and the unit that its name states."""
         matches = {
             i: m for i, name in enumerate(self.header) if (m := _TIME.fullmatch(key(name))) and m[0]
         }
-        column = _only(list(matches), self.header, "travel time", self.at_header)
+        if (column := self.find("travel_time")) is not None:
+            return column, matches[column].lastgroup if column in matches else stated_unit(
+                self.header[column]
+            )
+        column = _only(list(matches), self.header, "travel_time", self.at_header)
         return None if column is None else (column, matches[column].lastgroup)
 
     def labels(self, column: int, may_be_empty: bool = False) -> list[str]:
@@ -126,17 +136,20 @@ class Table:
             raise ValueError(f"{self.at(labels.index(''))}: column {name!r} is empty")
         return labels
 
-    def numbers(self, *columns: int) -> np.ndarray:
+    def numbers(self, *chosen: int) -> np.ndarray:
         """Row after row; an empty cell is NaN."""
-        texts = [cells[column] for _, cells in self.rows for column in columns]
+        texts = [cells[column] for _, cells in self.rows for column in chosen]
         decimal, european = self._options.decimal, self._separator == ";"
-        return parse_numbers(texts, lambda i: self.at(i // len(columns)), decimal, european)
+        return parse_numbers(texts, lambda i: self.at(i // len(chosen)), decimal, european)
 
-    def _rows(self, separator: str, text: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    def _rows(self, separator: str, blocks: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+        lines = itertools.chain.from_iterable(map(io.StringIO, blocks))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
             for cells in reader:
-                if cells and (cells[0].strip() or _width(cells)) and not _is_remark(cells):
+                if (len(cells) > 1 and cells[1].strip()) or (
+                    _width(cells) and not _is_remark(cells)
+                ):
                     yield reader.line_num, cells
         except csv.Error as error:
             raise ValueError(f"{self.path}, line {reader.line_num}: {error}") from None

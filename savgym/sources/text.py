@@ -1,11 +1,17 @@
 """Text and numbers as people and spreadsheets save them."""
 
 import codecs
+import contextlib
+import gzip
+import io
+import itertools
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,32 +22,69 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_BLOCK = 2**20
 _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))")
+
+
+def suffix_of(path: Path) -> str:
+    """In lower case, and without a last ".gz"."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with "\\n" for every line end."""
-    data = path.read_bytes()
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if not (marked or encoding) and abs(even - odd) > len(data[:400]) // 4:
-        marked = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = data.decode(marked or encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
+    return "".join(TextFile(path, encoding).blocks())
+
+
+class TextFile:
+    """A file of text, perhaps compressed with gzip, that is never held whole."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path = path
+        with self._opened() as file:
+            head = file.read(400)
+        marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if not (marked or encoding) and abs(even - odd) > len(head) // 4:
+            marked = "utf-16-be" if even > odd else "utf-16-le"
+        self._encoding = marked or encoding or "utf-8"
+        if (line := self._first_bad_line()) is None:
+            return
         if marked or encoding:
-            raise ValueError(f"{path}, line {line}: not valid {marked or encoding}") from None
-        text = data.decode("cp1252", errors="replace")
-        if "\ufffd" in text or "\0" in text:
-            raise ValueError(
-                f"{path}, line {line}: not text in a known encoding; set encoding"
-            ) from None
+            raise ValueError(f"{path}, line {line}: not valid {marked or encoding}")
+        self._encoding = "cp1252"
+        if self._first_bad_line() or any("\0" in block for block in self.blocks()):
+            raise ValueError(f"{path}, line {line}: not text in a known encoding; set encoding")
         warnings.warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; set encoding if it is not",
             stacklevel=2,
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+    def blocks(self) -> Iterator[str]:
+        """Whole lines, a megabyte or so at a time."""
+        with self._opened() as file, io.TextIOWrapper(file, self._encoding) as text:
+            while block := text.read(_BLOCK) + text.readline():
+                yield block.replace("\ufeff", "").rstrip("\x1a\0")
+
+    def _first_bad_line(self) -> int | None:
+        decoder, line = codecs.getincrementaldecoder(self._encoding)(), 1
+        with self._opened() as file:
+            for data in itertools.chain(iter(lambda: file.read(_BLOCK), b""), [b""]):
+                try:
+                    decoder.decode(data, final=not data)
+                except UnicodeError as error:
+                    return line + data[: getattr(error, "start", 0)].count(b"\n")
+                line += data.count(b"\n")
+        return None
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[Any]:
+        with self.path.open("rb") as file:
+            packed, _ = file.read(2) == b"\x1f\x8b", file.seek(0)
+            try:
+                yield gzip.GzipFile(fileobj=file) if packed else file
+            except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+                raise ValueError(f"{self.path}: a damaged gzip file: {error}") from None
 
 
 def key(name: str) -> str:
@@ -53,6 +96,25 @@ def zone_label(cell: str) -> str:
     """Trimmed, and "7.0" as "7", which is how a spreadsheet or data frame may write it."""
     text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
     return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
+
+
+def spellings(labels: Iterable[str]) -> list[list[str]]:
+    """The groups of labels that differ only in case or as numbers, such as 4410.1 and 4410.10."""
+    groups: dict[str, list[str]] = {}
+    for label in labels:
+        number = re.fullmatch(r"0*([0-9]+)(?:[.,]([0-9]*?)0*)?", label)
+        plain = f"{number[1]}.{number[2] or ''}" if number else label.casefold()
+        groups.setdefault(plain, []).append(label)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def warn_of_spellings(where: object, labels: Iterable[str], noun: str) -> None:
+    for first, second, *_ in spellings(labels)[:1]:
+        warnings.warn(
+            f"{where}: {first!r} and {second!r} are read as two {noun}s; if they are one, spell "
+            "them alike",
+            stacklevel=2,
+        )
 
 
 def parse_numbers(

@@ -1,5 +1,6 @@
 """TNTP folders: a net file, a trips file and perhaps a node file."""
 
+import contextlib
 import re
 import warnings
 from pathlib import Path
@@ -8,10 +9,10 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.network import RoadNetwork
-from savgym.sources.city import City, numbered
+from savgym.sources.city import City, Notes, numbered
 from savgym.sources.folder import orientation
 from savgym.sources.options import FileOptions
-from savgym.sources.text import key, parse_numbers, read_text, require_amounts
+from savgym.sources.text import TextFile, key, parse_numbers, read_text, require_amounts, suffix_of
 
 
 class _File:
@@ -53,33 +54,68 @@ class _File:
 
 
 def read_tntp(place: Path, files: list[Path], options: FileOptions) -> City:
-    options.allow("TNTP files", "time_unit", "transpose", "encoding", "decimal")
-
-    def named(word: str) -> list[Path]:
-        return [path for path in files if re.search(rf"(^|[\W_]){word}$", path.stem.lower())]
-
-    for word in ("net", "trips"):
-        if len(named(word)) != 1:
-            raise ValueError(
-                f"{place}: need one file named *_{word}.tntp, found {len(named(word))}"
-            )
-    net, trips = _File(named("net")[0], options), _File(named("trips")[0], options)
+    options.allow(
+        "TNTP files", "time_unit", "transpose", "encoding", "decimal", "centroids", "matrix"
+    )
+    net, trips = (_File(_the(kind, place, files, options), options) for kind in ("net", "trips"))
     zones = net.count("NUMBER OF ZONES", checks.MAX_ZONES)
     if (stated := trips.count("NUMBER OF ZONES", checks.MAX_ZONES, zones)) != zones:
         raise ValueError(
             f"{trips.path}, line {trips.tags['numberofzones'][0]}: {stated} zones, but "
             f"{net.path.name}, line {net.tags['numberofzones'][0]} says {zones}"
         )
-    notes = [orientation(options)]
+    notes = Notes([orientation(options)])
     tails, heads, times = _links(net)
     size = max(zones, tails.max() + 1, heads.max() + 1)
     closed = np.arange(min(net.count("FIRST THRU NODE", checks.MAX_COUNT, 1) - 1, size))
-    points = next((_coordinates(_File(p, options), size) for p in named("nodes?")), None)
+    closed = closed if options.centroids is None else np.arange(zones * options.centroids)
+    notes.append(
+        f"no route passes through the first {len(closed):,} nodes"
+        if len(closed)
+        else "routes may pass through the zones' nodes"
+    )
+    points = next((_coordinates(p, options, size) for p in files if _named(p, "nodes?")), None)
     seconds = times * options.unit(net.path, None, notes)
     network = RoadNetwork(tails, heads, seconds, np.arange(zones), closed, points)
     demand = _demand(trips, zones)
     demand = demand.T if options.transpose else demand
     return City(numbered(zones), network.travel_seconds(), demand, network, notes=notes)
+
+
+def _named(path: Path, words: str) -> bool:
+    return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", path.stem.lower()))
+
+
+def is_tntp(path: Path) -> bool:
+    """By its suffix or, since the files were first published as .txt, by its metadata."""
+    return suffix_of(path) == ".tntp" or (
+        suffix_of(path) == ".txt" and "<NUMBER OF ZONES>" in _head(path)
+    )
+
+
+def _head(path: Path) -> str:
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        return next(TextFile(path).blocks(), "").upper()
+    return ""
+
+
+def _the(kind: str, place: Path, files: list[Path], options: FileOptions) -> Path:
+    """The "net" or the "trips" file: by how its name ends, or else by what it holds."""
+    if kind == "trips" and options.matrix:
+        names = {name: path for path in files for name in (path.name, path.stem)}
+        return names[checks.choice("matrix", options.matrix, names)]
+    found = [path for path in files if re.search(rf"(^|[\W_]){kind}$", path.stem.lower())]
+    if len(found) != 1:
+        mark = r"<NUMBER OF (LINKS|NODES)>" if kind == "net" else r"(?m)^\s*ORIGIN\s*[0-9]"
+        found = [p for p in files if not _named(p, "flows?") and re.search(mark, _head(p))]
+    if len(found) != 1:
+        several = "choose one with matrix" if kind == "trips" else "keep one"
+        raise ValueError(
+            f"{place}: need one file like *_{kind}.tntp, but "
+            f"{'these are ' + str(len(found)) if found else 'none of these is one'}: "
+            f"{', '.join(path.name for path in found or files)}" + f"; {several}" * bool(found)
+        )
+    return found[0]
 
 
 def _links(net: _File) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -145,13 +181,17 @@ def _demand(trips: _File, zones: int) -> np.ndarray:
     return demand
 
 
-def _coordinates(file: _File, size: int) -> np.ndarray | None:
-    """They serve only the map, so an incomplete file costs the map and nothing else."""
-    rows = [(line, text.replace(";", " ").split()) for line, text in file.lines]
-    rows = [(line, cells) for line, cells in rows if len(cells) >= 3 and cells[0].isdecimal()]
-    values = file.numbers([(line, cell) for line, cells in rows for cell in cells[1:3]], None)
-    known = dict(zip((int(cells[0]) - 1 for _, cells in rows), values.reshape(-1, 2), strict=True))
-    if len(known) < size or not all(node in known for node in range(size)):
-        warnings.warn(f"{file.path} lacks some nodes, so maps will not show roads", stacklevel=5)
+def _coordinates(path: Path, options: FileOptions, size: int) -> np.ndarray | None:
+    """They serve only the map, so a faulty file costs the map and nothing else."""
+    try:
+        file = _File(path, options)
+        rows = [(line, text.replace(";", " ").split()) for line, text in file.lines]
+        rows = [(line, cells) for line, cells in rows if len(cells) >= 3 and cells[0].isdecimal()]
+        values = file.numbers([(line, cell) for line, cells in rows for cell in cells[1:3]], None)
+        known = dict(zip((int(c[0]) - 1 for _, c in rows), values.reshape(-1, 2), strict=True))
+        if not (all(node in known for node in range(size)) and np.isfinite(values).all()):
+            raise ValueError(f"{path} lacks some nodes")
+    except ValueError as error:
+        warnings.warn(f"{error}, so maps will not show roads", stacklevel=5)
         return None
     return np.array([known[node] for node in range(size)])

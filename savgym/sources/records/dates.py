@@ -3,8 +3,9 @@
 import contextlib
 import datetime
 import re
+import zoneinfo
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,14 +21,52 @@ _EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
 
-def parse_times(column: Any, where: Callable[[int], str], day_first: bool | None) -> np.ndarray:
-    """Seconds since 1970 on the local clock of the first row; NaN where a cell is no time."""
+class Times(NamedTuple):
+    local: np.ndarray  # seconds since 1970 on the clock of the place; NaN where a cell is no time
+    offset: np.ndarray | None  # by which that clock is ahead of UTC, if the cells say
+
+
+def parse_times(column: Any, where: Callable[[int], str], day_first: bool | None) -> Times:
+    """`column` is a chunked array. Times recur, so each is read only once."""
     if pa.types.is_timestamp(column.type):
-        seconds = _floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
-        first = column.drop_null()[:1].to_pylist()
-        offset = first[0].utcoffset() if first else None
-        return seconds / 1e6 + (offset.total_seconds() if offset else 0)
-    texts = column.cast("string")
+        seconds = floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
+        naive = Times(seconds / 1e6, None)
+        return (
+            in_zone(naive._replace(offset=0 * seconds), column.type.tz) if column.type.tz else naive
+        )
+    texts, codes = distinct(column)
+    found = _parse_texts(texts, lambda i: where(int((codes == i).argmax())), day_first)
+    return Times(found.local[codes], None if found.offset is None else found.offset[codes])
+
+
+def distinct(column: Any) -> tuple[Any, np.ndarray]:
+    """A chunked array's different cells as text, and each cell's place among them."""
+    if not column.num_chunks:
+        return pa.array([], pa.string()), np.zeros(0, np.int32)
+    coded = pc.dictionary_encode(column, "encode")
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in coded.chunks])
+    return coded.chunks[-1].dictionary.cast("string").fill_null(""), codes
+
+
+def in_zone(times: Times, name: str) -> Times:
+    """The same moments on the clock of another time zone."""
+    assert times.offset is not None
+    try:
+        fixed = re.fullmatch(r"UTC|Z|[+-][0-9]{2}:?[0-9]{2}", name)
+        zone = None if fixed else zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"unknown timezone {name!r}; write it like Europe/Rome") from None
+    moments = times.local - times.offset
+    if zone is None:
+        return Times(moments + _offset_seconds(name), np.full(len(moments), _offset_seconds(name)))
+    # Clocks change on a quarter of an hour.
+    quarters, codes = np.unique(np.nan_to_num(moments).clip(0, 2**33) // 900, return_inverse=True)
+    ahead = (datetime.datetime.fromtimestamp(900 * each, zone).utcoffset() for each in quarters)
+    offset = np.array([each.total_seconds() if each else 0 for each in ahead])[codes]
+    return Times(moments + offset, offset)
+
+
+def _parse_texts(texts: Any, where: Callable[[int], str], day_first: bool | None) -> Times:
     parts = pc.extract_regex(texts, _STAMP)
     if parts.null_count == len(parts):
         return _serial_times(texts)
@@ -56,18 +95,18 @@ def parse_times(column: Any, where: Callable[[int], str], day_first: bool | None
     known = np.flatnonzero(np.isfinite(seconds))
     for i in known[stated[known] != stated[known[:1]]][:1] if known.size else ():
         raise ValueError(f"{where(i)}: some times state a time zone and others do not")
-    return seconds - offsets + (offsets[known[0]] if known.size else 0)
+    return Times(seconds, offsets if stated[known[:1]].any() else None)
 
 
-def _floats(column: Any) -> np.ndarray:
-    return np.asarray(column.cast("float64", safe=False).to_numpy(zero_copy_only=False))
+def floats(column: Any) -> np.ndarray:
+    return np.asarray(column.cast("float64", safe=False))
 
 
-def _serial_times(texts: Any) -> np.ndarray:
-    """Unix seconds or milliseconds, or a spreadsheet's days, told apart by their size."""
+def _serial_times(texts: Any) -> Times:
+    """Unix seconds or finer, or a spreadsheet's days, told apart by their size."""
     texts = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
     numeric = pc.match_substring_regex(texts, r"^[0-9]+(\.[0-9]*)?(e\+?[0-9]+)?$")
-    values = _floats(pc.if_else(numeric, texts, None))
+    values = floats(pc.if_else(numeric, texts, None))
     known = values[np.isfinite(values)]
     # Seconds into a day can be of a spreadsheet's size too, but they are whole or spread wider.
     if (
@@ -77,11 +116,10 @@ def _serial_times(texts: Any) -> np.ndarray:
         and np.ptp(known) < 800
         and (known % 1).any()
     ):
-        return np.round((values - _SPREADSHEET_EPOCH_DAYS) * 86400)
+        return Times(np.round((values - _SPREADSHEET_EPOCH_DAYS) * 86400), None)
     usual = np.median(known) if known.size else 0
-    return (
-        values if 3e8 < usual < 5e9 else values / 1000 if 3e11 < usual < 5e12 else values * np.nan
-    )
+    each = next((unit for unit in (1, 1e3, 1e6, 1e9) if 3e8 < usual / unit < 5e9), np.nan)
+    return Times(values / each, np.zeros(len(values)))
 
 
 def _day_comes_first(dates: list[str], where: Callable[[int], str]) -> bool:

@@ -1,239 +1,173 @@
-"""Trip records in CSV or Parquet, as rates and travel times or as an exact replay."""
+"""From files of trip records to a city."""
 
-import csv
 import datetime
-import io
 import math
-import operator
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from savgym.model import checks
 from savgym.model.demand import Profile, Replay
-from savgym.model.files import write_atomically
-from savgym.sources.city import City
-from savgym.sources.dates import parse_times
-from savgym.sources.options import FileOptions
-from savgym.sources.table import Table, find_column
-from savgym.sources.text import key, zone_label
+from savgym.sources.city import City, Notes
+from savgym.sources.options import FileOptions, Wanted
+from savgym.sources.records import zones
+from savgym.sources.records.coverage import SLOT, Coverage, coverage_of, span_of, strays
+from savgym.sources.records.files import NotRecords, read_columns
+from savgym.sources.records.rows import Account, Rows, read_rows
 
-ROLES = ("pickup time", "drop-off time", "origin", "destination")
-_LONGEST_HOURS = 6
-_TLC_UNKNOWN_ZONES = ("264", "265")
-
-
-class _Records:
-    """The four columns, and for each row its line and why it was dropped, if it was."""
-
-    def __init__(self, path: Path, source: Table | None) -> None:
-        self.path, self.noun = path, "line" if source else "row"
-        self.reasons: dict[str, np.ndarray] = {}
-        self.columns: list[Any] = []
-        ragged = self._from_table(source) if source else self._from_parquet()
-        self.kept = np.ones(len(self.lines), bool)
-        self.drop(np.isin(self.lines, ragged), "more or fewer cells than the header")
-
-    def drop(self, rows: np.ndarray, reason: str) -> None:
-        if (rows & self.kept).any():
-            self.reasons[reason] = self.lines[rows & self.kept]
-            self.kept &= ~rows
-
-    def account(self) -> str:
-        parts = [
-            f"{len(lines):,} with {reason} ({self.noun} {', '.join(map(str, lines[:10]))}"
-            + (", ...)" if len(lines) > 10 else ")")
-            for reason, lines in self.reasons.items()
-        ]
-        return (
-            f"{self.path}: dropped {(~self.kept).sum():,} of {len(self.kept):,} rows: "
-            + "; ".join(parts)
-        )
-
-    def _chosen(self, header: list[str], where: object) -> list[int]:
-        found = [find_column(header, role, where) for role in ROLES]
-        if None in found:
-            raise ValueError(
-                f"{where}: no {ROLES[found.index(None)]} column among {', '.join(header)}"
-            )
-        chosen = [column for column in found if column is not None]
-        self.is_tlc = key(header[chosen[2]]) == "pulocationid"
-        return chosen
-
-    def _from_table(self, table: Table) -> list[int]:
-        pick, size = (
-            operator.itemgetter(*self._chosen(table.header, table.at_header)),
-            len(table.header),
-        )
-        lines, cells, ragged = [], list[str](), []
-        for line, row in table.stream():
-            if len(row) != size and (len(row) < size or any(map(str.strip, row[size:]))):
-                ragged.append(line)
-                row = [""] * size
-            lines.append(line)
-            cells.extend(pick(row))
-        self.lines = np.array(lines, np.int64)
-        self.columns = [pa.array(cells[i::4], pa.string()) for i in range(4)]
-        return ragged
-
-    def _from_parquet(self) -> list[int]:
-        from pyarrow import parquet
-
-        try:
-            with parquet.ParquetFile(self.path) as file:
-                header = file.schema_arrow.names
-                names = [header[i] for i in self._chosen(header, self.path)]
-                table = file.read(names)
-        except pa.ArrowException as error:
-            raise ValueError(
-                f"{self.path}: not a Parquet file, or a damaged one: {error}"
-            ) from None
-        self.lines = np.arange(1, len(table) + 1)
-        self.columns = [table[name].combine_chunks() for name in names]
-        return []
+_OPTIONS = ("encoding", "decimal", "day_first", "replay", "dropped_rows", "columns", "time_unit")
+_OPTIONS_OF_TIME = ("hours", "weekdays", "timezone")
+_ROUNDINGS = (3600, 1800, 900, 600, 300)  # seconds, to which a publisher may have rounded the times
 
 
 def read_trips(
-    path: Path, table: Table | None, options: FileOptions, by_hour: bool, step_seconds: float
+    place: Path, files: list[Path], options: FileOptions, wanted: Wanted, among: Sequence[Path] = ()
 ) -> City:
-    """`table` is None for Parquet. `by_hour` asks for a profile over the hours of the day."""
-    options.allow("trip records", "encoding", "day_first", "replay", "dropped_rows")
-    records = _Records(path, table)
-    pickup, duration = _times(records, options)
-    labels, origins, destinations = _zones(records)
-    _report(records, options)
-    pickup, duration = pickup[records.kept], duration[records.kept]
-    used, ends = np.unique([origins[records.kept], destinations[records.kept]], return_inverse=True)
-    (origins, destinations), n = ends.reshape(2, -1), len(used)
-    checks.zone_count(n)
-    pairs = origins * n + destinations
+    """`among` are all the files of data in the folder, if `place` is one."""
+    options.allow("trip records", *_OPTIONS, *_OPTIONS_OF_TIME)
+    account, notes, known = Account(place), Notes(), dict[str, int]()
+    rows, used = _all_rows(place, files, known, account, options, wanted, notes)
+    if passed := [file.name for file in among if file not in used]:
+        notes.append(f"passed over {', '.join(passed)}")
+    if account.kept.any():
+        first, last = strays(rows.time[account.kept])
+        account.drop((rows.time < first) | (rows.time > last), "a time far from all the others")
+    if rows.ends.shape[1]:
+        labels, ends = zones.own_zones(place, list(known), rows.ends)
+    else:
+        labels, ends = zones.clustered_zones(rows.points, wanted.zones or 1, account)
+        notes.append(f"coordinates clustered into {len(labels):,} zones")
+    zones.drop_islands(ends, len(labels), account)
+    account.report(options)
 
-    start, span = _span(pickup)
-    if options.replay:
-        span = math.ceil(span / step_seconds - 1e-9) * step_seconds
-    demand = np.bincount(pairs, minlength=n * n).reshape(n, n) * (3600 / span)
-    seconds, seen = _median_seconds(pairs, duration, n), demand > 0
-    began = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=start)
-    notes = [
-        f"{len(pairs):,} trips over {span / 3600:,.4g} hours from {began:%Y-%m-%d %H:%M}",
-        f"travel times are medians; the {(~seen).sum() - (~seen).trace():,} pairs without a trip "
-        "take the reverse trip's, or go through other zones",
-    ]
-    city = City(tuple(labels[i] for i in used), seconds, demand, notes=notes)
-    if options.replay:
-        city.replay = Replay(pickup - start, origins, destinations, span)
-    if by_hour:
-        hours = np.arange(start // 3600, -(-(start + span) // 3600))
-        covered = np.diff(np.clip(np.r_[hours, hours[-1] + 1] * 3600, start, start + span)) / 3600
-        first, periods = (0, 24) if len(hours) >= 24 else (hours[0], len(hours))
-        checks.cells("the profile", periods * n * n, "merge zones")
-        period = ((pickup // 3600 - first) % periods).astype(int)
-        counts = np.bincount(period * n * n + pairs, minlength=periods * n * n).reshape(-1, n, n)
-        rates = (
-            counts / np.bincount(((hours - first) % periods).astype(int), covered)[:, None, None]
+    kept = account.kept
+    rows = Rows._make(column[kept] for column in rows._replace(ends=ends))
+    coverage = coverage_of(place, rows.time, options)
+    city = _city(place, rows, labels, coverage, options, wanted, notes)
+    city.notes[:] = dict.fromkeys(notes)  # each file has said the same
+    return city
+
+
+def _all_rows(
+    place: Path,
+    files: list[Path],
+    labels: dict[str, int],
+    account: Account,
+    options: FileOptions,
+    wanted: Wanted,
+    notes: Notes,
+) -> tuple[Rows, list[Path]]:
+    parts, faults = dict[Path, Rows](), []
+    for path in files:
+        try:
+            found = read_columns(path, options, wanted.zones is not None)
+        except NotRecords as fault:
+            faults.append(str(fault))
+            continue
+        rows = read_rows(path, found, labels, account, options, notes)
+        for other, theirs in parts.items():
+            if np.array_equal(rows.time, theirs.time, equal_nan=True):
+                account.drop(np.ones(len(rows.time), bool), f"the same times as {other.name}")
+            if rows.ends.shape[1] != theirs.ends.shape[1]:
+                raise ValueError(f"{place}: of {path.name} and {other.name}, only one has zones")
+        parts[path] = rows
+    if not parts:
+        raise ValueError(faults[0])
+    for message in faults:
+        warnings.warn(f"passed over {message}", stacklevel=6)
+    if len(parts) > 1:
+        notes.append(f"trips from {len(parts):,} files")
+    listed = list(parts.values())
+    if len({rows.points.shape[1] for rows in listed}) > 1:
+        listed = [rows._replace(points=rows.points[:, :0]) for rows in listed]
+    columns = (
+        np.concatenate(each) if len(each) > 1 else each[0] for each in zip(*listed, strict=True)
+    )
+    return Rows._make(columns), list(parts)
+
+
+def _city(
+    place: Path,
+    rows: Rows,
+    labels: list[str],
+    coverage: Coverage,
+    options: FileOptions,
+    wanted: Wanted,
+    notes: Notes,
+) -> City:
+    # A replay keeps the gaps as they were, and leaves out only what the user did.
+    counted, slots = (
+        coverage.asked if options.replay else coverage.covered,
+        coverage.slots_of(rows.time),
+    )
+    if not (inside := counted[slots]).all():
+        rows, slots = Rows._make(column[inside] for column in rows), slots[inside]
+    is_used = np.bincount(rows.ends.ravel(), minlength=len(labels)) > 0
+    ends, n = (is_used.cumsum(dtype=np.int32) - 1)[rows.ends], int(is_used.sum())
+    if n > checks.MAX_ZONES:
+        remedy = "set zones to cluster their coordinates" if rows.points.size else "merge some"
+        raise ValueError(
+            f"{place}: {n:,} zones are over the limit of {checks.MAX_ZONES:,}; {remedy}"
         )
+    pairs, span, replay = ends[:, 0] * n + ends[:, 1], float(coverage.span[counted].sum()), None
+    if options.replay:
+        replay = _replay(rows, ends, coverage, wanted.step_seconds, notes)
+        span = replay.span_seconds
+    demand = np.bincount(pairs, minlength=n * n).reshape(n, n) * (3600 / span)
+    began = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=float(rows.time.min()))
+    unseen = (demand == 0) & ~np.eye(n, dtype=bool)
+    notes.append(f"{len(pairs):,} trips over {span / 3600:,.4g} hours from {began:%Y-%m-%d %H:%M}")
+    notes.append(
+        f"travel times are medians; the {unseen.sum():,} pairs without a trip take the reverse "
+        "trip's, or go through other zones"
+    )
+    names = tuple(label for label, used in zip(labels, is_used, strict=True) if used)
+    city = City(names, _median_seconds(pairs, rows.seconds, n), demand, replay=replay, notes=notes)
+    city.coordinates = zones.mean_points(rows.points, ends, n)
+    if wanted.by_hour:
+        rates = _by_hour(pairs, slots, n, coverage, bool(options.hours))
         city.profile, city.demand_per_hour = Profile(rates), rates.mean(axis=0)
     return city
 
 
-def _times(records: _Records, options: FileOptions) -> tuple[np.ndarray, np.ndarray]:
-    size = len(records.lines)
-
-    def where(i: int) -> str:
-        return f"{records.path}, {records.noun} {records.lines[i % size]}"
-
-    pickups, dropoffs = records.columns[:2]
-    # As one column, so that both are read with the same order of day and month.
-    both = pa.concat_arrays([pickups, dropoffs.cast(pickups.type, safe=False)])
-    pickup, dropoff = parse_times(both, where, options.day_first).reshape(2, size)
-    records.drop(~np.isfinite(pickup), "a missing or unreadable pickup time")
-    records.drop(~np.isfinite(dropoff), "a missing or unreadable drop-off time")
-    records.drop(dropoff <= pickup, "a drop-off time not after the pickup")
-    records.drop(dropoff - pickup > _LONGEST_HOURS * 3600, f"a trip of over {_LONGEST_HOURS} hours")
-    # A few rows from a wrongly set clock would stretch the span and dilute every rate.
-    times = np.sort(pickup[records.kept])
-    spells = np.split(times, np.flatnonzero(np.diff(times) > 7 * 86400) + 1)
-    real = [spell for spell in spells if len(spell) > 0.05 * max(map(len, spells))]
-    if real:
-        stray = (pickup < real[0][0]) | (pickup > real[-1][-1])
-        records.drop(stray, "a date over a week away from the rest")
-        if (gap := np.diff(np.sort(pickup[records.kept])).max(initial=0)) > 2 * 86400:
-            warnings.warn(
-                f"{records.path}: {gap / 86400:.0f} days without a trip count toward the rates",
-                stacklevel=6,
-            )
-    return pickup, dropoff - pickup
+def _by_hour(
+    pairs: np.ndarray, slots: np.ndarray, n: int, coverage: Coverage, windowed: bool
+) -> np.ndarray:
+    """(hours, n, n) trips per hour. Records of a day or more give the whole day, from midnight."""
+    clock, asked = coverage.hours_of_day, coverage.asked
+    hours = list(dict.fromkeys(clock[asked].tolist()))
+    if len(hours) == 24 and not windowed:
+        hours = list(range(24))
+    elif windowed:  # from the window's own start, also where that is before midnight
+        start = min(hour for hour in hours if (hour - 1) % 24 not in hours or len(hours) == 24)
+        hours.sort(key=lambda hour: (hour - start) % 24)
+    checks.cells("the profile", len(hours) * n * n, "set zones to fewer")
+    period = np.zeros(24, np.int64)
+    period[hours] = np.arange(len(hours))
+    counts = np.bincount(period[clock[slots]] * n * n + pairs, minlength=len(hours) * n * n)
+    seconds = np.bincount(period[clock], coverage.span * coverage.covered, len(hours))
+    return counts.reshape(-1, n, n) * 3600 / np.maximum(seconds, 1)[:, None, None]
 
 
-def _zones(records: _Records) -> tuple[list[str], np.ndarray, np.ndarray]:
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    coded = pa.concat_arrays(
-        [c.cast("string").fill_null("") for c in records.columns[2:]]
-    ).dictionary_encode()
-    cleaned = [zone_label(text) for text in coded.dictionary.to_pylist()]
-    labels = sorted(
-        set(cleaned), key=lambda text: (not text.isdecimal(), text.isdecimal() and int(text), text)
-    )
-    position = {label: i for i, label in enumerate(labels)}
-    ends = np.array([position[label] for label in cleaned], int)[coded.indices.to_numpy()].reshape(
-        2, -1
-    )
-
-    def touching(wanted: list[bool]) -> np.ndarray:
-        return np.array(wanted, bool)[ends].any(axis=0)
-
-    missing = ("", "nan", "null", "none", "na", "n/a", "#n/a")
-    records.drop(touching([label.casefold() in missing for label in labels]), "a missing zone")
-    if records.is_tlc:
-        unknown = touching([label in _TLC_UNKNOWN_ZONES for label in labels])
-        records.drop(unknown, "TLC's zone for unknown or outside the city")
-    if records.kept.any():
-        r, s = ends[:, records.kept]
-        _, part = connected_components(
-            coo_matrix((np.ones(len(r)), (r, s)), (len(labels),) * 2), directed=False
-        )
-        apart = part[ends[0]] != np.bincount(part[r]).argmax()
-        records.drop(apart, "zones that no trip links to the rest of the city")
-    return labels, ends[0], ends[1]
-
-
-def _report(records: _Records, options: FileOptions) -> None:
-    if options.dropped_rows is not None:
-        if Path(options.dropped_rows).resolve() == records.path.resolve():
-            raise ValueError("dropped_rows names the trip records themselves; name a new file")
-        text = io.StringIO()
-        rows = sorted((int(line), why) for why, lines in records.reasons.items() for line in lines)
-        csv.writer(text).writerows([(records.noun, "reason"), *rows])
-        write_atomically(options.dropped_rows, text.getvalue())
-    if not records.kept.any():
-        raise ValueError(
-            f"{records.account()}; no trips are left"
-            if records.reasons
-            else f"{records.path}: there are no trips"
-        )
-    if records.reasons:
-        listed = (
-            f"All are in {options.dropped_rows}."
-            if options.dropped_rows
-            else "Set dropped_rows to a file to list them all."
-        )
-        warnings.warn(f"{records.account()}. {listed}", stacklevel=6)
-
-
-def _span(pickup: np.ndarray) -> tuple[float, float]:
-    """The start and length of the time covered: whole days or hours, if the records allow that."""
-    first, last = float(pickup.min()), float(pickup.max())
-    slack = max(0.02, 10 / len(pickup)) * (last - first)
-    for unit in (86400, 3600, 900, 60):
-        start, end = first // unit * unit, (last // unit + 1) * unit
-        if (end - start) - (last - first) <= min(slack, last - first):
-            break
-    return start, end - start
+def _replay(rows: Rows, ends: np.ndarray, coverage: Coverage, step: float, notes: Notes) -> Replay:
+    if (coverage.asked == (coverage.span > 0)).all():
+        time = rows.time - rows.offset + rows.offset[0]  # as it passed, whatever the clocks did
+        start, span = span_of(time)
+        time = time - start
+    else:  # the windows, end to end
+        lengths, slots = coverage.span * coverage.asked, coverage.slots_of(rows.time)
+        into = np.minimum((rows.time - coverage.start) % SLOT, lengths[slots] - 1e-3)
+        time, span = (lengths.cumsum() - lengths)[slots] + into, lengths.sum()
+    moments, codes, counts = np.unique(time, return_inverse=True, return_counts=True)
+    rounding = next((each for each in _ROUNDINGS if not (rows.time % each).any()), 0)
+    if rounding > step and len(time) > 2 * len(moments):
+        notes.append(f"times rounded to {rounding // 60} minutes are spread evenly over those")
+        order = np.argsort(codes, kind="stable").argsort() - (counts.cumsum() - counts)[codes]
+        time = time + rounding * order / counts[codes]
+        span = max(span, moments[-1] + rounding)
+    return Replay(time, ends[:, 0], ends[:, 1], math.ceil(span / step - 1e-9) * step)
 
 
 def _median_seconds(pairs: np.ndarray, duration: np.ndarray, n: int) -> np.ndarray:

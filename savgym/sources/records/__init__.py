@@ -1,0 +1,1 @@
+"""Trip records in CSV or Parquet files, as rates and travel times or as an exact replay."""

@@ -1,0 +1,132 @@
+"""The time that trip records really cover, in quarters of an hour on the local clock."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from savgym.sources.options import FileOptions
+
+SLOT, DAY = 900, 86400
+_SLOTS = DAY // SLOT
+# A stray lies beyond a gap of a quarter of the records' extent, within these seconds, and of this
+# many mean gaps. With it are at most these rows, or this share of them; after a week, the last.
+_GAP, _MEAN_GAPS, _FEW, _FEW_SHARE, _WEEK_SHARE = (1800, 6 * 3600), 20, 2, 0.005, 0.05
+# A stretch is not covered if it has under this share of the trips expected there, at least so many.
+_EMPTY, _EXPECTED = 0.002, 20
+_LEAST_GAP_SLOTS, _DENSE = 8, 10  # of a daily gap; trips in a slot, from which its edges are exact
+
+
+class Coverage(NamedTuple):
+    """Slot 0 starts at `start`. The records' span may begin or end inside a slot."""
+
+    start: float
+    span: np.ndarray  # seconds of each slot inside the span
+    asked: np.ndarray  # whether it is in the user's window
+    covered: np.ndarray  # whether it is that, and in no gap
+
+    def slots_of(self, time: np.ndarray) -> np.ndarray:
+        return ((time - self.start) // SLOT).astype(np.int64)
+
+    @property
+    def hours_of_day(self) -> np.ndarray:
+        return ((self.start + SLOT * np.arange(len(self.span))) % DAY // 3600).astype(int)
+
+
+def strays(time: np.ndarray) -> tuple[float, float]:
+    """The first and last time that is no stray. A few rows from a wrong clock dilute every rate."""
+    times = np.sort(time)
+    low, high = np.quantile(times, [0.05, 0.95])
+    least = max(np.clip((high - low) / 4, *_GAP), _MEAN_GAPS * (high - low) / len(times))
+    for gap, few in ((7 * DAY, None), (least, max(_FEW, _FEW_SHARE * len(times)))):
+        spells = np.split(times, np.flatnonzero(np.diff(times) > gap) + 1)
+        most = min(_WEEK_SHARE * max(map(len, spells)), few or np.inf)
+        real = [i for i, spell in enumerate(spells) if len(spell) > most]
+        times = np.concatenate(spells[real[0] : real[-1] + 1])
+    return times[0], times[-1]
+
+
+def span_of(time: np.ndarray) -> tuple[float, float]:
+    """The start and length of the records: whole days or hours, if they nearly fill them."""
+    first, last = float(time.min()), float(time.max())
+    slack = max(0.02, 10 / len(time)) * (last - first)
+    for unit in (DAY, 3600, SLOT, 60):
+        start, end = first // unit * unit, (last // unit + 1) * unit
+        if (end - start) - (last - first) <= min(slack, last - first):
+            break
+    return start, end - start
+
+
+def coverage_of(place: Path, time: np.ndarray, options: FileOptions) -> Coverage:
+    first, length = span_of(time)
+    start, days = first // DAY * DAY, int(-(-(first + length) // DAY) - first // DAY)
+    edges = np.clip(start + SLOT * np.arange(days * _SLOTS + 1), first, first + length)
+    span = np.diff(edges).reshape(days, _SLOTS)
+    asked = (span > 0) & _window(options.hours)
+    if options.weekdays:
+        asked &= ((start // DAY + np.arange(days) + 3) % 7 < 5)[:, None]  # 1970 began on a Thursday
+    trips = np.bincount(((time - start) // SLOT).astype(int), minlength=span.size).reshape(
+        span.shape
+    )
+    if not trips[asked].any():
+        raise ValueError(f"{place}: no trip starts in the window that hours and weekdays leave")
+    covered = asked & ~_daily_gaps(place, trips * asked, span * asked)
+    covered &= ~_empty_days(place, trips * covered, span * covered)[:, None]
+    return Coverage(start, span.ravel(), asked.ravel(), covered.ravel())
+
+
+def _window(hours: str | None) -> np.ndarray:
+    """(slots,) for "7-10", "22-2" or "7:30-9,16-19"."""
+    inside = np.full(_SLOTS, hours is None)
+    clock = r"\s*([01]?[0-9]|2[0-4])(?::(00|15|30|45))?\s*"
+    for part in [] if hours is None else str(hours).split(","):
+        found = re.fullmatch(f"{clock}[-\u2013]{clock}", part)
+        a, b = (
+            (4 * int(found[i]) + int(found[i + 1] or 0) // 15 for i in (1, 3)) if found else (0, 0)
+        )
+        if a == b or max(a, b) > _SLOTS:
+            raise ValueError(f"hours must be like '7-10', '22-2' or '7:30-9,16-19', got {hours!r}")
+        inside[np.arange(a, b if b > a else b + _SLOTS) % _SLOTS] = True
+    return inside
+
+
+def _daily_gaps(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """(slots,) the times of day that the records leave out."""
+    counts, expected = trips.sum(axis=0), span.sum(axis=0) * (trips.sum() / span.sum())
+    empty = counts <= _EMPTY * expected
+    if np.median(counts[~empty]) < _DENSE:  # by whole hours, as a slot may be empty by chance
+        empty = empty.reshape(24, -1).all(axis=1).repeat(3600 // SLOT)
+    order = np.roll(np.arange(_SLOTS), -int(empty.argmin()))  # a gap may run past midnight
+    runs = np.split(order, np.flatnonzero(np.diff(empty[order])) + 1)
+    gaps, named = np.zeros(_SLOTS, bool), []
+    for run in (run[expected[run] > 0] for run in runs if empty[run[0]]):
+        if len(run) >= _LEAST_GAP_SLOTS and _no_chance(expected, run):
+            gaps[run] = True
+            named.append(" to ".join(f"{k // 4:02}:{k % 4 * 15:02}" for k in (run[0], run[-1] + 1)))
+    if named:
+        warnings.warn(
+            f"{place}: hardly a trip starts from {' or '.join(named)}, so rates are over the other "
+            "hours of the day; choose a window with hours",
+            stacklevel=7,
+        )
+    return gaps
+
+
+def _no_chance(expected: np.ndarray, run: np.ndarray) -> bool:
+    """Whether a run without trips would have had many, at the rate of the time outside it."""
+    inside, total = expected[run].sum(), expected.sum()
+    return bool(inside * total >= _EXPECTED * (total - inside))
+
+
+def _empty_days(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
+    counts, expected = trips.sum(axis=1), span.sum(axis=1) * (trips.sum() / span.sum())
+    empty = counts <= _EMPTY * expected
+    for run in np.split(np.arange(len(empty)), np.flatnonzero(np.diff(empty)) + 1):
+        empty[run] &= _no_chance(expected, run)
+    if days := int((empty & (expected > 0)).sum()):
+        warnings.warn(
+            f"{place}: {days:,} days have hardly a trip, so rates are over the others", stacklevel=7
+        )
+    return np.asarray(empty)

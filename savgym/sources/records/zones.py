@@ -1,0 +1,88 @@
+"""The zones of trip records: their own, or clusters of their coordinates."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from savgym.sources.city import numbered
+from savgym.sources.merging import cluster_points
+from savgym.sources.records.rows import Account
+from savgym.sources.text import spellings
+from savgym.sources.units import in_metres
+
+_CELL_DEGREES = (
+    0.001  # points are clustered by cells of about 100 m, so their number does not matter
+)
+# A point is astray at this many times the distance within which 19 in 20 lie, and these metres.
+_FAR, _LEAST_FAR = 5, 10_000
+_SAMPLE = 200_000
+
+
+def own_zones(place: Path, labels: list[str], ends: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The labels in order, with those that are spelled differently made one, and the new `ends`."""
+    uses = dict(zip(labels, np.bincount(ends.ravel(), minlength=len(labels)), strict=True))
+    groups = [group for group in spellings(labels) if group[0].casefold() != "nan"]
+    usual = {label: max(group, key=uses.__getitem__) for group in groups for label in group}
+    if groups:
+        listed = "; ".join(" and ".join(map(repr, group)) for group in groups[:5])
+        warnings.warn(
+            f"{place}: zones that differ only in spelling are read as one: {listed}", stacklevel=6
+        )
+    names = [usual.get(label, label) for label in labels]
+    ordered = sorted(set(names), key=lambda x: (not x.isdecimal(), x.isdecimal() and int(x), x))
+    position = {label: i for i, label in enumerate(ordered)}
+    return ordered, np.array([position[name] for name in names], np.int32)[ends]
+
+
+def on_earth(points: np.ndarray) -> np.ndarray:
+    """(rows,) whether both ends are places. Records write 0 for none."""
+    return np.asarray(((np.abs(points) <= (180, 90, 180, 90)) & (points != 0)).all(axis=1))
+
+
+def clustered_zones(
+    points: np.ndarray, count: int, account: Account
+) -> tuple[list[str], np.ndarray]:
+    account.drop(~on_earth(points), "missing or impossible coordinates")
+    ends = np.zeros((len(points), 2), np.int32)
+    if not account.kept.any():
+        return ["1"], ends
+    steps = np.floor(points[account.kept].reshape(-1, 2) / np.float32(_CELL_DEGREES)).astype(
+        np.int32
+    )
+    keys = (steps[:, 0].astype(np.int64) << 32) + steps[:, 1] + 2**31
+    cells, weights = np.unique(keys, return_counts=True)
+    metres = in_metres(np.column_stack([cells >> 32, (cells & 2**32 - 1) - 2**31]) * _CELL_DEGREES)
+    codes = np.searchsorted(cells, keys).astype(np.int32)
+    sample = metres[codes[:: len(codes) // _SAMPLE + 1]]
+    centre = np.median(sample, axis=0)
+    reach = max(_FAR * np.quantile(np.hypot(*(sample - centre).T), 0.95), _LEAST_FAR)
+    near, zones = np.hypot(*(metres - centre).T) <= reach, np.full(len(cells), -1, np.int32)
+    zones[near] = cluster_points(metres[near], weights[near], count)
+    ends[account.kept] = zones[codes].reshape(-1, 2)
+    account.drop(ends.min(axis=1) < 0, "coordinates far from the rest")
+    return list(numbered(int(zones.max()) + 1)), ends
+
+
+def drop_islands(ends: np.ndarray, zones: int, account: Account) -> None:
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    if account.kept.any():
+        r, s = ends[account.kept].T
+        _, part = connected_components(
+            coo_matrix((np.ones(len(r), bool), (r, s)), (zones, zones)), False
+        )
+        apart = part[ends[:, 0]] != np.bincount(part[r]).argmax()
+        account.drop(apart, "zones that no trip links to the rest of the city")
+
+
+def mean_points(points: np.ndarray, ends: np.ndarray, zones: int) -> np.ndarray | None:
+    """(zones, 2), or None unless the trips place every zone."""
+    if not points.shape[1]:
+        return None
+    good = on_earth(points)
+    codes, places = ends[good].ravel(), points[good].reshape(-1, 2)
+    counts = np.bincount(codes, minlength=zones)
+    sums = np.column_stack([np.bincount(codes, axis, zones) for axis in places.T])
+    return sums / counts[:, None] if counts.all() else None
