@@ -71,7 +71,7 @@ class SB3VecEnv(VecEnv):
         finals = self._by_env(info["final_info"]) if dones.any() else []
         self._returns += rewards
         self._lengths += 1
-        for i in np.flatnonzero(dones):
+        for i in np.flatnonzero(dones).tolist():
             infos[i].pop("episode", None)  # a wrapper's, which in this mode may miss a step
             self.reset_infos[i] = infos[i]
             infos[i] = finals[i] | {

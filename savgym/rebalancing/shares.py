@@ -26,9 +26,9 @@ class ShareDecoder:
         self._usual[:, 1] = np.minimum(
             told.demand_per_step.sum(axis=1) * self._soon, self._usual[:, 2]
         )
-        self._per_noise = np.float32(1 + flows * self._soon / 2)[:, None] ** -0.5
+        self._per_noise = (1 + flows[:, None] * self._soon / 2).astype(np.float32) ** -0.5
         self._usual = self._usual.astype(np.float32)
-        self._staying = np.float32(_STAY_ODDS * max(self._n - 1, 1))
+        self._staying = float(_STAY_ODDS * max(self._n - 1, 1))
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` (B, observation_size)."""
