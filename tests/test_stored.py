@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import savgym
@@ -20,6 +21,14 @@ def test_scenario_version_1():
     assert scenario.travel_seconds.tolist() == generated.travel_seconds.tolist()
     assert (scenario.arrivals, scenario.patience) == (options["arrivals"], options["patience"])
     assert (scenario.cycle_steps, scenario.fleet_size, len(scenario.network.tails)) == (120, 56, 4)
+
+
+def test_scenario_version_2():
+    scenario = savgym.load_scenario(STORED / "scenario-2.json")
+    demand = savgym.load_scenario("city-3").demand_per_hour
+    assert scenario.regimes.demands_per_hour == pytest.approx(np.array([demand, demand.T]))
+    assert (scenario.regimes.mean_seconds, scenario.forecast_per_hour.sum()) == (7200, 9)
+    assert scenario.coordinates.tolist() == [[12.4, 41.9], [12.5, 41.9], [12.45, 42]]
 
 
 def test_comparison_and_agent_version_1():
