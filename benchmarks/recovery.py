@@ -1,8 +1,7 @@
 """Whether max-pressure drains a backlog in small random cities: python benchmarks/recovery.py
 
-The fast policy runs in all the cities, with the default horizon and with the short one alone. The
-exact policy and the shield then run in those where the default was slowest. Work is kept in
-runs/recovery, so the command resumes.
+The fast policy runs in all the cities. The exact policy and the shield then run in those where it
+was slowest. Work is kept in runs/recovery, so the command resumes.
 """
 
 import argparse
@@ -11,7 +10,6 @@ import numpy as np
 from random_cities import KINDS, random_city
 
 from savgym.baselines import make_policy
-from savgym.baselines.horizon import short_horizon
 from savgym.measure.evaluation import Watch
 from savgym.measure.schedule import Schedule
 from savgym.report.tables import aligned
@@ -53,25 +51,23 @@ def main() -> None:
     numbers = list(range(arguments.first, arguments.first + arguments.cities))
     table = [["policy", "cities", "drained", "median steps", "most steps"]]
 
-    def row(label: str, policy: str, cities: list[int]) -> dict[int, float]:
-        names = [policy.format(short=short_horizon(random_city(k))) for k in cities]
-        jobs = [Job(steps_to_drain, name, (k,)) for name, k in zip(names, cities, strict=True)]
+    def row(policy: str, cities: list[int]) -> dict[int, float]:
+        jobs = [Job(steps_to_drain, policy, (k,)) for k in cities]
         outcomes = sweep.run([single(job) for job in jobs])
         if errors := [outcome.error for outcome in outcomes if outcome.error]:
             raise RuntimeError(errors[0])
         steps = {k: outcome.value or np.inf for k, outcome in zip(cities, outcomes, strict=True)}
         drained = [each for each in steps.values() if each < np.inf] or [np.nan]
         figures = len(cities), np.isfinite(drained).sum(), np.median(drained), max(drained)
-        table.append([label, *(f"{figure:,.0f}" for figure in figures)])
+        table.append([f"`{policy}`", *(f"{figure:,.0f}" for figure in figures)])
         worst = sorted(steps, key=steps.__getitem__)[::-1][:HARDEST]
         print(table[-1], [(k, KINDS[k % len(KINDS)], steps[k]) for k in worst], flush=True)
         return steps
 
-    steps = row("`max-pressure-fast`", "max-pressure-fast", numbers)
+    steps = row("max-pressure-fast", numbers)
     hardest = sorted(steps, key=steps.__getitem__)[-HARDEST:]
-    row("`max-pressure`", "max-pressure", hardest)
-    row("`shield@policy=random`", "shield@policy=random", hardest)
-    row("`max-pressure-fast`, short horizon only", "max-pressure-fast@horizon={short}", numbers)
+    row("max-pressure", hardest)
+    row("shield@policy=random", hardest)
     print(aligned(table))
 
 
