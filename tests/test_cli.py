@@ -26,11 +26,24 @@ def savgym(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "command", ["capacity", "run", "compare", "frontier", "train", "reproduce"]
+    "command", ["capacity", "run", "compare", "suite", "frontier", "train", "reproduce"]
 )
 def test_help_has_examples(savgym, command):
     code, out, _ = savgym(f"{command} --help")
     assert code == 0 and f"Examples:\n    savgym {command}" in out and "\n  --json " in out
+
+
+def test_capacity_draws_the_city_with_the_flags_of_the_readers(savgym, tmp_path):
+    (tmp_path / "od.csv").write_text(
+        "von,to,trips,minutes\n$a_,b,9,5\nb,$a_,1,5\nb,c,2,4\nc,b,2,4\n"
+    )
+    code, out, errors = savgym("capacity od.csv --column origin=von --zones 2 --plot a.png --json")
+    assert code == 0 and json.loads(out)["trips_per_hour"] == 14, errors
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_version_is_shown(savgym):
+    assert savgym("--version")[:2] == (0, f"savgym {__version__}\n")
 
 
 def test_json_is_alone_on_stdout(savgym, tmp_path):
@@ -72,6 +85,16 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
 def test_mistakes_get_a_message(savgym, line, message):
     code, _, errors = savgym(line)
     assert code == 1 and message in errors
+
+
+def test_the_ten_line_policy_of_the_docs_gets_its_row(savgym, tmp_path):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/suite.md").read_text(), re.S)[1]
+    assert len(code.splitlines()) <= 10
+    (tmp_path / "ten_lines.py").write_text(code)
+    status, out, errors = savgym("suite ten_lines:policy --task corridors,rush --workers 1")
+    assert status == 0, errors
+    assert re.search(r"\nten_lines:policy +2/2 +2/2 +0\.\d+ .* this run", out)
+    assert re.search(r"\nmax-pressure +2/2 +2/2 +1\.000 +shipped", out)
 
 
 def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):

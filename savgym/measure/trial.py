@@ -66,6 +66,7 @@ def steps_to_drain(
 ) -> list[int] | None:
     """For each seed, from `BACKLOG` back to the usual one. None if any seed does not get there."""
     policy, steps = as_policy(policy, scenario, guess=True), []
+    usual_backlog = min(usual_backlog, BACKLOG / 2)  # or a long queue would count as no backlog
     for seed in seeds:
         run = Run(scenario, seed, Schedule([], backlog=BACKLOG).first_state(scenario))
         reset_policy(policy, seed)

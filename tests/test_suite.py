@@ -1,0 +1,157 @@
+"""The suite: its measures, its score, its shipped results and its files."""
+
+import csv
+import dataclasses
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import savgym
+from savgym.baselines import Nearest
+from savgym.measure import trial
+from savgym.report import scores
+from savgym.sources.tasks import TASKS
+from savgym.studies.suite_result import SHIPPED
+
+
+def cell(found, policy, task):
+    (one,) = (each for each in found.cells if (each.policy, each.task) == (policy, task))
+    return one
+
+
+def alone(policy, task="corridors", **options):
+    return savgym.suite({"mine": policy}, task, workers=1, **options)
+
+
+def test_max_pressure_is_stable_on_all_ten_tasks_and_every_row_is_whole():
+    found = savgym.suite()
+    assert found.tasks == list(TASKS) and len(found.cells) == 10 * len(found.scores)
+    assert found.scores["max-pressure"] == scores.Score(10, 10, 1.0, None)
+    assert not any("wait" in cell(found, "max-pressure", task).stand_ins for task in TASKS)
+    assert all(each.shipped for each in found.cells)
+
+
+@pytest.mark.parametrize(("policy", "task"), [("nearest", "rush"), ("look-ahead", "sparse")])
+def test_a_shipped_result_is_what_the_code_gives(policy, task):
+    """If this fails, run benchmarks/leaderboard.py."""
+    shipped = cell(savgym.suite(policy, task), policy, task)
+    again = cell(savgym.suite(policy, task, fresh=True, workers=1), policy, task)
+    assert shipped.shipped and not again.shipped
+    assert (again.verdict, again.drain_steps) == (shipped.verdict, shipped.drain_steps)
+    assert again.by_seed["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"])
+
+
+def test_the_references_shipped_wait_is_what_the_code_gives():
+    city = savgym.load_scenario("task-corridors")
+    again = trial.from_empty("max-pressure", lambda flows: None, city, [0])
+    shipped = cell(savgym.SuiteResult.load(SHIPPED), "max-pressure", "corridors")
+    assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.01)
+
+
+def test_the_wait_is_that_of_the_second_half_in_the_environment():
+    env = gym.make("SAVDispatch-v0", scenario="task-corridors").unwrapped
+    policy, (obs, _) = Nearest(env.scenario), env.reset(seed=1)
+    queued = arrived = 0
+    for step in range(4000):
+        left = np.maximum(obs["waiting"] - (flows := policy(obs)), 0).sum()
+        obs = env.step(flows)[0]
+        if step >= 2000:
+            queued, arrived = queued + obs["waiting"].sum(), arrived + obs["waiting"].sum() - left
+    found = cell(alone(Nearest), "mine", "corridors")
+    assert found.by_seed["wait_minutes"][1] == pytest.approx(2 * queued / arrived, rel=1e-5)
+
+
+def test_a_backlog_drains_at_the_spare_capacity_or_not_at_all():
+    zone = savgym.Scenario.from_matrices([[240]], [[1]], 500).replace(load=0.95)
+
+    def steps(usable_when_long, usual=1.0):
+        def policy(obs):
+            idle = 500 * (1 - usable_when_long) * (obs["waiting"].sum() > 2500)
+            return np.minimum(obs["waiting"], obs["parked"] - idle)
+
+        return trial.steps_to_drain(policy, lambda flows: None, zone, [0, 1], usual)
+
+    # 54 steps of work at 1/19 a step take about 1,030 steps, and a stretch is 240.
+    assert all(960 <= each <= 1440 for each in steps(1))
+    assert steps(0.95) is None and steps(0.5) is None and steps(0.95, usual=80) is None
+
+
+def test_a_policy_that_starves_a_pair_gets_no_credit_for_its_short_wait():
+    def starving(scenario):
+        inner = savgym.baselines.LookAhead(scenario)
+        demand = np.where(scenario.demand_per_hour > 0, scenario.demand_per_hour, np.inf)
+        seen = demand > demand.min()
+        return lambda obs: seen * inner(obs | {"waiting": obs["waiting"] * seen})
+
+    found = alone(starving, "rush")
+    mine, reference = (cell(found, name, "rush") for name in ("mine", "max-pressure"))
+    assert mine.verdict == "unstable" and mine.wait_minutes < reference.wait_minutes
+    assert found.scores["mine"].wait_ratio == pytest.approx(10)
+    assert list(found.scores).index("mine") > list(found.scores).index("max-pressure")
+
+
+def test_an_undecided_verdict_is_run_longer():
+    shipped = savgym.suite().cells
+    assert any(each.verdict_steps > 4000 and each.verdict != "undecided" for each in shipped)
+    assert all(each.verdict_steps == 32_000 for each in shipped if each.verdict == "undecided")
+
+
+def test_a_group_is_scored_over_its_members():
+    members = [f"base-stock@safety={safety}" for safety in (0, 1, 2)]
+    found = savgym.suite({"method": members}, ["corridors", "task-rush"], workers=1)
+    waits = {(c.policy, c.task): np.array(c.by_seed["wait_minutes"]) for c in found.cells}
+    ratios = [
+        np.exp(np.log([waits[name, t] / waits["max-pressure", t] for t in found.tasks]).mean())
+        for name in found.groups["method"]
+    ]
+    score = found.scores["method"]
+    assert score.wait_ratio == pytest.approx(np.prod(ratios) ** (1 / 3))
+    assert 0.9 * min(ratios) < score.interval[0] < score.wait_ratio < score.interval[1]
+    assert "method #1" not in found.scores and "3 agents" in repr(found)
+
+
+def test_the_bootstrap_has_the_width_of_the_normal_interval():
+    values = np.random.default_rng(1).normal(size=(200, 1)) * np.ones(3)
+    low, high = scores.bootstrap(values)
+    assert high - low == pytest.approx(2 * 1.96 * values.std() / 200**0.5, rel=0.08)
+
+
+def test_the_files_and_a_policy_that_fails(tmp_path):
+    def broken(scenario):
+        raise KeyError("<b>no</b>")
+
+    policies = {"=mine<i>$": Nearest, "broken": broken}
+    found = savgym.suite(policies, "corridors", frontier=True, out=tmp_path, workers=1)
+    mine = cell(found, "=mine<i>$", "corridors")
+    assert 0.9 < mine.frontier["low"] < mine.frontier["high"] < 1.03
+    assert found.scores["broken"].stable == 0 and "broken failed on corridors" in repr(found)
+    assert savgym.SuiteResult.load(tmp_path) == found
+    page = (tmp_path / "suite.html").read_text()
+    assert "<i>" not in page and "<b>no" not in page and page.index("<table") < page.index("<img")
+    with (tmp_path / "suite-by-seed.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["policy"] == "'=mine<i>$"]
+    assert [float(row["wait_minutes"]) for row in rows] == mine.by_seed["wait_minutes"]
+    assert (tmp_path / "suite.pdf").read_bytes().startswith(b"%PDF")
+
+    cut = dataclasses.asdict(found) | {"format": "savgym-suite", "version": 1}
+    cut["cells"] = [each for each in cut["cells"] if each["policy"] != "max-pressure"]
+    (tmp_path / "suite.json").write_text(json.dumps(cut))
+    with pytest.raises(ValueError, match="is damaged"):
+        savgym.SuiteResult.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("nearest", ["lopsidd"]), "Did you mean 'lopsided'"),
+        (("nearest", []), "at least one task"),
+        (({"max-pressure": Nearest},), "the reference's label"),
+        (({"mine": []},), "has no policies"),
+        (({"mine": ["nearest", "nerest"]},), "Did you mean 'nearest'"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        savgym.suite(*arguments)
