@@ -20,7 +20,9 @@ SETTINGS = {
 if __name__ == "__main__":
     torch.set_num_threads(1)  # the network is too small to gain from more
     city = savgym.load_scenario("city-12", load=0.85)
-    model = PPO("MlpPolicy", make_vec_env("SAVShares-v0", 64, scenario=city), seed=100, **SETTINGS)
+    # In long episodes an untrained policy builds a backlog, from which it learns little.
+    envs = make_vec_env("SAVShares-v0", 64, scenario=city, max_episode_steps=150)
+    model = PPO("MlpPolicy", envs, seed=100, **SETTINGS)
     model.learn(int(sys.argv[1]) if sys.argv[1:] else 2_000_000)
     model.save("runs/examples/shares.zip")  # which is then a policy's name
     print(savgym.compare([model, "base-stock", "nearest"], city, steps=667))
