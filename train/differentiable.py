@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import torch
 
-from savgym.envs import EPISODE_STEPS
+from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.vector import reset_runs
 from savgym.model import checks
 from savgym.sim.types import TOTALS
@@ -45,9 +45,7 @@ class DifferentiableEnv:
         self.scenario = load_scenario(scenario, **scenario_options)
         self.num_envs = checks.whole("num_envs", num_envs)
         self._whole, self._empty_cost = bool(whole), checks.number("empty_cost", empty_cost, 0)
-        self._limit = np.inf
-        if max_episode_steps not in (None, -1):
-            self._limit = checks.whole("max_episode_steps", max_episode_steps)
+        self._limit = episode_limit(max_episode_steps)
         self._passengers = Passengers(self.scenario, self.num_envs)
         steps = torch.tensor(self.scenario.trip_steps, device=device)
         self._trip_steps = steps.expand(self.num_envs, -1, -1)

@@ -1,8 +1,19 @@
 """The Gymnasium environments. Make them by id, with `gym.make` or `gym.make_vec`."""
 
+import math
+
 import gymnasium
 
+from savgym.model import checks
+
 EPISODE_STEPS = 667  # the paper's 40,000 s
+
+
+def episode_limit(max_episode_steps: int | None) -> float:
+    """Infinite for None, and for -1, which is how Gymnasium asks for no limit."""
+    if max_episode_steps in (None, -1):
+        return math.inf
+    return checks.whole("max_episode_steps", max_episode_steps)
 
 
 def register_envs() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from savgym.envs import EPISODE_STEPS
+from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
 from savgym.envs.recorded import Recorded
 from savgym.envs.reward import Reward, RewardOption
@@ -51,9 +51,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.scenario = load_scenario(scenario, **scenario_options)
-        self._limit = np.inf
-        if max_episode_steps not in (None, -1):
-            self._limit = checks.whole("max_episode_steps", max_episode_steps)
+        self._limit = episode_limit(max_episode_steps)
         if num_threads is None:
             worthwhile = self.num_envs * self.scenario.num_zones**2 // _PAIRS_PER_THREAD
             num_threads = max(1, min(available_cores(), worthwhile))

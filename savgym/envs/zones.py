@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from savgym.envs import EPISODE_STEPS
+from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.single import DispatchEnv
 from savgym.model import checks
 from savgym.model.counts import Observation
@@ -39,9 +39,7 @@ class ZonesEnv(ParallelEnv):
     ) -> None:
         self._env = env = DispatchEnv(scenario, **options)
         self.scenario, self.render_mode = env.scenario, env.render_mode
-        self._limit = np.inf
-        if max_episode_steps not in (None, -1):
-            self._limit = checks.whole("max_episode_steps", max_episode_steps)
+        self._limit = episode_limit(max_episode_steps)
         self.possible_agents = [f"zone_{label}" for label in env.scenario.zones]
         self.agents: list[str] = []
         self.observation_spaces = {agent: self._own_space() for agent in self.possible_agents}
