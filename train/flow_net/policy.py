@@ -50,12 +50,9 @@ class FlowNet:
         self.weights, self._told = weights, scenario.as_forecast()
         self._shapes, self._layout = count_shapes(scenario), layout_of([self._told])
         self._seen = SeenArrivals(scenario)
-        self._start()
+        self.reset()
 
     def reset(self) -> None:
-        self._start()
-
-    def _start(self) -> None:
         self._belief = Belief([self._told], self._layout)
         self._forecaster = Forecaster(self._layout)
         self._arrivals, self._watched = np.zeros((1, *self._shapes["waiting"]), np.float32), 0
