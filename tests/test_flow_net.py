@@ -114,3 +114,17 @@ def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
     assert best["wait_minutes"] - floor < 0.9 * (first["wait_minutes"] - floor)
     code = f"import sys, savgym; savgym.evaluate({str(tmp_path)!r}, 'city-9', steps=9);"
     subprocess.run([sys.executable, "-c", code + "assert 'torch' not in sys.modules"], check=True)
+
+
+@pytest.mark.parametrize("load", [1, 1.2])
+def test_a_queue_left_at_the_window_s_end_is_a_cost_in_an_overloaded_city_too(load, monkeypatch):
+    city = savgym.load_scenario("city-4", load=load)
+    owed = torch.zeros(2, requires_grad=True)
+    monkeypatch.setattr(batch, "_work", lambda *_: owed)
+    monkeypatch.setattr(batch, "WINDOW", 8)
+    runs = batch.Batch([city], 2, np.random.default_rng(0))
+    runs.restart(0, city, np.array([20, 20]))
+    losses, _ = runs.window({k: torch.tensor(v) for k, v in random_weights(0).items()}, 0)
+    losses.sum().backward()
+    assert losses.isfinite().all()
+    assert (owed.grad > 0).all()

@@ -20,6 +20,7 @@ WINDOW = 128  # steps
 # Work left at a window's end goes on delaying passengers: for this share of the time that the spare
 # capacity needs to clear the queue, and at most for these steps.
 _TAIL, _MOST_TAIL = 0.5, 300
+_LEAST_SPARE = 0.01  # of the capacity; an overloaded city is priced as one at its limit
 _LEAST_COST = 0.05  # in steps; keeps the logarithm finite in a window without passengers
 
 
@@ -116,7 +117,7 @@ class Batch:
             cost = cost + empty_cost * torch.stack(empties).mean(0)
         work = _work(counts, layout, ahead) / torch.tensor(fleet).float()  # in steps for the fleet
         backlog = counts.waiting.detach().sum((1, 2)) / rate
-        spare = torch.from_numpy(1 - self._loads)
+        spare = torch.from_numpy(np.maximum(1 - self._loads, _LEAST_SPARE))
         lasts = (_TAIL * (backlog - 1).clamp(min=0) / spare).clamp(max=_MOST_TAIL).float()
         cost = cost + (work - work.detach()) * rate * lasts / WINDOW
         return torch.log(cost / rate + _LEAST_COST), backlog.numpy()
