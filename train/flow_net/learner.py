@@ -23,11 +23,8 @@ _ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
 _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
 _RATE_FACTOR, _LAST_RATE, _WARM_UP = 8, 0.03, 5  # times `learning_rate`; a share of that; updates
 _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
-_LIFE, _MOST_BACKLOG, _LOST = (
-    10,
-    30,
-    60,
-)  # windows on average; steps at a restart; steps that end one
+_LIFE = 10  # windows that a city lasts, on average
+_MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: at a restart, and that force one
 
 
 class _Group(NamedTuple):
@@ -59,9 +56,13 @@ class FlowNetLearner:
             _Group(self._batch(cities * -(-_PLACES // len(cities))), lambda city: city)
             for cities in by_size.values()
         ]
-        counts = np.array_split(range(self._settings.generated), len(_SIZES))
+        # Fewer of the larger cities, so that each batch holds about as many zones.
+        shares = np.cumsum([0, *(1 / most for _, most in _SIZES)])
+        counts = np.diff(np.rint(self._settings.generated * shares / shares[-1]).astype(int))
         self._groups += [
-            self._generated(len(k), *_SIZES[i]) for i, k in enumerate(counts) if len(k)
+            self._generated(int(count), *size)
+            for count, size in zip(counts, _SIZES, strict=True)
+            if count
         ]
 
     def _generated(self, count: int, least: int, most: int) -> _Group:
