@@ -59,14 +59,11 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
         listed, settings
     )
     validated = listed or validation_cities()
-    for (
-        scenario
-    ) in validated:  # a reference that cannot be made is refused before anything is written
+    # A reference that cannot be made is refused before anything is written.
+    for scenario in validated:
         evaluate(settings.reference, scenario, steps=1)
-    recorded, validation = (
-        _claim(folder, settings, listed),
-        Validation(validated, settings, progress),
-    )
+    recorded = _claim(folder, settings, listed)
+    validation = Validation(validated, settings, progress)
     checkpoint = folder / "checkpoint.npz"
     curve = load_checkpoint(checkpoint, learner) if checkpoint.exists() else []
     if unjudged := [point for point in curve if "falls_behind" not in point]:
