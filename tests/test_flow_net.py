@@ -20,6 +20,8 @@ from savgym.train.flow_net.layout import layout_of
 from savgym.train.flow_net.policy import FlowNet, NumpyOps
 from savgym.train.flow_net.prospects import Forecaster
 from savgym.train.flow_net.rationing import ration, whole_vehicles
+from savgym.train.flow_net.taming import Tamer
+from savgym.train.tensor_runs import TensorCounts
 
 
 def random_weights(seed):
@@ -128,3 +130,22 @@ def test_a_queue_left_at_the_window_s_end_is_a_cost_in_an_overloaded_city_too(lo
     losses.sum().backward()
     assert losses.isfinite().all()
     assert (owed.grad > 0).all()
+
+
+def test_only_a_run_whose_gradient_explodes_is_scaled_down():
+    """Two runs in which each step multiplies a difference between two zones: by 1, and by -3."""
+    start = torch.zeros(2, 2, requires_grad=True)
+    counts, tamed = (
+        TensorCounts(torch.zeros(2, 2, 2), start, torch.zeros(2, 1, 2)),
+        Tamer(torch.ones(2, 2)),
+    )
+    for _ in range(20):
+        counts = tamed(counts)
+        mean = counts.parked.mean(1, keepdim=True)
+        parked = mean + torch.tensor([[1], [-3]]) * (counts.parked - mean)
+        counts = counts._replace(parked=parked)
+    queue = counts.parked[:, 0] - 0.5 * counts.parked[:, 1]
+    tamed.measure_by(queue)
+    (7 * queue).sum().backward()
+    assert start.grad[0].tolist() == [7, -3.5]
+    assert start.grad[1].abs().tolist() == pytest.approx([7, 7], rel=1e-3)

@@ -35,7 +35,8 @@ class Settings:
     width: int = 32
     """Units in each layer."""
     learning_rate: float = 1e-3
-    """At the start; it falls linearly to a tenth. "flow-net" takes 8 times this."""
+    """At the start; it falls linearly to a tenth. "flow-net" takes 8 times this, and less in a run
+    of over two million steps."""
     discount: float = 0.992
     """Per simulated step."""
     shield: bool = False

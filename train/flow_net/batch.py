@@ -13,6 +13,7 @@ from savgym.train.flow_net.layout import Layout, layout_of
 from savgym.train.flow_net.network import Choice, choose
 from savgym.train.flow_net.prospects import EVERY, Forecaster, Prospects
 from savgym.train.flow_net.rationing import ration, whole_vehicles
+from savgym.train.flow_net.taming import Tamer
 from savgym.train.networks import Weights
 from savgym.train.tensor_runs import Passengers, TensorCounts, advance, as_if
 
@@ -94,7 +95,7 @@ class Batch:
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
         ops: Any = TorchOps()
-        queues, empties = [], []
+        queues, empties, tamed = [], [], Tamer(layout.real)
         for step in range(WINDOW):
             if step % EVERY == 0:
                 clock = np.concatenate([each.clock for each in self._passengers.values()])
@@ -105,7 +106,7 @@ class Batch:
                 self._unseen[:], self._unseen_steps = 0, 0
             choice = choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
-            counts = advance(counts, layout.trip_steps, loaded, moving, self._arrivals())
+            counts = tamed(advance(counts, layout.trip_steps, loaded, moving, self._arrivals()))
             queues.append(counts.waiting.sum((1, 2)))
             if empty_cost:
                 empties.append(((moving - loaded) * layout.trip_steps).sum((1, 2)))
@@ -120,6 +121,7 @@ class Batch:
         spare = torch.from_numpy(np.maximum(1 - self._loads, _LEAST_SPARE))
         lasts = (_TAIL * (backlog - 1).clamp(min=0) / spare).clamp(max=_MOST_TAIL).float()
         cost = cost + (work - work.detach()) * rate * lasts / WINDOW
+        tamed.measure_by(cost)
         return torch.log(cost / rate + _LEAST_COST), backlog.numpy()
 
     def _dispatch(self, counts: TensorCounts, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:

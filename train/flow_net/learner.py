@@ -22,6 +22,7 @@ _SIZES = ((4, 8), (9, 14), (15, 28))  # zones of the generated cities that share
 _ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
 _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
 _RATE_FACTOR, _LAST_RATE, _WARM_UP = 8, 0.03, 5  # times `learning_rate`; a share of that; updates
+_LONG = 2_000_000  # steps; in a longer run the rate falls as the root of its length
 _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
 _LIFE = 10  # windows that a city lasts, on average
 _MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: at a restart, and that force one
@@ -88,14 +89,14 @@ class FlowNetLearner:
         settings, batch, (optimizer,) = self._settings, group.batch, self.optimizers
         left = max(1 - self.decisions / settings.steps, 0) * (1 - _LAST_RATE) + _LAST_RATE
         self._updates += 1
-        rate = _RATE_FACTOR * settings.learning_rate * left * min(self._updates / _WARM_UP, 1)
-        optimizer.param_groups[0]["lr"] = rate
+        peak = _RATE_FACTOR * settings.learning_rate * min(_LONG / settings.steps, 1) ** 0.5
+        optimizer.param_groups[0]["lr"] = peak * left * min(self._updates / _WARM_UP, 1)
         losses, backlogs = batch.window(dict(self.networks), settings.empty_cost)
         optimizer.zero_grad()
         losses.mean().backward()
         most = _CLIP * statistics.median(self._norms or [1])
         norm = float(torch.nn.utils.clip_grad_norm_(self.networks.parameters(), most))
-        if np.isfinite(norm):  # a gradient through a whole window can overflow
+        if np.isfinite(norm):
             self._norms.append(norm)
             optimizer.step()
         self.decisions += WINDOW * len(backlogs)

@@ -1,0 +1,55 @@
+"""A bound on the gradient that flows back through each step of a run.
+
+A sharp policy overreacts to a split vehicle, and in a few runs that ripple grows from step to step
+until their gradient drowns all others. Whole vehicles do no such thing: parking one in another zone
+can change the mean queue by only about one passenger. So a run that claims more is scaled down.
+"""
+
+from typing import Any
+
+import torch
+
+from savgym.train.tensor_runs import TensorCounts
+
+# The most that a zone may add to a vehicle's worth: in passengers, plus this share of that worth.
+_PASSENGERS, _SHARE = 1.0, 0.25
+
+
+class Tamer:
+    """For one window. `real` (B, n) is 0 for padding."""
+
+    def __init__(self, real: torch.Tensor) -> None:
+        self._real, self._weights = real, real / real.sum(1, keepdim=True)
+        self._passenger = torch.ones(len(real))
+
+    def __call__(self, counts: TensorCounts) -> TensorCounts:
+        """The same counts, with the bound on their gradient."""
+        return TensorCounts._make(_Scaled.apply(self._factors, *counts))
+
+    def measure_by(self, mean_queue: torch.Tensor) -> None:
+        """(B,) its gradient, which is known before any step's, is what one passenger is worth."""
+
+        def note(gradient: torch.Tensor) -> None:
+            self._passenger = gradient.abs()
+
+        if mean_queue.requires_grad:
+            mean_queue.register_hook(note)
+
+    def _factors(self, worth: torch.Tensor) -> torch.Tensor:
+        usual = (worth * self._weights).sum(1)
+        spread = ((worth - usual[:, None]) * self._real).abs().amax(1)
+        allowed = _PASSENGERS * self._passenger + _SHARE * usual.abs()
+        return (allowed / (spread + 1e-30)).clamp(max=1)
+
+
+class _Scaled(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, factors: Any, *counts: torch.Tensor) -> Any:
+        ctx.factors = factors
+        return counts
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: torch.Tensor) -> Any:
+        waiting, parked, en_route = gradients
+        factors = ctx.factors(parked)[:, None]
+        return None, waiting * factors[..., None], parked * factors, en_route * factors[..., None]
