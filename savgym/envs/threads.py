@@ -5,20 +5,54 @@ used: with OpenMP behind it, a process that has run it cannot fork safely.
 """
 
 import os
+import statistics
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
 
+Work = Callable[[int, int], None]
+_TRIAL, _ROUND = 5, 500  # calls: with each number of threads, and from one trial to the next
+_CLEAR_GAIN = 0.9  # of the time with fewer threads, which more must beat to be worth their cores
 _pool: ThreadPoolExecutor | None = None
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Within the process's affinity and its container's quota."""
+    from loky import cpu_count  # a single environment never needs this import
+
+    return int(cpu_count())
 
 
-def run_in_slices(work: Callable[[int, int], None], size: int, threads: int) -> None:
+class Quickest:
+    """Shares work between as many threads, up to `most`, as have lately been quickest.
+
+    No rule can know that beforehand: it depends on the city, on how soon a sleeping thread wakes,
+    and on what else the machine is doing.
+    """
+
+    def __init__(self, most: int, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._counts, self._clock = sorted({1, (most + 1) // 2, most}), clock
+        self._seconds = [0.0] * (_TRIAL * len(self._counts))
+        self._calls, self._best = 0, 1
+
+    def __call__(self, work: Work, size: int) -> None:
+        turn = self._calls % _ROUND
+        self._calls += 1
+        if turn >= len(self._seconds):
+            return run_in_slices(work, size, self._best)
+        started = self._clock()
+        run_in_slices(work, size, self._counts[turn // _TRIAL])
+        self._seconds[turn] = self._clock() - started
+        if turn == len(self._seconds) - 1:
+            least = float("inf")
+            for i, count in enumerate(self._counts):
+                seconds = statistics.median(self._seconds[i * _TRIAL : (i + 1) * _TRIAL])
+                if seconds < _CLEAR_GAIN * least:
+                    self._best, least = count, seconds
+
+
+def run_in_slices(work: Work, size: int, threads: int) -> None:
     """Call `work(start, stop)` on `threads` slices of range(size), the first on this thread."""
     global _pool
     first, *others = pairwise(size * i // threads for i in range(threads + 1))

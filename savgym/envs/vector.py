@@ -1,6 +1,7 @@
 """The native vector environments that `gym.make_vec` returns."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -12,7 +13,7 @@ from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
 from savgym.envs.recorded import Recorded
 from savgym.envs.reward import Reward, RewardOption
-from savgym.envs.threads import available_cores, run_in_slices
+from savgym.envs.threads import Quickest, Work, available_cores, run_in_slices
 from savgym.model import checks
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.sim.types import TOTALS
@@ -25,7 +26,7 @@ _PAIRS_PER_THREAD = 30_000
 class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
     """A batch of `SAVDispatch-v0`. Run i of `reset(seed=s)` is the single environment's s + i.
 
-    `num_threads` defaults to all cores, or fewer where the batch is too small to gain. It never
+    Without `num_threads`, it times its steps now and then and takes the quickest number. That never
     changes the results.
     """
 
@@ -52,10 +53,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.scenario = load_scenario(scenario, **scenario_options)
         self._limit = episode_limit(max_episode_steps)
-        if num_threads is None:
-            worthwhile = self.num_envs * self.scenario.num_zones**2 // _PAIRS_PER_THREAD
-            num_threads = max(1, min(available_cores(), worthwhile))
-        self._threads = min(checks.whole("num_threads", num_threads), self.num_envs)
+        self._share = _sharing(num_threads, self.num_envs, self.scenario.num_zones)
         self._simulation = Simulation(self.scenario, self.num_envs)
         self._reward = Reward(self._simulation, reward, empty_cost)
         self._elapsed = np.zeros(self.num_envs, np.int64)
@@ -104,7 +102,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
             interface.step(actions, active, start, stop)
             interface.observe(observations, start, stop)
 
-        run_in_slices(work, size, self._threads)
+        self._share(work, size)
         simulation.check_exact()
         self._elapsed += active
         rewards = np.where(active, self._reward(simulation.state.totals.T), 0.0)
@@ -166,6 +164,14 @@ class SharesVectorEnv(DispatchVectorEnv):
     ) -> None:
         super().__init__(num_envs, scenario, reward=reward, **options)
         self._use(shares(self._simulation))
+
+
+def _sharing(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:
+    if threads is not None:
+        threads = min(checks.whole("num_threads", threads), runs)
+        return functools.partial(run_in_slices, threads=threads)
+    most = min(runs, runs * zones**2 // _PAIRS_PER_THREAD)
+    return Quickest(min(most, available_cores()) if most > 1 else 1)
 
 
 def reset_runs(simulation: Simulation, seed: Any, options: Any) -> np.ndarray:
