@@ -1,5 +1,6 @@
 """The agent "flow-net": its parts against plain statements, and that it learns."""
 
+import json
 import subprocess
 import sys
 
@@ -21,6 +22,7 @@ from savgym.train.flow_net.policy import FlowNet, NumpyOps
 from savgym.train.flow_net.prospects import Forecaster
 from savgym.train.flow_net.rationing import ration, whole_vehicles
 from savgym.train.flow_net.taming import Tamer
+from savgym.train.shipped import FOLDER
 from savgym.train.tensor_runs import TensorCounts
 
 
@@ -149,3 +151,14 @@ def test_only_a_run_whose_gradient_explodes_is_scaled_down():
     (7 * queue).sum().backward()
     assert start.grad[0].tolist() == [7, -3.5]
     assert start.grad[1].abs().tolist() == pytest.approx([7, 7], rel=1e-3)
+
+
+def test_the_shipped_agent_beats_its_start_and_look_ahead_in_a_city_it_never_saw():
+    assert sum(file.stat().st_size for file in (FOLDER / "flow-net").iterdir()) < 200_000
+    assert json.loads((FOLDER / "flow-net/agent.json").read_text())["settings"]["scenarios"] == []
+    city = savgym.load_scenario("city-9-3", fleet_size=60, load=0.9)
+    shipped, shielded, *rivals = (
+        savgym.evaluate(name, city, [0], 800).mean_wait_minutes
+        for name in ("flow-net", "flow-net-shielded", "untrained@agent=flow-net", "look-ahead")
+    )
+    assert shipped == shielded < 0.9 * min(rivals)

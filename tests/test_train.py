@@ -16,7 +16,7 @@ from savgym.baselines import make_policy
 from savgym.train import Settings, make_vec_env, train
 from savgym.train.validation import Validation, preference
 
-PRETRAINED = Path(savgym.train.__file__).parent / "pretrained"
+PRETRAINED = Path(savgym.train.__file__).parent / "pretrained" / "ppo"
 BRIEF = {"envs": 8, "evaluations": 2, "validation_seeds": 1, "validation_steps": 40}
 
 

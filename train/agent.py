@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from savgym.baselines.shield import Shield
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.files import (
@@ -23,11 +22,10 @@ from savgym.model.scenario import Scenario
 from savgym.train.controls import make_control
 from savgym.train.flow_net import network
 from savgym.train.flow_net.policy import FlowNet
-from savgym.train.networks import Weights, initial_weights
+from savgym.train.networks import Weights
 from savgym.train.settings import AGENTS
 
 VERSION = 1
-_PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 class Agent:
@@ -106,24 +104,3 @@ def read_arrays(path: Path, content: bytes) -> dict[str, np.ndarray]:
             return {name: archive[name] for name in archive.files}
     except (ValueError, OSError, EOFError, TypeError, zipfile.BadZipFile):
         raise ValueError(f"{path} is damaged: it is not an archive of plain arrays") from None
-
-
-def pretrained(scenario: Scenario) -> Agent | FlowNet:
-    """The policy "ppo"."""
-    return load_agent(_PRETRAINED, scenario)
-
-
-def pretrained_shielded(
-    scenario: Scenario, threshold: float | None = None, fallback: str = "max-pressure"
-) -> Shield:
-    """The policy "ppo-shielded"."""
-    return Shield(pretrained(scenario), scenario, threshold, fallback=fallback)
-
-
-def untrained(scenario: Scenario, agent: str = "levers") -> Agent | FlowNet:
-    """The policy "untrained": an agent as training starts it."""
-    kind = checks.choice("agent", agent, ("levers", "targets", "flows", "flow-net"))
-    if kind == "flow-net":
-        return FlowNet(network.first_weights(1, np.random.default_rng(0)), scenario)
-    shapes = make_control(kind, scenario).shapes(1)
-    return Agent(kind, initial_weights(shapes, np.random.default_rng(0)), scenario)

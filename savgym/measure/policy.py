@@ -37,9 +37,11 @@ BUILT_IN = {
     "serve-only": "savgym.baselines:ServeOnly",
     "random": "savgym.baselines:Random",
     "shield": "savgym.baselines.shield:shielded",
-    "ppo": "savgym.train.agent:pretrained",
-    "ppo-shielded": "savgym.train.agent:pretrained_shielded",
-    "untrained": "savgym.train.agent:untrained",
+    "flow-net": "savgym.train.shipped:flow_net",
+    "flow-net-shielded": "savgym.train.shipped:flow_net_shielded",
+    "ppo": "savgym.train.shipped:ppo",
+    "ppo-shielded": "savgym.train.shipped:ppo_shielded",
+    "untrained": "savgym.train.shipped:untrained",
 }
 
 

@@ -86,7 +86,7 @@ def code_digest() -> str:
     specs = [importlib.util.find_spec(f"savgym{part}") for part in ("", ".baselines", ".train")]
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     files = {file for folder in folders for file in folder.rglob("*.py")}
-    files |= set(folders[-1].glob("pretrained/*"))
+    files |= set(folders[-1].glob("pretrained/*/*"))
     # What only presents results cannot change them.
     kept = [f for f in files if f.parent.name not in ("cli", "report") and f.stem != "viewer"]
     sources = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in kept)

@@ -1,0 +1,45 @@
+"""The agents that have names: those that come trained, and the untrained ones."""
+
+from pathlib import Path
+
+import numpy as np
+
+from savgym.baselines.shield import Shield
+from savgym.model import checks
+from savgym.model.scenario import Scenario
+from savgym.train.agent import Agent, load_agent
+from savgym.train.controls import make_control
+from savgym.train.flow_net import network
+from savgym.train.flow_net.policy import FlowNet
+from savgym.train.networks import initial_weights
+
+FOLDER = Path(__file__).parent / "pretrained"
+
+
+def flow_net(scenario: Scenario) -> Agent | FlowNet:
+    return load_agent(FOLDER / "flow-net", scenario)
+
+
+def flow_net_shielded(
+    scenario: Scenario, threshold: float | None = None, fallback: str = "max-pressure"
+) -> Shield:
+    return Shield(flow_net(scenario), scenario, threshold, fallback=fallback)
+
+
+def ppo(scenario: Scenario) -> Agent | FlowNet:
+    return load_agent(FOLDER / "ppo", scenario)
+
+
+def ppo_shielded(
+    scenario: Scenario, threshold: float | None = None, fallback: str = "max-pressure"
+) -> Shield:
+    return Shield(ppo(scenario), scenario, threshold, fallback=fallback)
+
+
+def untrained(scenario: Scenario, agent: str = "levers") -> Agent | FlowNet:
+    """An agent as training starts it."""
+    kind = checks.choice("agent", agent, ("levers", "targets", "flows", "flow-net"))
+    if kind == "flow-net":
+        return FlowNet(network.first_weights(1, np.random.default_rng(0)), scenario)
+    shapes = make_control(kind, scenario).shapes(1)
+    return Agent(kind, initial_weights(shapes, np.random.default_rng(0)), scenario)
