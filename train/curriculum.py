@@ -11,6 +11,7 @@ from savgym.envs.vector import DispatchVectorEnv, row
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
 from savgym.train.controls import make_control
+from savgym.train.flow_net.cities import random_city
 from savgym.train.settings import Settings
 from savgym.train.tensor_runs import refuse_patience
 
@@ -27,17 +28,22 @@ def listed_scenarios(settings: Settings) -> list[Scenario]:
 
 
 def generated_scenarios(zones: int, settings: Settings) -> list[Scenario]:
-    """Fleets of 4 to 1,000 a zone and longest trips of 4 to 30 steps, as in real cities."""
+    """One in four is a grid with 4 to 1,000 vehicles a zone, as in real cities. The others are
+    flow-net's, without regimes or a wrong forecast, since these agents cannot correct one."""
     generator = np.random.default_rng(settings.seed)
-    return [
-        load_scenario(
+
+    def city(i: int) -> Scenario:
+        if i % 4:
+            twist = str(generator.choice(["plain", "plain", "plain", "bursts", "profile"]))
+            return random_city(generator, zones, twist=twist)
+        return load_scenario(
             f"city-{zones}-{1000 + i}",
             fleet_size=round(zones * 4 * 250 ** generator.uniform() ** 1.5),
             step_seconds=float(generator.choice([40, 60, 60, 120, 300])),
             load=generator.uniform(0.7, 0.96),
         )
-        for i in range(settings.generated)
-    ]
+
+    return [city(i) for i in range(settings.generated)]
 
 
 class _Part:
