@@ -27,25 +27,22 @@ ANTICIPATING = ("base-stock", "look-ahead", "forecast-mpc")
 # A stand-in comes before the policy that it stands in for, which then reuses its runs.
 POLICIES = ["max-pressure-fast", "max-pressure", "nearest", "serve-only", "base-stock-tuned"]
 POLICIES += [name + option for name in ANTICIPATING for option in ("", "@adaptive=True")]
-POLICIES += ["ppo", "ppo-shielded"]
-FAST = {
-    "max-pressure": "max-pressure-fast",
-    "ppo-shielded": "ppo-shielded@fallback=max-pressure-fast",
-}
+POLICIES += ["ppo", "ppo-shielded", "flow-net", "flow-net-shielded", "untrained@agent=flow-net"]
+FAST = {"max-pressure": "max-pressure-fast"}
+FAST |= {name: f"{name}@fallback=max-pressure-fast" for name in POLICIES if "shielded" in name}
 # Under a backlog the exact policy takes 0.3 s a step on the first of these, and 5 s on the second.
 SLOW_TO_DRAIN = ("paper", "large")
-WITH_FRONTIER = ("max-pressure", "max-pressure-fast", "nearest", "base-stock", "look-ahead", "ppo")
+WITH_FRONTIER = ["max-pressure", "max-pressure-fast", "nearest", "base-stock", "look-ahead"]
+WITH_FRONTIER += ["ppo", "flow-net"]
 
 
-def cell(policy: str, task: str, frontiers: bool) -> Task:
+def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
     parts = ["drain"] * (task in SLOW_TO_DRAIN) + ["frontier"]
-    parts += ["wait"] * ((policy, task) == ("ppo-shielded", "large"))
     stand_ins = dict.fromkeys(parts, FAST[policy]) if policy in FAST else {}
     # There one seed of the forecast's LP takes half an hour.
     seeds = trial.SEEDS[:1] if task == "large" and "forecast-mpc" in policy else trial.SEEDS
-    return measured(
-        policy, policy, task, frontiers and policy in WITH_FRONTIER, None, stand_ins, seeds
-    )
+    frontier = frontiers and policy in WITH_FRONTIER
+    return measured(policy, policy, task, frontier, kept, stand_ins, seeds)
 
 
 def ship(new: list[Cell]) -> None:
@@ -91,13 +88,19 @@ def main() -> None:
     parser.add_argument("policies", nargs="*", default=POLICIES)
     parser.add_argument("--task", action="append", choices=list(TASKS))
     parser.add_argument("--no-frontiers", action="store_true")
+    parser.add_argument("--missing", action="store_true", help="keep what is shipped; add the rest")
     parser.add_argument("--page", action="store_true")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     if unknown := set(given.policies) - set(POLICIES):
         parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    shipped = savgym.SuiteResult.load(SHIPPED).cells if given.missing else []
+    kept = {(each.policy, each.task): each for each in shipped}
     for policy in [] if given.page else given.policies:
-        work = [cell(policy, task, not given.no_frontiers) for task in given.task or TASKS]
+        work = [
+            cell(policy, task, not given.no_frontiers, kept.get((policy, task)))
+            for task in given.task or TASKS
+        ]
         cells = Sweep("runs/leaderboard", given.workers).run(work)
         if failed := [each for each in cells if each.verdict == "failed"]:
             raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
