@@ -40,3 +40,16 @@ def test_comparison_and_agent_version_1():
     now = savgym.evaluate(STORED / "agent-1", "city-3", then.seeds, then.steps)
     assert now.mean_wait_minutes == pytest.approx(then.mean_wait_minutes, rel=0.02)
     assert now.rebalancing_trips == pytest.approx(then.rebalancing_trips, rel=0.05)
+
+
+def test_suite_version_1(tmp_path):
+    found = savgym.SuiteResult.load(STORED / "suite-1.json")
+    written = json.loads((STORED / "suite-1.json").read_text())
+    for cell, then in zip(found.cells, written["cells"], strict=True):
+        assert {name: getattr(cell, name) for name in then} == then
+    assert found.groups == {"ours": ["ours #1", "ours #2"]}
+    assert list(found.scores) == list(written["scores"])
+    ours = found.scores["ours"]
+    assert ours.wait_ratio == pytest.approx(written["scores"]["ours"]["wait_ratio"])
+    found.save(tmp_path)
+    assert "ours" in (tmp_path / "suite.html").read_text(encoding="utf-8")
