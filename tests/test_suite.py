@@ -50,6 +50,14 @@ def test_the_references_shipped_wait_is_what_the_code_gives():
     assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.01)
 
 
+@pytest.mark.parametrize("agent", ["flow-net", "ppo"])
+def test_a_shipped_agents_wait_is_what_its_weights_give(agent):
+    """Loosely, since a last bit that differs between machines sends a vehicle elsewhere."""
+    again = trial.from_empty(agent, lambda flows: None, savgym.load_scenario("task-rush"), [0])
+    shipped = cell(savgym.SuiteResult.load(SHIPPED), agent, "rush")
+    assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.05)
+
+
 def test_the_wait_is_that_of_the_second_half_in_the_environment():
     env = gym.make("SAVDispatch-v0", scenario="task-corridors").unwrapped
     policy, (obs, _) = Nearest(env.scenario), env.reset(seed=1)
