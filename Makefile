@@ -5,9 +5,10 @@ BIN := $(VENV)/bin
 .PHONY: demo test bounds oldest examples lint
 
 demo: $(VENV)/.train
-	$(BIN)/savgym train --steps 400000 --evaluations 5 --validation-seeds 2 --out runs/demo/agent
-	$(BIN)/savgym compare max-pressure runs/demo/agent untrained base-stock nearest serve-only \
-		--seeds 5 --steps 667 --out runs/demo
+	$(BIN)/savgym train --agent flow-net -s task-lopsided --steps 400000 --evaluations 4 \
+		--validation-seeds 2 --out runs/demo/flow-net
+	$(BIN)/savgym compare max-pressure runs/demo/flow-net untrained@agent=flow-net base-stock \
+		-s task-lopsided --seeds 3 --steps 4000 --out runs/demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2
