@@ -13,7 +13,7 @@ import savgym
 DRAW = """
 import numpy as np
 from savgym.sim.arrivals import _pick
-print(_pick(np.arange(100.0), np.ones(1, np.uint64)), len(_pick.stats.cache_hits))
+print(_pick(np.arange(100.0), np.ones(1, np.uint64)), len(_pick.func.stats.cache_hits))
 """
 FULL_DISK = """
 import resource, signal

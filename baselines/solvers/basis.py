@@ -26,7 +26,7 @@ LIFT = 1e-9
 # by a tenth either way. Ties go to short trips, and to trips toward zones with few vehicles, by too
 # little to cost a plan its optimality. The share keeps the waits there at those of release 0.1.
 _TIE, _NEEDY_SHARE = 0.6 * OPTIMAL_GAP, 0.2
-# One type for all indices and constants, or Numba would compile a kernel for each that it meets.
+# Arithmetic on the stored indices, which are unsigned, would otherwise wrap or give floats.
 index: Any = np.int64
 
 
@@ -159,7 +159,7 @@ def _refine_direction(basis: Basis, entering: int) -> None:
                 more -= source[p] * left[p]
             if more != 0:
                 basis.change[a] += more
-                _add_cycle(basis, index(a), more, len(changed))
+                _add_cycle(basis, a, more, len(changed))
 
 
 @merged

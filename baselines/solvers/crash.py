@@ -57,7 +57,7 @@ def _plant(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) ->
         for s in range(n):
             slack = first_extra + basis.pair_of[r, s]
             if slack < end:
-                b.write_arc(problem, basis, slack, b.index(SLACK), r, s, b.index(0))
+                b.write_arc(problem, basis, slack, SLACK, r, s, 0)
                 arcs.flow[slack], arcs.provisional[slack] = problem.waiting[r, s], True
     stays = basis.listed
     for i in range(len(trips.flow)):
@@ -76,7 +76,7 @@ def _plant(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) ->
         for r in range(n):
             node = r * slots + t
             if stays[node] or at_hand[node] > _NO_FLOW:
-                b.write_arc(problem, basis, end, b.index(STAY), r, r, t)
+                b.write_arc(problem, basis, end, STAY, r, r, t)
                 end = _offer(arcs, end, max(at_hand[node], 0.0), at_hand)
             stays[node] = False
     return end
@@ -90,7 +90,7 @@ def _offer(arcs: Arcs, end: int, flow: float, at_hand: np.ndarray) -> int:
     at_hand[node] -= flow
     at_hand[arcs.head[end]] += flow
     if bare or flow > arcs.flow[node]:
-        b.swap(arcs, b.index(node), end)
+        b.swap(arcs, node, end)
     return end + (not bare)
 
 

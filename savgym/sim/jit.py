@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -26,10 +27,36 @@ _UNCOUNTED = _known(_nrt=False)
 _MERGED = _known(_nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    options.update(nogil=True, error_model="numpy")
+    options.update(nogil=True, error_model="numpy", **_known(no_cfunc_wrapper=True))
+    entry = functools.partial(_for_python(function, options))
+    # Numba takes an object for what its `_numba_type_` says, which holds the callee only weakly.
+    callee = _for_kernels(function, options)
+    vars(entry).update(py_func=function, callee=callee, _numba_type_=numba.typeof(callee))
+    return functools.update_wrapper(entry, function)
+
+
+def _for_kernels(function: Function, options: dict[str, Any]) -> Any:
+    """The version that other kernels call, and that is cached as a part of them.
+
+    It has no code to unpack Python's objects, and each `int` argument is an int64. Otherwise it
+    would be compiled again for every constant and every width of integer that it is given.
+    """
+    version = numba.njit(function, **options, **_known(no_cpython_wrapper=True))
+    whole = [each.annotation is int for each in inspect.signature(function).parameters.values()]
+    if compile_for := getattr(version, "get_call_template", None):
+
+        def widened(given: Any, named: Any) -> Any:
+            plain = zip(whole, map(numba.types.unliteral, given), strict=False)
+            return compile_for(tuple(numba.int64 if w else each for w, each in plain), named)
+
+        vars(version)["get_call_template"] = widened
+    return version
+
+
+def _for_python(function: Function, options: dict[str, Any]) -> Function:
     # RuntimeError: there is no writable folder. OSError: the sources are not files.
     with contextlib.suppress(RuntimeError, OSError):
         function.__qualname__ += f"_{source_key(function.__module__)}"  # it names the cache's files
