@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from savgym.sim import compiling
 from savgym.sim.cache import Forgiving, source_key
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,6 +26,7 @@ def _known(**options: Any) -> dict[str, Any]:
 
 _UNCOUNTED = _known(_nrt=False)
 _MERGED = _known(_nrt=False, forceinline=True)
+compiling.listen()
 
 
 def _compile(function: Function, **options: Any) -> Any:
