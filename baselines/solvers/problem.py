@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from savgym.sim.jit import compiled, kernel
+from savgym.sim.jit import kernel
 
 # Kinds of arc. A pair's slack is its passengers left unserved.
 LOADED, EMPTY, STAY, SLACK = range(4)
@@ -81,11 +81,16 @@ def _cut_down(problem: Problem, trips: Trips, at_hand: np.ndarray, left: np.ndar
     return value
 
 
-@compiled
 def upper_bound(problem: Problem, fare: np.ndarray) -> float:
     """At least T times the optimum of (6): with (10) priced, each vehicle takes its best route."""
     n, slots = problem.supply.shape
-    worth, bound = np.zeros((2 * slots, n)), 0.0
+    routes, waiting = _best_routes(problem, fare, np.zeros((2 * slots, n))), problem.waiting * 1.0
+    return float(min(routes + np.vdot(waiting, waiting - fare), np.vdot(waiting, waiting)))
+
+
+@kernel
+def _best_routes(problem: Problem, fare: np.ndarray, worth: np.ndarray) -> float:
+    (n, slots), bound = problem.supply.shape, 0.0
     for t in range(slots - 1, -1, -1):
         early = problem.lam / (t + 1)
         for r in range(n):
@@ -95,5 +100,4 @@ def upper_bound(problem: Problem, fare: np.ndarray) -> float:
                 best = max(best, earns + worth[np.uint32(t + problem.trip_steps[r, s]), s])
             worth[t, r] = best
             bound += best * problem.supply[r, t]
-    waiting = problem.waiting.astype(np.float64)
-    return min(bound + (waiting * (waiting - fare)).sum(), (waiting * waiting).sum())
+    return bound

@@ -16,7 +16,7 @@ from savgym.baselines.solvers.problem import (
     is_optimal,
     repaired,
 )
-from savgym.sim.jit import compiled, kernel
+from savgym.sim.jit import kernel
 
 _TOLERANCE = 1e-9  # of a reduced gain, while the longest queue is under `_LONG_QUEUE`
 _LONG_QUEUE = 100  # above it, rounding errors grow with the queues
@@ -66,17 +66,27 @@ def _update_duals(basis: Basis) -> None:
     b.update_worth(basis)
 
 
-@compiled
 def _price(problem: Problem, basis: Basis, tolerance: float) -> int:
     """List after the extras, where they would gain: each pair's slack and its best slot, and each
     node's best arc with and without a passenger. Returns the end of the list."""
-    (n, slots), end = problem.supply.shape, len(basis.change)
-    worth, early = np.zeros((n, 2 * slots)), np.empty(slots)
+    n, slots = problem.supply.shape
+    worth, early = np.zeros((n, 2 * slots)), 1 / np.arange(1, slots + 1)
+    worth[:, :slots] = basis.worth[:-1].reshape(n, slots)
     best, to = np.empty((2, slots)), np.empty((2, slots), np.int64)
-    for t in range(slots):
-        early[t] = 1 / (t + 1)
-        for r in range(n):
-            worth[r, t] = basis.worth[r * slots + t]
+    return _list_gainful(problem, basis, tolerance, worth, early, best, to)
+
+
+@kernel
+def _list_gainful(
+    problem: Problem,
+    basis: Basis,
+    tolerance: float,
+    worth: np.ndarray,
+    early: np.ndarray,
+    best: np.ndarray,
+    to: np.ndarray,
+) -> int:
+    (n, slots), end = problem.supply.shape, len(basis.change)
     for r in range(n):
         here, empty, loaded = worth[r], best[EMPTY], best[LOADED]
         empty_to, loaded_to = to[EMPTY], to[LOADED]

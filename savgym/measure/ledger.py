@@ -6,7 +6,7 @@ import numpy as np
 
 from savgym.sim import types as t
 from savgym.sim.draws import uniform
-from savgym.sim.jit import compiled, kernel
+from savgym.sim.jit import kernel
 from savgym.sim.simulation import Simulation
 
 _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one step
@@ -90,7 +90,7 @@ class Ledger:
             self._books = self._books._replace(series=series, waits=waits)
 
 
-@compiled
+@kernel
 def _record(
     book_fields: tuple, state_fields: tuple, trip_steps: np.ndarray, step: int, at_random: bool
 ) -> None:
