@@ -10,7 +10,7 @@ from savgym.model import checks, lp
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.sim.build import rates_by_period
-from savgym.sim.dynamics import round_flows
+from savgym.sim.departures import round_flows
 
 _NEIGHBOURS = 6
 # The chance that a parked vehicle is needed, in each 0.75 standard deviations beyond the forecast.

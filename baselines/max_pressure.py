@@ -13,7 +13,7 @@ from savgym.baselines.solvers.problem import EMPTY, LOADED, NO_TRIPS, STAY, Prob
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_counts
 from savgym.model.scenario import Scenario
-from savgym.sim.dynamics import round_flows
+from savgym.sim.departures import round_flows
 
 _MAX_FLOWS = 50_000_000
 

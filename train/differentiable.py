@@ -161,7 +161,7 @@ def _at_most(sent: torch.Tensor, parked: torch.Tensor) -> torch.Tensor:
 
 
 def _largest_remainder(asked: torch.Tensor, parked: torch.Tensor) -> torch.Tensor:
-    """As the kernel's `whole_departures`, for rows that ask for more than is parked."""
+    """As the kernel's `list_departures`, for rows that ask for more than is parked."""
     fine = torch.float32 if asked.device.type == "mps" else torch.float64
     share = asked.to(fine) * (parked.to(fine) / asked.to(fine).sum(2, keepdim=True).clamp(min=1))
     remainder = torch.where(asked > 0, ((share - share.floor()) * _FIXED_POINT).floor(), -1)

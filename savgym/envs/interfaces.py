@@ -33,7 +33,7 @@ class Flows:
         self.action_space = spaces.Box(0, fleet, (n * n,) if flat_action else (n, n))
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
-        self.simulation.advance(actions.reshape(-1, *self._shapes["waiting"]), active, start, stop)
+        self.simulation.advance(actions, active, start, stop)
 
     def allocate(self) -> Observation:
         batch = self.simulation.batch

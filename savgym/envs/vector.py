@@ -89,12 +89,14 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         actions = checked_action(actions, (size, *interface.action_space.shape))
         active = self._elapsed < self._limit
-        if self.autoreset_mode is AutoresetMode.DISABLED and not active.all():
+        ended = not active.all()
+        if ended and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gymnasium.error.ResetNeeded(
                 'autoreset is disabled: call reset(options={"reset_mask": truncated})'
             )
         simulation.draw_own_arrivals(active)
-        self._restart(~active)
+        if ended:
+            self._restart(~active)
         self._reward.before_step()
         observations = interface.allocate()
 
@@ -105,7 +107,9 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self._share(work, size)
         simulation.check_exact()
         self._elapsed += active
-        rewards = np.where(active, self._reward(simulation.state.totals.T), 0.0)
+        rewards = self._reward(simulation.state.totals.T)
+        if ended:
+            rewards[~active] = 0
         truncated = self._elapsed >= self._limit
         info = self._info(simulation.everyone)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():

@@ -8,7 +8,7 @@ from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.sim.build import rates_by_period
-from savgym.sim.dynamics import round_flows
+from savgym.sim.departures import round_flows
 from savgym.sim.simulation import checked_action
 
 

@@ -1,58 +1,88 @@
 """Drawing d(t). Nothing here reads the state of the fleet, so a seed fixes the passengers."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from savgym.sim import types as t
 from savgym.sim.draws import logarithmic, poisson, uniform
-from savgym.sim.jit import compiled, inlined, kernel
-from savgym.sim.types import BERNOULLI, DETERMINISTIC, GIVEN, OVERDISPERSED, REPLAY, Model
+from savgym.sim.jit import inlined, kernel, merged
+from savgym.sim.types import Model, State
 
 # Above this many passengers per pair, one draw per pair is cheaper than one per passenger.
 _DENSE = 8
+_BELOW_ONE = 1 - 1e-9
 _GOLDEN = 0.6180339887498949
 
 
+@merged
+def period_of(counters: np.ndarray, cycle_steps: int, periods: int) -> int:
+    """The row of `Model.rates` for a run's next step."""
+    return counters[t.REGIME] * periods + counters[t.STEP] % cycle_steps * periods // cycle_steps
+
+
 @kernel
-def draw_arrivals(
-    model: Model, step: int, regime: int, generator: np.ndarray, out: np.ndarray
+def draw_poisson(
+    rates: np.ndarray, table: np.ndarray, generator: np.ndarray, picks: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `out` (pairs,) with the passengers who arrive during `step`."""
-    if model.law == GIVEN:
+    """Fill `out` (pairs,) with the passengers who arrive in a step, given its period's rows."""
+    pairs = len(out)
+    if rates[pairs] > _DENSE * pairs:
+        for pair in range(pairs):
+            out[pair] = poisson(generator, rates[pair])
         return
-    pairs, phase = len(out), step % model.cycle_steps
-    period = regime * model.periods + phase * model.periods // model.cycle_steps
+    for pair in range(pairs):
+        out[pair] = 0
+    left = poisson(generator, rates[pairs])
+    while left:
+        # In one loop, each draw might have to wait until the last one's place in `out` is known.
+        count = left if left < len(picks) else len(picks)
+        for i in range(count):
+            picks[i] = _pick(table, generator)
+        for i in range(count):
+            out[picks[i]] += 1
+        left -= count
+
+
+@kernel
+def draw_batch(
+    model_fields: Any, state_fields: Any, active: np.ndarray, start: int, stop: int
+) -> None:
+    """The other built-in laws, apart from `step_batch` so that only their users compile them."""
+    model, state = Model(*model_fields), State(*state_fields)
+    for b in range(start, stop):
+        if active[b]:
+            _draw(model, state.counters[b], state.random[b], state.arrivals[b])
+
+
+@merged
+def _draw(model: Model, counters: np.ndarray, generator: np.ndarray, out: np.ndarray) -> None:
+    pairs, step = len(out), counters[t.STEP]
+    period = period_of(counters, model.cycle_steps, model.periods)
     rates = model.rates[period]
     for pair in range(pairs):
         out[pair] = 0
-    if model.law == REPLAY:
-        _replay(model.replay, phase, out)
-    elif model.law == BERNOULLI:
+    if model.law == t.REPLAY:
+        _replay(model.replay, step % model.cycle_steps, out)
+    elif model.law == t.BERNOULLI:
         for pair in range(pairs):
             out[pair] = uniform(generator) < rates[pair]
-    elif model.law == DETERMINISTIC:
+    elif model.law == t.DETERMINISTIC:
         for pair in range(pairs):
             out[pair] = _due(model, step + 1, pair) - _due(model, step, pair)
-    elif model.law == OVERDISPERSED:
+    else:
         # A Poisson number of groups of logarithmic size is negative binomial.
         ratio = model.dispersion
         for _ in range(poisson(generator, rates[pairs] * math.log(ratio) / (ratio - 1))):
             pair = _pick(model.table[period], generator)
             out[pair] += logarithmic(generator, 1 - 1 / ratio)
-    elif rates[pairs] > _DENSE * pairs:
-        for pair in range(pairs):
-            out[pair] = poisson(generator, rates[pair])
-    else:
-        table = model.table[period]
-        for _ in range(poisson(generator, rates[pairs])):
-            out[_pick(table, generator)] += 1
 
 
-@kernel
-def next_regime(model: Model, regime: int, generator: np.ndarray) -> int:
-    if uniform(generator) >= model.switch_probability:
+@merged
+def next_regime(regime: int, regimes: int, chance: float, generator: np.ndarray) -> int:
+    if uniform(generator) >= chance:
         return regime
-    regimes = len(model.rates) // model.periods
     return (regime + 1 + int(uniform(generator) * (regimes - 1))) % regimes
 
 
@@ -81,25 +111,33 @@ def _due(model: Model, step: int, pair: int) -> int:
 def _pick(table: np.ndarray, generator: np.ndarray) -> int:
     position = uniform(generator) * len(table)
     pair = int(position)
-    alias = int(table[pair])
+    entry = table[np.uint64(pair)]
+    alias = int(entry)
     # Arithmetic, since a branch here would be mispredicted for every other passenger.
-    return alias + (pair - alias) * (position - pair < table[pair] - alias)
+    return alias + (pair - alias) * (position - pair < entry - alias)
 
 
-@compiled
 def alias_table(weights: np.ndarray) -> np.ndarray:
     """Walker's table. Entry i is its alias plus the chance, below 1, of keeping i instead."""
-    size, total = len(weights), weights.sum()
-    table = np.arange(size).astype(np.float64)
-    if total == 0:
-        return table
-    mass = weights * (size / total)
-    small = [i for i in range(size) if mass[i] < 1]
-    large = [i for i in range(size) if mass[i] >= 1]
-    while small and large:
-        light, heavy = small.pop(), large[-1]
-        table[light] = heavy + min(mass[light], 1 - 1e-9)
+    # One by one, since `sum` adds in another order, and the last bit decides what a seed draws.
+    size, total = len(weights), weights.cumsum()[-1]
+    table = np.arange(size, dtype=float)
+    if total:
+        mass = weights * (size / total)
+        _pair_off(mass, np.flatnonzero(mass < 1), np.flatnonzero(mass >= 1), table)
+    return table
+
+
+@kernel
+def _pair_off(mass: np.ndarray, small: np.ndarray, large: np.ndarray, table: np.ndarray) -> None:
+    """`small` and `large` are stacks. A large entry that falls below 1 replaces a small one."""
+    i, j = len(small) - 1, len(large) - 1
+    while i >= 0 and j >= 0:
+        light, heavy = small[i], large[j]
+        table[light] = heavy + (mass[light] if mass[light] < _BELOW_ONE else _BELOW_ONE)
         mass[heavy] -= 1 - mass[light]
         if mass[heavy] < 1:
-            small.append(large.pop())
-    return table
+            small[i] = heavy
+            j -= 1
+        else:
+            i -= 1

@@ -52,7 +52,7 @@ def build_model(scenario: Scenario) -> Model:
     if law == t.DETERMINISTIC:
         table = np.vstack([np.zeros(n * n), rates.cumsum(axis=0)])
     else:
-        table = np.array([alias_table(np.array(period)) for period in rates])
+        table = np.array([alias_table(period) for period in rates])
     patience, regimes = scenario.patience, scenario.regimes
     return Model(
         trip_steps=scenario.trip_steps.astype(np.int32),
@@ -84,6 +84,7 @@ def allocate_state(scenario: Scenario, batch: int) -> State:
         counters=np.zeros((batch, 4), np.int64),
         totals=np.zeros((batch, len(t.TOTALS)), np.int64),
         arrivals=np.zeros((batch, n * n), np.int32),
+        picks=np.zeros((batch, 64), np.uint32),
         abandoned=np.zeros((batch, n * n if patience else 0), np.int32),
         # With room past the end for rounding one origin's request.
         trips=np.zeros((batch, min(n * n, scenario.fleet_size) + n + 1, 3), np.int32),

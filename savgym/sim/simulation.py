@@ -16,10 +16,12 @@ from savgym.model.counts import (
 )
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
+from savgym.sim.arrivals import draw_batch
 from savgym.sim.build import allocate_state, build_model
 from savgym.sim.draws import uniform
 from savgym.sim.dynamics import all_finite, step_batch
 from savgym.sim.own_law import OwnLaw
+from savgym.sim.patience import abandon_batch
 
 
 class Simulation:
@@ -72,8 +74,13 @@ class Simulation:
         self.check_exact()
 
     def advance(self, flows: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
-        """The kernel alone, on the runs in [start, stop)."""
-        step_batch(tuple(self.model), tuple(self.state), flows, active, start, stop)
+        """The kernels alone, on the runs in [start, stop)."""
+        model, state = tuple(self.model), tuple(self.state)
+        if self.model.law not in (t.POISSON, t.GIVEN):
+            draw_batch(model, state, active, start, stop)
+        step_batch(model, state, flows.reshape(len(flows), -1), active, start, stop)
+        if self.scenario.patience:
+            abandon_batch(state, self.model.leave_probability, active, start, stop)
 
     def observe(self, b: int = 0) -> Observation:
         state, cycle = self.state, self.model.cycle_steps

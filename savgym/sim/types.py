@@ -41,5 +41,6 @@ class State(NamedTuple):
     counters: np.ndarray  # (B, 4)
     totals: np.ndarray  # (B, len(TOTALS))
     arrivals: np.ndarray  # (B, pairs) d
+    picks: np.ndarray  # (B, any) scratch: the pairs of some of the step's passengers
     abandoned: np.ndarray  # (B, pairs), or (B, 0) without patience
     trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
