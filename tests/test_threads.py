@@ -29,7 +29,11 @@ def slices_taken(costs, calls):
     [({1: 1, 2: 1.3, 4: 2}, 1), ({1: 1, 2: 0.6, 4: 0.58}, 2), ({1: 1, 2: 0.6, 4: 0.4}, 4)],
 )
 def test_nearly_all_steps_take_the_quickest_number(costs, best):
-    assert slices_taken(lambda _: costs, 500).count(best) >= 490
+    assert slices_taken(lambda _: costs, 1000)[500:].count(best) >= 490
+
+
+def test_slow_first_steps_do_not_count_against_one_thread():
+    assert slices_taken(lambda call: {1: 9 if call < 8 else 1, 2: 2, 4: 2}, 100)[-1] == 1
 
 
 def test_threads_are_given_up_once_the_machine_is_busy():

@@ -13,6 +13,7 @@ from itertools import pairwise
 
 Work = Callable[[int, int], None]
 _TRIAL, _ROUND = 5, 500  # calls: with each number of threads, and from one trial to the next
+_WARM_UP = 20  # calls before the first trial, since the first few are slow whatever runs them
 _CLEAR_GAIN = 0.9  # of the time with fewer threads, which more must beat to be worth their cores
 _pool: ThreadPoolExecutor | None = None
 
@@ -34,7 +35,7 @@ class Quickest:
     def __init__(self, most: int, clock: Callable[[], float] = time.perf_counter) -> None:
         self._counts, self._clock = sorted({1, (most + 1) // 2, most}), clock
         self._seconds = [0.0] * (_TRIAL * len(self._counts))
-        self._calls, self._best = 0, 1
+        self._calls, self._best = -_WARM_UP, 1
 
     def __call__(self, work: Work, size: int) -> None:
         turn = self._calls % _ROUND
