@@ -77,7 +77,7 @@ def serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
     if queued <= vehicles:
         return queued
     # Bisect for the level to which all queues can be cut; the other vehicles go one to a queue.
-    low, used = 0, 0
+    low, used = max(level - vehicles - 1, 0), 0
     while level - low > 1:
         middle, above = (low + level) // 2, 0
         for s in range(len(queues)):
@@ -85,9 +85,11 @@ def serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
         low, level, used = (low, middle, above) if above <= vehicles else (middle, level, used)
     # Ties start from a zone that shifts with the counts, so that no pair always comes last.
     left, s = vehicles - used, (queued * 7 + vehicles) % len(queues)
-    for _ in range(len(queues)):
+    for each in range(len(queues)):
+        served[each] = max(queues[each] - level, 0)
+    while left:  # fewer than the queues that reach the level, or it could be lower
         s = s + 1 if s + 1 < len(queues) else 0
-        extra = (queues[s] >= level) & (left > 0)
-        served[s] = max(queues[s] - level, 0) + extra
+        extra = queues[np.uint64(s)] >= level
+        served[np.uint64(s)] += extra
         left -= extra
     return queued
