@@ -4,12 +4,12 @@ import numpy as np
 
 from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
-from savgym.rebalancing.targets import serve_longest, steady_inbound
-from savgym.sim.jit import kernel
+from savgym.rebalancing.targets import serve_longest
+from savgym.sim.jit import kernel, merged
 
 _LEADS, _CLOCK = 3, 2  # numbers for each zone, and for the whole city after them
 _LOGIT, _STAY_ODDS = 3.0, 10  # of an action of 1; of staying against leaving, at actions of 0
-BOUND = 10.0  # of an observed number, which is that far out at some 10,000 times the usual noise
+BOUND, _MOST_STOCK = 10.0, 11_000  # of an observed number, and a stock whose asinh is just below it
 _GOLDEN = 0.6180339887498949
 
 
@@ -19,79 +19,108 @@ def observation_size(zones: int) -> int:
 
 class ShareDecoder:
     def __init__(self, scenario: Scenario) -> None:
-        told, longest = scenario.as_forecast(), int(scenario.trip_steps.max())
-        self._n, self._soon = told.num_zones, max(1, longest // 3)
-        self._usual = np.array([np.zeros(self._n), np.zeros(self._n), steady_inbound(told)]).T
-        flows = told.demand_per_step.sum(axis=0) + told.demand_per_step.sum(axis=1)
-        self._usual[:, 1] = np.minimum(
-            told.demand_per_step.sum(axis=1) * self._soon, self._usual[:, 2]
-        )
-        self._per_noise = (1 + flows[:, None] * self._soon / 2).astype(np.float32) ** -0.5
-        self._usual = self._usual.astype(np.float32)
-        self._staying = float(_STAY_ODDS * max(self._n - 1, 1))
+        self._n, self._soon = scenario.num_zones, max(1, int(scenario.trip_steps.max()) // 3)
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` (B, observation_size)."""
-        stocks = np.empty((len(out), self._n, _LEADS), np.float32)
-        _stocks(counts.waiting, counts.parked, counts.en_route, self._soon, stocks)
-        scaled = np.arcsinh((stocks - self._usual) * self._per_noise).reshape(len(out), -1)
-        np.clip(scaled, -BOUND, BOUND, out=out[:, :-_CLOCK])
+        sums = np.empty((_LEADS, self._n), np.int64)
+        _stocks(counts.waiting, counts.parked, counts.en_route, self._soon, sums, out)
+        np.arcsinh(out, out=out)
         out[:, -2], out[:, -1] = np.sin(2 * np.pi * clock), np.cos(2 * np.pi * clock) - 1
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` (B, n, n) for finite `actions` (B, n * n)."""
-        odds = np.clip(actions, -1, 1).astype(np.float32, copy=False).reshape(out.shape)
-        np.exp(np.multiply(odds, _LOGIT, out=odds), out=odds)
-        served = np.empty(self._n, np.int32)
-        _share_out(counts.waiting, counts.parked, odds, self._staying, served, out)
+        odds, served = np.empty((self._n, self._n), np.int32), np.empty(self._n, np.int32)
+        _share_out(counts.waiting, counts.parked, actions, odds, served, out)
 
 
 @kernel
 def _stocks(
-    waiting: np.ndarray, parked: np.ndarray, en_route: np.ndarray, soon: int, out: np.ndarray
+    waiting: np.ndarray,
+    parked: np.ndarray,
+    en_route: np.ndarray,
+    soon: int,
+    sums: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Vehicles less passengers: now, with those in by `soon` steps, and with all on the road."""
+    n = parked.shape[1]
     for b in range(len(out)):
-        for r in range(parked.shape[1]):
-            stock = parked[b, r]
-            for s in range(parked.shape[1]):
-                stock -= waiting[b, r, s]
-            out[b, r, 0] = stock
-            for k in range(en_route.shape[1]):
-                stock += en_route[b, k, r]
-                if k < soon:
-                    out[b, r, 1] = stock
-            out[b, r, 2] = stock
+        for r in range(n):
+            sums[0, r], sums[1, r], sums[2, r] = parked[b, r] - _total(waiting[b, r]), 0, 0
+        for k in range(en_route.shape[1]):
+            into, row = sums[1 if k < soon else 2], en_route[b, k]
+            for r in range(n):
+                into[r] += row[r]
+        for r in range(n):
+            stock = 0
+            for lead in range(_LEADS):
+                stock += sums[lead, r]
+                out[b, r * _LEADS + lead] = max(min(stock, _MOST_STOCK), -_MOST_STOCK)
+        out[b, -2], out[b, -1] = 0, 0
 
 
 @kernel
 def _share_out(
     waiting: np.ndarray,
     parked: np.ndarray,
+    actions: np.ndarray,
     odds: np.ndarray,
-    staying: float,
     served: np.ndarray,
     flows: np.ndarray,
 ) -> None:
     """Shares are rounded by systematic sampling, since largest remainders would never send a small
     one. Its offset is a hash of the counts, so the flows follow from the state and the action."""
-    n = parked.shape[1]
+    n, all_odds = parked.shape[1], odds.reshape(-1)
     for b in range(len(flows)):
+        action, queues, sent = actions[b], waiting[b].reshape(-1), flows[b].reshape(-1)
+        for pair in range(n * n):
+            all_odds[pair], sent[pair] = _odds(action[pair]), queues[pair]
         mixed = 0
         for r in range(n):
-            mixed = (mixed * 31 + parked[b, r]) % 1_000_003
+            mixed = (mixed * 31 + parked[b, r]) & 0xFFFFF
         for r in range(n):
-            spare = parked[b, r] - serve_longest(waiting[b, r], parked[b, r], served)
-            for s in range(n):
-                flows[b, r, s] = served[s]
-            if spare <= 0:
-                continue
-            total = (staying - 1.0) * odds[b, r, r]
-            for s in range(n):
-                total += odds[b, r, s]
-            running, each = (mixed * n + r + 1) * _GOLDEN % 1, spare / total
-            for s in range(n):
-                running += each * odds[b, r, s] * (s != r)
-                if running >= 1:
-                    flows[b, r, s] += int(running)
-                    running -= int(running)
+            spare = parked[b, r] - _total(waiting[b, r])
+            if spare < 0:
+                serve_longest(waiting[b, r], parked[b, r], served)
+                for s in range(n):
+                    flows[b, r, s] = served[s]
+            elif spare:
+                phase = (mixed * n + r + 1) * _GOLDEN
+                _send_spare(odds[r], r, spare, phase - int(phase), flows[b, r])
+
+
+@merged
+def _send_spare(odds: np.ndarray, here: int, spare: int, offset: float, flows: np.ndarray) -> None:
+    """Lay the odds of leaving end to end, and send a vehicle at each evenly spaced mark."""
+    staying, odds[here] = odds[here] * _STAY_ODDS * max(len(odds) - 1, 1), 0
+    leaving = _total(odds)
+    gap = (leaving + staying) / spare
+    mark, s, end = offset * gap, 0, np.int64(odds[0])
+    while mark < leaving:
+        while end <= mark:
+            s += 1
+            end += odds[s]
+        flows[s] += 1
+        mark += gap
+
+
+@merged
+def _odds(action: float) -> np.int32:
+    """exp(3 a) in fixed point, as the eighth power of a series, which can be vectorised."""
+    a, one = np.float32(action), np.float32(1)
+    x = (-one if a < -one else one if a > one else a) * np.float32(_LOGIT / 8)
+    root = one + x * np.float32(1 / 5)
+    root = one + x * np.float32(1 / 4) * root
+    root = one + x * np.float32(1 / 3) * root
+    root = one + x * (one + x * np.float32(1 / 2) * root)
+    square = root * root
+    return np.int32(square * square * (square * square) * np.float32(2**16))
+
+
+@merged
+def _total(counts: np.ndarray) -> int:
+    total = 0
+    for i in range(len(counts)):
+        total += counts[i]
+    return total
