@@ -1,7 +1,5 @@
 """Steps per second of the environments, beside CartPole's."""
 
-import subprocess
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -13,10 +11,6 @@ import numpy as np
 from savgym.baselines import Nearest
 
 ROUNDS, BATCH = 15, 256
-FIRST_STEP = (
-    "import gymnasium as gym; env = gym.make('savgym:SAVDispatch-v0'); "
-    "env.step(env.reset(seed=0)[0]['waiting'])"
-)
 
 
 def recorded_actions(env: Any, steps: int) -> list[np.ndarray]:
@@ -65,7 +59,10 @@ def floor(env: Any, actions: list[np.ndarray], batch: int = 1) -> Callable[[], f
 def measure() -> list[list[str]]:
     rng, single = np.random.default_rng(0), gym.make("SAVDispatch-v0")
     small, large = (gym.make("SAVDispatch-v0", scenario=f"city-{n}") for n in (24, 240))
-    batch, targets = (gym.make_vec(f"SAV{name}-v0", BATCH) for name in ("Dispatch", "Rebalance"))
+    names = "Dispatch", "Shares", "Rebalance"
+    batch, shares, targets = (gym.make_vec(f"SAV{name}-v0", BATCH) for name in names)
+    one, two = (gym.make_vec("SAVDispatch-v0", BATCH, num_threads=count) for count in (1, 2))
+    flows = recorded_actions(batch, 150)
     levers = gym.make_vec("SAVRebalance-v0", BATCH, levers=True)
 
     def uniform(env: Any) -> list[np.ndarray]:
@@ -73,7 +70,10 @@ def measure() -> list[list[str]]:
 
     cases = {
         "`SAVDispatch-v0`, `gym.make`": (single, recorded_actions(single, 660), 1),
-        "`SAVDispatch-v0`, 256 at once": (batch, recorded_actions(batch, 150), BATCH),
+        "`SAVDispatch-v0`, 256 at once": (batch, flows, BATCH),
+        "the same with `num_threads=1`": (one, flows, BATCH),
+        "the same with `num_threads=2`": (two, flows, BATCH),
+        "`SAVShares-v0`, 256 at once": (shares, uniform(shares), BATCH),
         "`SAVRebalance-v0`, 256 at once": (targets, uniform(targets), BATCH),
         "the same with `levers=True`": (levers, uniform(levers), BATCH),
     }
@@ -91,12 +91,6 @@ def measure() -> list[list[str]]:
         ratios = (f"{rate[key] / rate['cartpole']:.2f}" for key in (name, f"{name} floor"))
         table.append([name, f"{rate[name]:,.0f}", *ratios])
 
-    starts = []
-    for _ in range(6):
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-c", FIRST_STEP], check=True)
-        starts.append(time.perf_counter() - started)
-    print(f"Python's start, import, make and first step: {np.median(starts[1:]):.2f} s")
     print(f"Time per step, 240 zones over 24 (100 x the pairs): {rate['24'] / rate['240']:.1f} x")
     print(f"Memory held after 1,000 and 20,000 steps: {memory_held(single.unwrapped)} kB\n")
     return table

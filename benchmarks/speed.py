@@ -1,6 +1,6 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env" or "mpc" for one half; the second takes minutes. Two more run only when named:
+Give "env", "start" or "mpc" for one part; the last takes minutes. Two more run only when named:
 "chicago" times the largest city, from ../shared/data, and "load" writes and reads 2 GB of records.
 """
 
@@ -11,6 +11,7 @@ import sys
 import env_speed
 import load_speed
 import mpc_speed
+import start_speed
 
 from savgym.report.tables import aligned
 
@@ -18,9 +19,10 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     parts = {
         "env": env_speed.measure,
+        "start": start_speed.measure,
         "mpc": mpc_speed.measure,
         "load": load_speed.measure,
         "chicago": mpc_speed.measure_chicago,
     }
-    for name in sys.argv[1:] or ["env", "mpc"]:
+    for name in sys.argv[1:] or ["env", "start", "mpc"]:
         print(aligned(parts[name]()), end="\n\n", flush=True)
