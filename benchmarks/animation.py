@@ -1,4 +1,4 @@
-"""Remakes the README's picture of `ppo` at work: python benchmarks/animation.py"""
+"""Remakes the README's picture of `flow-net` at work: python benchmarks/animation.py"""
 
 import gymnasium as gym
 from PIL import Image
@@ -7,7 +7,11 @@ from savgym.baselines import make_policy
 
 if __name__ == "__main__":
     env = gym.make("savgym:SAVDispatch-v0", load=0.9, render_mode="rgb_array")
-    policy, (obs, _), frames = make_policy("ppo", env.unwrapped.scenario), env.reset(seed=0), []
+    policy, (obs, _), frames = (
+        make_policy("flow-net", env.unwrapped.scenario),
+        env.reset(seed=0),
+        [],
+    )
     for step in range(160):
         obs = env.step(policy(obs))[0]
         if step >= 120:
