@@ -64,7 +64,7 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
         line(axes, name, hours, result.queue, linewidth=1.2, **looks[name])
     levels = [max(result.mean_queue, 1) for result in results.values()]
     if max(levels) > 8 * min(levels):
-        _logarithmic(axes)
+        logarithmic(axes)
     else:
         axes.set_ylim(bottom=0)
     legend(axes)
@@ -82,7 +82,7 @@ def wait_by_load(
         faces = [colour if result.verdict == "stable" else "white" for _, result in points]
         axes.scatter(loads, waits, facecolors=faces, edgecolors=colour, zorder=3)
     axes.axvline(1, color="#777777", linestyle="-.").set_gid("capacity limit")
-    _logarithmic(axes)
+    logarithmic(axes)
     legend(axes)
     return figure
 
@@ -96,7 +96,7 @@ def wait_by_zone(results: Mapping[str, Result], zones: Sequence[str], looks: Sty
     labels = [zones[i][:16] for i in shown]
     turned = 90 * (max(map(len, labels)) > 2)
     axes.set_xticks(list(shown), labels, fontsize=8, rotation=turned, parse_math=False)
-    _logarithmic(axes)
+    logarithmic(axes)
     legend(axes)
     return figure
 
@@ -121,7 +121,7 @@ def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figu
         line(axes, "falls behind", *marked, marker="x", markersize=11, linestyle="", color="black")
     axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid("untrained")
     axes.axhline(curve[0]["reference_wait_minutes"], color=COLOURS[1]).set_gid(reference)
-    _logarithmic(axes)
+    logarithmic(axes)
     if curve[0]["reference_wait_minutes"] > 2 * max(waits):
         # Far below the reference the curve looks flat, so the gap between them holds a close-up.
         close = axes.inset_axes((0.35, 0.42, 0.6, 0.45))
@@ -132,7 +132,7 @@ def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figu
     return figure
 
 
-def _logarithmic(axes: Axes) -> None:
+def logarithmic(axes: Axes) -> None:
     if not axes.dataLim.ymax > 0:
         return
     axes.set_yscale("log", nonpositive="mask")

@@ -1,0 +1,101 @@
+"""The studies of training in docs/flow-net.md: python benchmarks/learning.py seeds|empty|race
+
+Agents are kept in runs/learning, so "seeds" and "empty" resume. "race" is timed, and starts anew.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import savgym
+from savgym.report import plots
+from savgym.report.tables import aligned
+from savgym.train import train
+
+RUNS, IMAGES = Path("runs/learning"), Path(__file__).parents[1] / "docs" / "images"
+# Only the finished agent matters in "seeds" and "empty", so validation is brief.
+BRIEF: dict[str, Any] = {"evaluations": 1, "validation_seeds": 1, "reference": "nearest"}
+
+
+def seeds() -> None:
+    """The shipped agent's training, a seventh as long, from three seeds; then the suite."""
+    folders = [RUNS / f"seed-{seed}" for seed in (1, 2, 3)]
+    for seed, folder in enumerate(folders, 1):
+        train(
+            folder, agent="flow-net", scenarios=[], generated=144, steps=700_000, seed=seed, **BRIEF
+        )
+    found = savgym.suite({"short": folders}, out=RUNS / "suite", workers=1)
+    cells = {(cell.policy, cell.task): cell for cell in found.cells}
+    table = [["training seed", *found.tasks, "stable", "drains"]]
+    for seed, member in enumerate(found.groups["short"], 1):
+        own = [cells[member, task] for task in found.tasks]
+        counts = sum(c.verdict == "stable" for c in own), sum(bool(c.drain_steps) for c in own)
+        table.append([str(seed), *(f"{c.wait_minutes:.2f}" for c in own), *map(str, counts)])
+    print(aligned(table), found.scores["short"], sep="\n")
+
+
+def empty() -> None:
+    """Wait against empty driving, on Sioux Falls at load 0.85."""
+    city = savgym.load_scenario("sioux-falls", load=0.85)
+    table = [["`--empty-cost`", "wait, min", "empty share", "verdict"]]
+
+    def add(name: str, policy: str | Path) -> None:
+        result = savgym.evaluate(policy, city, steps=2000)
+        measures = f"{result.mean_wait_minutes:.2f}", f"{result.empty_share:.1%}"
+        table.append([name, *measures, result.verdict])
+
+    for cost in (0, 1, 3, 10):
+        folder = RUNS / f"empty-{cost}"
+        train(folder, agent="flow-net", scenarios=[city], steps=250_000, empty_cost=cost, **BRIEF)
+        add(str(cost), folder)
+    add("`max-pressure`", "max-pressure")
+    print(aligned(table))
+
+
+class _Stopwatch:
+    """A `progress` that notes the CPU seconds of training before each validation."""
+
+    def __init__(self) -> None:
+        self.seconds, self._since = [0.0], 0.0
+        self._training = False
+
+    def __call__(self, stage: str, *_: int) -> None:
+        now = time.process_time()
+        if stage == "training" and not self._training:
+            self._since = now
+        if stage != "training" and self._training:
+            self.seconds.append(self.seconds[-1] + now - self._since)
+        self._training = stage == "training"
+
+
+def race() -> None:
+    """Wait against CPU seconds of training on task-lopsided, for flow-net and for PPO."""
+    figure, axes = plots.chart("CPU seconds of training", "wait on validation seeds, minutes")
+    common: dict[str, Any] = {"scenarios": ["task-lopsided"], "evaluations": 6}
+    common |= {"validation_seeds": 2, "validation_steps": 2000}
+    entrants = {
+        "flow-net": ("flow-net", 700_000),
+        "PPO on levers": ("levers", 3_000_000),
+        "PPO on targets": ("targets", 3_000_000),
+    }
+    for colour, (name, (agent, steps)) in zip(plots.COLOURS, entrants.items(), strict=False):
+        watch = _Stopwatch()
+        with tempfile.TemporaryDirectory() as folder:
+            curve = train(folder, progress=watch, agent=agent, steps=steps, **common)["curve"]
+        waits = [point["wait_minutes"] for point in curve]
+        plots.line(axes, name, watch.seconds, waits, marker="o", color=colour)
+        for seconds, point in zip(watch.seconds, curve, strict=True):
+            print(name, f"{seconds:.0f} s", point, flush=True)
+    axes.axhline(curve[0]["reference_wait_minutes"], color="black", ls=":").set_gid("max-pressure")
+    plots.logarithmic(axes)
+    plots.legend(axes)
+    plots.save(figure, IMAGES / "race.png")
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (seeds, empty, race)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=list(studies))
+    studies[parser.parse_args().study]()
