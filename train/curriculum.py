@@ -29,12 +29,12 @@ def listed_scenarios(settings: Settings) -> list[Scenario]:
 
 def generated_scenarios(zones: int, settings: Settings) -> list[Scenario]:
     """One in four is a grid with 4 to 1,000 vehicles a zone, as in real cities. The others are
-    flow-net's, without regimes or a wrong forecast, since these agents cannot correct one."""
+    flow-net's, without a wrong forecast, since these agents cannot correct one."""
     generator = np.random.default_rng(settings.seed)
 
     def city(i: int) -> Scenario:
         if i % 4:
-            twist = str(generator.choice(["plain", "plain", "plain", "bursts", "profile"]))
+            twist = str(generator.choice(["plain"] * 3 + ["bursts", "profile", "regimes"]))
             return random_city(generator, zones, twist=twist)
         return load_scenario(
             f"city-{zones}-{1000 + i}",
