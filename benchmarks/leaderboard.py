@@ -67,8 +67,6 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
     return {
         "ranking": [ranking[0], *([f"`{name}`", *rest] for name, *rest in ranking[1:])],
         "drains": grid("drains in, steps"),
-        "empty share": grid("empty share"),
-        "decision time": grid("ms per step"),
         "frontiers": [[text.replace(" to ", "-") for text in row] for row in grid("frontier")],
     }
 
