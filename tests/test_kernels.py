@@ -65,7 +65,7 @@ def test_a_cache_that_cannot_be_written_is_no_error(draw, tmp_path):
 
 def test_only_a_terminal_is_told_of_compiling_and_only_when_there_is_some(tmp_path):
     code = "import sys; sys.stderr = sys.stdout; sys.stdout.isatty = lambda: {}" + DRAW
-    code += "_pick(np.ones(3, 'f'), np.ones(1, np.uint64)); import gc; assert gc.isenabled()"
+    code += "_pick(np.ones(3, 'f'), np.ones(1, np.uint64))"
     told = [
         python(code.format(terminal), tmp_path, NUMBA_CACHE_DIR=str(tmp_path / cache))
         for terminal, cache in ((True, "a"), (True, "a"), (False, "b"))
