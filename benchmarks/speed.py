@@ -24,5 +24,6 @@ if __name__ == "__main__":
         "load": load_speed.measure,
         "chicago": mpc_speed.measure_chicago,
     }
-    for name in sys.argv[1:] or ["env", "start", "mpc"]:
+    # "mpc" is first, since its processes inherit this one's peak memory.
+    for name in sys.argv[1:] or ["mpc", "env", "start"]:
         print(aligned(parts[name]()), end="\n\n", flush=True)
