@@ -22,13 +22,13 @@ def city_map(scenario: Scenario) -> Figure:
     left, right = figure.subplots(1, 2)
     _draw(left, scenario, points, demand, f"{demand.sum():,.0f} requests an hour")
     left.scatter(*points.T, area * requests / requests.max(), COLOURS[2], alpha=0.6, linewidths=0)
-    left.set_xlabel(f"area: requests from a zone, up to {requests.max():,.4g} an hour")
+    left.set_xlabel(f"area: requests from a zone, up to {_rate(requests.max())} an hour")
     _draw(right, scenario, points, empty, f"{empty.sum():,.0f} empty trips an hour, at the least")
     largest = max(np.abs(surplus).max(), 1e-3 * requests.max())
     colours = np.where(surplus > 0, COLOURS[0], COLOURS[1])
     right.scatter(*points.T, area * np.abs(surplus) / largest, colours, alpha=0.6, linewidths=0)
     right.set_xlabel(
-        f"area: vehicles left over (blue) or lacking (orange), up to {largest:,.4g} an hour"
+        f"area: vehicles left over (blue) or lacking (orange), up to {_rate(largest)} an hour"
     )
     longest, mean = scenario.travel_seconds.max() / 60, mean_trip_seconds(scenario) / 60
     figure.suptitle(
@@ -65,3 +65,7 @@ def _draw(
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.margins(0.08)
     axes.set_aspect("equal", "datalim")
+
+
+def _rate(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
