@@ -16,7 +16,7 @@ from savgym.model.counts import (
 )
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.arrivals import draw_batch
+from savgym.sim.arrivals import draw_batch, period_of
 from savgym.sim.build import allocate_state, build_model
 from savgym.sim.draws import uniform
 from savgym.sim.dynamics import all_finite, step_batch
@@ -109,11 +109,8 @@ class Simulation:
             return
         model, n = self.model, self.scenario.num_zones
         for b in np.flatnonzero(active).tolist():
-            phase = self.state.counters[b, t.STEP] % model.cycle_steps
-            first = self.state.counters[b, t.REGIME] * model.periods
-            mean = model.rates[first + phase * model.periods // model.cycle_steps, :-1].reshape(
-                n, n
-            )
+            period = period_of(self.state.counters[b], model.cycle_steps, model.periods)
+            mean = model.rates[period, :-1].reshape(n, n)
             self.state.arrivals[b] = self._own_law.draw(b, mean).ravel()
 
     @property
