@@ -57,3 +57,24 @@ def test_look_ahead_is_the_untrained_agent(small):
     assert savgym.evaluate("look-ahead", small, steps=99) == savgym.evaluate(
         "untrained", small, steps=99
     )
+
+
+def test_the_rivals_estimate_is_flow_nets():
+    world = savgym.load_scenario("city-6", forecast="transpose")
+    env, agent = gym.make("SAVDispatch-v0", scenario=world), make_policy("flow-net", world)
+    estimator, (obs, _) = DemandEstimator(world), env.reset(seed=0)
+    for _ in range(61):
+        estimator.observe(obs)
+        estimator.sent(flows := agent(obs))
+        obs = env.step(flows)[0]
+    moved = np.abs(estimator.demand_per_hour - world.forecast_per_hour).sum()
+    assert np.abs(estimator.demand_per_hour - 60 * agent._belief.rates[0]).sum() < 0.1 * moved
+
+
+def test_it_follows_a_change_far_sooner_than_its_slow_memory():
+    told = savgym.Scenario(np.full((4, 4), 60), np.outer([600, 0, 0, 0], [0, 1, 0, 0]), 50)
+    world = told.replace(demand_per_hour=told.demand_per_hour.T)
+    estimator = DemandEstimator(told)
+    drive(told, estimator, 1000)
+    # 500 passengers, an eighth of the slow memory.
+    assert drive(world, estimator, 50)[1, 0] == pytest.approx(600, rel=0.2)

@@ -65,6 +65,11 @@ Arrivals = str | Overdispersed | Replay | Callable[[np.random.Generator, np.ndar
 LAWS = ("poisson", "bernoulli", "deterministic", "overdispersed")
 
 
+def dispersion(arrivals: Arrivals) -> float:
+    """The variance of a step's arrivals over their mean, where a law says that it is above 1."""
+    return arrivals.ratio if isinstance(arrivals, Overdispersed) else 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """Demand that repeats over a cycle of equal periods.

@@ -7,15 +7,17 @@ import numpy as np
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
+from savgym.rebalancing.correction import Correction
 from savgym.sim.build import rates_by_period
 from savgym.sim.departures import round_flows
 from savgym.sim.simulation import checked_action
 
 
 class DemandEstimator:
-    """A running mean of the arrivals over about the last `memory` passengers.
+    """The forecast, corrected by the arrivals. `flow-net` and the adaptive policies all use this.
 
-    It starts from the forecast, which counts as `memory` passengers and fades as they do. Arrivals
+    A slow running mean covers about the last 1,000 passengers for each zone, or `memory` in all. A
+    quick one, of 30 for each zone, takes over as far as it disagrees by more than chance. Arrivals
     follow from two observations and the action between them. With patience those who leave are
     not seen, so the estimate runs low.
 
@@ -28,34 +30,34 @@ class DemandEstimator:
     ```
     """
 
-    def __init__(self, scenario: Scenario, memory: float = 4000) -> None:
-        self._forecast = forecast = scenario.as_forecast()
-        self._shapes, self._memory = count_shapes(forecast), checks.positive("memory", memory)
-        # A profile is known, so a quiet hour counts for less time, and not as less demand.
-        self._pace = rates_by_period(forecast).sum(axis=(1, 2)) / forecast.demand_per_step.sum()
-        self._seen = SeenArrivals(forecast)
+    def __init__(self, scenario: Scenario, memory: float | None = None) -> None:
+        self._told = told = scenario.as_forecast()
+        self._memory = None if memory is None else checks.positive("memory", memory)
+        self._shapes, self._rates = count_shapes(told), rates_by_period(told).astype(np.float32)
+        self._seen, self._correction = SeenArrivals(told), Correction(1, told.num_zones)
         self.reset()
 
     def reset(self) -> None:
-        self._steps = self._memory / float(self._forecast.demand_per_step.sum())
-        self._arrived = self._forecast.demand_per_step * self._steps
+        self._correction.restart(0, self._told, self._memory)
         self._seen.reset()
-        self._last_pace = 1.0
+        self._period, self._corrected = 0, False
 
     @property
     def demand_per_hour(self) -> np.ndarray:
         """(n, n) the estimate; with a profile, of the mean over its cycle."""
-        return self._arrived * (3600 / self._forecast.step_seconds / self._steps)
+        if not self._corrected:
+            return self._told.demand_per_hour.copy()
+        per_step = self._correction.applied_to(self._correction.forecast)[0]
+        return per_step.astype(float) * (3600 / self._told.step_seconds)
 
     def observe(self, observation: Observation) -> None:
         """Take in a step's observation. It adds nothing unless it follows from the last."""
         arrivals = self._seen.since_last(read_counts(observation, self._shapes))
         if arrivals is not None:
-            kept = np.exp(-self._last_pace * self._arrived.sum() / self._steps / self._memory)
-            self._arrived = kept * self._arrived + arrivals
-            self._steps = kept * self._steps + self._last_pace
-        period = int(read_clock(observation)[0] % 1 * len(self._pace) + 1e-4) % len(self._pace)
-        self._last_pace = float(self._pace[period])
+            self._correction.update(arrivals[None], 1, self._rates[self._period][None])
+            self._corrected = True
+        periods = len(self._rates)
+        self._period = int(read_clock(observation)[0] % 1 * periods + 1e-4) % periods
 
     def sent(self, flows: Any) -> None:
         """Take in the action that answered the last observation."""

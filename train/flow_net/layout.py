@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from savgym.model.demand import Overdispersed
+from savgym.model.demand import dispersion
 from savgym.model.scenario import Scenario
 
 # The leads at which a zone's stock is shown, in units of the city's reach.
@@ -43,11 +43,10 @@ def _one(scenario: Scenario, zones: int, road: int) -> Layout:
     leads = np.maximum(np.rint(LEADS * reach), np.arange(len(LEADS)))
     lengths = (steps - 1) * (1 - np.eye(zones)) / reach
     between = [np.interp(np.arange(road + 2), leads, one) for one in np.eye(len(leads))]
-    ratio = scenario.arrivals.ratio if isinstance(scenario.arrivals, Overdispersed) else 1
     floats = {
         "real": real,
         "reach": reach,
-        "dispersion": ratio,
+        "dispersion": dispersion(scenario.arrivals),
         "leads": leads,
         "lengths": lengths,
         "arrived": np.arange(road) < leads[:, None],

@@ -1,0 +1,66 @@
+"""How far the demand is from its forecast: the one estimate behind every policy that adapts."""
+
+import numpy as np
+
+from savgym.model.demand import dispersion
+from savgym.model.scenario import Scenario
+
+# Passengers for each zone: what the forecast counts as at first, and the two memories. The shipped
+# flow-net was trained with these.
+_TRUST, _SLOW, _QUICK = 100, 1000, 30
+_DOUBT = 1.5  # the quick memory counts once its disagreement is this many times that of chance
+_FLOOR = 1e-3  # of the forecast, which stays in every estimate so that it is never all 0
+
+
+class Correction:
+    """For B runs, padded to n zones. Two running means follow the arrivals less the forecast. The
+    slow one is exact in the long run; the quick one takes over as far as it disagrees by more than
+    chance.
+
+    Attributes:
+        forecast: (B, n, n) arrivals per step, as the mean over any profile's cycle.
+    """
+
+    def __init__(self, runs: int, zones: int) -> None:
+        self.forecast = np.zeros((runs, zones, zones), np.float32)
+        self._excess = np.zeros((2, runs, zones, zones), np.float32)  # slow, then quick
+        self._steps, self._memory = np.zeros((2, 2, runs), np.float32)
+        self._dispersion = np.ones(runs, np.float32)
+
+    def restart(self, b: int, told: Scenario, memory: float | None = None) -> None:
+        """`memory`, in passengers, replaces both the slow memory and the trust in the forecast."""
+        n, mean = told.num_zones, told.demand_per_step
+        self.forecast[b], self._excess[:, b] = 0, 0
+        self.forecast[b, :n, :n], self._dispersion[b] = mean, dispersion(told.arrivals)
+        steps_for_one = n * self._dispersion[b] / mean.sum()
+        trust, slow, quick = (each * steps_for_one for each in (_TRUST, _SLOW, _QUICK))
+        if memory is not None:
+            trust = slow = memory / mean.sum()
+            quick = min(quick, slow)
+        self._memory[:, b], self._steps[:, b] = (slow, quick), (trust, quick)
+
+    def update(self, arrivals: np.ndarray, steps: int, expected: np.ndarray) -> None:
+        """Take in the `arrivals` (B, n, n) of `steps`, for each of which the forecast and its
+        profile `expected` so many."""
+        # A quiet hour counts for less time, and not as less demand.
+        time = steps * expected.sum(axis=(1, 2)) / self.forecast.sum(axis=(1, 2))
+        kept = np.exp(-time / self._memory)
+        self._excess = kept[..., None, None] * self._excess + (arrivals - steps * expected)
+        self._steps = kept * self._steps + time
+
+    def applied_to(self, expected: np.ndarray) -> np.ndarray:
+        """(B, n, n) the arrivals per step, where the forecast and its profile say `expected`."""
+        slow, quick = self._excess / self._steps[..., None, None]
+        trust = self._trust_in_quick(quick - slow, self.forecast + slow)
+        error = slow + trust[:, None, None] * (quick - slow)
+        busy = (expected.sum(axis=(1, 2)) / self.forecast.sum(axis=(1, 2)))[:, None, None]
+        return np.maximum(expected + busy * error, 0) + _FLOOR * self.forecast
+
+    def _trust_in_quick(self, difference: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """(B,) James and Stein's shrinkage, on the arrivals by origin and by destination."""
+        gaps, means = (
+            np.hstack([each.sum(axis=1), each.sum(axis=2)]) for each in (difference, rates)
+        )
+        variances = np.maximum(means, 0) * (self._dispersion / (2 * self._memory[1]))[:, None]
+        chance, found = variances.sum(axis=1), np.square(gaps).sum(axis=1)
+        return np.maximum(1 - _DOUBT * chance / (found + 1e-12), 0)
