@@ -78,3 +78,27 @@ def test_it_follows_a_change_far_sooner_than_its_slow_memory():
     drive(told, estimator, 1000)
     # 500 passengers, an eighth of the slow memory.
     assert drive(world, estimator, 50)[1, 0] == pytest.approx(600, rel=0.2)
+
+
+@pytest.mark.parametrize("backlog", [20, 60, 1000])
+@pytest.mark.parametrize("steps_before", [1, 50])
+def test_a_backlog_put_in_without_a_reset_is_not_demand(backlog, steps_before):
+    env = gym.make("SAVDispatch-v0", scenario="city-4").unwrapped
+    city, (obs, _) = env.scenario, env.reset(seed=0)
+    estimator, policy = DemandEstimator(city), make_policy("nearest", city)
+    for step in range(steps_before + 5):
+        if step == steps_before:
+            obs["waiting"] += np.rint(backlog * city.demand_per_step)
+            obs, _ = env.reset(options={"state": obs})
+        estimator.observe(obs)
+        estimator.sent(flows := policy(obs))
+        obs = env.step(flows)[0]
+    assert estimator.demand_per_hour.sum() == pytest.approx(city.demand_per_hour.sum(), rel=0.06)
+
+
+def test_demand_far_above_the_forecast_is_still_learned(small):
+    world = small.replace(
+        demand_per_hour=30 * small.demand_per_hour, forecast_per_hour=small.demand_per_hour
+    )
+    estimate = drive(world.replace(fleet_size=5000), DemandEstimator(world), 300)
+    assert estimate.sum() == pytest.approx(world.demand_per_hour.sum(), rel=0.05)

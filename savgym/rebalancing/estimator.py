@@ -6,11 +6,16 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_clock, read_counts
+from savgym.model.demand import dispersion
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.correction import Correction
 from savgym.sim.build import rates_by_period
 from savgym.sim.departures import round_flows
 from savgym.sim.simulation import checked_action
+
+# A step's arrivals are taken as real up to a bound that chance passes about once in exp(16) steps,
+# or up to twice the most that any step has brought.
+_RARITY, _OF_LARGEST = 16, 2
 
 
 class DemandEstimator:
@@ -69,18 +74,29 @@ class SeenArrivals:
 
     def __init__(self, scenario: Scenario) -> None:
         self._back_at_once = scenario.trip_steps == 1
+        mean = float(rates_by_period(scenario).sum(axis=(1, 2)).max())
+        rare = _RARITY * dispersion(scenario.arrivals)
+        self._plausible = mean + (2 * rare * mean) ** 0.5 + rare  # Bernstein's inequality
         self.reset()
 
     def reset(self) -> None:
         self._last: Counts | None = None
         self._flows: np.ndarray | None = None
+        self._largest = 0
 
     def since_last(self, counts: Counts) -> np.ndarray | None:
-        """(n, n), or None if `counts` do not follow from the last ones and what was sent."""
+        """(n, n), or None if `counts` do not follow from the last ones and what was sent.
+
+        Nor does a leap in the queues, such as a backlog that was put in. If it comes again, it is
+        demand after all.
+        """
         last, flows, self._last, self._flows = self._last, self._flows, counts, None
         if last is None or flows is None or not self._follows(counts, last, flows):
             return None
-        return np.maximum(counts.waiting - np.maximum(last.waiting - flows, 0), 0)
+        arrivals = np.maximum(counts.waiting - np.maximum(last.waiting - flows, 0), 0)
+        total, most = arrivals.sum(), max(self._plausible, _OF_LARGEST * self._largest)
+        self._largest = max(self._largest, total)
+        return arrivals if total <= most else None
 
     def sent(self, flows: np.ndarray) -> None:
         if self._last is None:

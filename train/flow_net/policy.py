@@ -49,7 +49,7 @@ class FlowNet:
     def __init__(self, weights: Weights, scenario: Scenario) -> None:
         self.weights, self._told = weights, scenario.as_forecast()
         self._shapes, self._layout = count_shapes(scenario), layout_of([self._told])
-        self._seen = SeenArrivals(scenario)
+        self._seen = SeenArrivals(self._told)
         self.reset()
 
     def reset(self) -> None:
