@@ -14,14 +14,15 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import savgym
+from savgym.sim.systematic import whole_vehicles
 from savgym.train import train
 from savgym.train.flow_net import batch, cities, network
 from savgym.train.flow_net.belief import Belief
+from savgym.train.flow_net.clipping import Tamer
 from savgym.train.flow_net.layout import layout_of
 from savgym.train.flow_net.policy import FlowNet, NumpyOps
 from savgym.train.flow_net.prospects import Forecaster
-from savgym.train.flow_net.rationing import ration, whole_vehicles
-from savgym.train.flow_net.taming import Tamer
+from savgym.train.flow_net.rationing import ration
 from savgym.train.shipped import FOLDER
 from savgym.train.tensor_runs import TensorCounts
 
@@ -45,13 +46,13 @@ def test_rationing_solves_for_the_threshold(seed, spread):
     waiting = np.float32(rng.poisson(rng.choice([0.4, 40]), (1, 5, 5)))
     served = np.float32(np.minimum(rng.poisson(3, (1, 5)), waiting.sum(2)))
     scores = np.float32(rng.normal(0, spread, (1, 5, 5)))
-    taken, margin, whole = np.empty((3, 1, 5, 5), np.float32)
+    taken, margin = np.empty((2, 1, 5, 5), np.float32)
     ration(waiting, served, scores, taken, margin)
     for w, count, score, share in zip(waiting[0], served[0], scores[0], taken[0], strict=True):
         if 0 < count < w.sum():
             found = brentq(lambda x, w=w, s=score, k=count: w @ expit(s - x) - k, -99, 99)
             assert w * share == pytest.approx(w * expit(score - found), abs=1e-3)
-    whole_vehicles(waiting * taken, served, rng.uniform(0.01, 0.99, (1, 5)), whole)
+    whole = whole_vehicles(waiting * taken, served, rng.uniform(0.01, 0.99, (1, 5)))
     assert (whole <= waiting).all() and (whole.sum(2) == served).all()
 
 

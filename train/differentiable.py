@@ -10,12 +10,13 @@ import torch
 from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.vector import reset_runs
 from savgym.model import checks
+from savgym.sim.departures import round_flows
+from savgym.sim.systematic import whole_vehicles
 from savgym.sim.types import TOTALS
 from savgym.sources.load import Source, load_scenario
 from savgym.train.tensor_runs import Passengers, TensorCounts, advance, as_if
 
 Tensors = dict[str, torch.Tensor]
-_FIXED_POINT = 2.0**30  # in which the kernel compares remainders
 
 
 class DifferentiableEnv:
@@ -105,18 +106,26 @@ class DifferentiableEnv:
         """The loaded and the empty vehicles, and how many were asked for but not there."""
         total, parked = asked.sum(2, keepdim=True), counts.parked[..., None].clamp(min=0)
         over = total > parked
-        flows = sent = asked * torch.where(over, parked / torch.where(over, total, 1), 1)  # (4)
-        with torch.no_grad():
-            if self._whole:
-                sent = _systematic(flows, self._tensor(self._random.uniform(size=parked.shape)))
-                sent = _at_most(sent, parked)
-            in_whole = (asked == asked.round()).all(2, keepdim=True) & (parked == parked.round())
-            sent = torch.where(over & in_whole, _largest_remainder(asked, parked), sent)
+        flows = asked * torch.where(over, parked / torch.where(over, total, 1), 1)  # (4)
+        sent = flows if flows.is_meta else self._rounded(asked, flows, parked[..., 0], over[..., 0])
         # Where the flow equals the queue, one more vehicle would drive empty.
         smooth = torch.where(flows < counts.waiting, flows, counts.waiting)  # (5)
         loaded = as_if(torch.minimum(sent, counts.waiting), smooth)
         empty = (as_if(sent, flows) - loaded) * self._elsewhere
         return loaded, empty, (total - parked).clamp(min=0).sum((1, 2))
+
+    def _rounded(self, *tensors: torch.Tensor) -> torch.Tensor:
+        """The vehicles that leave, by the kernels' own rules of rounding."""
+        asked, flows, parked, over = (np.ascontiguousarray(_arrays(each)) for each in tensors)
+        if self._whole:
+            sent = whole_vehicles(flows, parked, self._random.uniform(size=parked.shape))
+        else:
+            sent = flows.copy()
+        # Too many whole vehicles are cut down as the environment does it.
+        cut = over & (asked == asked.round()).all(axis=2) & (parked == parked.round())
+        for b in np.flatnonzero(cut.any(axis=1)):
+            sent[b, cut[b]] = round_flows(asked[b], parked[b].astype(np.int32))[cut[b]]
+        return self._tensor(sent)
 
     def _checked(self, flows: Any) -> torch.Tensor:
         asked = flows if isinstance(flows, torch.Tensor) else torch.tensor(np.asarray(flows))
@@ -147,26 +156,6 @@ class DifferentiableEnv:
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array, dtype=self.dtype, device=self.device)
-
-
-def _systematic(flows: torch.Tensor, offsets: torch.Tensor) -> torch.Tensor:
-    """Each row rounded by one uniform number along the running sum of its fractions."""
-    passed = ((flows - flows.floor()).cumsum(2) + offsets).floor()
-    return flows.floor() + passed.diff(dim=2, prepend=torch.zeros_like(offsets)).clamp(max=1)
-
-
-def _at_most(sent: torch.Tensor, parked: torch.Tensor) -> torch.Tensor:
-    """A rounding error in the running sum may have sent one vehicle too many."""
-    return torch.minimum(sent.cumsum(2), parked).diff(dim=2, prepend=torch.zeros_like(parked))
-
-
-def _largest_remainder(asked: torch.Tensor, parked: torch.Tensor) -> torch.Tensor:
-    """As the kernel's `list_departures`, for rows that ask for more than is parked."""
-    fine = torch.float32 if asked.device.type == "mps" else torch.float64
-    share = asked.to(fine) * (parked.to(fine) / asked.to(fine).sum(2, keepdim=True).clamp(min=1))
-    remainder = torch.where(asked > 0, ((share - share.floor()) * _FIXED_POINT).floor(), -1)
-    rank = remainder.argsort(dim=2, descending=True, stable=True).argsort(dim=2)
-    return (share.floor() + (rank < parked - share.floor().sum(2, keepdim=True))).to(asked.dtype)
 
 
 def _arrays(value: Any) -> Any:

@@ -6,6 +6,7 @@ from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.targets import serve_longest
 from savgym.sim.jit import kernel, merged
+from savgym.sim.systematic import add_sample
 
 _LEADS, _CLOCK = 3, 2  # numbers for each zone, and for the whole city after them
 _LOGIT, _STAY_ODDS = 3.0, 10  # of an action of 1; of staying against leaving, at actions of 0
@@ -69,8 +70,8 @@ def _share_out(
     served: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """Shares are rounded by systematic sampling, since largest remainders would never send a small
-    one. Its offset is a hash of the counts, so the flows follow from the state and the action."""
+    """Shares are rounded by systematic sampling. Its offset is a hash of the counts, so the flows
+    follow from the state and the action."""
     n, all_odds = parked.shape[1], odds.reshape(-1)
     for b in range(len(flows)):
         action, queues, sent = actions[b], waiting[b].reshape(-1), flows[b].reshape(-1)
@@ -87,22 +88,16 @@ def _share_out(
                     flows[b, r, s] = served[s]
             elif spare:
                 phase = (mixed * n + r + 1) * _GOLDEN
-                _send_spare(odds[r], r, spare, phase - int(phase), flows[b, r])
+                _send_spare(odds[r], r, spare, 1 - (phase - int(phase)), flows[b, r])
 
 
 @merged
 def _send_spare(odds: np.ndarray, here: int, spare: int, offset: float, flows: np.ndarray) -> None:
-    """Lay the odds of leaving end to end, and send a vehicle at each evenly spaced mark."""
     staying, odds[here] = odds[here] * _STAY_ODDS * max(len(odds) - 1, 1), 0
     leaving = _total(odds)
-    gap = (leaving + staying) / spare
-    mark, s, end = offset * gap, 0, np.int64(odds[0])
-    while mark < leaving:
-        while end <= mark:
-            s += 1
-            end += odds[s]
-        flows[s] += 1
-        mark += gap
+    scale = spare / (leaving + staying)
+    if offset + leaving * scale >= 1:  # most often all stay
+        add_sample(odds, scale, offset, np.float64(spare), flows)
 
 
 @merged

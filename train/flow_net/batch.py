@@ -8,12 +8,13 @@ import torch
 
 from savgym.capacity import load
 from savgym.model.scenario import Scenario
+from savgym.sim.systematic import whole_vehicles
 from savgym.train.flow_net.belief import Belief
+from savgym.train.flow_net.clipping import Tamer
 from savgym.train.flow_net.layout import Layout, layout_of
 from savgym.train.flow_net.network import Choice, choose
 from savgym.train.flow_net.prospects import EVERY, Forecaster, Prospects
-from savgym.train.flow_net.rationing import ration, whole_vehicles
-from savgym.train.flow_net.taming import Tamer
+from savgym.train.flow_net.rationing import ration
 from savgym.train.networks import Weights
 from savgym.train.tensor_runs import Passengers, TensorCounts, advance, as_if
 
@@ -127,7 +128,7 @@ class Batch:
     def _dispatch(self, counts: TensorCounts, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:
         """Forward in whole vehicles, and backward as if they could be split."""
         waiting, served, scores = (x.detach().numpy() for x in (counts.waiting, *choice[:2]))
-        taken, margin, whole = np.empty((3, *waiting.shape), np.float32)
+        taken, margin = np.empty((2, *waiting.shape), np.float32)
         ration(waiting, served, scores, taken, margin)
         # To first order: a score moves its queue along the sigmoid, and the threshold makes it up.
         slope = torch.from_numpy(waiting * taken * (1 - taken))
@@ -137,7 +138,7 @@ class Batch:
         )
         flows = waiting * taken + choice.empty.detach().numpy()
         offsets = self._random.uniform(size=served.shape)
-        whole_vehicles(flows, counts.parked.detach().numpy(), offsets, whole)
+        whole = whole_vehicles(flows, counts.parked.detach().numpy(), offsets)
         boarded = torch.from_numpy(np.minimum(whole, waiting))
         return as_if(boarded, loaded), as_if(torch.from_numpy(whole), loaded + choice.empty)
 

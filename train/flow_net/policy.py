@@ -8,11 +8,12 @@ import numpy as np
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.estimator import SeenArrivals
+from savgym.sim.systematic import whole_vehicles
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.layout import layout_of
 from savgym.train.flow_net.network import choose
 from savgym.train.flow_net.prospects import EVERY, Forecaster
-from savgym.train.flow_net.rationing import ration, whole_vehicles
+from savgym.train.flow_net.rationing import ration
 from savgym.train.networks import Weights
 
 _GOLDEN, _ROOT = (5**0.5 - 1) / 2, 2**0.5  # their multiples round more evenly than chance would
@@ -75,9 +76,9 @@ class FlowNet:
         )
         ops: Any = NumpyOps()
         choice = choose(ops, self.weights, (waiting, parked, en_route), self._layout, self._ahead)
-        taken, margin, flows = np.empty((3, *waiting.shape), np.float32)
+        taken, margin = np.empty((2, *waiting.shape), np.float32)
         ration(waiting, choice.served, choice.scores, taken, margin)
         offsets = (self._steps * _GOLDEN + np.arange(parked.size) * _ROOT) % 1
-        whole_vehicles(waiting * taken + choice.empty, parked, offsets[None], flows)
+        flows = whole_vehicles(waiting * taken + choice.empty, parked, offsets[None])
         self._seen.sent(flows[0])
         return flows[0]

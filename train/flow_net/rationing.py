@@ -1,4 +1,4 @@
-"""From the network's choice to whole vehicles."""
+"""Who boards where vehicles are too few, by the network's scores."""
 
 import numpy as np
 
@@ -48,18 +48,3 @@ def ration(
                 last[s] /= slope
                 if served[b, r] >= queued or served[b, r] <= 0:
                     share[s] = served[b, r] > 0
-
-
-@kernel
-def whole_vehicles(
-    flows: np.ndarray, most: np.ndarray, offsets: np.ndarray, out: np.ndarray
-) -> None:
-    """Round each row of `flows` (B, n, n) to at most `most` (B, n), by systematic sampling: one
-    offset in [0, 1) along the running sum. Largest remainders would never send a small share."""
-    for b in range(len(flows)):
-        for r in range(flows.shape[1]):
-            running, left = np.float64(offsets[b, r]), np.float64(most[b, r])
-            for s in range(flows.shape[2]):
-                running += flows[b, r, s]
-                out[b, r, s] = sent = max(min(np.floor(running), left), 0)
-                running, left = running - sent, left - sent
