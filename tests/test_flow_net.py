@@ -18,7 +18,7 @@ from savgym.sim.systematic import whole_vehicles
 from savgym.train import train
 from savgym.train.flow_net import batch, cities, network
 from savgym.train.flow_net.belief import Belief
-from savgym.train.flow_net.clipping import Tamer
+from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import layout_of
 from savgym.train.flow_net.policy import FlowNet, NumpyOps
 from savgym.train.flow_net.prospects import Forecaster
@@ -138,17 +138,17 @@ def test_a_queue_left_at_the_window_s_end_is_a_cost_in_an_overloaded_city_too(lo
 def test_only_a_run_whose_gradient_explodes_is_scaled_down():
     """Two runs in which each step multiplies a difference between two zones: by 1, and by -3."""
     start = torch.zeros(2, 2, requires_grad=True)
-    counts, tamed = (
+    counts, clipped = (
         TensorCounts(torch.zeros(2, 2, 2), start, torch.zeros(2, 1, 2)),
-        Tamer(torch.ones(2, 2)),
+        GradientClipper(torch.ones(2, 2)),
     )
     for _ in range(20):
-        counts = tamed(counts)
+        counts = clipped(counts)
         mean = counts.parked.mean(1, keepdim=True)
         parked = mean + torch.tensor([[1], [-3]]) * (counts.parked - mean)
         counts = counts._replace(parked=parked)
     queue = counts.parked[:, 0] - 0.5 * counts.parked[:, 1]
-    tamed.measure_by(queue)
+    clipped.measure_by(queue)
     (7 * queue).sum().backward()
     assert start.grad[0].tolist() == [7, -3.5]
     assert start.grad[1].abs().tolist() == pytest.approx([7, 7], rel=1e-3)

@@ -14,7 +14,7 @@ from savgym.sim.departures import round_flows
 from savgym.sim.systematic import whole_vehicles
 from savgym.sim.types import TOTALS
 from savgym.sources.load import Source, load_scenario
-from savgym.train.tensor_runs import Passengers, TensorCounts, advance, as_if
+from savgym.train.tensor_runs import Passengers, TensorCounts, advance, straight_through
 
 Tensors = dict[str, torch.Tensor]
 
@@ -110,8 +110,8 @@ class DifferentiableEnv:
         sent = flows if flows.is_meta else self._rounded(asked, flows, parked[..., 0], over[..., 0])
         # Where the flow equals the queue, one more vehicle would drive empty.
         smooth = torch.where(flows < counts.waiting, flows, counts.waiting)  # (5)
-        loaded = as_if(torch.minimum(sent, counts.waiting), smooth)
-        empty = (as_if(sent, flows) - loaded) * self._elsewhere
+        loaded = straight_through(torch.minimum(sent, counts.waiting), smooth)
+        empty = (straight_through(sent, flows) - loaded) * self._elsewhere
         return loaded, empty, (total - parked).clamp(min=0).sum((1, 2))
 
     def _rounded(self, *tensors: torch.Tensor) -> torch.Tensor:

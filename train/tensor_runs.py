@@ -40,8 +40,8 @@ def advance(
     return TensorCounts(waiting - loaded + arrivals, parked, on_the_road)  # (5)
 
 
-def as_if(value: torch.Tensor, smooth: torch.Tensor) -> torch.Tensor:
-    """Exactly `value`, with the gradient of `smooth`."""
+def straight_through(value: torch.Tensor, smooth: torch.Tensor) -> torch.Tensor:
+    """The straight-through estimator: exactly `value`, with the gradient of `smooth`."""
     return value.detach() + (smooth - smooth.detach())
 
 

@@ -10,13 +10,13 @@ from savgym.capacity import load
 from savgym.model.scenario import Scenario
 from savgym.sim.systematic import whole_vehicles
 from savgym.train.flow_net.belief import Belief
-from savgym.train.flow_net.clipping import Tamer
+from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import Layout, layout_of
 from savgym.train.flow_net.network import Choice, choose
 from savgym.train.flow_net.prospects import EVERY, Forecaster, Prospects
 from savgym.train.flow_net.rationing import ration
 from savgym.train.networks import Weights
-from savgym.train.tensor_runs import Passengers, TensorCounts, advance, as_if
+from savgym.train.tensor_runs import Passengers, TensorCounts, advance, straight_through
 
 WINDOW = 128  # steps
 # Work left at a window's end goes on delaying passengers: for this share of the time that the spare
@@ -96,7 +96,7 @@ class Batch:
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
         ops: Any = TorchOps()
-        queues, empties, tamed = [], [], Tamer(layout.real)
+        queues, empties, clipped = [], [], GradientClipper(layout.real)
         for step in range(WINDOW):
             if step % EVERY == 0:
                 clock = np.concatenate([each.clock for each in self._passengers.values()])
@@ -107,7 +107,7 @@ class Batch:
                 self._unseen[:], self._unseen_steps = 0, 0
             choice = choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
-            counts = tamed(advance(counts, layout.trip_steps, loaded, moving, self._arrivals()))
+            counts = clipped(advance(counts, layout.trip_steps, loaded, moving, self._arrivals()))
             queues.append(counts.waiting.sum((1, 2)))
             if empty_cost:
                 empties.append(((moving - loaded) * layout.trip_steps).sum((1, 2)))
@@ -122,7 +122,7 @@ class Batch:
         spare = torch.from_numpy(np.maximum(1 - self._loads, _LEAST_SPARE))
         lasts = (_TAIL * (backlog - 1).clamp(min=0) / spare).clamp(max=_MOST_TAIL).float()
         cost = cost + (work - work.detach()) * rate * lasts / WINDOW
-        tamed.measure_by(cost)
+        clipped.measure_by(cost)
         return torch.log(cost / rate + _LEAST_COST), backlog.numpy()
 
     def _dispatch(self, counts: TensorCounts, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:
@@ -130,7 +130,8 @@ class Batch:
         waiting, served, scores = (x.detach().numpy() for x in (counts.waiting, *choice[:2]))
         taken, margin = np.empty((2, *waiting.shape), np.float32)
         ration(waiting, served, scores, taken, margin)
-        # To first order: a score moves its queue along the sigmoid, and the threshold makes it up.
+        # To first order, a higher score boards more of its own queue, along the sigmoid. The number
+        # who board is fixed, so the threshold rises too, which takes as many from the `margin`.
         slope = torch.from_numpy(waiting * taken * (1 - taken))
         wish = torch.addcmul(counts.waiting * torch.from_numpy(taken), slope, choice.scores)
         loaded = torch.addcmul(
@@ -140,7 +141,9 @@ class Batch:
         offsets = self._random.uniform(size=served.shape)
         whole = whole_vehicles(flows, counts.parked.detach().numpy(), offsets)
         boarded = torch.from_numpy(np.minimum(whole, waiting))
-        return as_if(boarded, loaded), as_if(torch.from_numpy(whole), loaded + choice.empty)
+        return straight_through(boarded, loaded), straight_through(
+            torch.from_numpy(whole), loaded + choice.empty
+        )
 
     def _arrivals(self) -> torch.Tensor:
         arrivals = np.zeros_like(self._unseen)

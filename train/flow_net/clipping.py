@@ -1,4 +1,4 @@
-"""A bound on the gradient that flows back through each step of a run.
+"""Gradient clipping for each run, at each step that the gradient flows back through.
 
 A sharp policy overreacts to a split vehicle, and in a few runs that ripple grows from step to step
 until their gradient drowns all others. Whole vehicles do no such thing: parking one in another zone
@@ -15,7 +15,7 @@ from savgym.train.tensor_runs import TensorCounts
 _PASSENGERS, _SHARE = 1.0, 0.25
 
 
-class Tamer:
+class GradientClipper:
     """For one window. `real` (B, n) is 0 for padding."""
 
     def __init__(self, real: torch.Tensor) -> None:

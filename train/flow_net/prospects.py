@@ -13,6 +13,15 @@ CONSTANTS = 11
 # (25) is solved softly, by Sinkhorn's scaling: the blur in reaches, and the rounds in each update.
 _BLUR, _ROUNDS, _FIRST_ROUNDS = 0.06, 6, 60
 _OWN_NOISE = 0.1  # of a zone's noise, added to its surplus and its need, which hides small ones
+_MOST_EXPONENT = 200  # of a cost over the blur; beyond it the scaling would divide by 0
+# Floors that keep a zone without demand finite. The shipped weights were trained with these.
+_LEAST_VARIANCE = 0.3  # of a stock, in vehicles squared
+_LEAST_REQUESTS = 0.05  # in a reach
+_LEAST_SHARE, _LEAST_PRIOR = 0.02, 0.01  # of the mean zone's requests
+_SHUT = 1e4  # off the logit of a destination that is padding, or the origin itself
+# Units that bring the constants to about 1.
+_USUAL_REACH, _USUAL_SPARE, _USUAL_PACE = 10, 0.1, 0.5  # steps; of the fleet; of the mean demand
+_MIDDLE_LEAD = 3  # about half a reach ahead
 
 
 class Prospects(NamedTuple):
@@ -42,7 +51,7 @@ class Forecaster:
         costs = (layout.lengths + 1 / layout.reach[:, None, None]) * (
             1 - np.eye(len(layout.real[0]))
         )
-        self._ease = np.exp(-np.minimum(costs / _BLUR, 200))
+        self._ease = np.exp(-np.minimum(costs / _BLUR, _MOST_EXPONENT))
         late = layout.leads[:, None, None] - layout.trip_steps.swapaxes(1, 2)[..., None]
         # By destination: a trip dispatched next step that takes d steps is of use at lead d + 1.
         self._ramp, self._in_time = np.maximum(late, 0).astype(np.float32), np.float32(late >= 0)
@@ -60,7 +69,8 @@ class Forecaster:
             (flows.swapaxes(1, 2)[:, :, None] @ self._ramp)[:, :, 0] * (pace + pace[..., :1]) / 2
         )
         outflow = requests[..., None] * layout.leads[:, None] * pace
-        noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None] + 0.3
+        noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None]
+        noise += _LEAST_VARIANCE
         arriving = rates.swapaxes(1, 2)[:, :, None] + 1e-9
         share_in = (arriving @ self._in_time)[:, :, 0] / arriving.sum(axis=3)
 
@@ -70,20 +80,21 @@ class Forecaster:
         all_noise = np.sqrt(requests * reach * layout.dispersion[:, None]).sum(
             axis=1, keepdims=True
         )
+        # The small whole divisors only bring each logarithm to about 1.
         constants = np.broadcast_arrays(
-            np.log(requests * reach + 0.05) / 3,
-            np.log(requests / total * zones + 0.02) / 2,
+            np.log(requests * reach + _LEAST_REQUESTS) / 3,
+            np.log(requests / total * zones + _LEAST_SHARE) / 2,
             (empty.sum(axis=1) - empty.sum(axis=2)) / through,
             potential,
             (flows * layout.lengths).sum(axis=2) / through - 1,
-            np.log(reach / 10),
+            np.log(reach / _USUAL_REACH),
             np.log(layout.dispersion)[:, None] / 2,
-            np.arcsinh((1 - busy) * 10) / 2,
+            np.arcsinh((1 - busy) * (1 / _USUAL_SPARE)) / 2,
             np.arcsinh((1 - busy) * fleet[:, None] / all_noise * 2),
-            2 * (belief.later - 1).clip(-1, 1)[:, None],
-            2 * (belief.pace[:, 3:4] - 1).clip(-1, 1),
+            (belief.later - 1).clip(-1, 1)[:, None] / _USUAL_PACE,
+            (belief.pace[:, _MIDDLE_LEAD, None] - 1).clip(-1, 1) / _USUAL_PACE,
         )
-        weights = self._heard * (requests + 0.02 * total / zones)[:, None]
+        weights = self._heard * (requests + _LEAST_SHARE * total / zones)[:, None]
         shut = np.maximum(1 - layout.real[:, None], np.eye(len(layout.real[0])))
         prospects = Prospects(
             drift=(inflow - outflow),
@@ -93,7 +104,7 @@ class Forecaster:
             constants=np.stack(constants, axis=2),
             weights=weights / weights.sum(axis=2, keepdims=True),
             climb=potential[:, None] - potential[..., None],
-            prior=np.log(requests / total + 0.01 / zones)[:, None] - 1e4 * shut,
+            prior=np.log(requests / total + _LEAST_PRIOR / zones)[:, None] - _SHUT * shut,
             potential=potential,
         )
         return Prospects._make(each.astype(np.float32, copy=False) for each in prospects)
