@@ -3,16 +3,19 @@
 Above load 1 every policy is unstable (Proposition 2). Below it, max-pressure is stable with its
 default horizon (docs/max-pressure.md), and so is serving a single zone, an M/D/c queue. `nearest`
 and `max-pressure-fast` have no such proof; they are taken as stable at 0.9, so their rows can only
-overstate the errors.
+overstate the errors. The rules were set on other seeds than these.
 """
 
 import sys
 from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import savgym
 from savgym.baselines import Nearest
+from savgym.demand import Overdispersed
+from savgym.measure.policy import label
 from savgym.report.tables import aligned
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Sweep, single
@@ -39,57 +42,89 @@ def short_trips_only(scenario: savgym.Scenario) -> Neglect:
     return Neglect(scenario, scenario.trip_steps > 20)
 
 
-def trial(
-    policy: object, _: object, scenario: savgym.Scenario, number: int, behind: int
-) -> list[object]:
-    seeds = range(10_000 + 3 * number, 10_003 + 3 * number)
-    result = savgym.evaluate(policy, scenario, seeds, backlog=behind)
+class Case(NamedTuple):
+    source: Any
+    policy: Any
+    load: float
+    truth: str
+    trials: int
+    backlog: int = 0
+    max_steps: int | None = None
+    seeds: int = 3
+
+
+def trial(policy: Any, _: object, scenario: savgym.Scenario, case: Case, k: int) -> list[object]:
+    seeds = range(10_000 + case.seeds * k, 10_000 + case.seeds * (k + 1))
+    result = savgym.evaluate(
+        policy, scenario, seeds, max_steps=case.max_steps, backlog=case.backlog
+    )
     return [result.verdict, result.steps]
 
 
-def main(workers: int | None) -> None:
+def on_both_sides(source: Any, policy: str, trials: int, **more: Any) -> list[Case]:
+    sides = ((0.9, "stable"), (1.1, "unstable"))
+    return [Case(source, policy, load, truth, trials, **more) for load, truth in sides]
+
+
+def steady() -> list[Case]:
     one_zone = savgym.Scenario.from_matrices([[540]], [[100]], 20, name="one zone")
-    known = [
-        (one_zone, "serve-only", 40),
-        ("city-4", "max-pressure", 5),
-        ("city-8", "nearest", 40),
-        ("sioux-falls", "nearest", 40),
-        ("sioux-falls-peak", "nearest", 40),
-        ("sioux-falls", "max-pressure-fast", 3),
-        ("city-110", "nearest", 10),
+    return [
+        *on_both_sides(one_zone, "serve-only", 40),
+        *on_both_sides("city-4", "max-pressure", 5),
+        *on_both_sides("city-8", "nearest", 40),
+        *on_both_sides("city-8", "nearest", 20, seeds=10),
+        *on_both_sides("sioux-falls", "nearest", 40),
+        *on_both_sides("sioux-falls-peak", "nearest", 40),
+        *on_both_sides("sioux-falls", "max-pressure-fast", 3),
+        *on_both_sides("city-110", "nearest", 10),
+        *on_both_sides("sioux-falls", "nearest", 10, backlog=300),
+        Case("sioux-falls", starving, 0.8, "unstable", 10),
+        Case("sioux-falls", short_trips_only, 0.8, "unstable", 10),
+        Case("sioux-falls", "serve-only", 0.8, "unstable", 10),
+        Case("sioux-falls", "nearest", 1.01, "unstable", 10),
     ]
-    cases = [
-        (source, policy, load, 0, "stable" if load < 1 else "unstable", trials)
-        for source, policy, trials in known
-        for load in (0.9, 1.1)
+
+
+def swinging() -> list[Case]:
+    def city(name: str, source: Any, **options: Any) -> savgym.Scenario:
+        return savgym.load_scenario(source, **options).replace(name=name)
+
+    zone = savgym.Scenario.from_matrices([[540]], [[100]], 20)
+    day = [0.1] * 6 + [1, 2.5, 2.5] + [1] * 7 + [2.5, 2.5, 1, 1, 1, 0.5, 0.3, 0.1]
+    surges = city("one zone, 4 x surges", zone, regimes=[[[400]]], regime_seconds=3600)
+    groups = city("city-7, bursts of 20", "city-7", arrivals=Overdispersed(20))
+    return [
+        Case("task-shifting", "nearest", 0.793, "stable", 30, max_steps=8000),
+        Case("task-shifting", "nearest", 0.793, "stable", 10),
+        Case("task-shifting", "nearest", 0.793, "stable", 5, max_steps=8000, seeds=10),
+        *on_both_sides("task-shifting", "nearest", 10),
+        Case("task-shifting", starving, 0.6, "unstable", 5),
+        *on_both_sides(surges, "serve-only", 20),
+        *on_both_sides("task-bursty", "nearest", 20),
+        *on_both_sides(groups, "nearest", 20),
+        *on_both_sides("task-rush", "nearest", 20),
+        *on_both_sides(city("city-7, a whole day", "city-7", profile=day), "nearest", 20),
     ]
-    cases += [
-        ("sioux-falls", "nearest", 0.9, 300, "stable", 10),
-        ("sioux-falls", "nearest", 1.1, 300, "unstable", 10),
-        ("sioux-falls", starving, 0.8, 0, "unstable", 10),
-        ("sioux-falls", short_trips_only, 0.8, 0, "unstable", 10),
-        ("sioux-falls", "serve-only", 0.8, 0, "unstable", 10),
-        ("sioux-falls", "nearest", 1.01, 0, "unstable", 10),
-    ]
-    print(
-        "| scenario | policy | load | first backlog | truth | trials | wrong | undecided | steps |"
-    )
-    print(aligned([["-"] * 9]).splitlines()[1])
-    for source, policy, load, behind, truth, trials in cases:
-        scenario = savgym.load_scenario(source, load=load)
-        tasks = [single(Job(trial, policy, (scenario, k, behind))) for k in range(trials)]
-        verdicts, steps = zip(*(o.value for o in Sweep(workers=workers).run(tasks)), strict=True)
-        counts = Counter(verdicts)
-        cells = [
-            scenario.name,
-            getattr(policy, "__name__", policy),
-            load,
-            behind or "",
-            truth,
-            trials,
-        ]
-        cells += [trials - counts[truth] - counts["undecided"], counts["undecided"]]
-        print("|", " | ".join(map(str, cells)), f"| {np.median(steps):,.0f} |", flush=True)
+
+
+def row(case: Case, workers: int | None) -> list[str]:
+    scenario = savgym.load_scenario(case.source, load=case.load)
+    jobs = [Job(trial, case.policy, (scenario, case, k)) for k in range(case.trials)]
+    outcomes = Sweep(workers=workers).run([single(job) for job in jobs])
+    verdicts, steps = zip(*(outcome.value for outcome in outcomes), strict=True)
+    counts = Counter(verdicts)
+    how = [f"backlog {case.backlog}"] * bool(case.backlog)
+    how += [f"at most {case.max_steps or 0:,} steps"] * bool(case.max_steps)
+    how += [f"{case.seeds} seeds"] * (case.seeds != 3)
+    wrong = case.trials - counts[case.truth] - counts["undecided"]
+    cells = [scenario.name, label(case.policy), case.load, ", ".join(how), case.truth, case.trials]
+    return [*map(str, [*cells, wrong, counts["undecided"]]), f"{np.median(steps):,.0f}"]
+
+
+def main(workers: int | None) -> None:
+    header = "scenario", "policy", "load", "runs", "truth", "trials", "wrong", "undecided", "steps"
+    for cases in (steady(), swinging()):
+        print(aligned([list(header), *(row(case, workers) for case in cases)]), "\n", flush=True)
 
 
 if __name__ == "__main__":

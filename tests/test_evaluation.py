@@ -10,9 +10,11 @@ import pytest
 import savgym
 from savgym import Scenario
 from savgym.baselines import Nearest
-from savgym.demand import Patience, Replay
+from savgym.demand import Overdispersed, Patience, Regimes, Replay
+from savgym.measure.scales import scales_of
 from savgym.measure.trend import Evidence
 from savgym.measure.verdict import judge
+from savgym.sim.simulation import Simulation
 
 
 @pytest.mark.bounds
@@ -110,6 +112,37 @@ def test_the_verdict_compares_whole_cycles(small):
     for load, verdict in ((0.8, "stable"), (1.1, "unstable")):
         scenario = savgym.load_scenario(small, load=load, profile=[1] * 18 + [4] * 6)
         assert savgym.evaluate("nearest", scenario).verdict == verdict
+
+
+def test_a_long_spell_of_a_hard_regime_is_not_growth():
+    """It is stable at this load. Judged as if its arrivals were Poisson, these seeds were not."""
+    city = savgym.load_scenario("task-shifting", load=0.793)
+    for first in (0, 15, 48, 54):
+        seeds = range(first, first + 3)
+        assert savgym.evaluate("nearest", city, seeds, max_steps=8000).verdict != "unstable"
+    assert savgym.evaluate("nearest", city.replace(load=1.2)).verdict == "unstable"
+    brief = savgym.evaluate("nearest", city, [0], 1000)
+    assert brief.reason == "a verdict needs at least 1920 steps"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"arrivals": Overdispersed(6)},
+        {"regimes": Regimes(np.reshape([60, 180], (2, 1, 1)), 600)},
+        {"regimes": Regimes(np.reshape([30, 90, 240], (3, 1, 1)), 420)},
+    ],
+)
+def test_the_swing_is_that_of_the_simulated_arrivals(changes):
+    city, steps = Scenario([[240]], [[120]], 20).replace(**changes), 400
+    simulation = Simulation(city, 2000)
+    for b in range(2000):
+        simulation.reset(b, b)
+    for _ in range(steps):
+        simulation.advance(np.zeros((2000, 1, 1)), simulation.everyone, 0, 2000)
+    variance, scales = simulation.state.waiting.var() / steps, scales_of(city)
+    assert scales.dispersions[0] == pytest.approx(variance / 2, rel=0.1)
+    assert scales.swing == pytest.approx((variance - 2) ** 0.5 / 2, rel=0.06)
 
 
 @pytest.mark.parametrize("usable", [1.0, 0.6])

@@ -1,16 +1,75 @@
-"""Confidence intervals."""
+"""Confidence intervals, all at 95%."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+Interval = tuple[float, float, float]  # an estimate, and the ends of its interval
+_RESAMPLES = 2000
 
-def mean_interval(samples: ArrayLike) -> tuple[float, float, float]:
-    """The mean of independent samples and the ends of its 95% t interval, infinite for one."""
-    from scipy.special import stdtrit
 
+def mean_interval(samples: ArrayLike) -> Interval:
+    """The mean of independent samples and the ends of its t interval, infinite for one."""
     values = np.asarray(samples, float)
     mean, count = float(values.mean()), len(values)
     if count < 2:
         return mean, -np.inf, np.inf
-    margin = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count))
+    return _around(mean, values.std(ddof=1) / np.sqrt(count), count - 1)
+
+
+def positive_interval(samples: ArrayLike) -> list[float] | None:
+    """The ends for the mean of samples such as waits, which are skewed and never below 0.
+
+    It is the t interval of the mean's logarithm, by the delta method. None for one sample.
+    """
+    mean, _, high = mean_interval(samples)
+    if not np.isfinite(high):
+        return None
+    factor = float(np.exp((high - mean) / mean)) if mean else 1.0
+    return [mean / factor, mean * factor]
+
+
+def mean_over_tasks(values: np.ndarray) -> Interval:
+    """The mean of the tasks' means, of (tasks, seeds) values that are NaN where none was run.
+
+    A seed's values may go together across tasks. If all tasks have the same seeds, this is the t
+    interval of the seeds' own means. If not, the degrees of freedom are Satterthwaite's.
+    """
+    counts, means = np.isfinite(values).sum(axis=1), np.nanmean(values, axis=1)
+    weights = 1 / np.sqrt(np.maximum(counts * (counts - 1), 1)) / len(values)
+    errors = np.nan_to_num(values - means[:, None]) * weights[:, None]
+    sizes = np.unique(counts[counts > 1])
+    if not len(sizes):
+        return float(means.mean()), -np.inf, np.inf
+    parts = np.array([np.square(errors[counts == size].sum(axis=0)).sum() for size in sizes])
+    shares = parts / parts.sum() if parts.any() else np.ones(len(parts))
+    freedom = 1 / (np.square(shares) / (sizes - 1)).sum()
+    return _around(float(means.mean()), float(np.linalg.norm(errors.sum(axis=0))), freedom)
+
+
+def bootstrap(values: np.ndarray, less: np.ndarray | None = None) -> list[float]:
+    """The ends for the mean over tasks of (tasks, members, seeds) values, NaN as above, with both
+    members and seeds drawn again. `less` is taken off, on the same seeds but its own members."""
+    random = np.random.default_rng(0)
+    run = np.isfinite(values).any(axis=(0, 1))
+
+    def times_drawn(size: int) -> np.ndarray:
+        return random.multinomial(size, np.full(size, 1 / size), _RESAMPLES)
+
+    def means(table: np.ndarray) -> np.ndarray:
+        table, members = table[..., run], times_drawn(table.shape[1])
+        sums, counts = (
+            np.einsum("tms,rm,rs->rt", each, members, seeds, optimize=True)
+            for each in (np.nan_to_num(table), np.isfinite(table) * 1.0)
+        )
+        return (sums / np.where(counts > 0, counts, np.nan)).mean(axis=1)
+
+    seeds = times_drawn(int(run.sum()))
+    drawn = means(values) - (0 if less is None else means(less))
+    return np.nanquantile(drawn, [0.025, 0.975]).tolist()
+
+
+def _around(mean: float, error: float, freedom: float) -> Interval:
+    from scipy.special import stdtrit
+
+    margin = float(stdtrit(freedom, 0.975) * error)
     return mean, mean - margin, mean + margin

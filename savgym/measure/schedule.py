@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from savgym.envs import EPISODE_STEPS
+from savgym.measure.scales import scales_of
 from savgym.measure.verdict import shortest_run
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, first_parked
@@ -75,7 +76,10 @@ class Schedule:
         cycle = scenario.cycle_steps
         if scenario.patience:  # no verdict to wait for
             return [min(-(-EPISODE_STEPS // cycle) * cycle, self.max_steps or 2**62)]
-        trips = _FIRST_LOOK_TRIPS * int(scenario.trip_steps.max())
-        first = -(-max(_FIRST_LOOK_STEPS, trips, shortest_run(scenario)) // cycle) * cycle
+        scales = scales_of(scenario)
+        least = max(
+            _FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS * scales.longest_trip, shortest_run(scales)
+        )
+        first = -(-least // cycle) * cycle
         budget = self.max_steps or first << _DOUBLINGS
         return [first << k for k in range(budget.bit_length()) if first << k < budget] + [budget]

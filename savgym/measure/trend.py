@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from savgym.measure.intervals import mean_interval
+from savgym.measure.intervals import Interval, mean_interval
+from savgym.measure.scales import Scales
 from savgym.model.scenario import Scenario
 
 _PARTS = 4  # one seed gives no interval, so this many parts of its run stand in for seeds
-
-Interval = tuple[float, float, float]  # an estimate, and the ends of its 95% interval
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,6 @@ class Trend:
         earlier_growth: over the second quarter; None if that is a single cycle.
         late, middle, early: the mean backlog in the second half, quarter and eighth.
         half_steps: the length of the second half.
-        clearable: what the fleet can clear in one longest trip.
     """
 
     growth: Interval
@@ -51,7 +49,6 @@ class Trend:
     middle: float
     early: float
     half_steps: int
-    clearable: float
 
 
 def window(scenario: Scenario, steps: int) -> int:
@@ -59,10 +56,9 @@ def window(scenario: Scenario, steps: int) -> int:
     return steps // 2 // scenario.cycle_steps * scenario.cycle_steps
 
 
-def trend_of(scenario: Scenario, evidence: Evidence) -> Trend:
+def trend_of(scales: Scales, evidence: Evidence) -> Trend:
     """Only means over whole cycles are compared."""
-    (seeds, steps), cycle = evidence.work.shape, scenario.cycle_steps
-    rate = float((scenario.demand_per_step * scenario.trip_steps).sum())
+    (seeds, steps), cycle, rate = evidence.work.shape, scales.cycle, scales.arriving_work
     work = evidence.work[:, steps % cycle :].reshape(seeds, -1, cycle).mean(axis=2) / rate
     size = work.shape[1]
     late, middle, early = (work[:, size // 2 ** (k + 1) : max(size // 2**k, 1)] for k in range(3))
@@ -75,7 +71,6 @@ def trend_of(scenario: Scenario, evidence: Evidence) -> Trend:
         middle=float(middle.mean()),
         early=float(early.mean()),
         half_steps=late.shape[1] * cycle,
-        clearable=scenario.fleet_size * int(scenario.trip_steps.max()) / rate,
     )
 
 

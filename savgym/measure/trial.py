@@ -12,6 +12,7 @@ from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import PolicyLike, as_policy, reset_policy
 from savgym.measure.run import Run, summarise
+from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
@@ -56,7 +57,7 @@ def _second_half(runs: list[Run]) -> dict[str, Any]:
         "wait_minutes": wait,
         "wait_interval": [low, high] if np.isfinite(high) else None,
         "empty_share": float(shares.mean()),
-        "backlog_steps": float(late[ledger.WORK].mean() / _arriving(scenario)),
+        "backlog_steps": float(late[ledger.WORK].mean() / scales_of(scenario).arriving_work),
         "by_seed": {"wait_minutes": waits.tolist(), "empty_share": shares.tolist()},
     }
 
@@ -67,6 +68,7 @@ def steps_to_drain(
     """For each seed, from `BACKLOG` back to the usual one. None if any seed does not get there."""
     policy, steps = as_policy(policy, scenario, guess=True), []
     usual_backlog = min(usual_backlog, BACKLOG / 2)  # or a long queue would count as no backlog
+    arriving = scales_of(scenario).arriving_work
     for seed in seeds:
         run = Run(scenario, seed, Schedule([], backlog=BACKLOG).first_state(scenario))
         reset_policy(policy, seed)
@@ -76,10 +78,6 @@ def steps_to_drain(
                 return None
             run.advance(policy, run.ledger.steps + _STRETCH, set(), watch)
             work = run.ledger.series[-_STRETCH:, ledger.WORK].mean()
-            excess = work / _arriving(scenario) - usual_backlog
+            excess = work / arriving - usual_backlog
         steps.append(run.ledger.steps)
     return steps
-
-
-def _arriving(scenario: Scenario) -> float:
-    return float((scenario.demand_per_step * scenario.trip_steps).sum())

@@ -4,23 +4,28 @@ The thresholds were set by trial on cases whose truth is known. After changing o
 error rates again with benchmarks/calibration.py.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from savgym.measure.trend import Evidence, Interval, Trend, trend_of
+from savgym.measure.intervals import Interval
+from savgym.measure.scales import Scales, scales_of
+from savgym.measure.trend import Evidence, Trend, trend_of
 from savgym.model.scenario import Scenario
 
 TOLERANCE = 0.01  # "stable" puts the growth below this share of the arriving work
-SHORTEST_STEPS, SHORTEST_ROUNDS = 100, 8  # of a run that is judged; a round is a trip or a cycle
-LONG_RUN_TRIPS = 100  # longest trips, for which max-pressure can put off a pair
+# Of a run that is judged. A round is the longest trip, a cycle or a regime's mean spell.
+SHORTEST_STEPS, SHORTEST_ROUNDS = 100, 8
+LONG_RUN = 100  # longest trips, for which max-pressure can put off a pair; or spells of a regime
+CHANCE = 1.5  # deviations of the demand's own swings, by which a stable backlog may rise
 SLOWING = 0.5  # growth under this share of the second quarter's may be a transient ending
 RISING, RISING_STEPS = 1.15, 0.05  # times the second quarter's backlog, plus a floor for noise
 RISEN, RISEN_CLEARABLE = 1.6, 0.25  # times the second eighth's; growth as the root of t gives 2
 DRAINING = 0.7  # times the second quarter's backlog
 LARGE_BACKLOG = 0.05  # of the work that arrived in the run
-# A queue served at its own rate moves by about the square root of its arrivals: one deviation.
+# A queue served at its own rate moves by about the root of its arrivals' variance: one deviation.
 SUSPECT_DEVIATIONS, STARVED_DEVIATIONS = 3, 5
 STARVED_OF_ARRIVALS = 0.25  # the share of a pair's arrivals by which its queue grew
 STARVED_OF_WAITING = 0.1  # of all who wait; less may be a bounded backlog moving between pairs
@@ -40,9 +45,10 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
     """Without `last_look`, a run that might still settle or turn is left undecided."""
     if scenario.patience:
         return Judgement("undecided", "passengers leave, so any policy's queues are bounded")
-    if evidence.work.shape[1] < shortest_run(scenario):
-        return Judgement("undecided", f"a verdict needs at least {shortest_run(scenario)} steps")
-    case = _Case(scenario, evidence, trend_of(scenario, evidence), last_look)
+    scales = scales_of(scenario)
+    if evidence.work.shape[1] < shortest_run(scales):
+        return Judgement("undecided", f"a verdict needs at least {shortest_run(scales)} steps")
+    case = _Case(scenario.zones, scales, evidence, trend_of(scales, evidence), last_look)
     for verdict, rule in _RULES:
         if reason := rule(case):
             growth = case.trend.growth if verdict == "unstable" else case.narrowest_growth
@@ -51,14 +57,15 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
     return Judgement("stable", reason, case.narrowest_growth)
 
 
-def shortest_run(scenario: Scenario) -> int:
-    longest_round = max(int(scenario.trip_steps.max()), scenario.cycle_steps)
+def shortest_run(scales: Scales) -> int:
+    longest_round = max(scales.longest_trip, scales.cycle, math.ceil(scales.memory))
     return max(SHORTEST_STEPS, SHORTEST_ROUNDS * longest_round)
 
 
 @dataclass(frozen=True)
 class _Case:
-    scenario: Scenario
+    zones: tuple[str, ...]
+    scales: Scales
     evidence: Evidence
     trend: Trend
     last_look: bool
@@ -69,7 +76,12 @@ class _Case:
 
     @property
     def long_run(self) -> bool:
-        return self.steps >= LONG_RUN_TRIPS * self.scenario.trip_steps.max()
+        return self.steps >= LONG_RUN * max(self.scales.longest_trip, self.scales.memory)
+
+    @property
+    def chance(self) -> float:
+        """The rise in the run's second half that bursts and regimes alone could bring about."""
+        return CHANCE * self.scales.swing * math.sqrt(self.trend.half_steps)
 
     @property
     def narrowest_growth(self) -> Interval:
@@ -85,15 +97,17 @@ def _grows(case: _Case) -> str | None:
     slowing = trend.earlier_growth is not None and mean < SLOWING * trend.earlier_growth
     # Max-pressure lets the backlog rise to about what the fleet can clear in a longest trip before
     # it levels off. Growth by more than that in one window is no such transient.
-    no_transient = mean * trend.half_steps > trend.clearable
-    if low > 0 and not slowing and (no_transient or (case.last_look and low > TOLERANCE)):
+    no_transient = mean * trend.half_steps > case.scales.clearable + case.chance
+    surely = case.last_look and low > TOLERANCE + case.chance / trend.half_steps
+    if low > 0 and not slowing and (no_transient or surely):
         return f"the backlog grows by {mean:.1%} of the arriving work"
     return None
 
 
 def _rose_throughout(case: _Case) -> str | None:
     trend = case.trend
-    risen = trend.late > RISEN * trend.early + RISEN_CLEARABLE * trend.clearable
+    explained = RISEN_CLEARABLE * case.scales.clearable + case.chance
+    risen = trend.late > RISEN * trend.early + explained
     if case.last_look and case.long_run and risen and _not_level(case):
         return "the backlog rose each time the run's length doubled"
     return None
@@ -104,7 +118,7 @@ def _starves_a_pair(case: _Case) -> str | None:
     if pair is None:
         return None
     if case.long_run or (case.last_look and not case.evidence.served[:, pair].any()):
-        return f"the queue {_between(case.scenario, pair)} keeps growing"
+        return f"the queue {_between(case.zones, pair)} keeps growing"
     return None
 
 
@@ -123,8 +137,8 @@ def _not_level(case: _Case) -> str | None:
 
 def _may_starve_a_pair(case: _Case) -> str | None:
     pair = _starved_pair(case)
-    pair = _suspect_pair(case.evidence) if pair is None else pair
-    return None if pair is None else f"the queue {_between(case.scenario, pair)} may be starved"
+    pair = _suspect_pair(case) if pair is None else pair
+    return None if pair is None else f"the queue {_between(case.zones, pair)} may be starved"
 
 
 def _drains_to_the_end(case: _Case) -> str | None:
@@ -156,32 +170,32 @@ _RULES: tuple[tuple[str, Callable[[_Case], str | None]], ...] = (
 
 def _starved_pair(case: _Case) -> int | None:
     """A pair that surely falls behind, though it is too small to show in the total."""
-    (before, after), longest = case.evidence.queues, int(case.scenario.trip_steps.max())
-    arrivals, growth, deviations = _by_pair(case.evidence)
+    (before, after), longest = case.evidence.queues, case.scales.longest_trip
+    arrivals, growth, deviations = _by_pair(case)
     least = 0 if case.last_look else STARVED_PER_TRIP_STEP * longest
     starved = (deviations > STARVED_DEVIATIONS) & (after > before + least).all(axis=0)
     starved &= growth > np.maximum(STARVED_OF_ARRIVALS * arrivals, STARVED_OF_WAITING * after.sum())
     return _worst(starved, deviations)
 
 
-def _suspect_pair(evidence: Evidence) -> int | None:
-    arrivals, growth, deviations = _by_pair(evidence)
+def _suspect_pair(case: _Case) -> int | None:
+    (arrivals, growth, deviations), evidence = _by_pair(case), case.evidence
     ignored = ((evidence.queues[0] > 0) & (evidence.served == 0)).any(axis=0)
     growing = (deviations > SUSPECT_DEVIATIONS) & (growth > TOLERANCE * arrivals)
     return _worst(ignored | growing, deviations)
 
 
-def _by_pair(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _by_pair(case: _Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Over all seeds: arrivals, the growth of the queue, and that growth in deviations."""
-    before, after = evidence.queues
-    arrivals, growth = evidence.arrivals.sum(axis=0), (after - before).sum(axis=0)
-    return arrivals, growth, growth / np.sqrt(np.maximum(arrivals, 1))
+    before, after = case.evidence.queues
+    arrivals, growth = case.evidence.arrivals.sum(axis=0), (after - before).sum(axis=0)
+    return arrivals, growth, growth / np.sqrt(np.maximum(arrivals, 1) * case.scales.dispersions)
 
 
 def _worst(marked: np.ndarray, deviations: np.ndarray) -> int | None:
     return int(np.where(marked, deviations, -np.inf).argmax()) if marked.any() else None
 
 
-def _between(scenario: Scenario, pair: int) -> str:
-    r, s = divmod(pair, scenario.num_zones)
-    return f"from zone {scenario.zones[r]} to zone {scenario.zones[s]}"
+def _between(zones: tuple[str, ...], pair: int) -> str:
+    r, s = divmod(pair, len(zones))
+    return f"from zone {zones[r]} to zone {zones[s]}"
