@@ -32,6 +32,7 @@ FAST = {"max-pressure": "max-pressure-fast"}
 FAST |= {name: f"{name}@fallback=max-pressure-fast" for name in POLICIES if "shielded" in name}
 # Under a backlog the exact policy takes 0.3 s a step on the first of these, and 5 s on the second.
 SLOW_TO_DRAIN = ("paper", "large")
+FEW_SEEDS = [("max-pressure", "large")]  # a seed takes minutes
 WITH_FRONTIER = ["max-pressure", "max-pressure-fast", "nearest", "base-stock", "look-ahead"]
 WITH_FRONTIER += ["ppo", "flow-net"]
 
@@ -39,8 +40,7 @@ WITH_FRONTIER += ["ppo", "flow-net"]
 def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
     parts = ["drain"] * (task in SLOW_TO_DRAIN) + ["frontier"]
     stand_ins = dict.fromkeys(parts, FAST[policy]) if policy in FAST else {}
-    # There one seed of the forecast's LP takes half an hour.
-    seeds = trial.SEEDS[:1] if task == "large" and "forecast-mpc" in policy else trial.SEEDS
+    seeds = trial.SEEDS[:3] if (policy, task) in FEW_SEEDS else trial.SEEDS
     frontier = frontiers and policy in WITH_FRONTIER
     return measured(policy, policy, task, frontier, kept, stand_ins, seeds)
 
@@ -63,7 +63,7 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
         rows = ([f"`{name}`", *(task[column] or "" for task in texts[name])] for name in texts)
         return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
 
-    ranking = [row[:-1] for row in suite_tables.ranking(found)]
+    ranking = [row[:-1] for row in suite_tables.ranking(found).table]
     return {
         "ranking": [ranking[0], *([f"`{name}`", *rest] for name, *rest in ranking[1:])],
         "drains": grid("drains in, steps"),

@@ -74,6 +74,9 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
         ("capacity .", "found no demand"),
         ("run nearest --fleet-size 0", "fleet_size must be"),
         ("run nearest --seeds 0", "--seeds must be"),
+        ("suite nearest --seeds 9-3", "or like 71,802,95"),
+        ("suite nearest --seeds 4,4", "none twice"),
+        ("suite nearest --against nerest", "Did you mean 'nearest'"),
         ("compare nearest --load high", "--load takes numbers"),
         ("compare max-pressure@horizon=0 --steps 5", "max-pressure@horizon=0 failed"),
         ("suite --group agents/a", "NAME=POLICY"),
@@ -91,10 +94,23 @@ def test_the_ten_line_policy_of_the_docs_gets_its_row(savgym, tmp_path):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/suite.md").read_text(), re.S)[1]
     assert len(code.splitlines()) <= 10
     (tmp_path / "ten_lines.py").write_text(code)
-    status, out, errors = savgym("suite ten_lines:policy --task corridors,rush --workers 1")
+    status, out, errors = savgym(
+        "suite ten_lines:policy --task corridors,rush --workers 1 --seeds 2"
+    )
     assert status == 0, errors
     assert re.search(r"\nten_lines:policy +2/2 +2/2 +0\.\d+ .* this run", out)
-    assert re.search(r"\nmax-pressure +2/2 +2/2 +1\.000 +shipped", out)
+    assert re.search(r"\nmax-pressure +2/2 +2/2 +1\.000 .* shipped", out)
+
+
+def test_a_referee_sets_private_seeds_and_a_rival(savgym):
+    line = "suite base-stock --task corridors --workers 1 --against nearest --seeds 71,900-901"
+    status, out, errors = savgym(f"{line} --json")
+    assert status == 0, errors
+    found = json.loads(out)
+    ran = {cell["policy"]: cell["seeds"] for cell in found["cells"] if not cell["shipped"]}
+    assert ran == dict.fromkeys(["base-stock", "nearest"], [71, 900, 901])  # noqa: RUF024
+    ratio = found["paired"]["base-stock"]["overall"]["ratio"]
+    assert re.search(rf"over nearest\n(.*\n)+overall +{ratio:.3f} +0\.\d+ to", savgym(line)[1])
 
 
 def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):

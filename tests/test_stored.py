@@ -53,3 +53,13 @@ def test_suite_version_1(tmp_path):
     assert ours.wait_ratio == pytest.approx(written["scores"]["ours"]["wait_ratio"])
     found.save(tmp_path)
     assert "ours" in (tmp_path / "suite.html").read_text(encoding="utf-8")
+
+
+def test_suite_version_2():
+    found = savgym.SuiteResult.load(STORED / "suite-2.json")
+    written = json.loads((STORED / "suite-2.json").read_text())
+    for cell, then in zip(found.cells, written["cells"], strict=True):
+        assert {name: getattr(cell, name) for name in then} == then
+    assert found.against == "nearest" and list(found.scores) == list(written["scores"])
+    overall, then = found.paired["mine"].overall, written["paired"]["mine"]["overall"]
+    assert [overall.ratio, *overall.interval] == pytest.approx([then["ratio"], *then["interval"]])

@@ -7,12 +7,11 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import stats
 
 import savgym
 from savgym.baselines import Nearest
 from savgym.measure import trial
-from savgym.report import scores
-from savgym.sources.tasks import TASKS
 from savgym.studies.suite_result import SHIPPED
 
 
@@ -22,25 +21,22 @@ def cell(found, policy, task):
 
 
 def alone(policy, task="corridors", **options):
-    return savgym.suite({"mine": policy}, task, workers=1, **options)
+    return savgym.suite({"mine": policy}, task, **{"workers": 1, "seeds": 3} | options)
 
 
-def test_max_pressure_is_stable_on_all_ten_tasks_and_every_row_is_whole():
-    found = savgym.suite()
-    assert found.tasks == list(TASKS) and len(found.cells) == 10 * len(found.scores)
-    assert found.scores["max-pressure"] == scores.Score(10, 10, 1.0, None)
-    assert not any("wait" in cell(found, "max-pressure", task).stand_ins for task in TASKS)
-    assert all(each.shipped for each in found.cells)
+def test_a_shipped_result_stands_in_only_for_its_own_seeds():
+    def made(name, **options):
+        return cell(savgym.suite(name, "corridors", workers=1, **options), "nearest", "corridors")
 
-
-@pytest.mark.parametrize(("policy", "task"), [("nearest", "rush"), ("look-ahead", "sparse")])
-def test_a_shipped_result_is_what_the_code_gives(policy, task):
-    """If this fails, run benchmarks/leaderboard.py."""
-    shipped = cell(savgym.suite(policy, task), policy, task)
-    again = cell(savgym.suite(policy, task, fresh=True, workers=1), policy, task)
+    shipped, again = made("nearest"), made("nearest", fresh=True, seeds=made("nearest").seeds)
     assert shipped.shipped and not again.shipped
     assert (again.verdict, again.drain_steps) == (shipped.verdict, shipped.drain_steps)
-    assert again.by_seed["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"])
+    assert again.by_seed == shipped.by_seed, "run benchmarks/leaderboard.py"
+    private = made("nearest", seeds=[802, 1])
+    assert (private.shipped, private.seeds) == (False, [802, 1])
+    assert private.by_seed["wait_minutes"][1] == shipped.by_seed["wait_minutes"][1]
+    assert made("base-stock", against="nearest", seeds=2).shipped
+    assert made("base-stock", against="nearest", seeds=[1, 802]).seeds == [1, 802]
 
 
 def test_the_references_shipped_wait_is_what_the_code_gives():
@@ -100,16 +96,28 @@ def test_a_policy_that_starves_a_pair_gets_no_credit_for_its_short_wait():
     assert list(found.scores).index("mine") > list(found.scores).index("max-pressure")
 
 
-def test_an_undecided_verdict_is_run_longer():
-    shipped = savgym.suite().cells
-    assert any(each.verdict_steps > 4000 and each.verdict != "undecided" for each in shipped)
-    assert all(each.verdict_steps == 32_000 for each in shipped if each.verdict == "undecided")
+def test_an_undecided_verdict_is_run_longer_and_the_wait_stays_that_of_the_first_look():
+    zone = savgym.Scenario.from_matrices([[240]], [[1]], 50).replace(load=0.8)
+
+    class Late:
+        def reset(self):
+            self.age = 0
+
+        def __call__(self, obs):
+            self.age += 1
+            return obs["waiting"] * (self.age > 700)
+
+    found = trial.from_empty(Late(), lambda flows: None, zone, [0, 1])
+    brief = savgym.evaluate(Late(), zone, [0, 1], 4000)
+    assert found["verdict"] == "stable" and found["verdict_steps"] > 4000
+    late = np.mean(brief.queue[200:]) / zone.demand_per_step.sum()
+    assert found["wait_minutes"] == pytest.approx(late, rel=0.02)
 
 
 def test_a_group_is_scored_over_its_members():
-    members = [f"base-stock@safety={safety}" for safety in (0, 1, 2)]
-    found = savgym.suite({"method": members}, ["corridors", "task-rush"], workers=1)
-    waits = {(c.policy, c.task): np.array(c.by_seed["wait_minutes"]) for c in found.cells}
+    members = [f"base-stock@safety={safety}" for safety in (-1, -0.5, 0)]
+    found = savgym.suite({"method": members}, ["corridors", "task-rush"], seeds=3, workers=1)
+    waits = {(c.policy, c.task): stats.gmean(c.by_seed["wait_minutes"]) for c in found.cells}
     ratios = [
         np.exp(np.log([waits[name, t] / waits["max-pressure", t] for t in found.tasks]).mean())
         for name in found.groups["method"]
@@ -120,18 +128,12 @@ def test_a_group_is_scored_over_its_members():
     assert "method #1" not in found.scores and "3 agents" in repr(found)
 
 
-def test_the_bootstrap_has_the_width_of_the_normal_interval():
-    values = np.random.default_rng(1).normal(size=(200, 1)) * np.ones(3)
-    low, high = scores.bootstrap(values)
-    assert high - low == pytest.approx(2 * 1.96 * values.std() / 200**0.5, rel=0.08)
-
-
 def test_the_files_and_a_policy_that_fails(tmp_path):
     def broken(scenario):
         raise KeyError("<b>no</b>")
 
     policies = {"=mine<i>$": Nearest, "broken": broken}
-    found = savgym.suite(policies, "corridors", frontier=True, out=tmp_path, workers=1)
+    found = savgym.suite(policies, "corridors", seeds=3, frontier=True, out=tmp_path, workers=1)
     mine = cell(found, "=mine<i>$", "corridors")
     assert 0.9 < mine.frontier["low"] < mine.frontier["high"] < 1.03
     assert found.scores["broken"].stable == 0 and "broken failed on corridors" in repr(found)
@@ -141,6 +143,7 @@ def test_the_files_and_a_policy_that_fails(tmp_path):
     with (tmp_path / "suite-by-seed.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["policy"] == "'=mine<i>$"]
     assert [float(row["wait_minutes"]) for row in rows] == mine.by_seed["wait_minutes"]
+    assert r"=mine\textless{}i\textgreater{}\$ & 1/1" in (tmp_path / "suite.tex").read_text()
     assert (tmp_path / "suite.pdf").read_bytes().startswith(b"%PDF")
 
     cut = dataclasses.asdict(found) | {"format": "savgym-suite", "version": 1}

@@ -48,6 +48,18 @@ def test_results_do_not_depend_on_where_they_run(small):
     assert differences["mean_wait_minutes"][1:] == pytest.approx(paired.confidence_interval())
 
 
+def test_there_are_intervals_without_a_named_reference(small):
+    found = savgym.compare(["nearest", "base-stock"], small, seeds=range(6), steps=200, workers=1)
+    first, second = (row.result.by_seed["mean_wait_minutes"] for row in found.rows)
+    low, high = stats.ttest_rel(second, first).confidence_interval()
+    assert f"±{(high - low) / 2:.2f}" in repr(found) and "The reference is nearest" in repr(found)
+    alone = savgym.compare("nearest", small, seeds=range(6), steps=200, workers=1)
+    ends = [float(each) for each in re.search(r"([\d.]+) to ([\d.]+)", repr(alone)).groups()]
+    low, high = stats.ttest_1samp(first, 0).confidence_interval()
+    assert ends[0] < alone.rows[0].result.mean_wait_minutes < ends[1]
+    assert ends[1] - ends[0] == pytest.approx(high - low, rel=0.03)
+
+
 def test_a_failing_policy_is_named_and_the_rest_finish(small):
     policies = {"raises": lambda obs: obs["typo"], "dies": lambda s: os._exit(1), "fine": "nearest"}
     rows = savgym.compare(policies, small, steps=20, workers=2).rows
@@ -87,6 +99,9 @@ def test_outputs_round_trip_and_keep_text_as_text(tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page
     assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
+    latex = (tmp_path / "results.tex").read_text("utf-8")
+    assert r"\_\$\textbackslash{}frac\$ & " in latex and r"\frac" not in latex
+    assert f"& {found.rows[0].result.mean_wait_minutes:.2f} &" in latex
     with (tmp_path / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert rows[0]["policy"] == f"'{names[0]}"

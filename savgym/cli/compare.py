@@ -24,7 +24,7 @@ def command(
     loads: o.Loads = None,
     schedule: o.Runs,
     reference: Annotated[
-        str | None, Option(help="Differences are from this, not max-pressure.")
+        str | None, Option(help="Differences are from this; by default max-pressure, or the first.")
     ] = None,
     floor: Annotated[
         bool, Option("--floor", help="Add the clairvoyant LP; keep runs short.")
@@ -56,10 +56,9 @@ def command(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        for i, scenario in enumerate(comparison.scenarios):
-            heading = f"{tables.title(scenario)}\n{tables.caption(comparison, i)}"
-            print_table(heading, tables.summary(comparison, i))
-    tell(f"Saved in {out}: report.html, results.json, two CSV files, queues.png and figures/")
+        for section in tables.sections(comparison):
+            print_table(section.heading, section.table)
+    tell(f"Saved in {out}: report.html, results as JSON, CSV and LaTeX, queues.png and figures/")
     for failure in (failures := tables.failures(comparison)):
         tell(f"Error: {failure}", "red")
     raise Exit(bool(failures))

@@ -1,6 +1,7 @@
 """Options that several commands share, each declared once."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,6 +45,8 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
+_SEEDS = str(len(DEFAULT_SEEDS))
+_MOST_SEEDS = 100_000  # more is a seed that was taken for a count
 _SCENARIO = "sioux-falls (the default), sioux-falls-peak, city-ZONES[-SEED], task-NAME, or a path."
 _POLICY = f"{', '.join(BUILT_IN)}, a saved agent, a .zip model, or module:factory. "
 _POLICY += "Add @key=value for options."
@@ -63,15 +66,35 @@ def _policies(
     return list(dict.fromkeys([*(policies or ()), *(also or ())]))
 
 
+Seeds = Annotated[
+    str, Option(metavar="SEEDS", help="How many seeds to run, or which: 71,802,95 or 100-109.")
+]
+FirstSeed = Annotated[int, Option("--seed", help="The first seed, where --seeds is a count.")]
+
+
+def listed_seeds(text: str, first: int) -> list[int]:
+    if re.fullmatch(r"\s*-?\d+\s*", text):
+        count = checks.whole("--seeds", int(text), 1, _MOST_SEEDS)
+        return list(range(checks.whole("--seed", first, 0), first + count))
+    if first:
+        raise ValueError("give --seed with a count of --seeds, and not with a list")
+    listed: list[int] = []
+    for part in text.strip().removesuffix(",").split(","):
+        ends = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
+        if not ends or not 0 <= int(ends[2] or ends[1]) - int(ends[1]) < _MOST_SEEDS:
+            raise ValueError(f"--seeds must be a count, or like 71,802,95 or 100-109; got {text}")
+        listed += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return listed
+
+
 def _until_verdict(
-    seeds: Annotated[int, Option(help="How many seeds to run.")] = len(DEFAULT_SEEDS),
-    seed: Annotated[int, Option("--seed", help="The first seed.")] = 0,
+    seeds: Seeds = _SEEDS,
+    seed: FirstSeed = 0,
     max_steps: Annotated[
         int | None, Option(help="The most steps per run spent on a verdict.")
     ] = None,
 ) -> Schedule:
-    chosen = range(checks.whole("--seed", seed, 0), seed + checks.whole("--seeds", seeds))
-    return Schedule.checked(chosen, None, max_steps)
+    return Schedule.checked(listed_seeds(seeds, seed), None, max_steps)
 
 
 Policies = Annotated[list[str], Group(_policies)]

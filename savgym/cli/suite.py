@@ -9,14 +9,17 @@ from typer import Exit, Option
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.sweep_options import Where
+from savgym.measure.trial import SEEDS
 from savgym.sources.tasks import TASKS
 
 EXAMPLES = (
     "suite",
     "suite my_module:make_policy",
+    "suite my-agent --against flow-net --seeds 7100-7119",
     "suite my-agent --task lopsided,sparse --frontier",
     "suite --group 'mine=agents/seed-*'",
 )
+_SEEDS = str(len(SEEDS))
 
 
 def command(
@@ -33,6 +36,12 @@ def command(
             help="Add a policy, or the folders that match a *, to a method's training seeds. "
             "Repeatable.",
         ),
+    ] = None,
+    seeds: o.Seeds = _SEEDS,
+    seed: o.FirstSeed = 0,
+    against: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Give each wait over this policy's, paired by seed."),
     ] = None,
     frontier: Annotated[
         bool, Option("--frontier", help="Also find the largest stable loads.")
@@ -52,6 +61,8 @@ def command(
         found = suite(
             {name: name for name in names} | grouped,
             [task.strip() for text in tasks for task in text.split(",")] if tasks else None,
+            seeds=o.listed_seeds(seeds, seed),
+            against=against,
             frontier=frontier,
             out=out,
             workers=sweep.workers,
@@ -62,12 +73,9 @@ def command(
     if as_json:
         print_json(found.to_dict())
     else:
-        for name in found.policies:
-            notes = suite_tables.stand_ins(found, name)
-            print_table("\n".join([name, *notes]), suite_tables.by_task(found, name))
-        heading = f"{suite_tables.RANKING}\n{suite_tables.RANKING_NOTE}"
-        print_table(heading, suite_tables.ranking(found))
-    tell(f"Saved in {out}: suite.html, suite.json, two CSV files, suite.png and suite.pdf")
+        for section in suite_tables.sections(found):
+            print_table(section.heading, section.table)
+    tell(f"Saved in {out}: suite.html, the results as JSON, CSV and LaTeX, suite.png and .pdf")
     for failure in (failures := suite_tables.failures(found)):
         tell(f"Error: {failure}", "red")
     raise Exit(bool(failures))

@@ -9,7 +9,7 @@ import numpy as np
 
 from savgym.measure import ledger
 from savgym.measure.evaluation import Watch, runs_by_look
-from savgym.measure.intervals import mean_interval
+from savgym.measure.intervals import positive_interval
 from savgym.measure.policy import PolicyLike, as_policy, reset_policy
 from savgym.measure.run import Run, summarise
 from savgym.measure.scales import scales_of
@@ -17,7 +17,7 @@ from savgym.measure.schedule import Schedule
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 
-SEEDS = (0, 1, 2)
+SEEDS = tuple(range(10))  # unless others are asked for
 STEPS, MOST_STEPS = 4000, 32_000  # measured over the second half; the verdict's budget
 # Backlogs are in steps of arriving work. One has drained once its mean over a stretch is within
 # `_NEAR` of the policy's usual level, and is given up at `_LOST` above that level.
@@ -52,10 +52,9 @@ def _second_half(runs: list[Run]) -> dict[str, Any]:
     waits = late[t.WAITING] / late[t.ARRIVALS] * scenario.step_seconds / 60
     driven = late[t.EMPTY_STEPS] + late[ledger.LOADED_STEPS]
     shares = late[t.EMPTY_STEPS] / np.where(driven > 0, driven, 1)
-    wait, low, high = mean_interval(waits)
     return {
-        "wait_minutes": wait,
-        "wait_interval": [low, high] if np.isfinite(high) else None,
+        "wait_minutes": float(waits.mean()),
+        "wait_interval": positive_interval(waits),
         "empty_share": float(shares.mean()),
         "backlog_steps": float(late[ledger.WORK].mean() / scales_of(scenario).arriving_work),
         "by_seed": {"wait_minutes": waits.tolist(), "empty_share": shares.tolist()},

@@ -39,12 +39,10 @@ figcaption { font-weight: 600 } footer { margin-top: 2rem; font-size: .85rem }
 
 def as_html(comparison: Findings, pictures: list[Picture]) -> str:
     parts = []
-    for i, scenario in enumerate(comparison.scenarios):
+    for i, section in enumerate(tables.sections(comparison)):
         if results := results_on(comparison, i):
             parts += [
-                f"<h2>{escape(tables.title(scenario))}</h2>",
-                _table(tables.summary(comparison, i)),
-                f"<p>{escape(tables.caption(comparison, i))}</p>",
+                _section(section),
                 _reasons((name, r.verdict_steps, r.reason) for name, r in results.items()),
             ]
     if pictures:
@@ -59,22 +57,19 @@ def as_html(comparison: Findings, pictures: list[Picture]) -> str:
 
 def suite_as_html(standings: Standings, picture: Figure) -> str:
     parts = [
-        f"<h2>{escape(suite_tables.RANKING)}</h2>",
-        _table(suite_tables.ranking(standings), standings.policies),
-        f"<p>{escape(suite_tables.RANKING_NOTE)}</p>",
+        _section(suite_tables.ranking(standings), standings.policies),
+        *map(_section, suite_tables.against(standings)),
         _figure("Which policy holds where", picture),
     ]
     for name in standings.policies:
         cells = [cell for members in cells_of(standings, name) for cell in members]
         parts += [
-            f"<h2>{escape(name)}</h2>",
-            _table(suite_tables.by_task(standings, name)),
-            *(f"<p>{escape(line)}</p>" for line in suite_tables.stand_ins(standings, name)),
+            _section(suite_tables.by_task(standings, name)),
             _reasons((f"{c.policy} on {c.task}", c.verdict_steps or 0, c.reason) for c in cells),
         ]
     method = (
-        "All policies met the same passengers. Waits and empty shares are over the second half of "
-        "4,000 steps. Shipped results were timed on another machine."
+        "A seed gives all policies the same passengers. Waits and empty shares are over the second "
+        "half of 4,000 steps. Shipped results were timed on another machine."
     )
     return _page("savgym suite", suite_tables.failures(standings), parts, method, standings)
 
@@ -113,7 +108,12 @@ def _figure(caption: str, figure: Figure) -> str:
     )
 
 
-def _table(table: tables.Table, marked: Collection[str] = ()) -> str:
+def _section(section: tables.Section, marked: Collection[str] = ()) -> str:
+    notes = "".join(f"<p>{escape(note)}</p>" for note in section.notes)
+    return f"<h2>{escape(section.title)}</h2>{_table(section.table, marked)}{notes}"
+
+
+def _table(table: tables.Table, marked: Collection[str]) -> str:
     def cell(name: str, text: str) -> str:
         style = f' class="{escape(text)}"' if name == "verdict" else ""
         return f'<td data-name="{escape(name)}"{style}>{escape(text)}</td>'

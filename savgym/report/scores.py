@@ -1,19 +1,18 @@
-"""The suite's records, and the score that sums up a policy's ten cells."""
+"""The suite's records, and the score and the ratios that sum up a policy's cells."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from savgym.measure.intervals import mean_interval
+from savgym.measure.intervals import bootstrap, mean_over_tasks
 
 REFERENCE = "max-pressure"
 # A queue that is not bounded has no wait to speak of, and a policy that starves a few passengers
-# may show a short one. Such a task counts as at least this many times the reference's wait.
+# may show a short one. Such a task counts as this many times the reference's wait, and no task
+# counts as more, so that giving up on one never pays.
 UNSTABLE_RATIO = 10
-_RESAMPLES = 2000
 
 
 @dataclass(frozen=True)
@@ -59,15 +58,45 @@ class Score:
         stable, drained: on how many tasks it is stable, and drains the backlog; for a group, on how
             many every member does.
         wait_ratio: the geometric mean of its wait over max-pressure's. A task that is not stable
-            counts as 10 or more.
+            counts as 10, and none as more.
         interval: of that ratio, at 95%: over the seeds, or for a group by a bootstrap over its
-            members and the seeds.
+            members and the seeds. Max-pressure's waits are only the unit, and count as exact.
+        empty_share: the mean over the tasks on which it ran.
     """
 
     stable: int
     drained: int
     wait_ratio: float
     interval: list[float] | None
+    empty_share: float | None = None
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A policy's wait over a rival's on the same passengers: a geometric mean over the seeds.
+
+    Attributes:
+        interval: at 95%; None with one seed.
+        seeds: how many both ran; over several tasks, the fewest on any.
+    """
+
+    ratio: float
+    interval: list[float] | None
+    seeds: int
+
+
+@dataclass(frozen=True)
+class Paired:
+    """A policy against the rival.
+
+    Attributes:
+        by_task: None unless both are stable there, and have a seed in common.
+        overall: the geometric mean over the tasks, each counted as in the score. None if some task
+            has no seed in common.
+    """
+
+    by_task: dict[str, Ratio | None]
+    overall: Ratio | None
 
 
 class Standings(Protocol):
@@ -84,6 +113,10 @@ class Standings(Protocol):
     @property
     def scores(self) -> dict[str, Score]: ...
     @property
+    def against(self) -> str | None: ...
+    @property
+    def paired(self) -> dict[str, Paired]: ...
+    @property
     def savgym_version(self) -> str: ...
     @property
     def dependencies(self) -> dict[str, str]: ...
@@ -97,41 +130,79 @@ def cells_of(standings: Standings, name: str) -> list[list[Cell]]:
 
 
 def ranked(standings: Standings) -> dict[str, Score]:
-    """Most tasks stable first, and among those the shortest wait."""
+    """By the tasks that are stable, then by those that drain, then by the wait."""
     grouped = {member for members in standings.groups.values() for member in members}
     names = dict.fromkeys(cell.policy for cell in standings.cells if cell.policy not in grouped)
     scores = {name: _score(standings, name) for name in [*names, *standings.groups]}
-    return dict(sorted(scores.items(), key=lambda item: (-item[1].stable, item[1].wait_ratio)))
+    order = {name: (-s.stable, -s.drained, s.wait_ratio) for name, s in scores.items()}
+    return {name: scores[name] for name in sorted(scores, key=order.__getitem__)}
 
 
 def _score(standings: Standings, name: str) -> Score:
-    cells, references = cells_of(standings, name), cells_of(standings, REFERENCE)
-    logs = np.array(
-        [
-            [_log_ratios(cell, reference) for cell in members]
-            for members, (reference,) in zip(cells, references, strict=True)
-        ]
-    ).mean(axis=0)  # (members, seeds)
-    ends = bootstrap(logs) if len(logs) > 1 else mean_interval(logs[0])[1:]
+    cells = cells_of(standings, name)
+    overall = _ratio(_counted(standings, name))
+    shares = [c.empty_share for members in cells for c in members if c.empty_share is not None]
     return Score(
-        stable=sum(all(cell.verdict == "stable" for cell in members) for members in cells),
+        stable=sum(map(_all_stable, cells)),
         drained=sum(all(cell.drain_steps for cell in members) for members in cells),
-        wait_ratio=float(np.exp(logs.mean())),
-        interval=None if name == REFERENCE else np.exp(ends).tolist(),
+        wait_ratio=overall.ratio,
+        interval=None if name == REFERENCE else overall.interval,
+        empty_share=float(np.mean(shares)) if shares else None,
     )
 
 
-def _log_ratios(cell: Cell, reference: Cell) -> np.ndarray:
-    """By seed, on the same passengers. A cell of one seed stands for all."""
-    theirs = np.array(reference.by_seed.get("wait_minutes", [np.nan] * len(reference.seeds)))
-    ours = np.array(cell.by_seed.get("wait_minutes", [0.0]))
-    ratios = np.resize(ours / theirs[: len(ours)], len(theirs))
-    return np.log(ratios if cell.verdict == "stable" else np.maximum(ratios, UNSTABLE_RATIO))
+def paired_with(standings: Standings, name: str, rival: str) -> Paired:
+    both = [_counted(standings, each) for each in (name, rival)]
+    common = np.isfinite(both[0]).all(axis=1) & np.isfinite(both[1]).all(axis=1)  # (tasks, seeds)
+    by_task: dict[str, Ratio | None] = dict.fromkeys(standings.tasks)
+    pairs = zip(cells_of(standings, name), cells_of(standings, rival), strict=True)
+    for i, (ours, theirs) in enumerate(pairs):
+        if common[i].any() and _all_stable(ours + theirs):
+            logs = np.log(waits_by_seed(ours + theirs, _seeds(standings))[None, :, common[i]])
+            by_task[ours[0].task] = _ratio(logs[:, : len(ours)], logs[:, len(ours) :])
+    if not common.any(axis=1).all():
+        return Paired(by_task, None)
+    return Paired(by_task, _ratio(*(np.where(common[:, None], each, np.nan) for each in both)))
 
 
-def bootstrap(values: Sequence[Sequence[float]] | np.ndarray) -> list[float]:
-    """A 95% interval for the mean of (members, seeds) values, with both drawn again."""
-    table, random = np.asarray(values), np.random.default_rng(0)
-    members, seeds = (random.integers(size, size=(_RESAMPLES, size)) for size in table.shape)
-    means = table[members[:, :, None], seeds[:, None]].mean(axis=(1, 2))
-    return np.quantile(means, [0.025, 0.975]).tolist()
+def waits_by_seed(cells: list[Cell], seeds: list[int]) -> np.ndarray:
+    """(cells, seeds): infinite where a run has no wait, and NaN where there was no run."""
+    waits = np.full((len(cells), len(seeds)), np.nan)
+    for row, cell in zip(waits, cells, strict=True):
+        row[[seeds.index(seed) for seed in cell.seeds]] = cell.by_seed.get("wait_minutes", np.inf)
+    return waits
+
+
+def _all_stable(cells: list[Cell]) -> bool:
+    return all(cell.verdict == "stable" for cell in cells)
+
+
+def _seeds(standings: Standings) -> list[int]:
+    return sorted({seed for cell in standings.cells for seed in cell.seeds})
+
+
+def _counted(standings: Standings, name: str) -> np.ndarray:
+    """(tasks, members, seeds) the logarithm of each wait over the reference's, as it counts."""
+    seeds, tasks = _seeds(standings), []
+    for members, (reference,) in zip(
+        cells_of(standings, name), cells_of(standings, REFERENCE), strict=True
+    ):
+        unit = np.log(reference.by_seed["wait_minutes"]).mean()
+        logs = np.log(waits_by_seed(members, seeds)) - unit
+        logs[[cell.verdict != "stable" for cell in members]] += np.inf
+        tasks.append(np.minimum(logs, np.log(UNSTABLE_RATIO)))
+    return np.array(tasks)
+
+
+def _ratio(logs: np.ndarray, rivals: np.ndarray | None = None) -> Ratio:
+    """From logarithms (tasks, members, seeds), less any rival's on the same seeds."""
+    less = np.zeros_like(logs[:, :1]) if rivals is None else rivals
+    seeds = int(np.isfinite(logs).sum(axis=2).min())
+    if logs.shape[1] == less.shape[1] == 1:
+        mean, *ends = mean_over_tasks(logs[:, 0] - less[:, 0])
+    else:
+        mean = np.nanmean(logs, axis=2).mean() - np.nanmean(less, axis=2).mean()
+        ends = bootstrap(logs, rivals)
+    return Ratio(
+        float(np.exp(mean)), np.exp(ends).tolist() if np.isfinite(ends).all() else None, seeds
+    )

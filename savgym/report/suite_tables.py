@@ -7,39 +7,78 @@ from typing import Any
 
 import numpy as np
 
-from savgym.report.scores import UNSTABLE_RATIO, Cell, Standings, bootstrap, cells_of
-from savgym.report.tables import Cells, Table, aligned, as_cell, without_empty_columns
+from savgym.measure.intervals import bootstrap
+from savgym.report.scores import UNSTABLE_RATIO, Cell, Ratio, Standings, cells_of, waits_by_seed
+from savgym.report.tables import Cells, Section, as_cell, as_markdown, span, without_empty_columns
 
 WORST_LAST = ("stable", "undecided", "unstable", "failed")
-RANKING = "Tasks that are stable, and the wait over max-pressure's"
-RANKING_NOTE = (
-    f"The wait is a geometric mean over the tasks, with its 95% interval. A task that is not "
-    f"stable counts as {UNSTABLE_RATIO} or more."
+_RANKING_NOTE = (
+    "The wait is a geometric mean over the tasks, in units of max-pressure's, with its 95% "
+    f"interval over the seeds. A task that is not stable counts as {UNSTABLE_RATIO}."
+)
+_PAIRED_NOTE = (
+    "Both met the same passengers, and the 95% intervals are paired by seed. Overall is the "
+    "geometric mean, in which a task that is not stable counts as it does in the ranking."
 )
 _PARTS = {"wait": "verdict and wait", "drain": "backlog", "frontier": "frontier"}
 
 
-def ranking(standings: Standings) -> Table:
+def sections(standings: Standings) -> list[Section]:
+    """Each policy that was asked for, then any against the rival, then the ranking."""
+    own = [by_task(standings, name) for name in standings.policies]
+    return [*own, *against(standings), ranking(standings)]
+
+
+def ranking(standings: Standings) -> Section:
     """The policies that were asked for, among the built-in ones."""
-    table, tasks = [["policy", "stable", "drains", "wait", "interval", "results"]], standings.tasks
+    rows: list[Cells] = []
     for name, score in standings.scores.items():
-        cells = cells_of(standings, name)
-        source = "shipped" if cells[0][0].shipped else "this run"
-        table.append(
-            [
-                name,
-                f"{score.stable}/{len(tasks)}",
-                f"{score.drained}/{len(tasks)}",
-                f"{score.wait_ratio:.3f}",
-                "{:.3f} to {:.3f}".format(*score.interval) if score.interval else "",
-                f"{len(cells[0])} agents" if name in standings.groups else source,
-            ]
+        cells, tasks = cells_of(standings, name), len(standings.tasks)
+        flat = [cell for members in cells for cell in members]
+        source = "shipped" if all(cell.shipped for cell in flat) else "this run"
+        counts = sorted({len(cell.seeds) for cell in flat})
+        rows.append(
+            {
+                "policy": name,
+                "stable": f"{score.stable}/{tasks}",
+                "drains": f"{score.drained}/{tasks}",
+                "wait": f"{score.wait_ratio:.3f}",
+                "interval": span(score.interval, ".3f") if score.stable else None,
+                "empty share": None if score.empty_share is None else f"{score.empty_share:.1%}",
+                "seeds": " or ".join(map(str, counts)),
+                "results": f"{len(cells[0])} agents" if name in standings.groups else source,
+            }
         )
-    return table
+    title = "Ranking, by tasks that are stable, then tasks that drain, then the wait"
+    return Section(title, without_empty_columns(rows), [_RANKING_NOTE])
 
 
-def by_task(standings: Standings, name: str) -> Table:
-    return without_empty_columns([measures(members) for members in cells_of(standings, name)])
+def by_task(standings: Standings, name: str) -> Section:
+    table = without_empty_columns([measures(members) for members in cells_of(standings, name)])
+    return Section(name, table, _stand_ins(standings, name))
+
+
+def against(standings: Standings) -> list[Section]:
+    def row(task: str, found: Ratio | None, otherwise: str) -> Cells:
+        return {
+            "task": task,
+            "ratio": f"{found.ratio:.3f}" if found else otherwise,
+            "interval": found and span(found.interval, ".3f"),
+            "seeds": found and str(found.seeds),
+        }
+
+    def why_none(name: str, i: int) -> str:
+        for each in (name, str(standings.against)):
+            if (verdict := worst_verdict(cells_of(standings, each)[i])) != "stable":
+                return f"{each}: {verdict}"
+        return "no seed in common"
+
+    parts = []
+    for name, paired in standings.paired.items():
+        rows = [row(*each, why_none(name, i)) for i, each in enumerate(paired.by_task.items())]
+        table = without_empty_columns([*rows, row("overall", paired.overall, "")])
+        parts.append(Section(f"The wait of {name} over {standings.against}", table, [_PAIRED_NOTE]))
+    return parts
 
 
 def measures(members: list[Cell]) -> Cells:
@@ -75,9 +114,11 @@ def _drain(members: list[Cell]) -> str:
 
 
 def _interval(members: list[Cell]) -> str:
-    by_seed = [cell.by_seed["wait_minutes"] for cell in members]
-    ends = bootstrap(by_seed) if len(members) > 1 else members[0].wait_interval
-    return f"{max(ends[0], 0):,.2f} to {ends[1]:,.2f}" if ends else "one seed"
+    ends = members[0].wait_interval
+    if len(members) > 1:
+        seeds = sorted({seed for cell in members for seed in cell.seeds})
+        ends = bootstrap(waits_by_seed(members, seeds)[None])
+    return span(ends and [max(ends[0], 0), ends[1]]) or "one seed"
 
 
 def _frontier(members: list[Cell]) -> str:
@@ -88,7 +129,7 @@ def _frontier(members: list[Cell]) -> str:
     return f"{min(each['low'] for each in found):.3f} to {max(each['high'] for each in found):.3f}"
 
 
-def stand_ins(standings: Standings, name: str) -> list[str]:
+def _stand_ins(standings: Standings, name: str) -> list[str]:
     """What each * in the policy's table stands for."""
     tasks: dict[tuple[str, str], list[str]] = {}
     for cell, *_ in cells_of(standings, name):
@@ -112,12 +153,7 @@ def failures(standings: Standings) -> list[str]:
 
 
 def as_text(standings: Standings) -> str:
-    parts = [
-        "\n".join([name, aligned(by_task(standings, name)), *stand_ins(standings, name)])
-        for name in standings.policies
-    ]
-    parts.append(f"{RANKING}\n{aligned(ranking(standings))}\n{RANKING_NOTE}")
-    return "\n\n".join(parts + failures(standings))
+    return as_markdown(sections(standings), failures(standings))
 
 
 def as_csv(standings: Standings) -> bytes:

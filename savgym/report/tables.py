@@ -4,8 +4,11 @@ import csv
 import dataclasses
 import io
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from savgym.measure.intervals import positive_interval
 from savgym.measure.result import Result
 from savgym.report.records import Findings, results_on
 from savgym.sweep.fingerprint import Description
@@ -15,6 +18,22 @@ _VERSUS = "wait vs reference"
 Cells = dict[str, str | None]
 
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
+
+
+class Section(NamedTuple):
+    """A table as the terminal, a page and LaTeX all show it."""
+
+    title: str
+    table: Table
+    notes: list[str]
+
+    @property
+    def heading(self) -> str:
+        return "\n".join([self.title, *self.notes])
+
+
+def span(ends: list[float] | None, form: str = ",.2f") -> str | None:
+    return f"{ends[0]:{form}} to {ends[1]:{form}}" if ends else None
 
 
 def title(scenario: Description) -> str:
@@ -33,6 +52,7 @@ def measures(result: Result, scenario: Description, paired: dict[str, str] | Non
         "verdict": result.verdict if patient else None,
         "served": None if patient else f"{result.served_share:.1%}",
         "wait, min": f"{result.mean_wait_minutes:,.2f}",
+        "interval": span(_wait_interval(result)),
         **(paired or {}),
         "above floor": None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}",
         "p95, min": f"{result.p95_wait_minutes:,g}",
@@ -45,7 +65,20 @@ def measures(result: Result, scenario: Description, paired: dict[str, str] | Non
     }
 
 
-def summary(comparison: Findings, index: int) -> Table:
+def _wait_interval(result: Result) -> list[float] | None:
+    """Around the pooled wait, which differs a little from the mean of the seeds' own."""
+    waits = np.array(result.by_seed["mean_wait_minutes"])
+    return positive_interval(waits - waits.mean() + result.mean_wait_minutes)
+
+
+def sections(comparison: Findings) -> list[Section]:
+    return [
+        Section(title(scenario), _summary(comparison, i), [_caption(comparison, i)])
+        for i, scenario in enumerate(comparison.scenarios)
+    ]
+
+
+def _summary(comparison: Findings, index: int) -> Table:
     """The policies on one scenario. Columns that none has are left out."""
     scenario, versus = comparison.scenarios[index], _VERSUS
     rows = [
@@ -64,10 +97,11 @@ def without_empty_columns(rows: list[Cells]) -> Table:
     return [header, *([row[name] or "" for name in header] for row in rows)]
 
 
-def caption(comparison: Findings, index: int) -> str:
+def _caption(comparison: Findings, index: int) -> str:
     results = results_on(comparison, index).values()
     steps, reference = max((r.steps for r in results), default=0), comparison.settings["reference"]
-    paired = f" The reference is {reference}; ± is a paired 95% interval." if reference else ""
+    paired = f" The reference is {reference}; ± is a paired interval." if reference else ""
+    paired += " Intervals are at 95%, over the seeds."
     if results and all(len(result.seeds) == 1 for result in results):
         paired = f" The reference is {reference}." if reference else ""
         paired += " This is one run, which gives no interval."
@@ -98,11 +132,11 @@ def aligned(table: Table) -> str:
 
 
 def as_text(comparison: Findings) -> str:
-    parts = [
-        f"{title(scenario)}\n{caption(comparison, i)}\n{aligned(summary(comparison, i))}"
-        for i, scenario in enumerate(comparison.scenarios)
-    ]
-    return "\n\n".join(parts + failures(comparison))
+    return as_markdown(sections(comparison), failures(comparison))
+
+
+def as_markdown(parts: list[Section], errors: list[str]) -> str:
+    return "\n\n".join([*(f"{each.heading}\n{aligned(each.table)}" for each in parts), *errors])
 
 
 def as_csv(comparison: Findings) -> bytes:
@@ -122,6 +156,8 @@ def as_csv(comparison: Findings) -> bytes:
             "error",
             "format_version",
             "backlog_steps",
+            "wait_low",
+            "wait_high",
         ]
     )
     for row in comparison.rows:
@@ -129,7 +165,8 @@ def as_csv(comparison: Findings) -> bytes:
         values = [row.policy, scenario["name"], *(scenario[name] for name in _SETTINGS)]
         values += [getattr(row.result, name, None) for name in fields]
         values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
-        writer.writerow([as_cell(value) for value in (*values, row.error, 1, backlog)])
+        ends = (row.result and _wait_interval(row.result)) or [None] * 2
+        writer.writerow([as_cell(value) for value in (*values, row.error, 1, backlog, *ends)])
     return text.getvalue().encode()
 
 

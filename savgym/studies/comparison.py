@@ -59,14 +59,15 @@ class Comparison:
         return stamped("comparison", VERSION, dataclasses.asdict(self))
 
     def save(self, folder: PathLike) -> None:
-        """Write results.json, results.csv, results-by-seed.csv, report.html, its figures as PDF
-        files under figures/, and queues.png (of the first scenario)."""
-        from savgym.report import figures, page, plots, tables
+        """Write results.json, results.csv, results-by-seed.csv, results.tex, report.html, its
+        figures as PDF files under figures/, and queues.png (of the first scenario)."""
+        from savgym.report import figures, latex, page, plots, tables
 
         out = Path(folder)
         write_json(out / "results.json", self.to_dict())
         write_atomically(out / "results.csv", tables.as_csv(self))
         write_atomically(out / "results-by-seed.csv", tables.as_csv_by_seed(self))
+        write_atomically(out / "results.tex", latex.as_latex(tables.sections(self)))
         pictures = figures.pictures(self)
         write_atomically(out / "report.html", page.as_html(self, pictures))
         # An earlier comparison in this folder may have had more figures.
@@ -125,17 +126,20 @@ def compare(
             row with its error, and the others finish.
         seeds, steps, max_steps, backlog: as for `evaluate`. Without `steps`, the measures cover the
             first length, which all policies ran, and only the verdict uses the longer runs.
-        reference: the label that differences are taken from; "max-pressure" if that is present.
+        reference: the label that differences are taken from; by default "max-pressure" if that is
+            present, or else the first of several.
         floor: also solve `wait_floor` for each seed. Keep `steps` short.
         out: a folder for the results. Finished runs are kept in it, and a repeat reuses those
             that are still valid, unless `fresh` is set.
         workers, executor: where to run; by default on all cores. A Dask client is an executor too.
     """
     named, schedule = named_policies(policies), Schedule.checked(seeds, steps, max_steps, backlog)
-    if reference is None:
-        reference = "max-pressure" if "max-pressure" in named else None
-    else:
+    if reference is not None:
         checks.choice("reference", reference, named)
+    elif "max-pressure" in named:
+        reference = "max-pressure"
+    elif len(named) > 1:
+        reference = next(iter(named))
     sources = [scenarios] if isinstance(scenarios, str | os.PathLike | Scenario) else scenarios
     levels: list[float | None] = [] if loads is None else list(loads)
     cities = [load_scenario(source) for source in sources]

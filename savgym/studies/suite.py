@@ -1,6 +1,7 @@
 """`suite`: policies on the ten tasks, beside the built-in policies' shipped results."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -9,6 +10,7 @@ from typing import Any
 
 from savgym.measure import trial
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
+from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
@@ -20,13 +22,17 @@ from savgym.sweep.fingerprint import dependencies
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, Task
 
-_FRONTIER_WIDTH, _FRONTIER_STEPS = 0.02, 8000  # the second is each probe's budget
+_FRONTIER_WIDTH, _FRONTIER_SEEDS = 0.02, 3  # a search takes the first so many seeds
+# Each probe's budget. Under bursts or regimes it takes longer to tell growth from chance.
+_FRONTIER_STEPS, _SWINGING_FRONTIER_STEPS = 8000, 32_000
 
 
 def suite(
     policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, Any] = (),
     tasks: Iterable[str] | None = None,
     *,
+    seeds: int | Iterable[int] | None = None,
+    against: str | None = None,
     frontier: bool = False,
     out: PathLike | None = None,
     workers: int | None = None,
@@ -38,30 +44,51 @@ def suite(
 
     Args:
         policies: as for `compare`. In a mapping, a list of policies is a group: the training seeds
-            of one method. A built-in name takes its shipped results, unless `fresh` is set.
+            of one method. A built-in name takes its shipped results, unless `fresh` is set
+            or `seeds` are others than they had.
         tasks: names such as "lopsided"; by default all ten.
+        seeds: how many, or which; by default 0 to 9.
+        against: a label among `policies`, or any policy's name. Each policy's wait is then given
+            over that rival's, on the same passengers. It is run unless those seeds are shipped.
         frontier: also bracket each policy's largest stable load on each task.
         out, workers, executor, progress, fresh: as for `compare`.
     """
     chosen, (named, groups) = _chosen(tasks), _members(policies)
-    for policy in named.values():
+    listed = _listed(seeds)
+    labels = [name for name in named if not any(name in members for members in groups.values())]
+    if against is not None and not (labels or groups):
+        raise ValueError(f"name a policy to set against {against}")
+    rival = {} if against is None or against in named | groups else named_policies(against)
+    for policy in (named | rival).values():
         _refuse_misfits(policy, chosen)
     shipped = {(c.policy, c.task): c for c in SuiteResult.load(SHIPPED).cells if c.task in chosen}
     work = []
-    for name, policy in named.items():
-        for task in chosen:
-            kept = shipped.get((policy, task)) if isinstance(policy, str) and not fresh else None
-            work.append(measured(name, policy, task, frontier, kept))
+    for (name, policy), task in itertools.product((named | rival).items(), chosen):
+        kept = shipped.get((policy, task)) if isinstance(policy, str) else None
+        kept = None if fresh and name not in rival else kept
+        stand_ins = kept.stand_ins if kept else None
+        if kept and listed not in (kept.seeds, list(trial.SEEDS)):
+            # A rival need only pair with the others.
+            kept = kept if name in rival and set(listed) <= set(kept.seeds) else None
+        searched = frontier and name not in rival
+        work.append(measured(name, policy, task, searched, kept, stand_ins, listed))
     cache = None if out is None else Path(out) / "runs"
     cells = Sweep(cache, workers, executor, progress, fresh).run(work)
-    cells += [cell for cell in shipped.values() if cell.policy not in named | groups]
+    cells += [cell for cell in shipped.values() if cell.policy not in named | groups | rival]
     if not frontier:
         cells = [dataclasses.replace(cell, frontier=None) for cell in cells]
-    labels = [name for name in named if not any(name in members for members in groups.values())]
-    found = SuiteResult(chosen, [*labels, *groups], groups, cells, RELEASE, dependencies())
+    asked, against = [*labels, *groups], next(iter(rival), against)
+    found = SuiteResult(chosen, asked, groups, cells, RELEASE, dependencies(), against)
     if out is not None:
         found.save(out)
     return found
+
+
+def _listed(seeds: Any) -> list[int]:
+    if seeds is None:
+        return list(trial.SEEDS)
+    chosen = seeds if isinstance(seeds, Iterable) else range(checks.whole("seeds", seeds))
+    return Schedule.checked(chosen).seeds
 
 
 def _chosen(tasks: Iterable[str] | None) -> list[str]:
@@ -123,8 +150,9 @@ def measured(
     stand_ins = dict(kept.stand_ins if kept else stand_ins or {})
     cell = kept or (yield from _trials(policy, task, stand_ins, list(seeds)))
     if frontier and not cell.frontier and cell.verdict != "failed":
-        schedule = Schedule(list(seeds), None, _FRONTIER_STEPS)
         searcher, scenario = stand_ins.get("frontier", policy), task_scenario(PREFIX + task)
+        steps = _SWINGING_FRONTIER_STEPS if scales_of(scenario).swing else _FRONTIER_STEPS
+        schedule = Schedule(list(seeds[:_FRONTIER_SEEDS]), None, steps)
         found = yield from search(searcher, scenario, schedule, _FRONTIER_WIDTH)
         if isinstance(found, str):
             bracket: dict[str, Any] = {"error": found}

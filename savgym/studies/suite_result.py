@@ -13,9 +13,9 @@ from savgym.model.files import (
     write_atomically,
     write_json,
 )
-from savgym.report.scores import Cell, Score, ranked
+from savgym.report.scores import Cell, Paired, Score, paired_with, ranked
 
-VERSION = 1
+VERSION = 2  # version 1 has no rival
 SHIPPED = Path(__file__).with_name("suite.json")  # remade by benchmarks/leaderboard.py
 
 
@@ -27,6 +27,7 @@ class SuiteResult:
         policies: the labels that were asked for; `groups` gives each group's members.
         cells: one for each task and policy, the shipped ones included.
         savgym_version, dependencies: as in `Comparison`.
+        against: the rival in `paired`, or None.
     """
 
     tasks: list[str]
@@ -35,24 +36,37 @@ class SuiteResult:
     cells: list[Cell]
     savgym_version: str
     dependencies: dict[str, str]
+    against: str | None = None
 
     @property
     def scores(self) -> dict[str, Score]:
         """By policy or group, best first."""
         return ranked(self)
 
+    @property
+    def paired(self) -> dict[str, Paired]:
+        """The wait of each of `policies` over the rival's; empty without one."""
+        if self.against is None:
+            return {}
+        others = [name for name in self.policies if name != self.against]
+        return {name: paired_with(self, name, self.against) for name in others}
+
     def to_dict(self) -> dict[str, Any]:
-        scores = {name: dataclasses.asdict(score) for name, score in self.scores.items()}
-        return stamped("suite", VERSION, {"scores": scores, **dataclasses.asdict(self)})
+        derived = {
+            part: {name: dataclasses.asdict(each) for name, each in getattr(self, part).items()}
+            for part in ("scores", "paired")
+        }
+        return stamped("suite", VERSION, derived | dataclasses.asdict(self))
 
     def save(self, folder: PathLike) -> None:
-        """Write suite.json, suite.csv, suite-by-seed.csv, suite.html, suite.png and suite.pdf."""
-        from savgym.report import page, plots, suite_picture, suite_tables
+        """Write suite-by-seed.csv, and suite with .json, .csv, .tex, .html, .png and .pdf."""
+        from savgym.report import latex, page, plots, suite_picture, suite_tables
 
         out = Path(folder)
         write_json(out / "suite.json", self.to_dict())
         write_atomically(out / "suite.csv", suite_tables.as_csv(self))
         write_atomically(out / "suite-by-seed.csv", suite_tables.as_csv_by_seed(self))
+        write_atomically(out / "suite.tex", latex.as_latex(suite_tables.sections(self)))
         picture = suite_picture.where_policies_hold(self)
         write_atomically(out / "suite.html", page.suite_as_html(self, picture))
         for name in ("suite.png", "suite.pdf"):
@@ -65,9 +79,10 @@ class SuiteResult:
         document = read_json(file)
         check_stamp(file, document, "suite", VERSION)
         try:
+            document = {"against": None} | document
             fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
             fields["cells"] = [Cell(**cell) for cell in fields["cells"]]
-            ranked(found := cls(**fields))  # finds a cell that is missing
+            (found := cls(**fields)).to_dict()  # finds a cell that is missing
         except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
             raise ValueError(f"{file} is damaged: bad or missing {error}") from None
         return found
