@@ -125,6 +125,15 @@ def test_old_code_in_memory_is_not_stored_as_the_new(project, swept_before):
     assert (reused, wait > old_wait) == (0, True)
 
 
+def test_a_city_that_differs_in_its_last_bits_is_the_same_to_a_sweep(project, small, caplog):
+    project.sweep("nearest")
+    for factor, reused in ((1 + 4e-16, 1), (1 + 1e-5, 0)):
+        city = small.replace(demand_per_hour=small.demand_per_hour * factor)
+        assert city != small
+        savgym.compare("nearest", city, seeds=[0], steps=100, out="out", workers=1)
+        assert caplog.messages[-1].startswith(f"Reused {reused} of 1")
+
+
 def test_a_damaged_run_is_made_again(project):
     wait, _ = project.sweep("nearest")
     (file,) = Path("out/runs").iterdir()

@@ -17,6 +17,7 @@ from savgym.train import Settings, make_vec_env, train
 from savgym.train.validation import Validation, preference
 
 PRETRAINED = Path(savgym.train.__file__).parent / "pretrained" / "ppo"
+STORED = Path(__file__).parent / "stored"
 BRIEF = {"envs": 8, "evaluations": 2, "validation_seeds": 1, "validation_steps": 40}
 
 
@@ -101,6 +102,29 @@ def test_a_killed_run_resumes_and_other_settings_are_refused(tmp_path, small):
     assert longer[:3] == curve and [point["steps"] for point in longer[3:]] == [6144]
     with pytest.raises(ValueError, match=r"other settings \(steps\)"):
         train(tmp_path, **settings)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_resumes_on_another_processor_but_not_in_another_city(tmp_path, version):
+    """The stored runs are of `city-3`, whose demand may differ here in its last bits."""
+    folder = shutil.copytree(STORED / f"training-{version}", tmp_path / "run")
+    settings = json.loads((folder / "settings.json").read_text())["settings"] | {"steps": 128}
+    city = savgym.load_scenario("city-3")
+
+    def resume(**changes):
+        return train(folder, **settings | {"scenarios": [city.replace(**changes)]})["curve"]
+
+    demand, seconds = city.demand_per_hour, city.travel_seconds
+    others = [{"demand_per_hour": demand.T}, {"load": 0.8001}, {"travel_seconds": seconds + 60}]
+    if version > 1:
+        others += [{"travel_seconds": seconds * (1 - 1e-6)}, {"zones": ("a", "b", "c")}]
+    for changes in others:
+        with pytest.raises(ValueError, match=r"other settings \(scenarios\)"):
+            resume(**changes)
+    noise = 1 + 4e-16 * np.random.default_rng(0).normal(size=(3, 3))
+    assert (demand * noise != demand).any()
+    curve = resume(demand_per_hour=demand * noise)
+    assert curve[-1]["steps"] > 0 and resume() == curve
 
 
 def test_a_checkpoint_that_falls_behind_is_never_preferred():

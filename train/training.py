@@ -11,16 +11,16 @@ from stable_baselines3.common.logger import configure
 
 from savgym.measure.evaluation import evaluate
 from savgym.model import checks
-from savgym.model.files import PathLike, check_stamp, read_json, stamped, write_json
+from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
 from savgym.report import plots
-from savgym.sweep.fingerprint import describe
 from savgym.train.agent import make_agent, save_agent
 from savgym.train.checkpoint import Learner, load_checkpoint, save_checkpoint
 from savgym.train.curriculum import listed_scenarios
 from savgym.train.flow_net.cities import validation_cities
 from savgym.train.flow_net.learner import FlowNetLearner
 from savgym.train.imitation import imitate
+from savgym.train.run_folder import claim
 from savgym.train.sb3_learner import SB3Learner
 from savgym.train.settings import Settings
 from savgym.train.validation import Validation, preference
@@ -62,8 +62,8 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
     # A reference that cannot be made is refused before anything is written.
     for scenario in validated:
         evaluate(settings.reference, scenario, steps=1)
-    recorded = _claim(folder, settings, listed)
     validation = Validation(validated, settings, progress)
+    recorded = claim(folder, settings, listed, lambda agent: validation.waits("validating", agent))
     checkpoint = folder / "checkpoint.npz"
     curve = load_checkpoint(checkpoint, learner) if checkpoint.exists() else []
     if unjudged := [point for point in curve if "falls_behind" not in point]:
@@ -110,30 +110,3 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
             record(reference_wait)
     logger.close()
     return {"best": min(curve, key=preference), "curve": curve}
-
-
-def _claim(folder: Path, settings: Settings, listed: list[Scenario]) -> dict[str, Any]:
-    """Write the settings, unless the folder holds another run, which is never overwritten."""
-    recorded = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
-    recorded |= {"scenarios": [describe(s) for s in listed], "loads": list(settings.loads)}
-    file = folder / "settings.json"
-    if file.exists():
-        document = read_json(file)
-        check_stamp(file, document, "training", 1)
-        for scenario, then, now in zip(
-            listed, document["settings"]["scenarios"], recorded["scenarios"], strict=False
-        ):
-            if callable(scenario.arrivals):  # the digest of code differs between releases
-                then["digest"] = now["digest"]
-        before = {"empty_cost": 0.0} | document["settings"]
-        before["steps"] = max(before["steps"], settings.steps)  # more extend the run
-        changed = [name for name, old in before.items() if recorded.get(name) != old]
-        if changed:
-            raise ValueError(
-                f"{folder} holds a run with other settings ({', '.join(changed)}); repeat them to "
-                "resume it, with more steps if you like, or train into another folder"
-            )
-    elif (folder / "agent.json").exists():
-        raise ValueError(f"{folder} already holds an agent; train into another folder")
-    write_json(file, stamped("training", 1, {"settings": recorded}), indent=1)
-    return recorded

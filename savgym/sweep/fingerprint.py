@@ -67,8 +67,10 @@ def dependencies() -> dict[str, str]:
     return {"python": platform.python_version(), **libraries}
 
 
-def digest(*values: Any) -> str:
-    return hashlib.sha256(b"".join(_bytes(value) for value in values)).hexdigest()[:32]
+def digest(*values: Any, rough: bool = False) -> str:
+    """With `rough`, arrays count to seven digits. A generated city's last bits differ between
+    processors, and this is then nearly always the same."""
+    return hashlib.sha256(b"".join(_bytes(value, rough) for value in values)).hexdigest()[:32]
 
 
 def policy_digest(policy: Any) -> str:
@@ -93,22 +95,23 @@ def code_digest() -> str:
     return digest(sources, dependencies())
 
 
-def _bytes(value: Any) -> bytes:
+def _bytes(value: Any, rough: bool) -> bytes:
     if isinstance(value, np.ndarray):
+        value = value.astype(np.float32) if rough and value.dtype == np.float64 else value
         content = repr((value.shape, value.dtype.str)).encode() + value.tobytes()
     elif isinstance(value, dict):
-        content = _bytes(sorted(value.items()))
+        content = _bytes(sorted(value.items()), rough)
     elif isinstance(value, list | tuple):
-        content = b"".join(map(_bytes, value))
+        content = b"".join(_bytes(each, rough) for each in value)
     elif callable(value):
         content = cloudpickle.dumps(value)
         # A class from a script or notebook is pickled with an id that differs in each process.
         for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
             content = content.replace(random_id.encode(), b"")
     elif isinstance(value, Scenario):  # a stored training run knows its scenarios by their digests
-        content = _bytes(list(first_fields(value.__getstate__()).values()))
+        content = _bytes(list(first_fields(value.__getstate__()).values()), rough)
     elif dataclasses.is_dataclass(value):
-        content = _bytes([getattr(value, field.name) for field in dataclasses.fields(value)])
+        content = _bytes([getattr(value, field.name) for field in dataclasses.fields(value)], rough)
     else:
         content = repr(value).encode()
     return hashlib.sha256(content).digest()

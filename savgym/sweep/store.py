@@ -12,7 +12,7 @@ VERSION = 2  # version 1 did not say what made a value, so it is never reused
 
 
 def job_file(folder: PathLike, job: Job) -> Path:
-    name = digest(job.function.__qualname__, policy_digest(job.policy), job.arguments)
+    name = digest(job.function.__qualname__, policy_digest(job.policy), job.arguments, rough=True)
     return Path(folder) / f"{name}.json"
 
 

@@ -1,0 +1,95 @@
+"""A training's settings on disk, which say whether a folder holds this run or another."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from savgym.model.files import check_stamp, read_json, stamped, write_json
+from savgym.model.scenario import Scenario
+from savgym.sweep.fingerprint import describe, digest
+from savgym.train.settings import Settings
+
+VERSION = 2  # version 1 has no sketches
+# Generated demand goes through exp and an LP, whose last bits differ between processors.
+_CLOSE = 1e-9
+# A last bit that differs can send a vehicle elsewhere, so an agent repeats its figures only roughly.
+_CLOSE_RUN = 0.05
+
+
+def claim(
+    folder: Path, settings: Settings, listed: list[Scenario], validate: Callable[[Path], Any]
+) -> dict[str, Any]:
+    """Write the settings, unless the folder holds another run, which is never overwritten.
+
+    `validate` gives a saved agent's figures on the validation seeds.
+    """
+    recorded = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
+    recorded |= {"scenarios": [describe(s) for s in listed], "loads": list(settings.loads)}
+    file, sketches = folder / "settings.json", [list(_sketch(each)) for each in listed]
+    if file.exists():
+        document = read_json(file)
+        check_stamp(file, document, "training", VERSION)
+        try:
+            before = {"empty_cost": 0.0} | document["settings"]
+            before["steps"] = max(before["steps"], settings.steps)  # more extend the run
+            then, now = before.pop("scenarios"), recorded["scenarios"]
+            changed = [name for name, old in before.items() if recorded.get(name) != old]
+            same = _close(*([each | {"digest": None} for each in both] for both in (then, now)))
+            if document["version"] > 1:
+                same = same and _close(document["sketches"], sketches)
+            elif same and not changed and then != now:
+                same = _acts_as_it_did(folder, validate)
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+        if changed := ["scenarios"] * (not same) + changed:
+            raise ValueError(
+                f"{folder} holds a run with other settings ({', '.join(changed)}); repeat them to "
+                "resume it, with more steps if you like, or train into another folder"
+            )
+    elif (folder / "agent.json").exists():
+        raise ValueError(f"{folder} already holds an agent; train into another folder")
+    body = {"settings": recorded, "sketches": sketches}
+    write_json(file, stamped("training", VERSION, body), indent=1)
+    return recorded
+
+
+def _sketch(value: Any, name: str = "") -> Iterator[list[Any]]:
+    """A few figures for each part in use, which can be compared within a tolerance, as a digest
+    cannot. An array gives its shape, and its sum under each of two sets of positive weights."""
+    if isinstance(value, np.ndarray):
+        sizes = np.nan_to_num(np.abs(value.ravel()), posinf=0)
+        weights = np.random.RandomState(0).uniform(size=(2, sizes.size))  # a stream that is frozen
+        yield [name, list(value.shape), *(weights @ sizes).tolist()]
+    elif dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            yield from _sketch(getattr(value, field.name), f"{name}.{field.name}".lstrip("."))
+    elif isinstance(value, tuple):
+        yield [name, digest(value)]
+    elif value is not None and not callable(value):  # code has no form that lasts
+        yield [name, value]
+
+
+def _close(a: Any, b: Any) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_close(a[key], b[key]) for key in a)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_close, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=_CLOSE)
+    return bool(a == b)
+
+
+def _acts_as_it_did(folder: Path, validate: Callable[[Path], Any]) -> bool:
+    """Version 1 kept only a scenario's totals and an exact digest. Where the digest alone differs,
+    the saved agent shows whether it is in the same cities, by meeting the same passengers again."""
+    if not (folder / "agent.json").exists():  # nothing was trained, so nothing can be lost
+        return True
+    then, now = read_json(folder / "agent.json")["validation"], validate(folder)
+    return all(
+        math.isclose(then[name], now[name], rel_tol=_CLOSE_RUN)
+        for name in ("wait_minutes", "empty_share")
+    )
