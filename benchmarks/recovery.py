@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("--cities", type=int, default=200)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    sweep = Sweep("runs/recovery", arguments.workers)
+    sweep = Sweep("runs/recovery", arguments.workers, reuse=True)
     numbers = list(range(arguments.first, arguments.first + arguments.cities))
     table = [["policy", "cities", "drained", "median steps", "most steps"]]
 

@@ -1,5 +1,6 @@
 """Stopping a sweep, and which of its runs a repeat reuses."""
 
+import functools
 import importlib
 import logging
 import os
@@ -14,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import savgym
-from savgym.baselines import Shield
+from savgym.baselines import Nearest, Random, Shield
 
 # It serves for STEPS steps of each run and then stops, which 64 steps of replay cannot show.
 CORE = """
@@ -66,7 +67,7 @@ def project(tmp_path, monkeypatch, caplog, small):
             return row.result.mean_wait_minutes, int(re.findall(r"Reused (\d+)", caplog.text)[-1])
 
         def restart(self):
-            for name in ("mine", "pkg", "pkg.core"):
+            for name in ("mine", "core"):
                 sys.modules.pop(name, None)
             importlib.invalidate_caches()
 
@@ -74,55 +75,68 @@ def project(tmp_path, monkeypatch, caplog, small):
     Project().restart()
 
 
-def test_a_retrained_model_is_noticed(project):
+def stop_after(runs):
+    def progress(done, total):
+        if done == runs:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize("form", ["name", "class", "shield", "shield by name", "wrapper"])
+def test_a_setting_changed_in_memory_is_never_missed_and_spares_built_ins(project, small, form):
+    Path("core.py").write_text(CORE.format(steps=99))
+    Path("mine.py").write_text("from core import P")
+    mine = importlib.import_module("mine")
+    policy = {
+        "name": "mine:P",
+        "class": mine.P,
+        "shield": Shield(mine.P(), small, 10**6),
+        "shield by name": "shield@policy=mine:P,threshold=1e6",
+        "wrapper": functools.wraps(Random, updated=())(lambda scenario: __import__("mine").P()),
+    }[form]
+    wait, _ = project.sweep("nearest", Nearest, policy)
+    assert project.sweep("nearest", Nearest, policy) == (wait, 2)
+    sys.modules["core"].SETTINGS["steps"] = 70
+    new_wait, reused = project.sweep("nearest", Nearest, policy)
+    assert (reused, new_wait > wait) == (2, True)
+
+
+def test_a_users_runs_are_reused_when_asked_unless_it_plainly_changed(project):
     def factory(scenario):
-        share = float(Path("model.zip").read_text())
+        share = float(Path("share.txt").read_text())
         return lambda obs: obs["waiting"] * share
 
-    Path("model.zip").write_text("1")
+    Path("share.txt").write_text("1")
     wait, reused = project.sweep(factory)
-    assert (reused, project.sweep(factory)) == (0, (wait, 1))
-    assert project.sweep(factory, fresh=True) == (wait, 0)
-    Path("model.zip").write_text("0")
-    new_wait, reused = project.sweep(factory)
+    assert (reused, project.sweep(factory, reuse=True)) == (0, (wait, 1))
+    Path("share.txt").write_text("0")
+    new_wait, reused = project.sweep(factory, reuse=True)
     assert (reused, new_wait > 2 * wait) == (0, True)
+    with pytest.raises(ValueError, match="not both"):
+        project.sweep(factory, reuse=True, fresh=True)
 
 
-@pytest.mark.parametrize("form", ["package", "shield", "late import"])
-def test_an_edit_is_noticed_and_spares_built_in_policies(project, small, form):
-    Path("pkg").mkdir()
-    Path("pkg/__init__.py").write_text("from pkg.core import P")
-    late = "def make(scenario):\n  return __import__('pkg').P()"
-    Path("mine.py").write_text(late if form == "late import" else "from pkg import P")
-
-    def sweep(steps):
-        Path("pkg/core.py").write_text(CORE.format(steps=steps))
-        project.restart()
-        if form == "shield":
-            return project.sweep("nearest", Shield(__import__("mine").P(), small, 10**6))
-        return project.sweep("nearest", "pkg:P" if form == "package" else "mine:make")
-
-    wait, _ = sweep(99)
-    assert sweep(99) == (wait, 2)
-    new_wait, reused = sweep(70)
-    assert (reused, new_wait > wait) == (1, True)
-
-
-@pytest.mark.filterwarnings("ignore:.*edited after it was imported")
-@pytest.mark.parametrize("swept_before", [True, False])
-def test_old_code_in_memory_is_not_stored_as_the_new(project, swept_before):
+def test_a_stopped_sweep_resumes_its_own_runs_and_no_earlier_ones(project, caplog):
     Path("mine.py").write_text(CORE.format(steps=99))
-    importlib.import_module("mine")
-    if swept_before:
-        project.sweep("mine:P", out="elsewhere")
+    options = {"loads": [0.4, 0.5, 0.6]}
+    old_wait, _ = project.sweep("mine:P", **options)
+    sys.modules["mine"].SETTINGS["steps"] = 70
+    with pytest.raises(KeyboardInterrupt):
+        project.sweep("mine:P", progress=stop_after(2), **options)
+    assert project.sweep("mine:P", loads=[0.5])[1] == 0  # another sweep, which takes that run over
+    wait, reused = project.sweep("mine:P", **options)
+    assert (reused, wait > old_wait) == (1, True) and "1 of your own policy" in caplog.text
+    assert project.sweep("mine:P", **options) == (wait, 0)
+
+
+def test_a_sweep_that_was_stopped_to_edit_the_policy_starts_again(project):
+    Path("mine.py").write_text(CORE.format(steps=99))
+    with pytest.raises(KeyboardInterrupt):
+        project.sweep("mine:P", loads=[0.4, 0.5], progress=stop_after(1))
     Path("mine.py").write_text(CORE.format(steps=70))
-    if swept_before:
-        with pytest.warns(UserWarning, match="mine.py was edited after it was imported"):
-            project.sweep("mine:P")
-    old_wait, _ = project.sweep("mine:P")
     project.restart()
-    wait, reused = project.sweep("mine:P")
-    assert (reused, wait > old_wait) == (0, True)
+    assert project.sweep("mine:P", loads=[0.4, 0.5])[1] == 0
 
 
 def test_a_city_that_differs_in_its_last_bits_is_the_same_to_a_sweep(project, small, caplog):
@@ -137,7 +151,7 @@ def test_a_city_that_differs_in_its_last_bits_is_the_same_to_a_sweep(project, sm
 def test_a_damaged_run_is_made_again(project):
     wait, _ = project.sweep("nearest")
     (file,) = Path("out/runs").iterdir()
-    file.write_text(file.read_text().replace('"modules": {}', '"modules": 3'))
+    file.write_text(file.read_text().replace('"actions"', '"act"'))
     with pytest.warns(UserWarning, match="damaged"):
         assert project.sweep("nearest") == (wait, 0)
 
@@ -189,7 +203,7 @@ def test_a_failed_write_stops_the_other_jobs(small, tmp_path, monkeypatch, threa
             file.write(".")
         return obs["waiting"]
 
-    monkeypatch.setattr("savgym.sweep.store.write_json", full)
+    monkeypatch.setattr("savgym.sweep.store.Store.write", full)
     (tmp_path / "steps").touch()
     with ThreadPoolExecutor(2) as executor, pytest.raises(OSError, match="No space"):
         where = {"executor": executor} if threads else {"workers": 2}

@@ -16,7 +16,7 @@ from savgym.train.settings import Settings
 VERSION = 2  # version 1 has no sketches
 # Generated demand goes through exp and an LP, whose last bits differ between processors.
 _CLOSE = 1e-9
-# A last bit that differs can send a vehicle elsewhere, so an agent repeats its figures only roughly.
+# Such a bit can send a vehicle elsewhere, so an agent repeats its figures only roughly.
 _CLOSE_RUN = 0.05
 
 

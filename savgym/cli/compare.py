@@ -52,6 +52,7 @@ def command(
             executor=sweep.executor,
             progress=sweep.progress,
             fresh=sweep.fresh,
+            reuse=sweep.reuse,
         )
     if as_json:
         print_json(comparison.to_dict())

@@ -69,6 +69,7 @@ def command(
             executor=sweep.executor,
             progress=sweep.progress,
             fresh=sweep.fresh,
+            reuse=sweep.reuse,
         )
     if as_json:
         print_json(found.to_dict())

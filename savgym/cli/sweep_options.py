@@ -21,6 +21,9 @@ class _Where:
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None
     fresh: Annotated[bool, Option("--fresh", help="Reuse no finished run.")] = False
+    reuse: Annotated[
+        bool, Option("--reuse", help="Reuse your own policy's runs too: it has not changed.")
+    ] = False
 
     @contextlib.contextmanager
     def sweep(self, out: Path, doing: str) -> Iterator[Sweep]:
@@ -29,7 +32,7 @@ class _Where:
             contextlib.nullcontext() if self.scheduler is None else dask_executor(self.scheduler)
         )
         with cluster as executor, progress_bar(doing) as update:
-            yield Sweep(out / "runs", self.workers, executor, update, self.fresh)
+            yield Sweep(out / "runs", self.workers, executor, update, self.fresh, self.reuse)
 
 
 Where = Annotated[_Where, Group(_Where)]

@@ -103,6 +103,11 @@ def refuse_misfit(policy: PolicyLike, scenario: Scenario) -> None:
         as_policy(policy, scenario)
 
 
+def is_built_in(name: str | os.PathLike[str]) -> bool:
+    """Whether it and the policies among its options all come with savgym."""
+    return all(target in BUILT_IN for target in targets(name))
+
+
 def _is_model_file(target: str) -> bool:
     return target.lower().endswith(".zip") and not Path(target).is_dir()
 

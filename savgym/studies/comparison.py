@@ -118,6 +118,7 @@ def compare(
     executor: Executor | None = None,
     progress: Progress | None = None,
     fresh: bool = False,
+    reuse: bool = False,
 ) -> Comparison:
     """Run every policy on every scenario at every load.
 
@@ -129,8 +130,9 @@ def compare(
         reference: the label that differences are taken from; by default "max-pressure" if that is
             present, or else the first of several.
         floor: also solve `wait_floor` for each seed. Keep `steps` short.
-        out: a folder for the results. Finished runs are kept in it, and a repeat reuses those
-            that are still valid, unless `fresh` is set.
+        out: a folder for the results. Finished runs are kept in it, so a sweep that was stopped
+            resumes. A repeat of one that finished reuses only the runs of built-in policies.
+        fresh, reuse: reuse no run; or your own policies' too, which you know are unchanged.
         workers, executor: where to run; by default on all cores. A Dask client is an executor too.
     """
     named, schedule = named_policies(policies), Schedule.checked(seeds, steps, max_steps, backlog)
@@ -159,7 +161,9 @@ def compare(
             Job(_floor, None, (city, seed, length, start)) for seed in schedule.distinct_seeds(city)
         ]
     cache = None if out is None else Path(out) / "runs"
-    outcomes = Sweep(cache, workers, executor, progress, fresh).run([single(job) for job in jobs])
+    outcomes = Sweep(cache, workers, executor, progress, fresh, reuse).run(
+        [single(job) for job in jobs]
+    )
 
     by_cell = dict(zip(cells, outcomes, strict=False))
     results = {cell: Result(**o.value) for cell, o in by_cell.items() if not o.error}

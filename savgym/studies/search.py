@@ -72,6 +72,7 @@ def frontier(
     executor: Executor | None = None,
     progress: Progress | None = None,
     fresh: bool = False,
+    reuse: bool = False,
 ) -> Frontier:
     """Bracket the largest stable load of a policy, no wider than `width`.
 
@@ -81,12 +82,13 @@ def frontier(
     The search starts from the scenario's own demand and follows only the verdicts of `evaluate`;
     the LP's limit is the unit of the answer, and a run that seems stable above it is made longer.
     A name or factory is made anew for each demand.
-    Finished probes are kept in the folder `cache`, if given, and reused unless `fresh` is set.
+    Finished probes are kept in the folder `cache`, if given; `fresh` and `reuse` are as for
+    `compare`.
     """
     task = search(
         policy, load_scenario(scenario), Schedule.checked(seeds, None, max_steps), width, backlog
     )
-    (found,) = Sweep(cache, None, executor, progress, fresh).run([task])
+    (found,) = Sweep(cache, None, executor, progress, fresh, reuse).run([task])
     if isinstance(found, str):
         raise RuntimeError(f"policy {label(policy)!r} failed {found}")
     return found

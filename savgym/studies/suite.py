@@ -39,6 +39,7 @@ def suite(
     executor: Executor | None = None,
     progress: Progress | None = None,
     fresh: bool = False,
+    reuse: bool = False,
 ) -> SuiteResult:
     """Run policies on the suite's tasks, and rank them among the built-in ones.
 
@@ -51,7 +52,7 @@ def suite(
         against: a label among `policies`, or any policy's name. Each policy's wait is then given
             over that rival's, on the same passengers. It is run unless those seeds are shipped.
         frontier: also bracket each policy's largest stable load on each task.
-        out, workers, executor, progress, fresh: as for `compare`.
+        out, workers, executor, progress, fresh, reuse: as for `compare`.
     """
     chosen, (named, groups) = _chosen(tasks), _members(policies)
     listed = _listed(seeds)
@@ -73,7 +74,7 @@ def suite(
         searched = frontier and name not in rival
         work.append(measured(name, policy, task, searched, kept, stand_ins, listed))
     cache = None if out is None else Path(out) / "runs"
-    cells = Sweep(cache, workers, executor, progress, fresh).run(work)
+    cells = Sweep(cache, workers, executor, progress, fresh, reuse).run(work)
     cells += [cell for cell in shipped.values() if cell.policy not in named | groups | rival]
     if not frontier:
         cells = [dataclasses.replace(cell, frontier=None) for cell in cells]

@@ -7,6 +7,7 @@ import importlib.metadata
 import importlib.util
 import os
 import platform
+import sys
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -74,12 +75,19 @@ def digest(*values: Any, rough: bool = False) -> str:
 
 
 def policy_digest(policy: Any) -> str:
-    """Of a policy's name or pickle. A saved agent's agent.json holds its weights' checksum."""
+    """Of a policy's pickle, or of its name and the files that it names."""
     if not isinstance(policy, str | os.PathLike):
         return digest(policy)
-    paths = [Path(target) for target in targets(policy) if target not in BUILT_IN]
-    files = [path / "agent.json" if path.is_dir() else path for path in paths]
+    files = [_file_of(target) for target in targets(policy) if target not in BUILT_IN]
     return digest(os.fspath(policy), [file.read_bytes() for file in files if file.is_file()])
+
+
+def _file_of(target: str) -> Path:
+    """A saved agent's agent.json holds its weights' checksum."""
+    if Path(target).is_dir():
+        return Path(target) / "agent.json"
+    module = sys.modules.get(target.partition(":")[0]) if not Path(target).exists() else None
+    return Path(getattr(module, "__file__", None) or target)
 
 
 @functools.cache

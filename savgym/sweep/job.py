@@ -5,7 +5,6 @@ import contextvars
 import hashlib
 import io
 import os
-import re
 import sys
 import threading
 from collections.abc import Callable
@@ -16,8 +15,7 @@ from typing import Any, TypedDict
 import cloudpickle
 import numpy as np
 
-from savgym.measure.policy import resolve
-from savgym.sweep import loaded
+from savgym.measure.policy import is_built_in
 from savgym.sweep.fingerprint import code_digest
 
 REPLAY_STEPS = 64  # a few longest trips in most cities, and a small part of any run worth keeping
@@ -40,11 +38,10 @@ class Job:
 
 
 class Origin(TypedDict):
-    """What made a value: savgym's code, the policy's first actions, and the user's modules."""
+    """What made a value: savgym's code, and the policy's first actions."""
 
     savgym: str
     actions: str
-    modules: dict[str, loaded.Loaded]
 
 
 @dataclass(frozen=True)
@@ -61,39 +58,38 @@ class Order:
 
     Attributes:
         job: pickled, unless it cannot be.
-        packages: those outside savgym, NumPy and Python that the job names.
         sweep: an id of the sweep.
         kept: whether the outcome will be stored, and so needs its origin.
-        earlier: the stored outcome of the same job, if there is one.
+        earlier: the stored outcome of the same job, if there is one that may stand in.
     """
 
     job: Job | bytes
-    packages: frozenset[str]
     sweep: str
     kept: bool = False
     earlier: Outcome | None = None
 
 
-def pack(job: Job) -> tuple[Job | bytes, frozenset[str]]:
-    """The `job` and `packages` of an `Order`."""
+def pack(job: Job) -> tuple[Job | bytes, bool]:
+    """The `job` of an `Order`, and whether it is made of built-in parts alone."""
     buffer, modules = io.BytesIO(), set()
 
     class Noting(cloudpickle.CloudPickler):
         def persistent_id(self, value: Any) -> None:
-            if isinstance(value, type | FunctionType):
+            if isinstance(value, FunctionType):  # a wrapper may have taken another's `__module__`
+                modules.add(str(value.__globals__.get("__name__")))
+            elif isinstance(value, type):
                 modules.add(str(value.__module__))
             elif isinstance(value, ModuleType):
                 modules.add(value.__name__)
-            elif isinstance(value, str):
-                modules.update(re.findall(r"([^\W\d][\w.]*):[^\W\d]", value))  # module:factory
 
     try:
         Noting(buffer).dump(job)
     except Exception:
-        return job, frozenset()
-    named = {module.partition(".")[0] for module in modules}
-    others = named - {"savgym", "numpy", "cloudpickle"} - sys.stdlib_module_names
-    return buffer.getvalue(), frozenset(others)
+        return job, False
+    packages = {module.partition(".")[0] for module in modules}
+    others = packages - {"savgym", "numpy", "cloudpickle"} - sys.stdlib_module_names
+    named = isinstance(job.policy, str | os.PathLike)
+    return buffer.getvalue(), not others and (not named or is_built_in(job.policy))
 
 
 def inside_a_job() -> bool:
@@ -116,10 +112,7 @@ def carry_out(order: Order) -> Outcome:
 def _run(order: Order) -> Outcome:
     """Start the job in earnest. If it begins as the earlier run did, that run is the answer."""
     job = cloudpickle.loads(order.job) if isinstance(order.job, bytes) else order.job
-    if isinstance(job.policy, str) and order.packages:
-        resolve(job.policy)  # so that its modules are first seen before they have run
     witness = _Witness(order)
-    loaded.warn_of_edits(witness.modules())
     try:
         if job.policy is None:
             witness.stop_if_as_before()
@@ -151,21 +144,10 @@ class _Witness:
         if self.steps == REPLAY_STEPS:
             self.stop_if_as_before()
 
-    def modules(self) -> dict[str, loaded.Loaded]:
-        """None for a job of built-in parts, which an edit to a user's policy should not undo."""
-        order = self._order
-        return loaded.users_modules(order.packages) if order.kept and order.packages else {}
-
     def origin(self) -> Origin:
-        return Origin(
-            savgym=code_digest(), actions=self._actions.hexdigest(), modules=self.modules()
-        )
+        return Origin(savgym=code_digest(), actions=self._actions.hexdigest())
 
     def stop_if_as_before(self) -> None:
         earlier = self._order.earlier
-        if earlier is None or earlier.origin is None:
-            return
-        then, now = earlier.origin, self.origin()
-        same = (then["savgym"], then["actions"]) == (now["savgym"], now["actions"])
-        if same and loaded.unchanged(then["modules"], now["modules"]):
+        if earlier is not None and earlier.origin == self.origin():
             raise _AsBefore(earlier.value)

@@ -4,40 +4,58 @@ import contextlib
 import uuid
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from savgym.model.files import PathLike
-from savgym.sweep import store
 from savgym.sweep.job import Job, Order, Outcome, abandoned_sweeps, carry_out, pack
+from savgym.sweep.store import Store
 from savgym.sweep.workers import processes
 
 
-class Pool:
-    """Runs jobs on the user's executor, on processes of our own, or here, one by one."""
+class _Packed(NamedTuple):
+    job: Job | bytes
+    built_in: bool
+    file: Path | None
 
-    def __init__(
-        self, executor: Executor | None, workers: int, cache: PathLike | None, fresh: bool
-    ) -> None:
-        self._executor, self._workers, self._cache, self._fresh = executor, workers, cache, fresh
-        if cache is not None:
-            Path(cache).mkdir(parents=True, exist_ok=True)
-        self._id = uuid.uuid4().hex
+
+class Pool:
+    """Runs jobs on the user's executor, on processes of our own, or here, one by one.
+
+    Attributes:
+        users_reused: how many of the reused runs were not of built-in parts alone.
+    """
+
+    def __init__(self, executor: Executor | None, workers: int, store: Store | None) -> None:
+        self._executor, self._workers, self._store = executor, workers, store
+        self._id, self.users_reused = uuid.uuid4().hex, 0
         self._own: Any = None
-        self._jobs: dict[Future[Outcome], tuple[Order, Path | None]] = {}
+        self._jobs: dict[Future[Outcome], tuple[Order, _Packed]] = {}
         self._here: list[Future[Outcome]] = []
 
+    def begin(self, jobs: list[Job]) -> list[Future[Outcome]]:
+        """Start a sweep's first jobs."""
+        packed = [self._packed(job) for job in jobs]
+        if self._store is not None:
+            self._store.begin(each.file for each in packed if each.file)
+        return [self._start(each) for each in packed]
+
     def start(self, job: Job) -> Future[Outcome]:
-        packed, packages = pack(job)
+        return self._start(self._packed(job))
+
+    def _packed(self, job: Job) -> _Packed:
+        packed, built_in = pack(job)
         # A policy that cannot be copied runs here as it is, and is not kept.
-        copied = packed is not job
-        file = store.job_file(self._cache, job) if self._cache is not None and copied else None
-        earlier = store.read_outcome(file) if file and not self._fresh else None
-        order = Order(packed, packages, self._id, file is not None, earlier)
-        if copied and (self._executor is not None or self._workers > 1):
+        file = self._store.file_of(job) if self._store and packed is not job else None
+        return _Packed(packed, built_in, file)
+
+    def _start(self, packed: _Packed) -> Future[Outcome]:
+        job, built_in, file = packed
+        earlier = self._store.read(file, built_in) if self._store and file else None
+        order = Order(job, self._id, file is not None, earlier)
+        if isinstance(job, bytes) and (self._executor is not None or self._workers > 1):
             future = self._submit(order)
         else:
             self._here.append(future := Future())
-        self._jobs[future] = order, file
+        self._jobs[future] = order, packed
         return future
 
     def next_outcome(self) -> tuple[Future[Outcome], Outcome]:
@@ -45,7 +63,7 @@ class Pool:
             future = self._here.pop(0)
             future.set_result(carry_out(self._jobs[future][0]))
         future = wait(self._jobs, return_when=FIRST_COMPLETED).done.pop()
-        order, file = self._jobs[future]
+        order, packed = self._jobs[future]
         try:
             outcome = future.result()
         except BrokenExecutor as error:
@@ -56,7 +74,8 @@ class Pool:
             outcome = _carry_out_alone(order)
         except Exception as error:
             outcome = Outcome(error=f"{type(error).__name__}: {error}")
-        store.write_outcome(file, outcome)
+        self._keep(packed, outcome)
+        self.users_reused += outcome.reused and not packed.built_in
         del self._jobs[future]
         return future, outcome
 
@@ -67,11 +86,15 @@ class Pool:
         if self._own is not None:
             # This fails the open futures itself, and would trip over a cancelled one.
             self._own.shutdown(kill_workers=bool(self._jobs))
-        for future, (_, file) in self._jobs.items():
+        for future, (_, packed) in self._jobs.items():
             if not future.cancel() and future.done() and not future.exception():
                 # Jobs are left only by an error or an interrupt, which is the one to report.
                 with contextlib.suppress(OSError, ValueError, TypeError):
-                    store.write_outcome(file, future.result())
+                    self._keep(packed, future.result())
+
+    def _keep(self, packed: _Packed, outcome: Outcome) -> None:
+        if self._store and packed.file:
+            self._store.write(packed.file, outcome)
 
     def _submit(self, order: Order) -> Future[Outcome]:
         if self._executor is not None:

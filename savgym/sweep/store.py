@@ -1,41 +1,69 @@
-"""Finished jobs on disk, one file each."""
+"""Finished jobs on disk, one file each, and which of them a sweep may reuse.
 
+Nothing shows what a user's policy depends on. So a user's run is reused only by the sweep that made
+it, for as long as that has not finished, or when the user asks.
+"""
+
+import contextlib
+import uuid
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 from savgym.model.files import PathLike, check_stamp, read_json, stamped, write_json
 from savgym.sweep.fingerprint import digest, policy_digest
 from savgym.sweep.job import Job, Origin, Outcome
-from savgym.sweep.loaded import Loaded
 
-VERSION = 2  # version 1 did not say what made a value, so it is never reused
-
-
-def job_file(folder: PathLike, job: Job) -> Path:
-    name = digest(job.function.__qualname__, policy_digest(job.policy), job.arguments, rough=True)
-    return Path(folder) / f"{name}.json"
+VERSION = 3  # other code made the runs of earlier versions, so they are never reused
 
 
-def read_outcome(file: Path) -> Outcome | None:
-    if not file.exists():
-        return None
-    try:
-        document = read_json(file)
-        check_stamp(file, document, "run", VERSION)
-        made = document["origin"]
-        modules = {
-            name: Loaded(path=str(module["path"]), source=module["source"], memory=module["memory"])
-            for name, module in made["modules"].items()
-        }
-        origin = Origin(savgym=made["savgym"], actions=made["actions"], modules=modules)
-        return Outcome(document["value"], origin=origin)
-    except (ValueError, KeyError, TypeError, AttributeError):
-        warnings.warn(f"{file} is damaged; running it again", stacklevel=2)
-        return None
+class Store:
+    """One sweep's view of a folder. With `fresh` it reuses nothing, and with `reuse` all it can."""
 
+    def __init__(self, folder: PathLike, fresh: bool, reuse: bool) -> None:
+        self._folder, self._fresh, self._reuse = Path(folder), fresh, reuse
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._attempt = uuid.uuid4().hex
+        self._mark: Path | None = None
 
-def write_outcome(file: Path | None, outcome: Outcome) -> None:
-    """Keep an outcome that is new and no error."""
-    if file is not None and outcome.origin is not None:
-        body = {"origin": outcome.origin, "value": outcome.value}
-        write_json(file, stamped("run", VERSION, body))
+    def file_of(self, job: Job) -> Path:
+        policy = policy_digest(job.policy)
+        return (
+            self._folder
+            / f"{digest(job.function.__qualname__, policy, job.arguments, rough=True)}.json"
+        )
+
+    def begin(self, first_files: Iterable[Path]) -> None:
+        """Mark the sweep, which is known by its first jobs, as unfinished. If it already is, this
+        is the same attempt going on."""
+        self._mark = self._folder / f"{digest(sorted(f.name for f in first_files))}.unfinished"
+        if self._mark.exists() and not self._fresh:
+            with contextlib.suppress(ValueError, KeyError, TypeError):
+                self._attempt = str(read_json(self._mark)["attempt"])
+        write_json(self._mark, stamped("run", VERSION, {"attempt": self._attempt}))
+
+    def finish(self) -> None:
+        if self._mark is not None:
+            self._mark.unlink(missing_ok=True)
+
+    def read(self, file: Path, built_in: bool) -> Outcome | None:
+        if self._fresh or not file.exists():
+            return None
+        try:
+            document = read_json(file)
+            check_stamp(file, document, "run", VERSION)
+            if document["version"] < VERSION:
+                return None
+            made, resumed = document["origin"], document["attempt"] == self._attempt
+            origin = Origin(savgym=made["savgym"], actions=made["actions"])
+            outcome = Outcome(document["value"], origin=origin)
+        except (ValueError, KeyError, TypeError):
+            warnings.warn(f"{file} is damaged; running it again", stacklevel=2)
+            return None
+        return outcome if built_in or resumed or self._reuse else None
+
+    def write(self, file: Path, outcome: Outcome) -> None:
+        """Keep an outcome that is new and no error."""
+        if outcome.origin is not None:
+            body = {"origin": outcome.origin, "attempt": self._attempt, "value": outcome.value}
+            write_json(file, stamped("run", VERSION, body))

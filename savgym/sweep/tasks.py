@@ -4,7 +4,7 @@ import contextlib
 import logging
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.sweep.job import Job, Outcome, inside_a_job
 from savgym.sweep.pool import Pool
+from savgym.sweep.store import Store
 from savgym.sweep.workers import as_executor
 
 # Yields jobs one after another, is sent the outcome of each, and returns its own result.
@@ -27,7 +28,8 @@ class Sweep:
     """Where jobs run and are kept.
 
     Attributes:
-        cache: the folder of finished jobs. With `fresh`, none is reused.
+        cache: the folder of finished jobs. With `fresh`, none is reused. With `reuse`, so are those
+            of a user's policy from a sweep that finished.
         workers, executor: local processes, by default one for each core, or the user's own.
         progress: is called with the jobs done and the jobs known so far.
     """
@@ -37,6 +39,7 @@ class Sweep:
     executor: Executor | None = None
     progress: Progress | None = None
     fresh: bool = False
+    reuse: bool = False
 
     def run(self, tasks: Sequence[Task]) -> list[Any]:
         """Each task's result.
@@ -44,20 +47,21 @@ class Sweep:
         Every job gets its own copy of its policy, so results do not depend on where it runs.
         """
         results: list[Any] = [None] * len(tasks)
-        running: dict[Future[Outcome], int] = {}
         done, reused = 0, 0
 
-        def resume(i: int, outcome: Any) -> None:
+        def next_job(i: int, outcome: Any) -> Job | None:
             try:
-                job = tasks[i].send(outcome)
+                return tasks[i].send(outcome)
             except StopIteration as stop:
                 results[i] = stop.value
-            else:
-                running[pool.start(job)] = i
+                return None
 
-        with contextlib.closing(self._pool(len(tasks))) as pool:
-            for i in range(len(tasks)):
-                resume(i, None)
+        if self.fresh and self.reuse:
+            raise ValueError("give fresh or reuse, not both")
+        store = None if self.cache is None else Store(self.cache, self.fresh, self.reuse)
+        with contextlib.closing(self._pool(len(tasks), store)) as pool:
+            first = {i: job for i in range(len(tasks)) if (job := next_job(i, None))}
+            running = dict(zip(pool.begin(list(first.values())), first, strict=True))
             while True:
                 if self.progress:
                     self.progress(done, done + len(running))
@@ -65,15 +69,23 @@ class Sweep:
                     break
                 future, outcome = pool.next_outcome()
                 done, reused = done + 1, reused + outcome.reused
-                resume(running.pop(future), outcome)
-        if self.cache is not None:
-            # As a warning it shows even where no logging was set up.
-            level = logging.WARNING if reused else logging.INFO
-            hint = " With --fresh (fresh=True) all run again." if reused else ""
-            _log.log(level, "Reused %d of %d runs from %s.%s", reused, done, self.cache, hint)
+                if job := next_job(i := running.pop(future), outcome):
+                    running[pool.start(job)] = i
+        if store is not None:
+            store.finish()
+            self._tell_of(reused, pool.users_reused, done)
         return results
 
-    def _pool(self, tasks: int) -> Pool:
+    def _tell_of(self, reused: int, users: int, done: int) -> None:
+        notes = [f"Reused {reused} of {done} runs from {self.cache}."]
+        if users:
+            why = "as asked" if self.reuse else "to resume a sweep that had not finished"
+            notes.append(f"That includes {users} of your own policy, {why}; has it changed since?")
+        notes += ["With --fresh (fresh=True) all run again."] * bool(reused)
+        # As a warning it shows even where no logging was set up.
+        _log.log(logging.WARNING if reused else logging.INFO, " ".join(notes))
+
+    def _pool(self, tasks: int, store: Store | None) -> Pool:
         if self.workers is not None and self.executor is not None:
             raise ValueError("give workers or an executor, not both")
         workers = checks.whole(
@@ -88,7 +100,7 @@ class Sweep:
                     stacklevel=4,
                 )
             workers, executor = 1, None
-        return Pool(executor, min(workers, tasks), self.cache, self.fresh)
+        return Pool(executor, min(workers, tasks), store)
 
 
 def single(job: Job) -> Task:
