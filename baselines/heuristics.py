@@ -85,7 +85,7 @@ class Random:
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
-        """`seed` is the run's, which makes each run's draws its own."""
+        """`seed` differs from run to run, which makes each run's draws its own."""
         self._generator = np.random.default_rng(
             self._seed if seed is None else [self._seed, seed, 1]
         )

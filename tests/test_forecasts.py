@@ -8,7 +8,8 @@ import savgym
 from savgym import Scenario, capacity, load_scenario
 from savgym.baselines import BaseStock, ForecastMPC, Shield, make_policy, tune_base_stock
 from savgym.demand import Profile, Regimes, Replay
-from savgym.measure.policy import BUILT_IN
+from savgym.measure import trial
+from savgym.measure.policy import BUILT_IN, as_policy
 from savgym.rebalancing import Rebalancer
 from savgym.sim.simulation import Simulation
 
@@ -89,23 +90,65 @@ def test_classes_and_decoders_use_the_forecast_too(small):
     )
 
 
-def test_a_factory_is_shown_nothing_of_the_truth(small):
-    replay, seen = Replay([5, 70], [0, 1], [1, 0], 300), []
+def spy(scenario):
+    def policy(obs):
+        return obs["waiting"]
 
-    def factory(scenario):
-        seen.append(scenario)
-        return lambda obs: obs["waiting"]
+    policy.told = scenario
+    return policy
 
-    for world in (
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda world: make_policy(f"{__name__}:spy", world),
+        lambda world: as_policy(spy, world),
+        lambda world: as_policy(lambda x: spy(x), world, guess=True),
+        lambda world: make_policy("shield", world, policy=f"{__name__}:spy").policy,
+    ],
+)
+def test_a_factory_is_shown_nothing_of_the_truth(small, make):
+    replay = Replay([5, 70], [0, 1], [1, 0], 300)
+    worlds = [
         load_scenario(small, regimes=["transpose"], forecast=np.ones((4, 4))),
         small.replace(arrivals=lambda rng, mean: rng.poisson(mean)),
         Scenario(np.ones((2, 2)), replay.demand_per_hour(2), 3, arrivals=replay),
-    ):
-        savgym.evaluate(factory, world, [0], 1)
-    assert [(s.arrivals, s.regimes, s.forecast_per_hour) for s in seen] == [
-        ("poisson", None, None)
-    ] * 3
-    assert (seen[0].demand_per_hour == 1).all()
+        load_scenario("task-surprise"),
+        load_scenario("task-shifting"),
+    ]
+    for world in worlds:
+        told = make(world).told
+        assert (told.arrivals, told.regimes, told.forecast_per_hour) == ("poisson", None, None)
+        assert world.name not in told.name
+        with pytest.raises(ValueError, match="unknown scenario"):
+            load_scenario(told.name)
+    assert (make(worlds[0]).told.demand_per_hour == 1).all()
+    assert make(small).told.name == "city-4"
+
+
+@pytest.mark.parametrize("shielded", [False, True])
+def test_a_policys_seed_does_not_foresee_the_passengers(small, shielded):
+    runs = []
+
+    class Planner:
+        """Runs a model of the city beside the real one, and serves no one in either."""
+
+        def reset(self, seed):
+            self.model = Simulation(small)
+            self.model.reset(0, seed)
+            runs.append({"seed": seed, "foreseen": []})
+
+        def __call__(self, obs):
+            runs[-1]["foreseen"].append((self.model.observe()["waiting"] == obs["waiting"]).all())
+            self.model.step(np.zeros((4, 4)))
+            return np.zeros((4, 4))
+
+    policy = Shield(Planner(), small, 10**6) if shielded else Planner()
+    savgym.evaluate(policy, small, [0, 1], 20)
+    assert not any(any(run["foreseen"][2:]) for run in runs)
+    trial.steps_to_drain(policy, lambda flows: None, small, [1], 1)
+    first, second, again = (run["seed"] for run in runs)
+    assert first != second == again and min(first, second) > 10**9
 
 
 def test_a_source_as_the_forecast_is_scaled_to_the_load():

@@ -102,7 +102,7 @@ def test_bad_counts_are_refused(small, name):
             policy(obs)
 
 
-def test_a_policy_that_samples_gets_the_runs_seed(small):
+def test_a_policy_that_samples_gets_a_seed_for_each_run(small):
     seen = []
 
     class Sampling(Nearest):
@@ -110,7 +110,8 @@ def test_a_policy_that_samples_gets_the_runs_seed(small):
             seen.append(seed)
 
     savgym.evaluate(Shield(Sampling(small), small), small, [4, 9], steps=1)
-    assert seen == [4, 9]
+    savgym.evaluate(Sampling(small), small, [9, 4], steps=1)
+    assert seen == seen[::-1] and len({4, 9, *seen}) == 4
     fixed = small.replace(arrivals="deterministic")
     first, again, other = (savgym.evaluate("random", fixed, [seed], 30) for seed in (1, 1, 2))
     assert first == again and first.rebalancing_trips != other.rebalancing_trips

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from savgym.measure.policy import Policy, PolicyLike, as_policy, reset_policy
+from savgym.measure.policy import Policy, PolicyLike, as_policy, policy_seed, reset_policy
 from savgym.measure.result import Result
 from savgym.measure.run import Run, gather_evidence, summarise
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
@@ -33,8 +33,8 @@ def evaluate(
 
     Args:
         policy: a callable from an observation to flows, whose `reset()`, if it has one, is called
-            before each run, with `seed=` if it takes that; or a name or factory, as for
-            `savgym.baselines.make_policy`.
+            before each run, with a `seed=` derived from the run's if it takes that; or a name or
+            factory, as for `savgym.baselines.make_policy`.
         seeds: one run each. A seed gives the passengers of `env.reset(seed=seed)`. With
             deterministic arrivals or a replay they would all be the same, and only the first runs.
         steps: the length of each run. Without it, runs start at 1,000 steps (more for long trips
@@ -92,7 +92,7 @@ def runs_by_look(
             if driver is None:
                 # The first look, or a policy whose memory could not be kept: run from the start.
                 runs[i] = Run(scenario, seed, state) if runs[i].ledger.steps else runs[i]
-                reset_policy(driver := policy, seed)
+                reset_policy(driver := policy, policy_seed(seed))
             try:
                 runs[i].advance(driver, length, marks, tick)
             except OverflowError as error:

@@ -7,6 +7,7 @@ or `train` until such a name is asked for.
 import ast
 import contextlib
 import functools
+import hashlib
 import importlib
 import inspect
 import os
@@ -112,8 +113,15 @@ def _is_model_file(target: str) -> bool:
     return target.lower().endswith(".zip") and not Path(target).is_dir()
 
 
+def policy_seed(run_seed: int) -> int:
+    """The seed that a policy gets for a run. With the passengers' own, a planner that seeds its
+    model of the city would foresee every arrival. It fits an int32, as any library's seed must."""
+    hashed = hashlib.sha256(f"savgym policy {run_seed}".encode()).digest()
+    return 2**30 + int.from_bytes(hashed[:4], "big") % 2**30
+
+
 def reset_policy(policy: Policy, seed: int | None = None) -> None:
-    """Call its `reset`, if it has one, with the run's seed if that has a parameter `seed`."""
+    """Call its `reset`, if it has one, with this seed if that has a parameter `seed`."""
     if not callable(reset := getattr(policy, "reset", None)):
         return
     if seed is not None and takes_seed(policy):

@@ -112,7 +112,8 @@ class Scenario:
         """What a policy is told: the forecast as the demand, and nothing that shows the truth.
 
         Regimes give way to their mean. Replayed trips, and a law of the user's, which may know
-        anything, give way to Poisson arrivals. The profile stays, as a timetable does.
+        anything, give way to Poisson arrivals. The profile stays, as a timetable does. Where
+        anything is hidden, so is the name, by which the truth could be loaded.
         """
         changes: dict[str, Any] = {}
         if self.forecast_per_hour is not None:
@@ -122,7 +123,7 @@ class Scenario:
         hidden = isinstance(self.arrivals, Replay) or callable(self.arrivals)
         if hidden or (self.arrivals == "bernoulli" and self.forecast_per_hour is not None):
             changes["arrivals"] = "poisson"  # a forecast may be above Bernoulli's one a step
-        return self.replace(**changes)
+        return self.replace(name="the forecast", **changes) if changes else self
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON, which `savgym.load_scenario` reads back exactly."""
