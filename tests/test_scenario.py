@@ -136,3 +136,11 @@ def test_the_tasks_are_as_defined():
     assert corridors.demand_per_hour[0, 3] == pytest.approx(56.4 * 90 * 30 / steps)
     with pytest.raises(ValueError, match="Did you mean 'task-sparse'"):
         load_scenario("task-spars")
+
+
+def test_a_file_with_a_built_in_name_is_not_passed_over_in_silence(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    load_scenario("city-3").save("city-4")
+    with pytest.warns(UserWarning, match="for your own of that name, write ..city-4"):
+        assert load_scenario("city-4").num_zones == 4
+    assert load_scenario("./city-4").num_zones == 3

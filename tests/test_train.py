@@ -1,5 +1,6 @@
 import hashlib
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -138,6 +139,19 @@ def test_a_checkpoint_that_falls_behind_is_never_preferred():
     assert stock["wait_minutes"] < nearest["wait_minutes"]
     assert (stock["falls_behind"], nearest["falls_behind"]) == (1, 0)
     assert preference(nearest) < preference(stock)
+
+
+@pytest.mark.parametrize("name", ["flow-net", "nearest"])
+def test_an_agent_in_a_folder_with_a_built_in_name(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    mine, built_in = (savgym.evaluate(each, "city-4", [0], 50) for each in ("ppo", name))
+    shutil.copytree(PRETRAINED, name)
+    assert savgym.evaluate(Path(name), "city-4", [0], 50) == mine != built_in
+    with pytest.warns(UserWarning, match=f"built-in policy; .* write ..{name}"):
+        both = savgym.compare([name, Path(name)], "city-4", None, [0], 50, out="out", workers=1)
+    assert [row.result for row in both.rows] == [built_in, mine]
+    cells = savgym.suite(Path(name), "corridors", seeds=1, workers=1).cells
+    assert [cell.policy for cell in cells if not cell.shipped] == [os.path.join(".", name)]
 
 
 def test_damaged_agents_are_refused_and_nothing_is_unpickled(tmp_path, small):

@@ -9,6 +9,7 @@ from typer import Exit, Option
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.sweep_options import Where
+from savgym.measure.policy import as_name
 from savgym.measure.trial import SEEDS
 from savgym.sources.tasks import TASKS
 
@@ -90,7 +91,9 @@ def _grouped(texts: list[str]) -> dict[str, list[str]]:
             raise ValueError(
                 f"write --group as NAME=POLICY, such as mine=agents/seed-1; got {text}"
             )
-        members = sorted(glob.glob(policy)) if "*" in policy else [policy]
+        members = (
+            [as_name(Path(p)) for p in sorted(glob.glob(policy))] if "*" in policy else [policy]
+        )
         if not members:
             raise ValueError(f"--group {text}: nothing matches {policy}")
         groups[name] = list(dict.fromkeys([*groups.get(name, ()), *members]))

@@ -8,6 +8,7 @@ from typer import Option
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
 from savgym.cli.scenario_options import Loader
+from savgym.measure.policy import as_name
 from savgym.train import Settings
 
 EXAMPLES = (
@@ -70,7 +71,7 @@ def command(
     with progress_bar("training") as update:
         outcome = train(out, settings, lambda stage, done, total: update(done, total, stage))
     if as_json:
-        print_json({"agent": str(out), **outcome})
+        print_json({"agent": as_name(out), **outcome})
     else:
         first, best = outcome["curve"][0], outcome["best"]
         rows = [
@@ -84,4 +85,6 @@ def command(
             ],
         ]
         print_table("On the validation seeds", rows)
-    tell(f"Saved in {out}, with learning-curve.png and tensorboard/. Try: savgym run {out}")
+    tell(
+        f"Saved in {out}, with learning-curve.png and tensorboard/. Try: savgym run {as_name(out)}"
+    )

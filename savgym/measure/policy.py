@@ -13,6 +13,7 @@ import inspect
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -138,9 +139,16 @@ def takes_seed(policy: Any) -> bool:
     return parameter is not None and parameter.kind is not parameter.POSITIONAL_ONLY
 
 
+def as_name(policy: str | os.PathLike[str]) -> str:
+    """A path is spelled so that it cannot be taken for a built-in name."""
+    name = os.fspath(policy)
+    clashes = not isinstance(policy, str) and name.partition("@")[0] in BUILT_IN
+    return os.path.join(os.curdir, name) if clashes and Path(name).exists() else name
+
+
 def label(policy: PolicyLike) -> str:
     if isinstance(policy, str | os.PathLike):
-        return os.fspath(policy)
+        return as_name(policy)
     named = policy.func if isinstance(policy, functools.partial) else policy
     return getattr(named, "__name__", type(named).__name__)
 
@@ -169,7 +177,7 @@ def named_policies(policies: Any) -> dict[str, Any]:
 
 def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[str, Any]]:
     """The factory behind a name, and the options written after it."""
-    target, options = _split(os.fspath(name))
+    target, options = _split(as_name(name))
     if _is_model_file(target):
         if not Path(target).exists():
             raise ValueError(f"there is no file {target}")
@@ -181,12 +189,18 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
         raise checks.unknown(
             "policy", target, BUILT_IN, ", a saved agent, a .zip model, or module:factory"
         )
+    if target in BUILT_IN and Path(target, "agent.json").is_file():
+        warnings.warn(
+            f"{target} is the built-in policy; for the agent saved in the folder of that name, "
+            f"write {as_name(Path(target))}",
+            stacklevel=1,
+        )
     return _imported(BUILT_IN.get(target, target)), options
 
 
 def targets(name: str | os.PathLike[str]) -> list[str]:
     """What a name points to without its options, and the same for the policies among those."""
-    target, options = _split(os.fspath(name))
+    target, options = _split(as_name(name))
     inner = [options[key] for key in ("policy", "fallback") if isinstance(options.get(key), str)]
     return [target, *(each for nested in inner for each in targets(nested))]
 

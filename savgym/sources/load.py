@@ -25,6 +25,7 @@ from savgym.sources.units import unlike_a_city
 Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike
 
+_OUTPUTS = ("runs", "agent.json")
 _log = logging.getLogger("savgym")
 
 
@@ -110,7 +111,15 @@ def _built_in(name: str) -> Scenario | None:
     # A user's folder that has such a name was theirs before there were tasks.
     if name.startswith(PREFIX) and not Path(name).exists():
         return task_scenario(name)
-    return builtin_scenario(name)
+    found = builtin_scenario(name)
+    # A folder of results that is named after its city is no city.
+    if found and Path(name).exists() and not any(Path(name, own).exists() for own in _OUTPUTS):
+        warnings.warn(
+            f"{name} is the built-in scenario; for your own of that name, write "
+            f"{os.path.join(os.curdir, name)}",
+            stacklevel=3,
+        )
+    return found
 
 
 def _regimes(given: Any, seconds: float | None, scenario: Scenario) -> Regimes:

@@ -15,7 +15,7 @@ import cloudpickle
 import numpy as np
 
 from savgym import capacity
-from savgym.measure.policy import BUILT_IN, targets
+from savgym.measure.policy import BUILT_IN, as_name, targets
 from savgym.model.scenario import Scenario
 from savgym.model.stored import first_fields
 
@@ -79,7 +79,7 @@ def policy_digest(policy: Any) -> str:
     if not isinstance(policy, str | os.PathLike):
         return digest(policy)
     files = [_file_of(target) for target in targets(policy) if target not in BUILT_IN]
-    return digest(os.fspath(policy), [file.read_bytes() for file in files if file.is_file()])
+    return digest(as_name(policy), [file.read_bytes() for file in files if file.is_file()])
 
 
 def _file_of(target: str) -> Path:
