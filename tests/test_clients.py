@@ -113,10 +113,12 @@ def test_a_factory_is_known_by_its_argument_or_named_in_the_error(small):
         savgym.evaluate(lambda x: lambda obs: obs["waiting"], small, steps=9)
 
 
-def test_the_parallel_environment_passes_pettingzoos_tests_and_is_the_same_mdp(small):
+@pytest.mark.parametrize("flat", [False, True])
+def test_the_parallel_environment_passes_pettingzoos_tests_and_is_the_same_mdp(small, flat):
     parallel_api_test(savgym.parallel_env(scenario=small, max_episode_steps=20), 50)
     parallel_seed_test(lambda: savgym.parallel_env(scenario=small), 30)
-    zones, whole = savgym.parallel_env(small), gym.make("SAVDispatch-v0", scenario=small)
+    zones = savgym.parallel_env(small, flat_action=flat)
+    whole = gym.make("SAVDispatch-v0", scenario=small)
     (own, _), (obs, _) = zones.reset(seed=4), whole.reset(seed=4)
     for _ in range(20):
         own, rewards, *_ = zones.step({agent: own[agent]["waiting"] for agent in zones.agents})

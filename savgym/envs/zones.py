@@ -39,6 +39,7 @@ class ZonesEnv(ParallelEnv):
     ) -> None:
         self._env = env = DispatchEnv(scenario, **options)
         self.scenario, self.render_mode = env.scenario, env.render_mode
+        self._shape: Any = env.action_space.shape  # flat, with `flat_action`
         self._limit = episode_limit(max_episode_steps)
         self.possible_agents = [f"zone_{label}" for label in env.scenario.zones]
         self.agents: list[str] = []
@@ -79,7 +80,7 @@ class ZonesEnv(ParallelEnv):
             fault = "has no action" if wrong[0] in agents else "is no agent"
             raise ValueError(f"{wrong[0]!r} {fault}; give one for each of env.agents")
         flows = [checked_action(actions[agent], (len(agents),)) for agent in agents]
-        counts, reward, _, _, info = self._env.step(np.array(flows))
+        counts, reward, _, _, info = self._env.step(np.reshape(flows, self._shape))
         self._elapsed += 1
         truncated = bool(self._elapsed >= self._limit)
         self.agents = [] if truncated else agents
