@@ -4,7 +4,8 @@ import functools
 from collections.abc import Iterable
 
 from savgym.baselines.heuristics import BaseStock
-from savgym.measure.evaluation import evaluate
+from savgym.measure.evaluation import results_by_look
+from savgym.measure.schedule import Schedule
 from savgym.model.scenario import Scenario
 
 TUNING_SEEDS = range(1_000_000, 1_000_008)
@@ -18,11 +19,11 @@ def tune_base_stock(
     The runs are on the forecast. It tries `safety` from -4 to 8 in steps of 1, then around the best
     in steps of 0.125. With patience it serves the most passengers instead.
     """
-    seeds, scenario = list(seeds), scenario.as_forecast()
+    schedule, scenario = Schedule.checked(seeds, steps), scenario.as_forecast()
 
     @functools.cache
     def cost(safety: float) -> tuple[float, float]:
-        result = evaluate(BaseStock(scenario, safety), scenario, seeds=seeds, steps=steps)
+        (result,) = results_by_look(BaseStock(scenario, safety), scenario, schedule)
         return -result.served_share if scenario.patience else 0, result.mean_wait_minutes
 
     coarse = min(range(-4, 9), key=cost)

@@ -26,4 +26,4 @@ def sioux_falls():
 
 @pytest.fixture(scope="session")
 def small():
-    return savgym.load_scenario("city-4", step_seconds=240)
+    return savgym.load_scenario("city-4", step_seconds=240, load=0.8)

@@ -9,7 +9,7 @@ from savgym import __version__, cli, load_scenario
 from savgym.studies import reproduction
 
 ROOT = Path(__file__).parents[1]
-CITY = "-s city-4 --step-seconds 240"
+CITY = "-s city-4 --step-seconds 240 --load 0.8"
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 import torch
 
+from savgym.capacity.overload import warn_of_overload
 from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.vector import reset_runs
 from savgym.model import checks
@@ -44,6 +45,7 @@ class DifferentiableEnv:
         if dtype not in (torch.float32, torch.float64):
             raise ValueError(f"dtype must be torch.float32 or torch.float64, got {dtype}")
         self.scenario = load_scenario(scenario, **scenario_options)
+        warn_of_overload(self.scenario)
         self.num_envs = checks.whole("num_envs", num_envs)
         self._whole, self._empty_cost = bool(whole), checks.number("empty_cost", empty_cost, 0)
         self._limit = episode_limit(max_episode_steps)

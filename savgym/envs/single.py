@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from savgym.capacity.overload import warn_of_overload
 from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
 from savgym.envs.recorded import Recorded
 from savgym.envs.reward import Reward, RewardOption
@@ -56,6 +57,7 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
             checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.scenario = load_scenario(scenario, **scenario_options)
+        warn_of_overload(self.scenario)
         self._simulation = Simulation(self.scenario)
         self._reward = Reward(self._simulation, reward, empty_cost)
         self._history: deque[np.ndarray] = deque(maxlen=int(self.scenario.trip_steps.max()))

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from savgym.capacity.overload import warn_of_overload
 from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
 from savgym.envs.recorded import Recorded
@@ -52,6 +53,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.scenario = load_scenario(scenario, **scenario_options)
+        warn_of_overload(self.scenario)
         self._limit = episode_limit(max_episode_steps)
         self._share = _sharing(num_threads, self.num_envs, self.scenario.num_zones)
         self._simulation = Simulation(self.scenario, self.num_envs)

@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from savgym.capacity.overload import warn_of_overload
 from savgym.measure.policy import Policy, PolicyLike, as_policy, policy_seed, reset_policy
 from savgym.measure.result import Result
 from savgym.measure.run import Run, gather_evidence, summarise
@@ -47,6 +48,7 @@ def evaluate(
     scenario, schedule = load_scenario(scenario), Schedule.checked(seeds, steps, max_steps, backlog)
     if backlog and state is not None:
         raise ValueError("give a backlog or a state to start from, not both")
+    warn_of_overload(scenario)
     *_, last = results_by_look(policy, scenario, schedule, state, progress)
     return last
 

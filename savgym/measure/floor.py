@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from savgym.capacity.overload import warn_of_overload
 from savgym.model import checks, lp
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
@@ -17,7 +18,8 @@ def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
     It is the optimum of a linear program over the whole run, on the same passengers, with vehicles
     allowed to split. Its time grows faster than `steps`.
     """
-    minutes, passengers = least_waiting(load_scenario(scenario), seed, checks.whole("steps", steps))
+    warn_of_overload(city := load_scenario(scenario))
+    minutes, passengers = least_waiting(city, seed, checks.whole("steps", steps))
     return minutes / max(passengers, 1)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from savgym.capacity.overload import overload
 from savgym.measure import ledger
 from savgym.measure.policy import Policy
 from savgym.measure.result import Result
@@ -89,7 +90,7 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     timed = [np.sort(run.decision_seconds)[: max(steps - 3, 1)].mean() for run in runs]
     return Result(
         verdict=judgement.verdict,
-        reason=judgement.reason,
+        reason=_reason(judgement, scenario),
         growth=growth[0] if growth else None,
         growth_interval=list(growth[1:]) if growth and np.isfinite(growth).all() else None,
         seeds=[run.seed for run in runs],
@@ -113,3 +114,12 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         unserved=[round(float(each[:, ledger.UNSERVED].mean()), 2) for each in stretches],
         zone_wait_minutes=[float(w / a * minutes) if a else None for a, _, w in by_origin.T],
     )
+
+
+def _reason(judgement: Judgement, scenario: Scenario) -> str:
+    """The verdict itself rests on the runs alone, so that it can be checked against the limit."""
+    if not (fact := overload(scenario)):
+        return judgement.reason
+    if judgement.verdict == "stable":
+        return f"{judgement.reason}; yet {fact}, so the run was too short to show the growth"
+    return f"{judgement.reason}; {fact}"

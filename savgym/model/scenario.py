@@ -15,6 +15,8 @@ from savgym.model.files import PathLike
 from savgym.model.network import RoadNetwork
 
 DEFAULT_LOAD = 0.8
+_ASKED = "_load_was_asked"  # a mark on an instance: no attribute, so neither compared nor stored
+_OF_THE_LOAD = ("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,17 +98,23 @@ class Scenario:
             changes.setdefault("demand_per_hour", regimes.demands_per_hour.mean(axis=0))
         scenario = dataclasses.replace(self, **changes) if changes else self
         if load is None:
+            if load_was_asked(self) and all(
+                _same(getattr(self, name), getattr(scenario, name)) for name in _OF_THE_LOAD
+            ):
+                vars(scenario)[_ASKED] = True
             return scenario
         if isinstance(scenario.arrivals, Replay):
             raise ValueError("replayed trips cannot be scaled to a load; change the fleet size")
         scale = checks.positive("load", load) / (_min_fleet(scenario) / scenario.fleet_size)
         regimes, forecast = scenario.regimes, scenario.forecast_per_hour
-        return dataclasses.replace(
+        scaled = dataclasses.replace(
             scenario,
             demand_per_hour=scenario.demand_per_hour * scale,
             regimes=regimes and Regimes(regimes.demands_per_hour * scale, regimes.mean_seconds),
             forecast_per_hour=None if forecast is None else forecast * scale,
         )
+        vars(scaled)[_ASKED] = True
+        return scaled
 
     def as_forecast(self) -> "Scenario":
         """What a policy is told: the forecast as the demand, and nothing that shows the truth.
@@ -164,7 +172,11 @@ class Scenario:
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (type(self),), self.__getstate__() | {_ASKED: load_was_asked(self)}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(_ASKED, state.pop(_ASKED, False))
         # Through the constructor, since arrays come back from a pickle writeable.
         self.__init__(**state)  # type: ignore[misc]
 
@@ -195,6 +207,11 @@ class Scenario:
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
+
+
+def load_was_asked(scenario: Scenario) -> bool:
+    """Whether its load is one that was set with `load=`, and has not moved since."""
+    return bool(vars(scenario).get(_ASKED))
 
 
 def default_fleet(scenario: Scenario) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from savgym.capacity.overload import warn_of_overload
 from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.floor import check_floor, least_waiting
 from savgym.measure.intervals import mean_interval
@@ -148,6 +149,8 @@ def compare(
     cities = [city.replace(load=load) for city in cities for load in levels or [None]]
     if not cities:
         raise ValueError("give at least one scenario")
+    for city in cities:
+        warn_of_overload(city)
     for policy, city in itertools.product(named.values(), cities):
         refuse_misfit(policy, city)
     lengths = [schedule.looks(city)[0] for city in cities]

@@ -1,0 +1,30 @@
+"""Telling a user that a scenario is outside the stable region."""
+
+import warnings
+
+from savgym.capacity.region import in_stable_region, load
+from savgym.model.balance import fleet_bound
+from savgym.model.scenario import Scenario, load_was_asked
+
+_SURELY_INSIDE = 0.999  # a load that no rounding error takes to 1
+
+
+def overload(scenario: Scenario) -> str | None:
+    """That no policy could be stable, if it is so. With patience every queue is bounded."""
+    if scenario.patience:
+        return None
+    # In a large city the bound saves a program that takes seconds.
+    most = fleet_bound(scenario.trip_steps, scenario.demand_per_step) / scenario.fleet_size
+    if most < _SURELY_INSIDE or in_stable_region(scenario):
+        return None
+    return f"at load {load(scenario):.4g} no policy could be stable"
+
+
+def warn_of_overload(scenario: Scenario) -> None:
+    """Unless the load is one that was asked for. A longer step or a smaller fleet raises it."""
+    if not load_was_asked(scenario) and (fact := overload(scenario)):
+        warnings.warn(
+            f"{scenario.name}: {fact}. Set the load (load=0.8, --load 0.8) or a larger fleet; a "
+            "load that you set is not warned of",
+            stacklevel=1,  # one place, so that a training that runs it often says so once
+        )
