@@ -4,7 +4,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.wrappers import FlattenObservation, RescaleAction
+from gymnasium.wrappers import (
+    FlattenObservation,
+    NormalizeObservation,
+    RescaleAction,
+    RescaleObservation,
+    TransformObservation,
+)
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import A2C, PPO, SAC, TD3
@@ -143,6 +149,10 @@ def test_the_parallel_environment_passes_pettingzoos_tests_and_is_the_same_mdp(s
         (TD3, "SAVRebalance-v0", {}, None, False),
         (A2C, "SAVDispatch-v0", {"flat_action": True}, FlattenObservation, False),
         (PPO, "SAVDispatch-v0", {}, None, True),
+        (PPO, "SAVDispatch-v0", {}, None, {"norm_obs_keys": ["waiting"]}),
+        (SAC, "SAVDispatch-v0", {"flat_action": True}, None, {"norm_obs_keys": ["parked"]}),
+        (PPO, "SAVDispatch-v0", {}, FlattenObservation, True),
+        (PPO, "SAVShares-v0", {}, lambda env: RescaleAction(env, -1, 1), False),
     ],
 )
 def test_a_model_acts_as_in_its_own_environment(
@@ -150,7 +160,7 @@ def test_a_model_acts_as_in_its_own_environment(
 ):
     city = savgym.load_scenario(small, profile=[1, 2])
     env = DummyVecEnv([lambda: (wrap or (lambda e: e))(gym.make(env_id, scenario=city, **options))])
-    env = VecNormalize(env) if normalised else env
+    env = VecNormalize(env, **({} if normalised is True else normalised)) if normalised else env
     kind = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
     model = algorithm(kind, env, seed=0, learning_rate=0.05, **BRIEF[algorithm]).learn(32)
     model.save(tmp_path / "model")
@@ -176,12 +186,55 @@ def test_a_model_that_does_not_fit_is_refused_before_any_run(tmp_path):
     with pytest.raises(ValueError, match="It fits --task lopsided,sparse,bursty,rush,shifting"):
         savgym.suite([tmp_path / "model.zip"], out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+    flows = PPO("MultiInputPolicy", gym.make("SAVDispatch-v0", scenario="city-4", fleet_size=300))
+    assert savgym.evaluate(flows, "city-4", steps=3).steps == 3  # another fleet is no misfit
     scaled = PPO("MultiInputPolicy", RescaleAction(gym.make("SAVDispatch-v0"), -1, 1))
     with pytest.raises(ValueError, match="behind wrappers"):
         savgym.evaluate(scaled, "sioux-falls")
     (tmp_path / "other.zip").write_text("no archive")
     with pytest.raises(ValueError, match="not a Stable-Baselines3 model"):
         savgym.evaluate(tmp_path / "other.zip", "city-12")
+
+
+@pytest.mark.parametrize(
+    ("env_id", "wrap"),
+    [
+        ("SAVShares-v0", NormalizeObservation),
+        ("SAVRebalance-v0", NormalizeObservation),
+        ("SAVDispatch-v0", lambda env: NormalizeObservation(FlattenObservation(env))),
+        ("SAVShares-v0", lambda env: RescaleObservation(env, np.float32(-1), np.float32(1))),
+        ("SAVShares-v0", lambda env: TransformObservation(env, lambda x: x / 3, None)),
+        ("SAVDispatch-v0", lambda env: RescaleAction(env, 0, 1)),
+        ("SAVDispatch-v0", lambda env: RescaleAction(FlattenObservation(env), 0, 10)),
+        ("SAVShares-v0", lambda env: RescaleAction(env, -1, 3)),
+        ("SAVRebalance-v0", lambda env: RescaleAction(env, 0, 1)),
+    ],
+)
+def test_a_model_behind_a_wrapper_that_we_cannot_repeat_is_refused(env_id, wrap, small, tmp_path):
+    env = wrap(gym.make(env_id, scenario=small))
+    kind = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    model = PPO(kind, env, n_epochs=1, seed=0, **BRIEF[PPO]).learn(16)
+    model.save(tmp_path / "model")
+    VecNormalize(make_vec_env(env_id, scenario=small)).save(tmp_path / "vecnormalize.pkl")
+    for given in (model, tmp_path / "model.zip"):
+        with pytest.raises(ValueError, match="write a policy that does the same"):
+            savgym.evaluate(given, small, steps=1)
+
+
+def test_statistics_go_only_with_the_model_that_needs_them(small, tmp_path):
+    def trained(name, wrap):
+        env = wrap(make_vec_env("SAVShares-v0", scenario=small))
+        PPO("MlpPolicy", env, n_epochs=1, seed=0, **BRIEF[PPO]).learn(16).save(tmp_path / name)
+        return env
+
+    trained("plain", lambda env: env)
+    trained("rewards", lambda env: VecNormalize(env, norm_obs=False))
+    trained("both", VecNormalize).save(tmp_path / "vecnormalize.pkl")
+    used = [from_sb3(tmp_path / name)._statistics for name in ("plain", "rewards", "both")]
+    assert [each is not None for each in used] == [False, False, True]
+    beside_a_plain_env = PPO.load(tmp_path / "both", make_vec_env("SAVShares-v0", scenario=small))
+    with pytest.raises(ValueError, match="save its statistics"):
+        from_sb3(beside_a_plain_env)
 
 
 def test_a_model_that_samples_repeats_a_seeds_run(small):

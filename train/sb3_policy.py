@@ -1,9 +1,8 @@
 """`from_sb3`: a Stable-Baselines3 model, trained on any of our environments, as a policy."""
 
-import functools
 import os
 import pickle
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +12,14 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from savgym.envs.single import DispatchEnv, RebalanceEnv, SharesEnv
+from savgym.envs.interfaces import Decoded, Flows, shares, targets
+from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
+from savgym.sim.simulation import Simulation, checked_action
+from savgym.train.sb3_wrappers import had_vec_normalize, same_bounds, saw_changed_observations
 
 _STATISTICS = ("{}_vecnormalize.pkl", "{}.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
-_ENVIRONMENTS: tuple[Callable[[Scenario], DispatchEnv], ...] = (
-    SharesEnv,
-    RebalanceEnv,
-    functools.partial(RebalanceEnv, levers=True),
-    DispatchEnv,
-    functools.partial(DispatchEnv, flat_action=True),
-)
 
 
 def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "Model":
@@ -38,8 +33,8 @@ def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "
         return _from_file(Path(model), normalize, deterministic)
     if not hasattr(model, "get_vec_normalize_env"):
         raise ValueError(f"give a Stable-Baselines3 model or its .zip, got {model!r}")
-    if normalize is None and model.get_env() is not None:
-        normalize = model.get_vec_normalize_env() or False
+    if normalize is None:
+        normalize = model.get_vec_normalize_env()
     fields = vars(model)
     return Model(type(model).__name__, fields, model.policy.state_dict(), normalize, deterministic)
 
@@ -60,26 +55,18 @@ def _from_file(path: Path, normalize: Any, deterministic: bool) -> "Model":
         raise ValueError(
             f"{path}: not a Stable-Baselines3 model that can be loaded here: {error}"
         ) from None
-    if normalize is None:
-        beside = (path.with_name(name.format(path.stem)) for name in _STATISTICS)
-        normalize = next((file for file in beside if file.is_file()), None)
-        # A folder may hold several models, and only some of them normalised.
-        normalize = normalize if _was_normalised(fields) else None
+    normalize = _statistics_beside(path, fields or {}) if normalize is None else normalize
     return Model(path.name, fields or {}, weights, normalize, deterministic)
 
 
-def _was_normalised(fields: Any) -> bool:
-    """A model keeps an original observation beside the last one that it saw. Off-policy ones do so
-    even without `VecNormalize`, but then the two are a step apart, and some entries are alike."""
-    original, seen = fields.get("_last_original_obs"), fields.get("_last_obs")
-    if original is None:
-        return False
-    pairs = (
-        [(original[k], seen[k]) for k in original]
-        if isinstance(original, dict)
-        else [(original, seen)]
-    )
-    return not any(((a == b) & (a != 0)).any() for a, b in pairs)
+def _statistics_beside(path: Path, fields: dict[str, Any]) -> Path | None:
+    """A folder may hold several models, and only some of them normalised."""
+    names = [name.format(path.stem) for name in _STATISTICS]
+    if fields.get("_last_original_obs") is None:  # any VecNormalize leaves one
+        return None
+    if not saw_changed_observations(fields):
+        names = names[:1] * had_vec_normalize(fields)
+    return next((file for file in map(path.with_name, names) if file.is_file()), None)
 
 
 class Model:
@@ -95,11 +82,13 @@ class Model:
         self._options = {"use_sde": True} if fields.get("use_sde") else {}
         self._options |= fields["policy_kwargs"]
         self._weights = {key: values.cpu().numpy().copy() for key, values in weights.items()}
-        if normalize is None and _was_normalised(fields):
+        if normalize is None and saw_changed_observations(fields):
             raise ValueError(
-                f"{name} was trained behind VecNormalize, whose statistics it needs. Save them "
-                f"beside it as {_STATISTICS[0].format(Path(name).stem)}, or set normalize "
-                "to their file. If it was not, set that to False"
+                f"{name} was trained on observations that a wrapper had changed. If that was "
+                "VecNormalize, save its statistics beside it as "
+                f"{_STATISTICS[0].format(Path(name).stem)}, or set normalize to their file. If "
+                "it was another, such as NormalizeObservation, write a policy that does the same. "
+                "If there was none, set normalize to False"
             )
         self._statistics = _frozen(normalize) if normalize else None
 
@@ -110,29 +99,42 @@ class Model:
         network.load_state_dict({key: torch.tensor(w) for key, w in self._weights.items()})
         return ModelPolicy(network, env, flatten, self._statistics, self._deterministic)
 
-    def _environment(self, scenario: Scenario) -> tuple[DispatchEnv, bool]:
-        """The one that fits, and whether its observation has to be flattened."""
+    def _environment(self, scenario: Scenario) -> tuple[Flows | Decoded, bool]:
+        """The interface that fits, and whether its observation has to be flattened."""
         seen, done = self._spaces
-        for make in _ENVIRONMENTS:
-            env = make(scenario)
-            action: Any = env.action_space
-            # Flows may be bounded by another fleet size, but not rescaled.
-            if _shape(done) == action.shape and np.all(done.low == action.low):
-                for flatten in (False, True):
-                    space = env.observation_space
-                    if _shape(seen) == _shape(spaces.flatten_space(space) if flatten else space):
-                        return env, flatten
+        for env in _interfaces(scenario, done):
+            space = env.observation_space
+            for flatten in (False, True) if same_bounds(done, env.action_space) else ():
+                if same_bounds(seen, spaces.flatten_space(space) if flatten else space):
+                    return env, flatten
         raise ValueError(
             f"{self.__name__} does not fit {scenario.name}, which has {scenario.num_zones} zones "
             f"and a longest trip of {scenario.trip_steps.max()} steps. The model observes "
-            f"{_shape(seen)} and acts in {done}, as none of savgym's environments does there. If "
-            "it was trained behind wrappers that change either, write a policy that does the same."
+            f"{seen} and acts in {done}, as none of savgym's environments does there. If it was "
+            "trained behind wrappers that change either, such as NormalizeObservation or "
+            "RescaleAction, write a policy that does the same."
         )
+
+
+def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Flows | Decoded]:
+    simulation = Simulation(scenario)
+    yield shares(simulation)
+    yield from (targets(simulation, levers) for levers in (False, True))
+    # Counts and flows are bounded by the fleet that the model was trained with.
+    fleet = float(np.max(getattr(actions, "high", 0)))
+    if 1 <= fleet <= checks.MAX_FLEET:
+        trained = Simulation(scenario.replace(fleet_size=int(fleet)))
+        yield from (Flows(trained, flat) for flat in (False, True))
 
 
 class ModelPolicy:
     def __init__(
-        self, network: Any, env: DispatchEnv, flatten: bool, statistics: Any, deterministic: bool
+        self,
+        network: Any,
+        env: Flows | Decoded,
+        flatten: bool,
+        statistics: Any,
+        deterministic: bool,
     ) -> None:
         self._network, self._env, self._flatten = network, env, flatten
         self._statistics, self._deterministic = statistics, deterministic
@@ -152,13 +154,7 @@ class ModelPolicy:
             with torch.random.fork_rng([]):
                 torch.default_generator.manual_seed(int(self._draws.integers(2**62)))
                 action, self._memory = self._network.predict(seen, self._memory)
-        return self._env.flows(observation, action)
-
-
-def _shape(space: Any) -> Any:
-    if isinstance(space, spaces.Dict):
-        return {name: each.shape for name, each in sorted(space.items())}
-    return space.shape if isinstance(space, spaces.Box) else space
+        return self._env.flows(observation, checked_action(action, self._env.action_space.shape))
 
 
 def _frozen(normalize: Any) -> VecNormalize:

@@ -1,0 +1,55 @@
+"""What a Stable-Baselines3 model's saved fields show of the wrappers that it was trained behind."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from savgym.rebalancing import FEATURES
+from savgym.rebalancing.shares import BOUND
+
+_WHOLE_STOCK = 0.05  # float32 holds the asinh of the largest stock to about a fifth of this
+
+
+def same_bounds(theirs: Any, ours: Any) -> bool:
+    """Wrappers that rescale or normalise change a space's bounds, and leave its shape."""
+    if isinstance(ours, spaces.Dict):
+        return (
+            isinstance(theirs, spaces.Dict)
+            and theirs.keys() == ours.keys()
+            and all(same_bounds(theirs[name], part) for name, part in ours.items())
+        )
+    return isinstance(theirs, spaces.Box) and all(
+        np.array_equal(getattr(theirs, end), getattr(ours, end)) for end in ("low", "high")
+    )
+
+
+def had_vec_normalize(fields: dict[str, Any]) -> bool:
+    """Whether that is certain. An off-policy model keeps an original observation in any case."""
+    return fields.get("_last_original_obs") is not None and "buffer_size" not in fields
+
+
+def saw_changed_observations(fields: dict[str, Any]) -> bool:
+    """Whether the last one that the model saw is none that an environment of ours could give."""
+    seen, space = fields.get("_last_obs"), fields["observation_space"]
+    if seen is None:  # it never ran, or was loaded beside a new environment
+        return had_vec_normalize(fields)
+    if isinstance(space, spaces.Dict):
+        return not all(_could_be(seen[name], part, name == "clock") for name, part in space.items())
+    return not _could_be(seen, space, clock_first=True)
+
+
+def _could_be(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
+    """`seen` has a leading axis of runs."""
+    if not isinstance(space, spaces.Box):
+        return True  # it fits no environment, and is refused for that
+    if not ((seen >= space.low) & (seen <= space.high)).all():
+        return False
+    rows = seen.reshape(len(seen), -1)
+    if (space.low == 0).all():  # counts
+        counts = rows[:, int(clock_first) :]
+        return bool((counts == counts.round()).all())
+    if (space.high == BOUND).all():  # the asinh of stocks, then the clock
+        stocks = np.sinh(rows[:, :-2].astype(float))
+        return bool((np.abs(stocks - stocks.round()) < _WHOLE_STOCK).all())
+    return bool((rows[:, FEATURES.index("parked") :: len(FEATURES)] >= 0).all())
