@@ -63,8 +63,8 @@ def against(standings: Standings) -> list[Section]:
         return {
             "task": task,
             "ratio": f"{found.ratio:.3f}" if found else otherwise,
-            "interval": found and span(found.interval, ".3f"),
-            "seeds": found and str(found.seeds),
+            "interval": span(found.interval, ".3f") if found else None,
+            "seeds": str(found.seeds) if found else None,
         }
 
     def why_none(name: str, i: int) -> str:

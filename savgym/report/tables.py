@@ -165,8 +165,9 @@ def as_csv(comparison: Findings) -> bytes:
         values = [row.policy, scenario["name"], *(scenario[name] for name in _SETTINGS)]
         values += [getattr(row.result, name, None) for name in fields]
         values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
-        ends = (row.result and _wait_interval(row.result)) or [None] * 2
-        writer.writerow([as_cell(value) for value in (*values, row.error, 1, backlog, *ends)])
+        ends = _wait_interval(row.result) if row.result else None
+        values += [row.error, 1, backlog, *(ends or (None, None))]
+        writer.writerow(map(as_cell, values))
     return text.getvalue().encode()
 
 
