@@ -1,7 +1,8 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env", "start" or "mpc" for one part; the last takes minutes. Two more run only when named:
-"chicago" times the largest city, from ../shared/data, and "load" writes and reads 2 GB of records.
+Give "env", "start" or "mpc" for one part; the last takes minutes. Three more run only when named:
+"chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of records, and
+"forecast" takes a quarter of an hour.
 """
 
 import os
@@ -9,6 +10,7 @@ import platform
 import sys
 
 import env_speed
+import forecast_speed
 import load_speed
 import mpc_speed
 import start_speed
@@ -22,6 +24,7 @@ if __name__ == "__main__":
         "start": start_speed.measure,
         "mpc": mpc_speed.measure,
         "load": load_speed.measure,
+        "forecast": forecast_speed.measure,
         "chicago": mpc_speed.measure_chicago,
     }
     # "mpc" is first, since its processes inherit this one's peak memory.
