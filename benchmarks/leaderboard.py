@@ -1,14 +1,18 @@
 """Remakes the suite's shipped results and the leaderboard: python benchmarks/leaderboard.py
 
 Name policies to remake only theirs, or give --page to redraw the page from the results as they are.
-Work is kept in runs/leaderboard, so the command resumes.
+Work is kept in runs/leaderboard, so the command resumes. --check changes nothing: in a few minutes
+it names the cells that the code no longer gives, and then exits with 1.
 """
 
 import argparse
 import dataclasses
 import json
 import re
+import sys
 from pathlib import Path
+
+from stale import record_openings, stale_cells
 
 import savgym
 from savgym.measure import trial
@@ -81,6 +85,16 @@ def draw_page() -> None:
     page.write_text(text, encoding="utf-8")
 
 
+def check(policies: list[str], tasks: list[str], sweep: Sweep) -> bool:
+    """Whether any of these cells is stale or missing."""
+    shipped = {(c.policy, c.task): c for c in savgym.SuiteResult.load(SHIPPED).cells}
+    wanted = [(policy, task) for policy in policies for task in tasks]
+    faults = ["{} on {}: missing".format(*key) for key in wanted if key not in shipped]
+    faults += stale_cells([shipped[key] for key in wanted if key in shipped], sweep)
+    print(*faults, f"{len(faults)} of {len(wanted)} cells are stale", sep="\n")
+    return bool(faults)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("policies", nargs="*", default=POLICIES)
@@ -88,10 +102,14 @@ def main() -> None:
     parser.add_argument("--no-frontiers", action="store_true")
     parser.add_argument("--missing", action="store_true", help="keep what is shipped; add the rest")
     parser.add_argument("--page", action="store_true")
+    parser.add_argument("--check", action="store_true")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     if unknown := set(given.policies) - set(POLICIES):
         parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    if given.check:
+        sys.exit(check(given.policies, given.task or list(TASKS), Sweep(workers=given.workers)))
+    sweep = Sweep("runs/leaderboard", given.workers)
     shipped = savgym.SuiteResult.load(SHIPPED).cells if given.missing else []
     kept = {(each.policy, each.task): each for each in shipped}
     for policy in [] if given.page else given.policies:
@@ -99,10 +117,14 @@ def main() -> None:
             cell(policy, task, not given.no_frontiers, kept.get((policy, task)))
             for task in given.task or TASKS
         ]
-        cells = Sweep("runs/leaderboard", given.workers).run(work)
+        cells = sweep.run(work)
         if failed := [each for each in cells if each.verdict == "failed"]:
             raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
         ship(cells)
+        record_openings(
+            [each for each in cells if (policy, each.task) not in kept],
+            Sweep(workers=given.workers),
+        )
         rows = [suite_tables.measures([each]) for each in cells]
         print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
     draw_page()

@@ -7,12 +7,16 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+import stale
 from scipy import stats
 
 import savgym
 from savgym.baselines import Nearest
 from savgym.measure import trial
+from savgym.measure.policy import BUILT_IN
+from savgym.studies.suite import measured
 from savgym.studies.suite_result import SHIPPED
+from savgym.sweep.tasks import Sweep
 
 
 def cell(found, policy, task):
@@ -52,6 +56,27 @@ def test_a_shipped_agents_wait_is_what_its_weights_give(agent):
     again = trial.from_empty(agent, lambda flows: None, savgym.load_scenario("task-rush"), [0])
     shipped = cell(savgym.SuiteResult.load(SHIPPED), agent, "rush")
     assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "fault"),
+    [(1e-5, "another by_seed"), (3e-4, "over 4,000 steps, seed 1 waits"), (0.01, "over 299 steps")],
+)
+def test_the_check_names_a_stale_cell_however_slow_its_policy(
+    seconds, fault, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(stale, "OPENINGS", tmp_path / "openings.json")
+    sweep = Sweep(workers=1)
+    (true,) = sweep.run([measured("base-stock", "base-stock", "corridors", False, seeds=[0, 1, 2])])
+    true = dataclasses.replace(true, decision_seconds=seconds)
+    stale.record_openings([true], sweep)
+    assert stale.stale_cells([true], sweep) == []
+    if seconds < 0.01:
+        true.by_seed["wait_minutes"][1] *= 1.001
+    else:  # the policy has changed since
+        monkeypatch.setitem(BUILT_IN, "base-stock", BUILT_IN["nearest"])
+    (line,) = stale.stale_cells([true], sweep)
+    assert line.startswith("base-stock on corridors: ") and fault in line
 
 
 def test_the_wait_is_that_of_the_second_half_in_the_environment():

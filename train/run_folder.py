@@ -10,13 +10,11 @@ import numpy as np
 
 from savgym.model.files import check_stamp, read_json, stamped, write_json
 from savgym.model.scenario import Scenario
-from savgym.sweep.fingerprint import describe, digest
+from savgym.sweep.fingerprint import describe, digest, nearly_equal
 from savgym.train.settings import Settings
 
 VERSION = 2  # version 1 has no sketches
-# Generated demand goes through exp and an LP, whose last bits differ between processors.
-_CLOSE = 1e-9
-# Such a bit can send a vehicle elsewhere, so an agent repeats its figures only roughly.
+# A last bit that differs can send a vehicle elsewhere, so an agent repeats itself only roughly.
 _CLOSE_RUN = 0.05
 
 
@@ -38,9 +36,11 @@ def claim(
             before["steps"] = max(before["steps"], settings.steps)  # more extend the run
             then, now = before.pop("scenarios"), recorded["scenarios"]
             changed = [name for name, old in before.items() if recorded.get(name) != old]
-            same = _close(*([each | {"digest": None} for each in both] for both in (then, now)))
+            same = nearly_equal(
+                *([each | {"digest": None} for each in both] for both in (then, now))
+            )
             if document["version"] > 1:
-                same = same and _close(document["sketches"], sketches)
+                same = same and nearly_equal(document["sketches"], sketches)
             elif same and not changed and then != now:
                 same = _acts_as_it_did(folder, validate)
         except (KeyError, TypeError) as error:
@@ -71,16 +71,6 @@ def _sketch(value: Any, name: str = "") -> Iterator[list[Any]]:
         yield [name, digest(value)]
     elif value is not None and not callable(value):  # code has no form that lasts
         yield [name, value]
-
-
-def _close(a: Any, b: Any) -> bool:
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_close(a[key], b[key]) for key in a)
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_close, a, b))
-    if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=_CLOSE)
-    return bool(a == b)
 
 
 def _acts_as_it_did(folder: Path, validate: Callable[[Path], Any]) -> bool:

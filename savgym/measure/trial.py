@@ -37,7 +37,7 @@ def from_empty(
     policy, measured = as_policy(policy, scenario, guess=True), None
     for runs, judgement in runs_by_look(policy, scenario, _Doubling(seeds), watch=watch):
         result = summarise(runs, judgement)
-        measured = measured or _second_half(runs) | {
+        measured = measured or second_half(runs) | {
             "decision_seconds": result.decision_seconds,
             "shield_share": result.shield_share,
         }
@@ -45,7 +45,7 @@ def from_empty(
     return (measured or {}) | {name: getattr(result, name) for name in judged}
 
 
-def _second_half(runs: list[Run]) -> dict[str, Any]:
+def second_half(runs: list[Run]) -> dict[str, Any]:
     """The wait is the time spent in queues over the passengers who arrived: Little's law."""
     scenario, half = runs[0].scenario, runs[0].ledger.steps // 2
     late = np.array([run.ledger.series[half:].mean(axis=0) for run in runs]).T  # by column, seed

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib.metadata
 import importlib.util
+import math
 import os
 import platform
 import sys
@@ -20,6 +21,8 @@ from savgym.model.scenario import Scenario
 from savgym.model.stored import first_fields
 
 _COMPUTING = ("clarabel", "gymnasium", "highspy", "numba", "numpy", "scipy")
+# Generated demand goes through exp and an LP, whose last bits differ between processors.
+_NEARLY = 1e-9
 
 
 class Description(TypedDict):
@@ -72,6 +75,17 @@ def digest(*values: Any, rough: bool = False) -> str:
     """With `rough`, arrays count to seven digits. A generated city's last bits differ between
     processors, and this is then nearly always the same."""
     return hashlib.sha256(b"".join(_bytes(value, rough) for value in values)).hexdigest()[:32]
+
+
+def nearly_equal(a: Any, b: Any) -> bool:
+    """Whether two JSON values are the same but for the last digits of their floats."""
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(nearly_equal(a[key], b[key]) for key in a)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(nearly_equal, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=_NEARLY)
+    return bool(a == b)
 
 
 def policy_digest(policy: Any) -> str:
