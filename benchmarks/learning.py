@@ -26,14 +26,14 @@ def seeds() -> None:
         train(
             folder, agent="flow-net", scenarios=[], generated=144, steps=700_000, seed=seed, **BRIEF
         )
-    found = savgym.suite({"short": folders}, out=RUNS / "suite", workers=1)
+    found = savgym.suite({"short": folders}, seeds=3, out=RUNS / "suite", workers=1)
     cells = {(cell.policy, cell.task): cell for cell in found.cells}
     table = [["training seed", *found.tasks, "stable", "drains"]]
     for seed, member in enumerate(found.groups["short"], 1):
         own = [cells[member, task] for task in found.tasks]
         counts = sum(c.verdict == "stable" for c in own), sum(bool(c.drain_steps) for c in own)
         table.append([str(seed), *(f"{c.wait_minutes:.2f}" for c in own), *map(str, counts)])
-    print(aligned(table), found.scores["short"], sep="\n")
+    print(aligned(table))
 
 
 def empty() -> None:

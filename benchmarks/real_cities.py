@@ -35,7 +35,7 @@ def row(name: str, data: Path) -> Task:
     city = city.replace(fleet_size=VEHICLES_PER_ZONE * city.num_zones, load=LOAD)
     texts, waits = [name, str(city.num_zones)], []
     for policy in POLICIES:
-        outcome = yield Job(trial.from_empty, policy, (city, list(trial.SEEDS)))
+        outcome = yield Job(trial.from_empty, policy, (city, list(trial.SEEDS[:3])))
         if outcome.error:
             raise RuntimeError(f"{policy} on {name}: {outcome.error}")
         wait, verdict = outcome.value["wait_minutes"], outcome.value["verdict"]
