@@ -90,6 +90,25 @@ def test_mistakes_get_a_message(savgym, line, message):
     assert code == 1 and message in errors
 
 
+@pytest.mark.parametrize(
+    ("command", "code", "place"),
+    [
+        ("run", "def make(scenario):\n  return lambda obs: obs['typo']", "line 2, in <lambda>"),
+        ("run", "import numpy\ndef make(scenario):\n  numpy.stack([])", "line 3, in make"),
+        ("compare --workers 1", "def make(scenario):\n  1 / 0", "line 2, in make"),
+        ("suite", "\n\nimport no_such_module", "line 3, in <module>"),
+    ],
+)
+def test_an_error_in_a_users_policy_shows_its_file_and_line(
+    savgym, tmp_path, monkeypatch, command, code, place
+):
+    (tmp_path / "faulty.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    status, _, errors = savgym(f"{command} faulty:make")
+    sys.modules.pop("faulty", None)
+    assert status == 1 and f"(faulty.py, {place})" in errors and "Traceback" not in errors
+
+
 def test_the_ten_line_policy_of_the_docs_gets_its_row(savgym, tmp_path):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/suite.md").read_text(), re.S)[1]
     assert len(code.splitlines()) <= 10

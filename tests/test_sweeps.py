@@ -63,7 +63,10 @@ def test_there_are_intervals_without_a_named_reference(small):
 def test_a_failing_policy_is_named_and_the_rest_finish(small):
     policies = {"raises": lambda obs: obs["typo"], "dies": lambda s: os._exit(1), "fine": "nearest"}
     rows = savgym.compare(policies, small, steps=20, workers=2).rows
-    assert [row.error for row in rows] == ["KeyError: 'typo'", "its worker process died", None]
+    assert re.fullmatch(
+        r"KeyError: 'typo' \(.*test_sweeps.py, line \d+, in <lambda>\)", rows[0].error
+    )
+    assert [row.error for row in rows[1:]] == ["its worker process died", None]
     assert rows[2].result.steps == 20
 
 

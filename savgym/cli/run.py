@@ -28,7 +28,7 @@ def command(
     loader: Loader,
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
-    from savgym.measure import evaluation
+    from savgym.measure import blame, evaluation
     from savgym.report import plots, tables
     from savgym.sweep import fingerprint
 
@@ -41,8 +41,8 @@ def command(
         try:
             result = evaluation.evaluate(name, city, **vars(schedule), progress=update)
         except Exception as error:
-            kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
-            raise RuntimeError(f"policy {name!r} failed: {kind}{error}") from error
+            fault = blame.described(error, plain=ValueError)
+            raise RuntimeError(f"policy {name!r} failed: {fault}") from error
     described = fingerprint.describe(city)
     if as_json:
         print_json(

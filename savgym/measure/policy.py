@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from savgym.measure.blame import described
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
@@ -231,9 +232,7 @@ def _imported(target: str) -> Any:
             getattr, attribute.split("."), importlib.import_module(module_name)
         )
     except Exception as error:
-        raise ValueError(
-            f"cannot load policy {target!r}: {type(error).__name__}: {error}"
-        ) from error
+        raise ValueError(f"cannot load policy {target!r}: {described(error)}") from error
     return _checked(found, target)
 
 

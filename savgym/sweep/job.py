@@ -15,6 +15,7 @@ from typing import Any, TypedDict
 import cloudpickle
 import numpy as np
 
+from savgym.measure.blame import described
 from savgym.measure.policy import is_built_in
 from savgym.sweep.fingerprint import code_digest
 
@@ -104,7 +105,7 @@ def carry_out(order: Order) -> Outcome:
         with contextlib.redirect_stdout(sys.stderr) if in_main_thread else contextlib.nullcontext():
             return _run(order)
     except (Exception, SystemExit) as error:
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return Outcome(error=described(error))
     finally:
         _in_job.reset(token)
 

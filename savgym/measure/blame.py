@@ -1,0 +1,45 @@
+"""An error as a user is shown it, with the place in their own code that raised it."""
+
+import sysconfig
+import traceback
+from pathlib import Path
+from types import FrameType
+
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+
+
+def described(error: BaseException, plain: type[BaseException] | None = None) -> str:
+    """Its type and message. Of the type `plain`, raised by savgym alone, the message will do."""
+    place = _users_place(error)
+    kind = "" if type(error) is plain and not place else f"{type(error).__name__}: "
+    return f"{kind}{error}" + (f" ({place})" if place else "")
+
+
+def _users_place(error: BaseException) -> str | None:
+    """The innermost line that is neither savgym's, nor Python's, nor an installed library's."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if not _is_ours(frame) and not _is_installed(frame):
+            return f"{_short(_file(frame))}, line {line}, in {frame.f_code.co_name}"
+    return None
+
+
+def _file(frame: FrameType) -> str:
+    """Code that went to a worker by value has lost its file's name, but its module has not."""
+    name = frame.f_code.co_filename
+    return str(frame.f_globals.get("__file__", name)) if name == "<dynamic-code>" else name
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).partition(".")[0] == "savgym"
+
+
+def _is_installed(frame: FrameType) -> bool:
+    path = Path(name := _file(frame))
+    if {"site-packages", "dist-packages"} & set(path.parts) or path.suffix == ".pyx":
+        return True
+    return name.startswith("<frozen") or path.is_relative_to(_STANDARD_LIBRARY)
+
+
+def _short(file: str) -> str:
+    path = Path(file)
+    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file
