@@ -58,6 +58,6 @@ def test_the_reason_says_that_no_policy_could_be_stable():
         savgym.evaluate("serve-only", zone.replace(load=load), [216, 217, 218])
         for load in (1.2, 1.003, 0.9)
     )
-    assert over.reason.endswith("arriving work; at load 1.2 no policy could be stable")
+    assert "arriving work; at load 1.2 no policy could be stable" in over.reason
     assert barely.verdict == "stable" and "yet at load 1.003 no policy" in barely.reason
     assert "no policy" not in inside.reason

@@ -13,7 +13,8 @@ _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one
 _FIRST, _LAST = range(2)
 
 # Columns of `Ledger.series`, after those of `State.totals`.
-WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS = range(len(t.TOTALS), len(t.TOTALS) + 4)
+# IDLE are the vehicles that a step's dispatch left parked.
+WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS, IDLE = range(len(t.TOTALS), len(t.TOTALS) + 5)
 
 
 class _Books(NamedTuple):
@@ -24,6 +25,7 @@ class _Books(NamedTuple):
     empty_inbound: np.ndarray  # (longest trip, n) by the step they arrive, modulo that
     waits: np.ndarray  # (capacity,) finished waits, counted by their length in steps
     series: np.ndarray  # (capacity, columns) one row for each step
+    parked: np.ndarray  # (1,) in all, before the step
     random: np.ndarray
 
 
@@ -38,7 +40,8 @@ class Ledger:
             pairs=np.zeros((3, trip_steps.size), np.int64),
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
             waits=np.zeros(2, np.int64),
-            series=np.zeros((0, LOADED_STEPS + 1), np.int64),
+            series=np.zeros((0, IDLE + 1), np.int64),
+            parked=simulation.state.parked.sum(axis=1, dtype=np.int64),
             random=simulation.state.random[0, 1:2] ^ np.uint64(1),
         )
         # Those waiting at the start count as having arrived in the step before it.
@@ -98,8 +101,10 @@ def _record(
     row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
     for column in range(state.totals.shape[1]):
         row[column] = state.totals[0, column]
+    row[IDLE], books.parked[0] = books.parked[0] - row[t.SERVED] - row[t.EMPTY], 0
     for s in range(n):
         books.empty_inbound[step % ring, s] = 0
+        books.parked[0] += state.parked[0, s]
     for i in range(state.counters[0, t.TRIPS]):
         pair, loaded, empty = state.trips[0, i, 0], state.trips[0, i, 1], state.trips[0, i, 2]
         r, s = divmod(pair, n)

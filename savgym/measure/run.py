@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from savgym.capacity.overload import overload
-from savgym.measure import ledger
+from savgym.measure import diagnosis, ledger
 from savgym.measure.policy import Policy
 from savgym.measure.result import Result
 from savgym.measure.trend import Evidence, window
@@ -48,6 +48,11 @@ class Run:
                 self._marks[self.ledger.steps] = self._mark()
             tick(flows)
         self.interventions = getattr(policy, "interventions", None)
+
+    @property
+    def can_be_judged(self) -> bool:
+        """False if it was cut short."""
+        return self.ledger.steps - window(self.scenario, self.ledger.steps) in self._marks
 
     def _mark(self) -> np.ndarray:
         return np.vstack([self.simulation.state.waiting.ravel(), self.ledger.by_pair[:2]])
@@ -90,7 +95,7 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     timed = [np.sort(run.decision_seconds)[: max(steps - 3, 1)].mean() for run in runs]
     return Result(
         verdict=judgement.verdict,
-        reason=_reason(judgement, scenario),
+        reason=_reason(judgement, runs),
         growth=growth[0] if growth else None,
         growth_interval=list(growth[1:]) if growth and np.isfinite(growth).all() else None,
         seeds=[run.seed for run in runs],
@@ -116,10 +121,23 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     )
 
 
-def _reason(judgement: Judgement, scenario: Scenario) -> str:
+def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
+    """Over the steps that are judged; over all, in a run too short to have any."""
+    scenario, steps = runs[0].scenario, runs[0].ledger.steps
+    judged = window(scenario, steps) if runs[0].can_be_judged else 0
+    served = gather_evidence(runs).served if judged else [run.ledger.by_pair[1] for run in runs]
+    series = np.array([run.ledger.series[-judged:] for run in runs])
+    return diagnosis.fleet_time(scenario, series, np.sum(served, axis=0))
+
+
+def _reason(judgement: Judgement, runs: list[Run]) -> str:
     """The verdict itself rests on the runs alone, so that it can be checked against the limit."""
-    if not (fact := overload(scenario)):
-        return judgement.reason
-    if judgement.verdict == "stable":
-        return f"{judgement.reason}; yet {fact}, so the run was too short to show the growth"
-    return f"{judgement.reason}; {fact}"
+    scenario, stable = runs[0].scenario, judgement.verdict == "stable"
+    fact = overload(scenario)
+    if stable and fact:
+        fact = f"yet {fact}, so the run was too short to show the growth"
+    # Without an estimate of growth the runs were not judged, and there is nothing to explain.
+    explained = not stable and judgement.growth is not None
+    place = diagnosis.where_it_grows(scenario, gather_evidence(runs)) if explained else None
+    reason = "; ".join(filter(None, [judgement.reason, place, fact]))
+    return f"{reason}. {diagnosis.in_words(scenario, fleet_time(runs))}" if explained else reason

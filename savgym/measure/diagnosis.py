@@ -1,0 +1,76 @@
+"""Why a policy falls behind: where its backlog grows, and where the fleet's time goes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from savgym import capacity
+from savgym.measure import ledger
+from savgym.measure.trend import Evidence
+from savgym.model.balance import balancing_flows
+from savgym.model.scenario import Scenario
+from savgym.sim import types as t
+
+_MOST_ZONES, _ENOUGH = 3, 0.8  # that are named, until they hold this share of the growth
+
+
+class FleetTime(NamedTuple):
+    """Shares of the fleet's time, which add up to 1.
+
+    Attributes:
+        needed_empty: the least empty driving that balances the trips that were served.
+        parked_while_waiting: parked vehicles, at most one for each passenger who was left waiting.
+    """
+
+    loaded: float
+    needed_empty: float
+    needless_empty: float
+    parked_while_waiting: float
+    parked_otherwise: float
+
+
+FLEET_TIME_LABELS = (
+    "loaded",
+    "needed empty driving",
+    "needless empty driving",
+    "parked while others wait",
+    "parked otherwise",
+)
+
+
+def fleet_time(scenario: Scenario, series: np.ndarray, served: np.ndarray) -> FleetTime:
+    """From the ledger's rows (seeds, steps, columns), and those served in them (pairs,)."""
+    n, fleet, steps = scenario.num_zones, scenario.fleet_size, scenario.trip_steps
+    idle = series[..., ledger.IDLE]
+    left_waiting = series[..., t.WAITING] - series[..., t.ARRIVALS]
+    parked, in_vain = idle.mean() / fleet, np.minimum(idle, left_waiting).mean() / fleet
+    loaded, empty = (series[..., each].sum() for each in (ledger.LOADED_STEPS, t.EMPTY_STEPS))
+    needed = min((steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum(), empty)
+    # A trip is entered whole when it starts, so these only share out the time on the road.
+    unit = (1 - parked) / (loaded + empty) if loaded + empty else 0.0
+    shares = loaded * unit, needed * unit, (empty - needed) * unit, in_vain, parked - in_vain
+    return FleetTime._make(map(float, shares))
+
+
+def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
+    """The few zones whose queues gained the most passengers."""
+    n, (before, after) = scenario.num_zones, evidence.queues
+    gains = np.maximum((after - before).sum(axis=0).reshape(n, n).sum(axis=1), 0)
+    if n == 1 or not gains.any():
+        return None
+    order = np.argsort(-gains, kind="stable")[:_MOST_ZONES]
+    shares = gains[order].cumsum() / gains.sum()
+    count = min(int(np.searchsorted(shares, _ENOUGH)) + 1, len(order))
+    *others, last = (scenario.zones[zone] for zone in order[:count])
+    named = f"zones {', '.join(others)} and {last}" if others else f"zone {last}"
+    return f"{shares[count - 1]:.0%} of the queues' growth is in {named}"
+
+
+def in_words(scenario: Scenario, time: FleetTime) -> str:
+    spare = max(1 - capacity.load(scenario), 0)
+    return (
+        f"The fleet's time was {time.loaded:.0%} loaded, {time.needed_empty:.0%} needed empty "
+        f"driving, {time.needless_empty:.1%} needless empty driving and "
+        f"{time.parked_while_waiting:.1%} parked while others waited, where the load leaves "
+        f"{spare:.1%} spare"
+    )
