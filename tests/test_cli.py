@@ -59,7 +59,8 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
     assert result("capacity sioux-falls-peak")["replacement_ratio"] == pytest.approx(
         3.68285, abs=1e-5
     )
-    assert result(f"run chatty:make {CITY} --steps 30 --plot q.png")["steps"] == 30
+    assert result(f"run chatty:make {CITY} --steps 30 --plot q.png --report why")["steps"] == 30
+    assert "<canvas" in (tmp_path / "why/report.html").read_text("utf-8")
     assert len(result(f"compare chatty:make -p nearest {CITY} --steps 9 --workers 1")["rows"]) == 2
     assert 0.8 <= result(f"frontier nearest {CITY} --width 0.2")["frontiers"][0]["low"] < 1
     assert result(f"train {CITY} --steps 0 --reference nearest")["best"]["steps"] == 0

@@ -8,11 +8,12 @@ from typer import Option
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, progress_bar, tell
 from savgym.cli.scenario_options import Loader
-from savgym.model.files import stamped
+from savgym.model.files import stamped, write_atomically
 
 EXAMPLES = (
     "run nearest --load 0.9",
     "run max-pressure@horizon=30 --steps 667 --plot queues.png",
+    "run base-stock -s task-lopsided --report why",
     "run my_module:make_policy --scenario city-50 --json",
 )
 
@@ -24,12 +25,17 @@ def command(
     load: o.Load = None,
     schedule: o.Runs,
     plot: Annotated[Path | None, Option(help="Save the queue over time as this image.")] = None,
+    report: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write report.html here: why, the queues, and a replay."),
+    ] = None,
     as_json: o.Json = False,
     loader: Loader,
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
-    from savgym.measure import blame, evaluation
-    from savgym.report import plots, tables
+    from savgym.capacity.overload import warn_of_overload
+    from savgym.measure import blame, evaluation, run
+    from savgym.report import plots, run_page, tables
     from savgym.sweep import fingerprint
 
     name, *others = names or ["max-pressure"]
@@ -37,13 +43,18 @@ def command(
         raise ValueError("run takes one policy; savgym compare takes several")
     o.check_image(plot)
     city = loader(scenario, load=load)
+    warn_of_overload(city)
+    if report:
+        report.mkdir(parents=True, exist_ok=True)  # a bad place fails now, and not after the run
     with progress_bar(name) as update:
         try:
-            result = evaluation.evaluate(name, city, **vars(schedule), progress=update)
+            *_, (runs, judgement) = evaluation.runs_by_look(
+                name, city, schedule, progress=update, filmed=report is not None
+            )
         except Exception as error:
             fault = blame.described(error, plain=ValueError)
             raise RuntimeError(f"policy {name!r} failed: {fault}") from error
-    described = fingerprint.describe(city)
+    result, described = run.summarise(runs, judgement), fingerprint.describe(city)
     if as_json:
         print_json(
             stamped(
@@ -61,12 +72,15 @@ def command(
         cells = tables.measures(result, described)
         rows = [["policy", name], *([key, text] for key, text in cells.items() if text)]
         print_table(tables.title(described), rows)
-        runs = "1 run" if len(result.seeds) == 1 else f"{len(result.seeds)} seeds"
-        start = tables.from_backlog(schedule.backlog)
-        print(f"After {result.steps:,} steps on {runs}{start}: {result.reason}.")
+        print(tables.outcome(result, schedule.backlog))
     if plot:
         figure = plots.queues(
             {name: result}, city.step_seconds, plots.styles([name]), tables.title(described)
         )
         plots.save(figure, plot)
         tell(f"Saved {plot}")
+    if report and (film := runs[0].film):
+        time = run.fleet_time(runs)
+        page = run_page.as_html(name, city, schedule.backlog, result, time, film.frames())
+        write_atomically(report / "report.html", page)
+        tell(f"Saved {report / 'report.html'}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from savgym.model.counts import Observation
-from savgym.sim.links import Roads
+from savgym.sim.links import Roads, trip_point
 from savgym.sources.places import road_segments, zone_points
 
 _COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#b030c0"}
@@ -67,7 +67,8 @@ class MapViewer:
 
     def draw(self, counts: Observation, history: Iterable[np.ndarray]) -> np.ndarray | None:
         trips = list(self._roads.under_way(history))
-        places = np.array([self._place(*trip[:3]) for trip in trips]).reshape(-1, 2)
+        city = self._roads, self._zones, self._segments
+        places = np.array([trip_point(*city, *trip[:3]) for trip in trips]).reshape(-1, 2)
         moving = np.array([trip[3:] for trip in trips]).reshape(-1, 2)
         shown = {
             "waiting": (self._zones, counts["waiting"].sum(axis=1), 16),
@@ -94,12 +95,3 @@ class MapViewer:
             from matplotlib import pyplot
 
             pyplot.close(self._figure)
-
-    def _place(self, r: int, s: int, done: float) -> np.ndarray:
-        start, end = self._zones[r], self._zones[s]
-        if self._segments is not None and (found := self._roads.locate(r, s, done)):
-            (start, end), done = self._segments[found[0]], found[1]
-        along = end - start
-        # Keep right, so that the two directions of a road can be told apart.
-        side = np.array([along[1], -along[0]]) / (np.hypot(*along) or 1)
-        return start + done * along + 0.006 * np.ptp(self._zones, axis=0).max() * side

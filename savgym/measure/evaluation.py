@@ -73,13 +73,21 @@ def runs_by_look(
     state: Observation | None = None,
     progress: Callable[[int, int], None] | None = None,
     watch: Watch | None = None,
+    filmed: bool = False,
 ) -> Iterator[tuple[list[Run], Judgement]]:
-    """The runs themselves, which go on after each look that leaves them undecided."""
+    """The runs themselves, which go on after each look that leaves them undecided.
+
+    With `filmed`, the first has a `film`.
+    """
     looks, seeds = schedule.looks(scenario), schedule.distinct_seeds(scenario)
     marks = {length - window(scenario, length) for length in looks}
     state = schedule.first_state(scenario) if state is None else state
     policy = as_policy(policy, scenario)
-    runs = [Run(scenario, seed, state) for seed in seeds]
+
+    def new_run(seed: int) -> Run:
+        return Run(scenario, seed, state, filmed and seed == seeds[0])
+
+    runs = [new_run(seed) for seed in seeds]
     paused: dict[int, Policy | None] = {}
 
     def tick(flows: Any) -> None:
@@ -93,7 +101,7 @@ def runs_by_look(
             driver = paused.get(seed)
             if driver is None:
                 # The first look, or a policy whose memory could not be kept: run from the start.
-                runs[i] = Run(scenario, seed, state) if runs[i].ledger.steps else runs[i]
+                runs[i] = new_run(seed) if runs[i].ledger.steps else runs[i]
                 reset_policy(driver := policy, policy_seed(seed))
             try:
                 runs[i].advance(driver, length, marks, tick)

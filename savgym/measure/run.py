@@ -8,6 +8,7 @@ import numpy as np
 
 from savgym.capacity.overload import overload
 from savgym.measure import diagnosis, ledger
+from savgym.measure.film import Film
 from savgym.measure.policy import Policy
 from savgym.measure.result import Result
 from savgym.measure.trend import Evidence, window
@@ -18,11 +19,12 @@ from savgym.sim.simulation import Simulation
 
 
 class Run:
-    def __init__(self, scenario: Scenario, seed: int, start: Any) -> None:
+    def __init__(self, scenario: Scenario, seed: int, start: Any, filmed: bool = False) -> None:
         self.scenario, self.seed = scenario, seed
         self.simulation = Simulation(scenario)
         self.simulation.reset(0, seed, start)
         self.ledger = ledger.Ledger(self.simulation)
+        self.film = Film(self.simulation) if filmed else None
         self.decision_seconds: list[float] = []
         self.interventions: int | None = None
         self._marks: dict[int, np.ndarray] = {}
@@ -44,6 +46,8 @@ class Run:
                 )
             simulation.step(flows)
             self.ledger.record()
+            if self.film:
+                self.film.record()
             if self.ledger.steps in marks:
                 self._marks[self.ledger.steps] = self._mark()
             tick(flows)

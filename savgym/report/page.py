@@ -39,10 +39,10 @@ figcaption { font-weight: 600 } footer { margin-top: 2rem; font-size: .85rem }
 
 def as_html(comparison: Findings, pictures: list[Picture]) -> str:
     parts = []
-    for i, section in enumerate(tables.sections(comparison)):
+    for i, part in enumerate(tables.sections(comparison)):
         if results := results_on(comparison, i):
             parts += [
-                _section(section),
+                section(part),
                 _reasons((name, r.verdict_steps, r.reason) for name, r in results.items()),
             ]
     if pictures:
@@ -52,32 +52,39 @@ def as_html(comparison: Findings, pictures: list[Picture]) -> str:
         "still waiting at the end count. Load is demand as a share of the most that any policy "
         "could serve."
     )
-    return _page("savgym comparison", tables.failures(comparison), parts, method, comparison)
+    return whole(
+        "savgym comparison", tables.failures(comparison), parts, method, _versions(comparison)
+    )
 
 
 def suite_as_html(standings: Standings, picture: Figure) -> str:
     parts = [
-        _section(suite_tables.ranking(standings), standings.policies),
-        *map(_section, suite_tables.against(standings)),
+        section(suite_tables.ranking(standings), standings.policies),
+        *map(section, suite_tables.against(standings)),
         _figure("Which policy holds where", picture),
     ]
     for name in standings.policies:
         cells = [cell for members in cells_of(standings, name) for cell in members]
         parts += [
-            _section(suite_tables.by_task(standings, name)),
+            section(suite_tables.by_task(standings, name)),
             _reasons((f"{c.policy} on {c.task}", c.verdict_steps or 0, c.reason) for c in cells),
         ]
     method = (
         "A seed gives all policies the same passengers. Waits and empty shares are over the second "
         "half of 4,000 steps. Shipped results were timed on another machine."
     )
-    return _page("savgym suite", suite_tables.failures(standings), parts, method, standings)
+    return whole(
+        "savgym suite", suite_tables.failures(standings), parts, method, _versions(standings)
+    )
 
 
-def _page(
-    title: str, failures: list[str], parts: list[str], method: str, made: Findings | Standings
+def _versions(made: Findings | Standings) -> dict[str, str]:
+    return {"savgym": made.savgym_version, **made.dependencies}
+
+
+def whole(
+    title: str, failures: list[str], parts: list[str], method: str, versions: dict[str, str]
 ) -> str:
-    versions = {"savgym": made.savgym_version, **made.dependencies}
     listed = ", ".join(f"{name} {version}" for name, version in versions.items())
     return "\n".join(
         [
@@ -108,9 +115,9 @@ def _figure(caption: str, figure: Figure) -> str:
     )
 
 
-def _section(section: tables.Section, marked: Collection[str] = ()) -> str:
-    notes = "".join(f"<p>{escape(note)}</p>" for note in section.notes)
-    return f"<h2>{escape(section.title)}</h2>{_table(section.table, marked)}{notes}"
+def section(part: tables.Section, marked: Collection[str] = ()) -> str:
+    notes = "".join(f"<p>{escape(note)}</p>" for note in part.notes)
+    return f"<h2>{escape(part.title)}</h2>{_table(part.table, marked)}{notes}"
 
 
 def _table(table: tables.Table, marked: Collection[str]) -> str:

@@ -106,11 +106,16 @@ def _caption(comparison: Findings, index: int) -> str:
         paired = f" The reference is {reference}." if reference else ""
         paired += " This is one run, which gives no interval."
     seconds = comparison.scenarios[index]["step_seconds"]
-    start = from_backlog(comparison.settings.get("backlog", 0))
+    start = _from_backlog(comparison.settings.get("backlog", 0))
     return f"Measured over {steps:,} steps of {seconds:g} s{start}.{paired}"
 
 
-def from_backlog(steps: float) -> str:
+def outcome(result: Result, backlog: float) -> str:
+    runs = "1 run" if len(result.seeds) == 1 else f"{len(result.seeds)} seeds"
+    return f"After {result.steps:,} steps on {runs}{_from_backlog(backlog)}: {result.reason}."
+
+
+def _from_backlog(steps: float) -> str:
     return f", from a backlog of {steps:g} steps" if steps else ""
 
 

@@ -51,3 +51,16 @@ class Roads:
             if place := self.locate(r, s, done):
                 counts[:, place[0]] += loaded, empty
         return {"loaded": counts[0], "empty": counts[1]}
+
+
+def trip_point(
+    roads: Roads, zones: np.ndarray, segments: np.ndarray | None, r: int, s: int, done: float
+) -> np.ndarray:
+    """Where to draw a vehicle at share `done` of its trip, on a map of these zones and links."""
+    start, end = zones[r], zones[s]
+    if segments is not None and (found := roads.locate(r, s, done)):
+        (start, end), done = segments[found[0]], found[1]
+    along = end - start
+    # Keep right, so that the two directions of a road can be told apart.
+    side = np.array([along[1], -along[0]]) / (np.hypot(*along) or 1)
+    return start + done * along + 0.006 * np.ptp(zones, axis=0).max() * side

@@ -1,0 +1,58 @@
+"""A run's frames as the plain numbers that replay.js draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from savgym.measure.film import Frame
+from savgym.model.scenario import Scenario
+from savgym.sim.links import Roads, trip_point
+from savgym.sources.places import road_segments, zone_points
+
+_GRID = 999  # places are whole numbers up to this
+_MOST_ROADS, _LONGEST_LABEL, _NAMED_ZONES = 8000, 24, 6
+
+
+def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
+    points, segments, roads = zone_points(scenario), road_segments(scenario), Roads(scenario)
+    everything = points if segments is None else np.vstack([points, segments.reshape(-1, 2)])
+    corner, size = everything.min(axis=0), np.ptp(everything, axis=0)
+
+    def on_grid(places: Any) -> list[int]:
+        scaled = (np.reshape(places, (-1, 2)) - corner) / (size.max() or 1) * _GRID
+        return np.rint(scaled).astype(int).ravel().tolist()
+
+    def trips(frame: Frame) -> list[int]:
+        """Four numbers for each: x, y, loaded and empty."""
+        places = []
+        for pair, age in frame.trips[:, :2].tolist():
+            r, s = divmod(pair, scenario.num_zones)
+            done = (age + 0.5) / (scenario.trip_steps[r, s] - 1)
+            places.append(trip_point(roads, points, segments, r, s, done))
+        table = np.column_stack([np.reshape(on_grid(places), (-1, 2)), frame.trips[:, 2:]])
+        return table.astype(int).ravel().tolist()
+
+    # Over time, and not over the frames, which lie closer together at the end.
+    spans = np.diff([frame.step for frame in frames], prepend=-1)
+    queued = spans @ np.array([frame.waiting for frame in frames], float)
+    drawn = segments is not None and len(segments) <= _MOST_ROADS
+    return {
+        "stepSeconds": scenario.step_seconds,
+        "fleet": scenario.fleet_size,
+        "labels": [label[:_LONGEST_LABEL] for label in scenario.zones],
+        "size": on_grid(corner + size),
+        "zones": on_grid(points),
+        "roads": on_grid(segments) if drawn else [],
+        "longestQueues": np.argsort(-queued, kind="stable")[:_NAMED_ZONES].tolist(),
+        "frames": [
+            {
+                "step": frame.step,
+                "waiting": frame.waiting.tolist(),
+                "parked": frame.parked.tolist(),
+                "moving": frame.moving,
+                "trips": trips(frame),
+            }
+            for frame in frames
+        ],
+    }
