@@ -10,6 +10,8 @@ from scipy import stats
 
 import savgym
 from savgym.baselines import Nearest, Random
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Sweep
 from savgym.sweep.workers import dask_executor
 
 
@@ -46,6 +48,17 @@ def test_results_do_not_depend_on_where_they_run(small):
     (reference, _), (own, differences) = here[:2]
     paired = stats.ttest_rel(*(r.by_seed["mean_wait_minutes"] for r in (own, reference)))
     assert differences["mean_wait_minutes"][1:] == pytest.approx(paired.confidence_interval())
+
+
+def test_a_task_may_fork_into_others_and_go_on_with_their_results():
+    def fibonacci(k):
+        if k < 2:
+            return (yield Job(lambda policy, watch, value: value, None, (k,))).value
+        assert (yield []) == []
+        return sum((yield [fibonacci(k - 1), fibonacci(k - 2)]))
+
+    with ThreadPoolExecutor(3) as threads:
+        assert Sweep(executor=threads).run([fibonacci(k) for k in (9, 0, 5)]) == [34, 0, 5]
 
 
 def test_there_are_intervals_without_a_named_reference(small):

@@ -11,16 +11,48 @@ from typing import Any
 from savgym.envs.threads import available_cores
 from savgym.model import checks
 from savgym.model.files import PathLike
-from savgym.sweep.job import Job, Outcome, inside_a_job
+from savgym.sweep.job import Job, inside_a_job
 from savgym.sweep.pool import Pool
 from savgym.sweep.store import Store
 from savgym.sweep.workers import as_executor
 
-# Yields jobs one after another, is sent the outcome of each, and returns its own result.
-Task = Generator[Job, Outcome, Any]
+# Yields jobs one after another, is sent the outcome of each, and returns its own result. It may also
+# yield a list of tasks, which run side by side, and is then sent their results.
+Task = Generator[Job | list["Task"], Any, Any]
 Progress = Callable[[int, int], None]
 
 _log = logging.getLogger("savgym")
+
+
+class _Fork:
+    """Tasks that run side by side, and the place of the task that waits for their results."""
+
+    def __init__(self, tasks: Sequence[Task], waiting: "_Place | None" = None) -> None:
+        self._tasks, self._waiting, self._left = tasks, waiting, len(tasks)
+        self.results: list[Any] = [None] * len(tasks)
+
+    def start(self) -> list[tuple["_Place", Job]]:
+        if not self._tasks:
+            return self._join()
+        return [ready for i in range(len(self._tasks)) for ready in self.resume(i, None)]
+
+    def resume(self, i: int, value: Any) -> list[tuple["_Place", Job]]:
+        """Send task i what it waited for. Returns the jobs that can then start."""
+        try:
+            asked = self._tasks[i].send(value)
+        except StopIteration as stop:
+            self.results[i], self._left = stop.value, self._left - 1
+            return [] if self._left else self._join()
+        return [((self, i), asked)] if isinstance(asked, Job) else _Fork(asked, (self, i)).start()
+
+    def _join(self) -> list[tuple["_Place", Job]]:
+        if self._waiting is None:
+            return []
+        fork, i = self._waiting
+        return fork.resume(i, self.results)
+
+
+_Place = tuple[_Fork, int]
 
 
 @dataclass(frozen=True)
@@ -46,22 +78,14 @@ class Sweep:
 
         Every job gets its own copy of its policy, so results do not depend on where it runs.
         """
-        results: list[Any] = [None] * len(tasks)
-        done, reused = 0, 0
-
-        def next_job(i: int, outcome: Any) -> Job | None:
-            try:
-                return tasks[i].send(outcome)
-            except StopIteration as stop:
-                results[i] = stop.value
-                return None
-
         if self.fresh and self.reuse:
             raise ValueError("give fresh or reuse, not both")
         store = None if self.cache is None else Store(self.cache, self.fresh, self.reuse)
-        with contextlib.closing(self._pool(len(tasks), store)) as pool:
-            first = {i: job for i in range(len(tasks)) if (job := next_job(i, None))}
-            running = dict(zip(pool.begin(list(first.values())), first, strict=True))
+        everything, done, reused = _Fork(tasks), 0, 0
+        first = everything.start()
+        with contextlib.closing(self._pool(len(first), store)) as pool:
+            futures = pool.begin([job for _, job in first])
+            running = {future: place for future, (place, _) in zip(futures, first, strict=True)}
             while True:
                 if self.progress:
                     self.progress(done, done + len(running))
@@ -69,12 +93,12 @@ class Sweep:
                     break
                 future, outcome = pool.next_outcome()
                 done, reused = done + 1, reused + outcome.reused
-                if job := next_job(i := running.pop(future), outcome):
-                    running[pool.start(job)] = i
+                fork, i = running.pop(future)
+                running |= {pool.start(job): place for place, job in fork.resume(i, outcome)}
         if store is not None:
             store.finish()
             self._tell_of(reused, pool.users_reused, done)
-        return results
+        return everything.results
 
     def _tell_of(self, reused: int, users: int, done: int) -> None:
         notes = [f"Reused {reused} of {done} runs from {self.cache}."]
