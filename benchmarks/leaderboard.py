@@ -36,7 +36,10 @@ FAST = {"max-pressure": "max-pressure-fast"}
 FAST |= {name: f"{name}@fallback=max-pressure-fast" for name in POLICIES if "shielded" in name}
 # Under a backlog the exact policy takes 0.3 s a step on the first of these, and 5 s on the second.
 SLOW_TO_DRAIN = ("paper", "large")
-FEW_SEEDS = [("max-pressure", "large")]  # a seed takes minutes
+# These take minutes for each seed, and so have three.
+FEW_SEEDS = [(name, "large") for name in ("max-pressure", "forecast-mpc")]
+FEW_SEEDS += [(name, "large") for name in FAST if "shielded" in name]
+FEW_SEEDS += [("ppo-shielded", "surprise")]
 WITH_FRONTIER = ["max-pressure", "max-pressure-fast", "nearest", "base-stock", "look-ahead"]
 WITH_FRONTIER += ["ppo", "flow-net"]
 
