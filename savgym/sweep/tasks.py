@@ -16,8 +16,8 @@ from savgym.sweep.pool import Pool
 from savgym.sweep.store import Store
 from savgym.sweep.workers import as_executor
 
-# Yields jobs one after another, is sent the outcome of each, and returns its own result. It may also
-# yield a list of tasks, which run side by side, and is then sent their results.
+# Yields jobs one after another, is sent the outcome of each, and returns its own result. It may
+# also yield a list of tasks, which run side by side, and is then sent their results.
 Task = Generator[Job | list["Task"], Any, Any]
 Progress = Callable[[int, int], None]
 
