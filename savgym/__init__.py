@@ -15,6 +15,7 @@ from savgym.model.lp import SolverError
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
+from savgym.sources.random_cities import random_city
 
 if TYPE_CHECKING:
     from savgym.measure.evaluation import evaluate
@@ -55,6 +56,7 @@ __all__ = [
     "frontier",
     "load_scenario",
     "parallel_env",
+    "random_city",
     "suite",
     "wait_floor",
 ]
