@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from savgym.measure.result import Result
     from savgym.studies.comparison import Comparison, compare
     from savgym.studies.search import Frontier, frontier
+    from savgym.studies.stress import stress
+    from savgym.studies.stress_result import StressResult
     from savgym.studies.suite import suite
     from savgym.studies.suite_result import SuiteResult
 
@@ -37,6 +39,8 @@ _LAZY = {
     "Result": "measure.result",
     "Frontier": "studies.search",
     "frontier": "studies.search",
+    "stress": "studies.stress",
+    "StressResult": "studies.stress_result",
     "suite": "studies.suite",
     "SuiteResult": "studies.suite_result",
 }
@@ -48,6 +52,7 @@ __all__ = [
     "RoadNetwork",
     "Scenario",
     "SolverError",
+    "StressResult",
     "SuiteResult",
     "capacity",
     "compare",
@@ -57,6 +62,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "random_city",
+    "stress",
     "suite",
     "wait_floor",
 ]

@@ -26,7 +26,7 @@ def savgym(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "command", ["capacity", "run", "compare", "suite", "frontier", "train", "reproduce"]
+    "command", ["capacity", "run", "compare", "suite", "stress", "frontier", "train", "reproduce"]
 )
 def test_help_has_examples(savgym, command):
     code, out, _ = savgym(f"{command} --help")
@@ -82,6 +82,8 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
         ("compare max-pressure@horizon=0 --steps 5", "max-pressure@horizon=0 failed"),
         ("suite --group agents/a", "NAME=POLICY"),
         ("suite --group mine=nowhere/*", "nothing matches"),
+        ("stress", "name one policy"),
+        ("stress nearest --zones few", "--zones must be like"),
         ("frontier nearest --patience 300", "no frontier"),
         ("train --agent flows --algorithm sac", "sac trains"),
     ],
@@ -131,6 +133,16 @@ def test_a_referee_sets_private_seeds_and_a_rival(savgym):
     assert ran == dict.fromkeys(["base-stock", "nearest"], [71, 900, 901])  # noqa: RUF024
     ratio = found["paired"]["base-stock"]["overall"]["ratio"]
     assert re.search(rf"over nearest\n(.*\n)+overall +{ratio:.3f} +0\.\d+ to", savgym(line)[1])
+
+
+def test_stress_exits_with_1_and_prints_a_command_that_shows_the_failure(savgym):
+    search = "--cities 1 --zones 3 --kind few-flows+usual-fleet+steady --workers 1"
+    assert savgym(f"stress nearest {search}")[0] == 0
+    status, out, _ = savgym(f"stress serve-only {search}")
+    reason, command = re.search(r"  (After .*)\n.*\n  savgym (run .*)", out).groups()
+    shown = savgym(command)
+    assert (status, shown[0]) == (1, 0) and reason in shown[1]
+    assert Path("savgym-stress/failure-1/report.html").exists()
 
 
 def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):

@@ -63,3 +63,12 @@ def test_suite_version_2():
     assert found.against == "nearest" and list(found.scores) == list(written["scores"])
     overall, then = found.paired["mine"].overall, written["paired"]["mine"]["overall"]
     assert [overall.ratio, *overall.interval] == pytest.approx([then["ratio"], *then["interval"]])
+
+
+def test_stress_version_1():
+    found = savgym.StressResult.load(STORED / "stress-1.json")
+    (failure,), written = found.failures, json.loads((STORED / "stress-1.json").read_text())
+    assert (found.policy, found.settings) == (written["policy"], written["settings"])
+    assert failure.found_in.num_zones == 3 and failure.result.verdict == "unstable"
+    again = savgym.evaluate(found.policy, failure.scenario, failure.seeds, backlog=failure.backlog)
+    assert again.mean_wait_minutes == pytest.approx(failure.result.mean_wait_minutes)

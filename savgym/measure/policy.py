@@ -54,18 +54,30 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
     The factory gets `scenario.as_forecast()`.
     Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
     """
+    factory, options = _with_options(name, options)
+    return _checked(factory(scenario.as_forecast(), **options), os.fspath(name))
+
+
+def refuse_options(policy: PolicyLike) -> None:
+    """Options that a name's factory does not take are a mistake, and no failure of the policy."""
+    if isinstance(policy, str | os.PathLike):
+        _with_options(policy, {})
+
+
+def _with_options(
+    name: str | os.PathLike[str], options: dict[str, Any]
+) -> tuple[Callable[..., Policy], dict[str, Any]]:
     factory, written = resolve(name)
-    scenario = scenario.as_forecast()
     options = written | options
     try:
-        inspect.signature(factory).bind(scenario, **options)
+        inspect.signature(factory).bind("the scenario", **options)
     except TypeError as error:
         known = list(inspect.signature(factory).parameters)[1:]
         raise ValueError(
             f"policy {os.fspath(name)!r} cannot be made from a scenario and these options: "
             f"{error}. Its options: {', '.join(known) or 'none'}"
         ) from None
-    return _checked(factory(scenario, **options), os.fspath(name))
+    return factory, options
 
 
 def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) -> Policy:

@@ -20,6 +20,7 @@ class Scales:
         dispersions: (pairs,) the variance of a pair's arrivals in a long stretch, over their mean.
         swing: how far bursts and regimes alone move the backlog in t steps, over the root of t: a
             standard deviation, in steps of arriving work. It is 0 for Poisson arrivals.
+        noise: the same for all chance in the arrivals, Poisson's too.
     """
 
     arriving_work: float
@@ -29,6 +30,7 @@ class Scales:
     memory: float
     dispersions: np.ndarray
     swing: float
+    noise: float
 
 
 def scales_of(scenario: Scenario) -> Scales:
@@ -53,4 +55,5 @@ def scales_of(scenario: Scenario) -> Scales:
         memory=memory,
         dispersions=dispersions.ravel(),
         swing=float(np.sqrt(variance)) / arriving,
+        noise=float(np.sqrt(variance + (mean * steps**2).sum())) / arriving,
     )

@@ -17,6 +17,13 @@ from savgym.model.scenario import Scenario
 DEFAULT_SEEDS = (0, 1, 2)
 _FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS = 1000, 20  # at least, the second in longest trips
 _DOUBLINGS = 5  # of the first look, in the default budget
+# More than a policy that keeps up leaves waiting, yet cleared in a few thousand steps.
+_BACKLOG_STEPS, _BACKLOG_TRIPS = 60, 3
+
+
+def recovery_backlog(scenario: Scenario) -> int:
+    """The steps of arrivals from which a policy should recover."""
+    return max(_BACKLOG_STEPS, _BACKLOG_TRIPS * int(scenario.trip_steps.max()))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 from savgym import capacity
 from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.policy import PolicyLike, as_policy, label, portable, refuse_misfit
-from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
+from savgym.measure.schedule import DEFAULT_SEEDS, Schedule, recovery_backlog
 from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
@@ -19,8 +19,6 @@ from savgym.sweep.tasks import Progress, Sweep, Task
 
 # Until a load is unstable the search climbs, first gently, as most policies fail just above 1.
 _GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
-# More than a policy that keeps up leaves waiting, yet cleared in a few thousand steps.
-_BACKLOG_STEPS, _BACKLOG_TRIPS = 60, 3
 _WORSE = ("stable", "undecided", "unstable")
 # No policy is stable above load 1 (Proposition 2). One that seems so is run this many times longer.
 _SECOND_OPINION = 8
@@ -107,7 +105,7 @@ def search(
     refuse_misfit(policy := portable(policy), scenario)
     scenario.replace(load=1)  # refuses a replay now, before any job has run
     if backlog is None:
-        backlog = max(_BACKLOG_STEPS, _BACKLOG_TRIPS * int(scenario.trip_steps.max()))
+        backlog = recovery_backlog(scenario)
     schedule = dataclasses.replace(schedule, backlog=checks.number("backlog", backlog, 0))
     return _search(policy, scenario, schedule, checks.number("width", width, 0.001))
 

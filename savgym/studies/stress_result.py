@@ -1,0 +1,104 @@
+"""What `stress` found, and its stored form."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from savgym.measure.result import Result
+from savgym.model import stored
+from savgym.model.files import PathLike, check_stamp, read_json, stamped, write_json
+from savgym.model.scenario import Scenario, stored_scenario
+from savgym.report import stress_text
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A city in which the policy is unstable, or raises.
+
+    `savgym.evaluate(policy, scenario, seeds, steps, backlog=backlog)` shows it again.
+
+    Attributes:
+        scenario: as small as it could be made. `found_in` is the city before that.
+        result: the verdict on seeds that the search had not used; None if the policy raised.
+        error: what it raised, or None.
+        steps: None, which is until there is a verdict, unless it raised.
+    """
+
+    scenario: Scenario
+    result: Result | None
+    error: str | None
+    seeds: list[int]
+    steps: int | None
+    backlog: float
+    found_in: Scenario = dataclasses.field(repr=False)
+
+
+@dataclass(frozen=True, repr=False)
+class StressResult:
+    """What `stress` found. `print` gives a summary.
+
+    Attributes:
+        settings: `cities`, `load`, `seed`, `kind` and `zones`.
+        failures: one for each city that failed, the smallest first.
+        undecided: cities that looked wrong, but in which the verdict could not tell.
+        savgym_version, dependencies: as in `Comparison`.
+    """
+
+    policy: str
+    settings: dict[str, Any]
+    failures: list[Failure]
+    undecided: list[Scenario]
+    savgym_version: str
+    dependencies: dict[str, str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return stamped("stress", VERSION, _plain(self))
+
+    def save(self, folder: PathLike) -> None:
+        """Write stress.json, and the scenarios failure-1.json, undecided-1.json and so on."""
+        out = Path(folder)
+        write_json(out / "stress.json", self.to_dict())
+        cities = {"failure": [each.scenario for each in self.failures], "undecided": self.undecided}
+        for kind, scenarios in cities.items():
+            for number, scenario in enumerate(scenarios, 1):
+                scenario.save(out / f"{kind}-{number}.json")
+            # An earlier search in this folder may have found more.
+            number = len(scenarios) + 1
+            while (file := out / f"{kind}-{number}.json").exists():
+                file.unlink()
+                number += 1
+
+    @classmethod
+    def load(cls, path: PathLike) -> "StressResult":
+        """Read stress.json, or the folder that holds it."""
+        file = Path(path) / "stress.json" if Path(path).is_dir() else Path(path)
+        document = read_json(file)
+        check_stamp(file, document, "stress", VERSION)
+
+        def failure(fields: dict[str, Any]) -> Failure:
+            for key in ("scenario", "found_in"):
+                fields[key] = stored_scenario(file, fields[key])
+            fields["result"] = fields["result"] and Result(**fields["result"])
+            return Failure(**fields)
+
+        try:
+            fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
+            fields["failures"] = [failure(each) for each in fields["failures"]]
+            fields["undecided"] = [stored_scenario(file, each) for each in fields["undecided"]]
+            return cls(**fields)
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+
+    def __repr__(self) -> str:
+        return stress_text.as_text(self)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Scenario):
+        return stored.as_document(value.__getstate__())
+    if dataclasses.is_dataclass(value):
+        return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    return [_plain(each) for each in value] if isinstance(value, list) else value
