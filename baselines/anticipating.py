@@ -31,8 +31,8 @@ class Anticipating:
     def reset(self) -> None:
         if self._estimator is not None:
             self._estimator.reset()
-        self._told = self._forecast
-        self._prepare(self._told)
+            self._told = self._forecast
+            self._prepare(self._told)
 
     def __call__(self, observation: Observation) -> np.ndarray:
         if self._estimator is None:

@@ -53,7 +53,7 @@ class ForecastMPC(Anticipating):
         self._network.lay_out(told, self.safety, self.empty_cost)
 
     def reset(self) -> None:
-        self._network = ForecastNetwork(self._forecast.num_zones, self.horizon)
+        self._network.forget()
         super().reset()
 
     def _decide(self, observation: Observation) -> np.ndarray:

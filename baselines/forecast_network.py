@@ -43,9 +43,14 @@ class ForecastNetwork:
 
     def __init__(self, zones: int, slots: int) -> None:
         self._zones, self._slots, self._root = zones, slots, (2 * slots + 1) * zones
-        self._states = np.full((_FIRST_TRIP + zones, slots, zones), EMPTY, np.int8)
+        self.forget()
+
+    def forget(self) -> None:
+        self._states = np.full(
+            (_FIRST_TRIP + self._zones, self._slots, self._zones), EMPTY, np.int8
+        )
         self._states[[_STAY, _WAIT]] = IN_TREE
-        self.worth = np.zeros((slots, zones))
+        self.worth = np.zeros((self._slots, self._zones))
 
     def lay_out(self, told: Scenario, safety: float, empty_cost: float) -> None:
         """Make the arcs that last as long as this demand does."""
