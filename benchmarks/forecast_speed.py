@@ -15,7 +15,7 @@ import numpy as np
 from savgym.measure.intervals import mean_interval
 
 RELEASE, ROOT = "da11f27", Path(__file__).parents[1]
-SEEDS, STEPS = [100, 101, 102], 500
+SEEDS, STEPS = [100, 101, 102], 300
 _PROGRAM = f"""
 import json, savgym
 found = savgym.evaluate("forecast-mpc@adaptive=True", "task-large", {SEEDS}, {STEPS})

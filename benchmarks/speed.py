@@ -2,7 +2,7 @@
 
 Give "env", "start" or "mpc" for one part; the last takes minutes. Three more run only when named:
 "chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of records, and
-"forecast" takes a quarter of an hour.
+"forecast" takes ten minutes.
 """
 
 import os

@@ -27,11 +27,10 @@ class Store:
         self._mark: Path | None = None
 
     def file_of(self, job: Job) -> Path:
-        policy = policy_digest(job.policy)
-        return (
-            self._folder
-            / f"{digest(job.function.__qualname__, policy, job.arguments, rough=True)}.json"
+        name = digest(
+            job.function.__qualname__, policy_digest(job.policy), job.arguments, rough=True
         )
+        return self._folder / f"{name}.json"
 
     def begin(self, first_files: Iterable[Path]) -> None:
         """Mark the sweep, which is known by its first jobs, as unfinished. If it already is, this
