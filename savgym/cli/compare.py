@@ -8,7 +8,7 @@ from typer import Exit, Option
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
-from savgym.cli.sweep_options import Where
+from savgym.cli.sweep_options import Where, keywords_of
 
 EXAMPLES = (
     "compare max-pressure nearest ppo --steps 667",
@@ -48,11 +48,7 @@ def command(
             reference=reference,
             floor=floor,
             out=out,
-            workers=sweep.workers,
-            executor=sweep.executor,
-            progress=sweep.progress,
-            fresh=sweep.fresh,
-            reuse=sweep.reuse,
+            **keywords_of(sweep),
         )
     if as_json:
         print_json(comparison.to_dict())

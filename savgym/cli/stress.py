@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from savgym.cli import options as o
 from savgym.cli.output import print_json, tell
-from savgym.cli.sweep_options import Where
+from savgym.cli.sweep_options import Where, keywords_of
 from savgym.report import stress_text
 from savgym.sources.random_cities import KINDS
 from savgym.studies.stress import CITIES, LOAD, stress
@@ -53,11 +53,7 @@ def command(
             zones=(int(ends[1]), int(ends[2] or ends[1])) if ends else None,
             shrink=shrink,
             out=out,
-            workers=sweep.workers,
-            executor=sweep.executor,
-            progress=sweep.progress,
-            fresh=sweep.fresh,
-            reuse=sweep.reuse,
+            **keywords_of(sweep),
         )
     if as_json:
         print_json(found.to_dict())

@@ -8,7 +8,7 @@ from typer import Exit, Option
 
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
-from savgym.cli.sweep_options import Where
+from savgym.cli.sweep_options import Where, keywords_of
 from savgym.measure.policy import as_name
 from savgym.measure.trial import SEEDS
 from savgym.sources.tasks import TASKS
@@ -66,11 +66,7 @@ def command(
             against=against,
             frontier=frontier,
             out=out,
-            workers=sweep.workers,
-            executor=sweep.executor,
-            progress=sweep.progress,
-            fresh=sweep.fresh,
-            reuse=sweep.reuse,
+            **keywords_of(sweep),
         )
     if as_json:
         print_json(found.to_dict())

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -36,3 +36,8 @@ class _Where:
 
 
 Where = Annotated[_Where, Group(_Where)]
+
+
+def keywords_of(sweep: Sweep) -> dict[str, Any]:
+    """For the public functions, which take `out` and make their own sweep."""
+    return {name: value for name, value in vars(sweep).items() if name != "cache"}
