@@ -33,6 +33,7 @@ def _table(section: Section) -> str:
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_text(' '.join([section.title + '.', *section.notes]))}}}",
+        r"\medskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(section.table[0]) - 1)}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
