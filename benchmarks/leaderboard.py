@@ -42,6 +42,7 @@ FEW_SEEDS += [(name, "large") for name in FAST if "shielded" in name]
 FEW_SEEDS += [("ppo-shielded", "surprise")]
 WITH_FRONTIER = ["max-pressure", "max-pressure-fast", "nearest", "base-stock", "look-ahead"]
 WITH_FRONTIER += ["ppo", "flow-net"]
+CLOSEST = {"policies": ["flow-net"], "against": "forecast-mpc@adaptive=True"}
 
 
 def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
@@ -73,6 +74,7 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
     ranking = [row[:-1] for row in suite_tables.ranking(found).table]
     return {
         "ranking": [ranking[0], *([f"`{name}`", *rest] for name, *rest in ranking[1:])],
+        "paired": suite_tables.against(dataclasses.replace(found, **CLOSEST))[0].table,
         "drains": grid("drains in, steps"),
         "frontiers": [[text.replace(" to ", "-") for text in row] for row in grid("frontier")],
     }
