@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bounds oldest examples lint
+.PHONY: demo test long bounds oldest examples lint
 
 demo: $(VENV)/.train
 	$(BIN)/savgym train --agent flow-net -s task-lopsided --steps 400000 --evaluations 4 \
@@ -11,7 +11,10 @@ demo: $(VENV)/.train
 		-s task-lopsided --seeds 3 --steps 4000 --out runs/demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not long"
+
+long: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 -m long
 
 # Compiled kernels do not check their indices, unless asked to.
 bounds: $(VENV)/.dev

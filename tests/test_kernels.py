@@ -76,3 +76,23 @@ def test_only_a_terminal_is_told_of_compiling_and_only_when_there_is_some(tmp_pa
 def test_kernels_give_the_same_without_the_compiler(tmp_path, capsys):
     exec(RUNS, {})
     assert python(RUNS, tmp_path, NUMBA_DISABLE_JIT="1") == capsys.readouterr().out.split()
+
+
+PLANS = """
+import gymnasium as gym, savgym
+from savgym.baselines import MaxPressureFast
+env = gym.make("SAVDispatch-v0", scenario="task-corridors").unwrapped
+policy, (obs, _) = MaxPressureFast(env.scenario), env.reset(seed=0)
+for _ in range(60):
+    plan = policy.plan(obs)
+    obs = env.step(plan.flows)[0]
+    print(plan.objective.hex())
+"""
+
+
+@pytest.mark.long
+def test_the_process_that_compiles_plans_as_one_that_loads_the_cache(tmp_path):
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", PLANS]
+    cold, warm = (subprocess.check_output(command, env=variables).split() for _ in range(2))
+    assert cold == warm and len(set(cold)) > 30

@@ -104,6 +104,7 @@ def test_the_search_does_not_depend_on_where_it_runs():
     assert here == there and here.failures
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not OLD_FLOW_NET.exists(), reason="the record of release 0.2.0 is not here")
 def test_the_flow_net_of_release_0_2_is_caught_in_at_most_three_zones():
     found = savgym.stress(OLD_FLOW_NET, 1, seed=4, kind="one-way+few-flows+steady", **SMALL)

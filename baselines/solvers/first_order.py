@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.baselines.solvers.problem import EMPTY, LOADED, Problem, Solution, Trips, upper_bound
-from savgym.sim.jit import compiled, inlined, vector_kernel
+from savgym.sim.jit import compiled, inlined
 
 GAP = 0.01  # from the upper bound, at which it stops
 _ITERATIONS = 32  # between restarts
@@ -142,7 +142,9 @@ def _promising_arcs(problem: Problem, iterate: Iterate) -> np.ndarray:
     return arcs[:count]
 
 
-@vector_kernel
+# The two kernels that reorder sums are merged into their callers. Kept apart, a process that has
+# just compiled them runs other code than one that loads them from the cache, and plans differently.
+@inlined
 def _used_or_gainful(flow: np.ndarray, here: np.ndarray, there: np.ndarray, cost: float) -> bool:
     total = _F(0)
     for slot in range(len(flow)):
@@ -150,7 +152,7 @@ def _used_or_gainful(flow: np.ndarray, here: np.ndarray, there: np.ndarray, cost
     return bool(total > 0)
 
 
-@vector_kernel
+@inlined
 def _iterate(
     problem: Problem,
     iterate: Iterate,
