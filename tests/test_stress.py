@@ -1,5 +1,6 @@
 """`stress` finds faults that Sioux Falls hides, shrinks them, and shows them again."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +96,9 @@ def test_a_policy_that_raises_has_failed_and_a_quarter_of_the_cities_are_mutatio
     assert "test_stress.py, line" in found.failures[0].error and found.failures[0].result is None
     assert savgym.StressResult.load(tmp_path) == found
     assert savgym.load_scenario(tmp_path / "failure-8.json") == found.failures[7].scenario
+    (tmp_path / "stress.json").write_text(json.dumps(found.to_dict() | {"settings": {}}))
+    with pytest.raises(ValueError, match="is damaged"):
+        savgym.StressResult.load(tmp_path)
     savgym.stress(fussy, 1, zones=3, out=tmp_path, workers=1)
     assert [file.name for file in tmp_path.glob("failure-*")] == ["failure-1.json"]
 

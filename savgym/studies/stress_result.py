@@ -88,9 +88,10 @@ class StressResult:
             fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
             fields["failures"] = [failure(each) for each in fields["failures"]]
             fields["undecided"] = [stored_scenario(file, each) for each in fields["undecided"]]
-            return cls(**fields)
+            repr(found := cls(**fields))  # finds a setting that is missing
         except (KeyError, TypeError) as error:
             raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+        return found
 
     def __repr__(self) -> str:
         return stress_text.as_text(self)
