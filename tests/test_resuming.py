@@ -16,6 +16,8 @@ import pytest
 
 import savgym
 from savgym.baselines import Nearest, Random, Shield
+from savgym.sweep.job import Job
+from savgym.sweep.tasks import Sweep
 
 # It serves for STEPS steps of each run and then stops, which 64 steps of replay cannot show.
 CORE = """
@@ -128,6 +130,15 @@ def test_a_stopped_sweep_resumes_its_own_runs_and_no_earlier_ones(project, caplo
     wait, reused = project.sweep("mine:P", **options)
     assert (reused, wait > old_wait) == (1, True) and "1 of your own policy" in caplog.text
     assert project.sweep("mine:P", **options) == (wait, 0)
+
+
+def test_a_job_that_comes_twice_in_a_first_attempt_is_not_said_to_be_resumed(project, caplog):
+    def twice():
+        for _ in range(2):
+            yield Job(lambda policy, watch: 1, None, ())
+
+    Sweep("runs", 1).run([twice()])
+    assert caplog.messages[-1] == "Reused 0 of 2 runs from runs."
 
 
 def test_a_sweep_that_was_stopped_to_edit_the_policy_starts_again(project):

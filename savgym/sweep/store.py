@@ -23,7 +23,7 @@ class Store:
     def __init__(self, folder: PathLike, fresh: bool, reuse: bool) -> None:
         self._folder, self._fresh, self._reuse = Path(folder), fresh, reuse
         self._folder.mkdir(parents=True, exist_ok=True)
-        self._attempt = uuid.uuid4().hex
+        self._attempt, self._resuming = uuid.uuid4().hex, False
         self._mark: Path | None = None
 
     def file_of(self, job: Job) -> Path:
@@ -38,7 +38,7 @@ class Store:
         self._mark = self._folder / f"{digest(sorted(f.name for f in first_files))}.unfinished"
         if self._mark.exists() and not self._fresh:
             with contextlib.suppress(ValueError, KeyError, TypeError):
-                self._attempt = str(read_json(self._mark)["attempt"])
+                self._attempt, self._resuming = str(read_json(self._mark)["attempt"]), True
         write_json(self._mark, stamped("run", VERSION, {"attempt": self._attempt}))
 
     def finish(self) -> None:
@@ -59,7 +59,7 @@ class Store:
         except (ValueError, KeyError, TypeError):
             warnings.warn(f"{file} is damaged; running it again", stacklevel=2)
             return None
-        return outcome if built_in or resumed or self._reuse else None
+        return outcome if built_in or (resumed and self._resuming) or self._reuse else None
 
     def write(self, file: Path, outcome: Outcome) -> None:
         """Keep an outcome that is new and no error."""
