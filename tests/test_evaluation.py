@@ -108,6 +108,12 @@ def test_a_pair_put_off_in_a_short_run_is_not_yet_starved(sioux_falls, served, s
     assert judge(sioux_falls, evidence, last_look=True).verdict == verdict
 
 
+def test_a_rare_pair_that_waits_to_be_the_longest_queue_is_not_starved():
+    """`nearest` serves it once its queue is as long as the other's, which takes many steps."""
+    city = Scenario([[0, 900], [900, 0]], [[0.75, 660], [0, 0]], 1000, 450).replace(load=0.5)
+    assert savgym.evaluate("nearest", city, backlog=60).verdict == "stable"
+
+
 def test_the_verdict_compares_whole_cycles(small):
     for load, verdict in ((0.8, "stable"), (1.1, "unstable")):
         scenario = savgym.load_scenario(small, load=load, profile=[1] * 18 + [4] * 6)

@@ -29,6 +29,9 @@ LARGE_BACKLOG = 0.05  # of the work that arrived in the run
 SUSPECT_DEVIATIONS, STARVED_DEVIATIONS = 3, 5
 STARVED_OF_ARRIVALS = 0.25  # the share of a pair's arrivals by which its queue grew
 STARVED_OF_WAITING = 0.1  # of all who wait; less may be a bounded backlog moving between pairs
+# Times the longest queue that is not growing. A policy that serves the longest first lets a rare
+# pair's queue grow for a long time, but only until it is as long as the others.
+STARVED_OVER_OTHERS = 2
 STARVED_PER_TRIP_STEP = 2  # passengers gained per step of the longest trip, before the last look
 
 
@@ -175,6 +178,8 @@ def _starved_pair(case: _Case) -> int | None:
     least = 0 if case.last_look else STARVED_PER_TRIP_STEP * longest
     starved = (deviations > STARVED_DEVIATIONS) & (after > before + least).all(axis=0)
     starved &= growth > np.maximum(STARVED_OF_ARRIVALS * arrivals, STARVED_OF_WAITING * after.sum())
+    queues, level = after.sum(axis=0), growth <= STARVED_OF_ARRIVALS * arrivals
+    starved &= queues > STARVED_OVER_OTHERS * queues.max(initial=0, where=level)
     return _worst(starved, deviations)
 
 
