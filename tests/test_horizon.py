@@ -1,19 +1,25 @@
 """The default horizon of max-pressure, in cities where a fixed one fails."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from literal_lp import literal_objective
-from random_cities import random_city
-from recovery import steps_to_drain
 
 import savgym
-from savgym.baselines import MaxPressure, horizon
+from savgym.baselines import MaxPressure, horizon, make_policy
 from savgym.measure.schedule import Schedule
+from savgym.sim.simulation import Simulation
 
 
 def corridors():
     return savgym.load_scenario("task-corridors")
+
+
+def stored(name):
+    """Small cities at load 0.95, which a search found hard."""
+    return savgym.load_scenario(Path(__file__).with_name("cities") / f"{name}.json")
 
 
 def growth(policy, city, steps=600, backlog=200):
@@ -35,15 +41,29 @@ def test_the_shield_holds_in_the_corridors_from_an_empty_start():
 
 
 @pytest.mark.parametrize(
-    ("policy", "number"), [("max-pressure", 67), ("max-pressure", 1000), ("max-pressure-fast", 364)]
+    ("name", "policy", "seed"),
+    [
+        ("slow-1", "max-pressure", 67),
+        ("slow-2", "max-pressure", 1000),
+        ("slow-3", "max-pressure-fast", 364),
+    ],
 )
-def test_hard_cities_drain(policy, number):
-    assert steps_to_drain(policy, lambda flows: None, number, 8000)
+def test_hard_cities_drain(name, policy, seed):
+    """From 200 steps of work to a mean of 60 over 500 steps, so that no lucky moment counts."""
+    city = stored(name)
+    driver, simulation, backlogs = make_policy(policy, city), Simulation(city), []
+    simulation.reset(0, seed, Schedule([], backlog=200).first_state(city))
+    arriving = (city.demand_per_step * city.trip_steps).sum()
+    while len(backlogs) < 500 or np.mean(backlogs[-500:]) > 60:
+        observation = simulation.observe()
+        backlogs.append((observation["waiting"] * city.trip_steps).sum() / arriving)
+        assert backlogs[-1] < 800 and len(backlogs) < 8000
+        simulation.step(driver(observation))
 
 
 def test_a_horizon_that_loses_is_changed(monkeypatch):
     """Here a horizon of 20 k + 7 steps falls behind however long it is, and its neighbours gain."""
-    city = random_city(1006)
+    city = stored("detour-first")
     for steps in (47, 127):
         bad, good = (growth(f"max-pressure@horizon={steps + k}", city, 1500, 600) for k in (0, 5))
         assert bad > 0.2 and good < -0.04
@@ -52,7 +72,7 @@ def test_a_horizon_that_loses_is_changed(monkeypatch):
 
 
 def test_a_deep_backlog_is_drained_by_plans_that_are_followed_to_their_end():
-    city = random_city(1006)
+    city = stored("detour-first")
     env, policy = gym.make("SAVDispatch-v0", scenario=city).unwrapped, MaxPressure(city)
     obs, _ = env.reset(seed=0, options={"state": Schedule([], backlog=5000).first_state(city)})
     lengths, served, first = [], 0, None
@@ -82,6 +102,6 @@ def test_the_default_reads_no_demand_and_its_long_plans_are_optimal():
 
 
 def test_where_every_horizon_loses_plans_are_followed_to_their_end():
-    city = random_city(506)
+    city = stored("only-frames")
     assert all(growth(f"max-pressure@horizon={steps}", city, 150) > 0.1 for steps in (32, 33, 37))
     assert growth("max-pressure", city, 1700) < -0.03
