@@ -1,8 +1,10 @@
 """The agent "flow-net": its parts against plain statements, and that it learns."""
 
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -14,9 +16,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import savgym
+from savgym.baselines import make_policy
 from savgym.sim.systematic import whole_vehicles
 from savgym.train import train
-from savgym.train.flow_net import batch, cities, network
+from savgym.train.flow_net import batch, network
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import layout_of
@@ -25,6 +28,8 @@ from savgym.train.flow_net.prospects import Forecaster
 from savgym.train.flow_net.rationing import ration
 from savgym.train.shipped import FOLDER
 from savgym.train.tensor_runs import TensorCounts
+
+STORED = Path(__file__).parent / "stored"
 
 
 def random_weights(seed):
@@ -36,7 +41,8 @@ def inputs(scenarios):
     layout = layout_of(scenarios)
     belief = Belief(scenarios, layout)
     belief.update(np.zeros(layout.trip_steps.shape, np.float32), 0, np.zeros(len(scenarios)))
-    return layout, Forecaster(layout)(belief, np.array([each.fleet_size for each in scenarios]))
+    fleets = np.array([each.fleet_size for each in scenarios])
+    return layout, Forecaster(layout)(belief, fleets, np.ones(len(fleets)))
 
 
 @pytest.mark.bounds
@@ -97,15 +103,64 @@ def test_the_belief_keeps_a_true_forecast_and_drops_a_wrong_one():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_any_weights_give_feasible_flows_that_serve_whoever_can_be_served(seed):
-    rng = np.random.default_rng(seed)
-    city = cities.random_city(rng, 5, cities.PATTERNS[seed % 5], cities.TWISTS[seed % 5])
-    city = city if seed < 5 else savgym.Scenario([[120]], [[30]], 3)
+    city = savgym.random_city(seed, zones=5) if seed < 5 else savgym.Scenario([[120]], [[30]], 3)
     env, policy = gym.make("SAVDispatch-v0", scenario=city), FlowNet(random_weights(seed), city)
     obs, _ = env.reset(seed=0)
     for _ in range(40):
         possible = np.minimum(obs["waiting"].sum(1), obs["parked"]).sum()
         obs, *_, info = env.step(policy(obs))
         assert (info["cut"], info["served"]) == (0, possible)
+
+
+def one_way():
+    """Release 0.2.0's agent parks the whole fleet in the first zone, and serves no one."""
+    return savgym.Scenario([[0, 1200], [120, 0]], [[0, 0], [1, 0]], 100, 120).replace(load=0.9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_weights_keep_the_fleet_parked_while_a_queue_grows(seed):
+    weights = random_weights(seed)
+    weights["bid_bias"][network.shapes(8)["direct_out"][0]] = 1e4  # the liking for staying
+    city = one_way().replace(load=0.6)
+    assert savgym.evaluate(FlowNet(weights, city), city, [seed]).verdict == "stable"
+    del weights["context"]  # as in an agent of 0.2.0
+    assert savgym.evaluate(FlowNet(weights, city), city, [seed], 500).rebalancing_trips == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_growing_shortage_outweighs_whatever_draws_the_vehicles_elsewhere(seed):
+    city = savgym.Scenario([[0, 1800, 60], [1800, 0, 1800], [60, 1800, 0]], np.ones((3, 3)), 100)
+    weights, (layout, ahead) = random_weights(seed), inputs([city])
+    weights["bid_bias"][network.shapes(8)["direct_out"][0] :][:2] = -20  # it likes short trips
+
+    def sent(queue):
+        waiting, en_route = np.zeros((1, 3, 3)), np.zeros((1, layout.arrived.shape[2], 3))
+        waiting[0, 1, 0] = queue
+        counts = map(np.float32, (waiting, [[100, 0, 0]], en_route))
+        return network.choose(NumpyOps(), weights, counts, layout, ahead).empty[0, 0]
+
+    assert sent(2) == pytest.approx([0, 0, 100], abs=0.01)
+    assert sent(100_000) == pytest.approx([0, 100, 0], abs=0.01)
+
+
+def test_an_agent_runs_only_at_the_empty_costs_that_it_learned(tmp_path):
+    city = savgym.load_scenario("city-3")
+    for agent, known in (("agent-2", "1 to 4, got 5"), ("flow-net-1", "0 alone, got 5")):
+        with pytest.raises(ValueError, match=f"trained for an empty_cost of {known}"):
+            make_policy(STORED / agent, city, empty_cost=5)
+    with pytest.raises(ValueError, match="empty_cost must be"):
+        make_policy("flow-net@empty_cost=-1", city)
+    with pytest.raises(ValueError, match="only flow-net learns a range"):
+        train(tmp_path, most_empty_cost=3)
+    with pytest.raises(ValueError, match="most_empty_cost must be"):
+        train(tmp_path, agent="flow-net", empty_cost=3, most_empty_cost=1)
+
+
+def test_a_stored_run_goes_on(tmp_path):
+    folder = shutil.copytree(STORED / "agent-2", tmp_path / "run")
+    settings = json.loads((folder / "settings.json").read_text())["settings"]
+    curve = train(folder, **settings | {"scenarios": ["city-3"], "steps": 2048})["curve"]
+    assert [point["steps"] for point in curve] == [0, 1024, 2048]
 
 
 def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
@@ -125,11 +180,11 @@ def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
 def test_a_queue_left_at_the_window_s_end_is_a_cost_in_an_overloaded_city_too(load, monkeypatch):
     city = savgym.load_scenario("city-4", load=load)
     owed = torch.zeros(2, requires_grad=True)
-    monkeypatch.setattr(batch, "_work", lambda *_: owed)
+    monkeypatch.setattr(batch, "_steps_owed", lambda *_: owed)
     monkeypatch.setattr(batch, "WINDOW", 8)
-    runs = batch.Batch([city], 2, np.random.default_rng(0))
+    runs = batch.Batch([city], 2, np.random.default_rng(0), np.zeros)
     runs.restart(0, city, np.array([20, 20]))
-    losses, _ = runs.window({k: torch.tensor(v) for k, v in random_weights(0).items()}, 0)
+    losses, _ = runs.window({k: torch.tensor(v) for k, v in random_weights(0).items()})
     losses.sum().backward()
     assert losses.isfinite().all()
     assert (owed.grad > 0).all()

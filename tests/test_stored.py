@@ -42,6 +42,14 @@ def test_comparison_and_agent_version_1():
     assert now.rebalancing_trips == pytest.approx(then.rebalancing_trips, rel=0.05)
 
 
+@pytest.mark.parametrize("agent", ["flow-net-1", "agent-2"])
+def test_a_stored_flow_net_acts_as_it_did(agent):
+    then = json.loads((STORED / agent / "result.json").read_text())
+    now = savgym.evaluate(STORED / agent, "city-3", then["seeds"], then["steps"])
+    assert now.mean_wait_minutes == pytest.approx(then["mean_wait_minutes"], rel=0.02)
+    assert now.rebalancing_trips == pytest.approx(then["rebalancing_trips"], rel=0.05)
+
+
 def test_suite_version_1(tmp_path):
     found = savgym.SuiteResult.load(STORED / "suite-1.json")
     written = json.loads((STORED / "suite-1.json").read_text())

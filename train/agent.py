@@ -23,9 +23,9 @@ from savgym.train.controls import make_control
 from savgym.train.flow_net import network
 from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import Weights
-from savgym.train.settings import AGENTS
+from savgym.train.settings import AGENTS, Settings
 
-VERSION = 1
+VERSION = 2  # version 1 has no empty costs, and its flow-net lacks the `LATER_WEIGHTS`
 
 
 class Agent:
@@ -44,12 +44,21 @@ class Agent:
         return self.control.flows(batch, actions)[0]
 
 
-def make_agent(kind: str, weights: Weights, scenario: Scenario) -> Agent | FlowNet:
-    return FlowNet(weights, scenario) if kind == "flow-net" else Agent(kind, weights, scenario)
+def make_agent(
+    kind: str, weights: Weights, scenario: Scenario, empty_cost: float
+) -> Agent | FlowNet:
+    if kind == "flow-net":
+        return FlowNet(weights, scenario, empty_cost)
+    return Agent(kind, weights, scenario)
 
 
-def load_agent(path: PathLike, scenario: Scenario) -> Agent | FlowNet:
-    """The agent saved in the folder `path`, as a policy for `scenario`. Nothing is unpickled."""
+def load_agent(
+    path: PathLike, scenario: Scenario, empty_cost: float | None = None
+) -> Agent | FlowNet:
+    """The agent saved in the folder `path`, as a policy for `scenario`. Nothing is unpickled.
+
+    `empty_cost` is one of those that it was trained for, by default the least.
+    """
     file = Path(path) / "agent.json" if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise ValueError(f"{path} is not a saved agent: it has no agent.json")
@@ -59,16 +68,26 @@ def load_agent(path: PathLike, scenario: Scenario) -> Agent | FlowNet:
         kind = checks.choice("agent", document["agent"], AGENTS)
         width, digest = checks.whole("width", document["width"]), document["weights_sha256"]
         stored = file.with_name(document["weights"])
+        least, most = _empty_costs(document)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+    cost = least if empty_cost is None else checks.number("empty_cost", empty_cost, 0)
+    if not least <= cost <= most:
+        known = f"of {least:g} to {most:g}" if most > least else f"of {least:g} alone"
+        raise ValueError(
+            f"this agent was trained for an empty_cost {known}, got {cost:g}; train a flow-net "
+            "with most_empty_cost for a range"
+        )
     if not stored.is_file():
         raise ValueError(f"{file}: its weights, {stored.name}, are missing")
     content = stored.read_bytes()
     if hashlib.sha256(content).hexdigest() != digest:
         raise ValueError(f"{stored} is damaged, or belongs to another agent: its checksum is wrong")
     weights = read_arrays(stored, content)
-    agent = make_agent(kind, weights, scenario)
+    agent = make_agent(kind, weights, scenario, cost)
     shapes = agent.control.shapes(width) if isinstance(agent, Agent) else network.shapes(width)
+    if document["version"] == 1:
+        shapes = {name: shapes[name] for name in shapes if name not in network.LATER_WEIGHTS}
     if {name: array.shape for name, array in weights.items()} != shapes:
         why = "; an mlp runs only on scenarios shaped like its own" if kind == "mlp" else ""
         raise ValueError(f"the weights in {stored} do not match a {kind} agent on {scenario}{why}")
@@ -77,15 +96,22 @@ def load_agent(path: PathLike, scenario: Scenario) -> Agent | FlowNet:
     return agent
 
 
-def save_agent(
-    folder: Path, kind: str, width: int, weights: Weights, about: dict[str, Any]
-) -> None:
+def _empty_costs(document: dict[str, Any]) -> list[float]:
+    if document["version"] == 1:
+        costs = [dict(document.get("settings", {})).get("empty_cost", 0)] * 2
+    else:
+        costs = document["empty_costs"]
+    return [checks.number("empty_costs", cost, 0) for cost in costs]
+
+
+def save_agent(folder: Path, settings: Settings, weights: Weights, about: dict[str, Any]) -> None:
     """Weights are named by their checksum and written first, so a kill leaves a whole agent."""
     content = array_bytes(weights)
     digest = hashlib.sha256(content).hexdigest()
     name = f"weights-{digest[:12]}.npz"
     write_atomically(folder / name, content)
-    body = {"agent": kind, "width": width, "weights": name, "weights_sha256": digest, **about}
+    body = {"agent": settings.agent, "width": settings.width, "empty_costs": settings.empty_costs}
+    body |= {"weights": name, "weights_sha256": digest, **about}
     write_json(folder / "agent.json", stamped("agent", VERSION, body), indent=1)
     for old in folder.glob(f"weights-{'?' * 12}.npz"):
         if old.name != name:

@@ -10,8 +10,9 @@ import torch
 
 from savgym.model.files import check_stamp, stamped, write_atomically
 from savgym.train.agent import array_bytes, read_arrays
+from savgym.train.flow_net.network import LATER_WEIGHTS
 
-VERSION = 1
+VERSION = 2  # in version 1, a flow-net lacks its `LATER_WEIGHTS`
 
 
 class Learner(Protocol):
@@ -43,7 +44,7 @@ def save_checkpoint(path: Path, learner: Learner, curve: list[dict[str, Any]]) -
 
 
 def load_checkpoint(path: Path, learner: Learner) -> list[dict[str, Any]]:
-    """Restore the networks and optimisers, and return the learning curve so far."""
+    """Restore the networks and optimisers. Returns the learning curve so far."""
     arrays = read_arrays(path, path.read_bytes())
     about = json.loads(str(arrays.pop("about", "null")))
     check_stamp(path, about, "checkpoint", VERSION)
@@ -54,7 +55,9 @@ def load_checkpoint(path: Path, learner: Learner) -> list[dict[str, Any]]:
         }
         return {name: torch.from_numpy(array) for name, array in named.items()}
 
-    learner.networks.load_state_dict(under("policy/"))
+    first = learner.networks.state_dict()
+    later = {name: first[name] for name in LATER_WEIGHTS if name in first and about["version"] == 1}
+    learner.networks.load_state_dict(later | under("policy/"))
     for i, optimizer in enumerate(learner.optimizers):
         indices = {name.partition("/")[0] for name in under(f"optimizer{i}/")}
         state = {int(index): under(f"optimizer{i}/{index}/") for index in indices}

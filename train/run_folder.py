@@ -32,7 +32,7 @@ def claim(
         document = read_json(file)
         check_stamp(file, document, "training", VERSION)
         try:
-            before = {"empty_cost": 0.0} | document["settings"]
+            before = {"empty_cost": 0.0, "most_empty_cost": None} | document["settings"]
             before["steps"] = max(before["steps"], settings.steps)  # more extend the run
             then, now = before.pop("scenarios"), recorded["scenarios"]
             changed = [name for name, old in before.items() if recorded.get(name) != old]

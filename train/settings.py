@@ -52,6 +52,8 @@ class Settings:
     """Of the runs that give the wait. Those that look for a growing queue are longer."""
     empty_cost: float = 0.0
     """A step of empty driving costs as much as this many steps of waiting."""
+    most_empty_cost: float | None = None
+    """A flow-net then learns every cost from `empty_cost` up to this, and runs with any of them."""
 
     def __post_init__(self) -> None:
         checks.choice("agent", self.agent, AGENTS)
@@ -67,6 +69,11 @@ class Settings:
                 "the shield has no gradient; train flow-net without it, then shield it"
             )
         object.__setattr__(self, "empty_cost", checks.number("empty_cost", self.empty_cost, 0))
+        if self.most_empty_cost is not None:
+            if self.agent != "flow-net":
+                raise ValueError(f"only flow-net learns a range of empty costs, not {self.agent}")
+            most_cost = checks.number("most_empty_cost", self.most_empty_cost, self.empty_cost)
+            object.__setattr__(self, "most_empty_cost", most_cost)
         object.__setattr__(self, "loads", tuple(checks.positive("load", x) for x in self.loads))
         for name in ("steps", "generated", "seed", "imitation_steps"):
             most = 2**31 - 1 if name == "seed" else 10**12
@@ -88,3 +95,8 @@ class Settings:
     @property
     def steps_per_action(self) -> int:
         return self.hold if self.agent in ("levers", "targets") else 1
+
+    @property
+    def empty_costs(self) -> tuple[float, float]:
+        """The least and the most that the agent is trained for."""
+        return self.empty_cost, self.most_empty_cost or self.empty_cost

@@ -16,14 +16,17 @@ from savgym.train.networks import initial_weights
 FOLDER = Path(__file__).parent / "pretrained"
 
 
-def flow_net(scenario: Scenario) -> Agent | FlowNet:
-    return load_agent(FOLDER / "flow-net", scenario)
+def flow_net(scenario: Scenario, empty_cost: float = 0.0) -> Agent | FlowNet:
+    return load_agent(FOLDER / "flow-net", scenario, empty_cost)
 
 
 def flow_net_shielded(
-    scenario: Scenario, threshold: float | None = None, fallback: str = "max-pressure"
+    scenario: Scenario,
+    threshold: float | None = None,
+    fallback: str = "max-pressure",
+    empty_cost: float = 0.0,
 ) -> Shield:
-    return Shield(flow_net(scenario), scenario, threshold, fallback=fallback)
+    return Shield(flow_net(scenario, empty_cost), scenario, threshold, fallback=fallback)
 
 
 def ppo(scenario: Scenario) -> Agent | FlowNet:

@@ -76,14 +76,14 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
         weights = learner.weights()
 
         def agent(scenario: Scenario) -> Any:
-            return make_agent(settings.agent, weights, scenario)
+            return make_agent(settings.agent, weights, scenario, settings.empty_cost)
 
         point = {"steps": learner.decisions * hold, **validation.waits("validating", agent)}
         point["reference_wait_minutes"] = reference_wait
         point["falls_behind"] = validation.falls_behind(agent)
         if all(preference(point) < preference(earlier) for earlier in curve):
             about = {"validation": point, "settings": recorded}
-            save_agent(folder, settings.agent, settings.width, weights, about)
+            save_agent(folder, settings, weights, about)
         curve.append(point)
         save_checkpoint(checkpoint, learner, curve)
         for name, value in point.items():

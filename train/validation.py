@@ -33,7 +33,7 @@ class Validation:
         """Means over the scenarios: geometric of the wait, and of that plus `empty_cost`."""
         results = self._run(stage, policy, self._settings.validation_steps)
         waits = np.array([max(result.mean_wait_minutes, 1e-9) for result in results])
-        driven = np.array([*map(_empty_minutes, results, self._scenarios)])
+        driven = np.array([*map(empty_minutes, results, self._scenarios)])
         return {
             "wait_minutes": float(np.exp(np.log(waits).mean())),
             "cost_minutes": float(
@@ -57,7 +57,7 @@ class Validation:
         return results
 
 
-def _empty_minutes(result: Result, scenario: Scenario) -> float:
+def empty_minutes(result: Result, scenario: Scenario) -> float:
     """Of driving, for each passenger."""
     demand, share = scenario.demand_per_step, min(result.empty_share, 0.999)
     trip = (demand * scenario.trip_steps).sum() / demand.sum() * scenario.step_seconds / 60

@@ -44,6 +44,9 @@ def command(
     empty_cost: Annotated[
         float, Option(help="Steps of waiting that a step of empty driving costs.")
     ] = _D.empty_cost,
+    most_empty_cost: Annotated[
+        float | None, Option(help="flow-net learns all costs from --empty-cost up to this.")
+    ] = _D.most_empty_cost,
     out: o.Out = Path("savgym-agent"),
     as_json: o.Json = False,
     loader: Loader,
@@ -65,6 +68,7 @@ def command(
         validation_seeds=validation_seeds,
         validation_steps=validation_steps,
         empty_cost=empty_cost,
+        most_empty_cost=most_empty_cost,
     )
     from savgym.train import train
 

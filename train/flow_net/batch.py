@@ -1,6 +1,6 @@
 """Runs in several cities that go on from update to update, and the loss of a window of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import Layout, layout_of
 from savgym.train.flow_net.network import Choice, choose
-from savgym.train.flow_net.prospects import EVERY, Forecaster, Prospects
+from savgym.train.flow_net.prospects import EVERY, LEAST_EMPTY_COST, Forecaster, Prospects
 from savgym.train.flow_net.rationing import ration
 from savgym.train.networks import Weights
 from savgym.train.tensor_runs import Passengers, TensorCounts, advance, straight_through
@@ -29,9 +29,7 @@ _LEAST_COST = 0.05  # in steps; keeps the logarithm finite in a window without p
 class TorchOps:
     log1p, minimum, join = torch.log1p, torch.minimum, torch.cat
     silu, split = staticmethod(torch.nn.functional.silu), staticmethod(torch.split)
-
-    def linear(self, x: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor) -> torch.Tensor:
-        return torch.nn.functional.linear(x, weight.T, bias)
+    relu = staticmethod(torch.relu)
 
     def pick(self, x: torch.Tensor, index: torch.Tensor) -> torch.Tensor:
         return x.gather(1, index)
@@ -41,24 +39,29 @@ class TorchOps:
 
 
 class Batch:
-    """`runs` runs in each of the cities, which are padded to `zones` and `road` steps."""
+    """`runs` runs in each of the cities, which are padded to `zones` and `road` steps.
+
+    `empty_costs` gives those of so many runs that start.
+    """
 
     def __init__(
         self,
         cities: Sequence[Scenario],
         runs: int,
         random: np.random.Generator,
+        empty_costs: Callable[[int], np.ndarray],
         zones: int = 0,
         road: int = 0,
     ) -> None:
         self.cities, self.runs, self._random = list(cities), runs, random
+        self._draw_empty_costs = empty_costs
         told = [city.as_forecast() for city in cities for _ in range(runs)]
         self._layout = layout_of(told, zones, road)
         self._belief, self._forecaster = Belief(told, self._layout), Forecaster(self._layout)
         size, n = self._layout.real.shape
         shapes = (size, n, n), (size, n), (size, self._layout.arrived.shape[2], n)
         self._counts = TensorCounts._make(map(torch.zeros, shapes))
-        self._loads = np.zeros(size)
+        self._loads, self._empty_costs = np.zeros((2, size))
         self._passengers: dict[int, Passengers] = {}
         self._unseen, self._unseen_steps = np.zeros(shapes[0], np.float32), 0
         for i, city in enumerate(cities):
@@ -82,6 +85,7 @@ class Batch:
         self._counts.waiting[runs, :n, :n] = torch.tensor(waiting)
         self._counts.parked[runs, :n] = torch.tensor(self._passengers[i].simulation.state.parked)
         self._unseen[runs], self._loads[runs] = 0, load(city)
+        self._empty_costs[runs] = self._draw_empty_costs(self.runs)
         self._unseen[runs, :n, :n] = self._unseen_steps * told.demand_per_step
 
     @property
@@ -91,7 +95,7 @@ class Batch:
     def _runs_of(self, i: int) -> slice:
         return slice(i * self.runs, (i + 1) * self.runs)
 
-    def window(self, weights: Weights, empty_cost: float) -> tuple[torch.Tensor, np.ndarray]:
+    def window(self, weights: Weights) -> tuple[torch.Tensor, np.ndarray]:
         """Run on for `WINDOW` steps. Returns each run's loss, and its last backlog in steps."""
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
@@ -102,22 +106,23 @@ class Batch:
                 clock = np.concatenate([each.clock for each in self._passengers.values()])
                 self._belief.update(self._unseen, self._unseen_steps, clock)
                 ahead = Prospects._make(
-                    map(torch.from_numpy, self._forecaster(self._belief, fleet))
+                    map(torch.from_numpy, self._forecaster(self._belief, fleet, self._empty_costs))
                 )
                 self._unseen[:], self._unseen_steps = 0, 0
             choice = choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
             counts = clipped(advance(counts, layout.trip_steps, loaded, moving, self._arrivals()))
             queues.append(counts.waiting.sum((1, 2)))
-            if empty_cost:
-                empties.append(((moving - loaded) * layout.trip_steps).sum((1, 2)))
+            empties.append(moving - loaded)
         self._counts = counts.detached()
         rate = torch.tensor([city.demand_per_step.sum() for city in self.cities]).float()
         rate = rate.repeat_interleave(self.runs)
-        cost = torch.stack(queues).mean(0)
-        if empty_cost:
-            cost = cost + empty_cost * torch.stack(empties).mean(0)
-        work = _work(counts, layout, ahead) / torch.tensor(fleet).float()  # in steps for the fleet
+        price = torch.from_numpy(self._empty_costs + LEAST_EMPTY_COST).float()
+        driven = (torch.stack(empties).mean(0) * layout.trip_steps).sum((1, 2))
+        owed = _empty_steps_owed(counts, layout, ahead)
+        # Empty driving that is only put off until after the window is no saving.
+        cost = torch.stack(queues).mean(0) + price * (driven + (owed - owed.detach()) / WINDOW)
+        work = (_steps_owed(counts, layout) + owed) / torch.tensor(fleet).float()  # for the fleet
         backlog = counts.waiting.detach().sum((1, 2)) / rate
         spare = torch.from_numpy(np.maximum(1 - self._loads, _LEAST_SPARE))
         lasts = (_TAIL * (backlog - 1).clamp(min=0) / spare).clamp(max=_MOST_TAIL).float()
@@ -155,11 +160,13 @@ class Batch:
         return torch.from_numpy(arrivals)
 
 
-def _work(counts: TensorCounts, layout: Layout, ahead: Prospects) -> torch.Tensor:
-    """(B,) the vehicle-steps owed: to those who wait, to trips under way, and to bringing vehicles
-    back to where they are needed, as the duals of (25) price that."""
-    reach = layout.reach[:, None]
-    trips = (counts.waiting * (layout.trip_steps - reach[..., None] * ahead.climb)).sum((1, 2))
+def _steps_owed(counts: TensorCounts, layout: Layout) -> torch.Tensor:
+    """(B,) the vehicle-steps of the trips that wait, and of the rest of those under way."""
     left = (counts.en_route.sum(2) * torch.arange(1, counts.en_route.shape[1] + 1)).sum(1)
-    placed = ((counts.parked + counts.en_route.sum(1)) * reach * ahead.potential).sum(1)
-    return trips + left - placed
+    return (counts.waiting * layout.trip_steps).sum((1, 2)) + left
+
+
+def _empty_steps_owed(counts: TensorCounts, layout: Layout, ahead: Prospects) -> torch.Tensor:
+    """(B,) for bringing vehicles back to where they are needed, as the duals of (25) price that."""
+    placed = ((counts.parked + counts.en_route.sum(1)) * ahead.potential).sum(1)
+    return -layout.reach * ((counts.waiting * ahead.climb).sum((1, 2)) + placed)

@@ -5,7 +5,7 @@ Kanoria (2023) for inventories.
 """
 
 import statistics
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,10 +15,10 @@ import torch
 from savgym.model.scenario import Scenario
 from savgym.train.flow_net.batch import WINDOW, Batch
 from savgym.train.flow_net.cities import MOST_TRIP_STEPS, random_city
-from savgym.train.flow_net.network import first_weights
+from savgym.train.flow_net.network import LATER_WEIGHTS, first_weights
 from savgym.train.settings import Settings
 
-_SIZES = ((4, 8), (9, 14), (15, 28))  # zones of the generated cities that share a batch
+_SIZES = ((4, 7), (8, 14), (15, 28))  # zones of the generated cities that share a batch
 _ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
 _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
 _RATE_FACTOR, _LAST_RATE, _WARM_UP = 8, 0.03, 5  # times `learning_rate`; a share of that; updates
@@ -26,6 +26,10 @@ _LONG = 2_000_000  # steps; in a longer run the rate falls as the root of its le
 _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
 _LIFE = 10  # windows that a city lasts, on average
 _MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: at a restart, and that force one
+_LOST_PER_ZONE = 10  # passengers more, which in a small fleet are many steps of arrivals
+# With a range of empty costs, this share of the runs draws from it and the rest have its least,
+# which is the agent's default. Costs that differ by much less than `_STEP` are alike.
+_COSTLIER, _STEP = 0.25, 0.5
 
 
 class _Group(NamedTuple):
@@ -39,8 +43,10 @@ class FlowNetLearner:
     def __init__(self, listed: list[Scenario], settings: Settings) -> None:
         self._listed, self._settings, self.decisions = listed, settings, 0
         weights = first_weights(settings.width, np.random.default_rng(settings.seed))
+        # A checkpoint knows the optimiser's weights by their places, so later ones come last.
+        names = sorted(weights, key=lambda name: (name in LATER_WEIGHTS, name))
         self.networks: Any = torch.nn.ParameterDict(
-            {name: torch.from_numpy(values) for name, values in weights.items()}
+            OrderedDict((name, torch.from_numpy(weights[name])) for name in names)
         )
         self.optimizers = [torch.optim.Adam(self.networks.parameters(), betas=(0.9, 0.99))]
 
@@ -70,12 +76,22 @@ class FlowNetLearner:
         def draw(*_: Scenario) -> Scenario:
             return random_city(self._random, int(self._random.integers(least, most + 1)))
 
-        return _Group(self._batch([draw() for _ in range(count)], most, MOST_TRIP_STEPS - 1), draw)
+        return _Group(self._batch([draw() for _ in range(count)], most, MOST_TRIP_STEPS), draw)
 
     def _batch(self, cities: list[Scenario], zones: int = 0, road: int = 0) -> Batch:
         zones = max(zones, *(city.num_zones for city in cities))
         runs = round(self._settings.envs * min(_ZONES_PER_ENV / zones, 1) / len(cities))
-        return Batch(cities, max(runs, 1), self._random, zones, road)
+        return Batch(cities, max(runs, 1), self._random, self._empty_costs, zones, road)
+
+    def _empty_costs(self, runs: int) -> np.ndarray:
+        least, most = self._settings.empty_costs
+        # Evenly in the logarithm, and a little past the most so that the range's end is no edge.
+        spread = (
+            np.exp(self._random.uniform(*np.log([least + _STEP, 1.2 * most + _STEP]), runs)) - _STEP
+        )
+        return np.where(
+            (self._random.uniform(size=runs) < _COSTLIER) & (most > least), spread, least
+        )
 
     def learn(self, decisions: int, stage: int, tick: Callable[[], None]) -> None:
         end, losses = self.decisions + decisions, []
@@ -91,7 +107,7 @@ class FlowNetLearner:
         self._updates += 1
         peak = _RATE_FACTOR * settings.learning_rate * min(_LONG / settings.steps, 1) ** 0.5
         optimizer.param_groups[0]["lr"] = peak * left * min(self._updates / _WARM_UP, 1)
-        losses, backlogs = batch.window(dict(self.networks), settings.empty_cost)
+        losses, backlogs = batch.window(dict(self.networks))
         optimizer.zero_grad()
         losses.mean().backward()
         most = _CLIP * statistics.median(self._norms or [1])
@@ -101,9 +117,10 @@ class FlowNetLearner:
             optimizer.step()
         self.decisions += WINDOW * len(backlogs)
         for i, city in enumerate(batch.cities):
+            lost = _LOST + _LOST_PER_ZONE * city.num_zones / city.demand_per_step.sum()
             if (
                 self._random.uniform() < 1 / _LIFE
-                or backlogs.reshape(-1, batch.runs)[i].mean() > _LOST
+                or backlogs.reshape(-1, batch.runs)[i].mean() > lost
             ):
                 behind = self._random.uniform(size=batch.runs) < settings.backlog_share
                 steps = behind * self._random.uniform(0, _MOST_BACKLOG, batch.runs)

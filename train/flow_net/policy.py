@@ -25,8 +25,8 @@ class NumpyOps:
     def silu(self, x: np.ndarray) -> np.ndarray:
         return x * (0.5 + 0.5 * np.tanh(0.5 * x))
 
-    def linear(self, x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
-        return x @ weight + bias
+    def relu(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(x, 0)
 
     def split(self, x: np.ndarray, sizes: Sequence[int], axis: int) -> list[np.ndarray]:
         parts, start = [], 0
@@ -47,8 +47,9 @@ class FlowNet:
 
     kind = "flow-net"
 
-    def __init__(self, weights: Weights, scenario: Scenario) -> None:
+    def __init__(self, weights: Weights, scenario: Scenario, empty_cost: float = 0.0) -> None:
         self.weights, self._told = weights, scenario.as_forecast()
+        self._fleet, self._empty_cost = np.array([scenario.fleet_size]), np.array([empty_cost])
         self._shapes, self._layout = count_shapes(scenario), layout_of([self._told])
         self._seen = SeenArrivals(self._told)
         self.reset()
@@ -67,7 +68,7 @@ class FlowNet:
             self._watched += 1
         if self._steps % EVERY == 0:
             self._belief.update(self._arrivals, self._watched, read_clock(observation) % 1)
-            self._ahead = self._forecaster(self._belief, np.array([self._told.fleet_size]))
+            self._ahead = self._forecaster(self._belief, self._fleet, self._empty_cost)
             self._arrivals[:], self._watched = 0, 0
         self._steps += 1
         waiting, parked, en_route = (

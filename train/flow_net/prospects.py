@@ -9,7 +9,7 @@ from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.layout import Layout
 
 EVERY = 4  # steps
-CONSTANTS = 11
+CONSTANTS, CONTEXT = 11, 4
 # (25) is solved softly, by Sinkhorn's scaling: the blur in reaches, and the rounds in each update.
 _BLUR, _ROUNDS, _FIRST_ROUNDS = 0.06, 6, 60
 _OWN_NOISE = 0.1  # of a zone's noise, added to its surplus and its need, which hides small ones
@@ -22,6 +22,11 @@ _SHUT = 1e4  # off the logit of a destination that is padding, or the origin its
 # Units that bring the constants to about 1.
 _USUAL_REACH, _USUAL_SPARE, _USUAL_PACE = 10, 0.1, 0.5  # steps; of the fleet; of the mean demand
 _MIDDLE_LEAD = 3  # about half a reach ahead
+# A shortage's unit is its noise, or in a large fleet these steps of requests. With noise alone, all
+# spare vehicles there would rush to one zone after another.
+_SHORTAGE_STEPS = 2
+# Added to every empty cost. It is too small to lengthen a wait, and keeps an idle fleet parked.
+LEAST_EMPTY_COST = 0.03
 
 
 class Prospects(NamedTuple):
@@ -32,6 +37,10 @@ class Prospects(NamedTuple):
     precision: Any  # (B, n, K)
     region_precision: Any  # (B, 2 n + 1, K) of the stocks in `regions`, and last in the city
     constants: Any  # (B, n, CONSTANTS)
+    context: (
+        Any  # (B, n, CONTEXT) the empty cost, and the share of the city's trips that end nearby
+    )
+    shortage_precision: Any  # (B, n) 1 over the unit of a shortage
     weights: Any  # (B, n + 1, n) means over each zone's near region and over the city, by requests
     climb: Any  # (B, n, n) in reaches, how much more a vehicle is needed at s than at r
     prior: (
@@ -60,7 +69,7 @@ class Forecaster:
         )
         self._around = np.concatenate([layout.regions, layout.real[:, None]], axis=1)
 
-    def __call__(self, belief: Belief, fleet: np.ndarray) -> Prospects:
+    def __call__(self, belief: Belief, fleet: np.ndarray, empty_cost: np.ndarray) -> Prospects:
         layout, rates = self._layout, belief.rates
         requests, reach = rates.sum(axis=2), layout.reach[:, None]
         empty, potential = self._balance(requests, rates.sum(axis=1))
@@ -94,6 +103,13 @@ class Forecaster:
             (belief.later - 1).clip(-1, 1)[:, None] / _USUAL_PACE,
             (belief.pace[:, _MIDDLE_LEAD, None] - 1).clip(-1, 1) / _USUAL_PACE,
         )
+        nearby = layout.regions @ (rates.sum(axis=1) / total)[..., None]
+        context = np.broadcast_arrays(
+            np.log((empty_cost[:, None] + LEAST_EMPTY_COST) * reach / _USUAL_REACH) / 3,
+            np.log1p(empty_cost)[:, None] / 2,
+            *np.split(np.log(nearby[..., 0] + _LEAST_SHARE) / 2 + 1, 2, axis=1),
+        )
+        shortage_variance = noise[..., _MIDDLE_LEAD] + np.square(_SHORTAGE_STEPS * requests)
         weights = self._heard * (requests + _LEAST_SHARE * total / zones)[:, None]
         shut = np.maximum(1 - layout.real[:, None], np.eye(len(layout.real[0])))
         prospects = Prospects(
@@ -102,6 +118,8 @@ class Forecaster:
             precision=noise**-0.5,
             region_precision=(np.square(self._around) @ noise) ** -0.5,
             constants=np.stack(constants, axis=2),
+            context=np.stack(context, axis=2),
+            shortage_precision=shortage_variance**-0.5,
             weights=weights / weights.sum(axis=2, keepdims=True),
             climb=potential[:, None] - potential[..., None],
             prior=np.log(requests / total + _LEAST_PRIOR / zones)[:, None] - _SHUT * shut,
