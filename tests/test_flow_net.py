@@ -163,6 +163,18 @@ def test_a_stored_run_goes_on(tmp_path):
     assert [point["steps"] for point in curve] == [0, 1024, 2048]
 
 
+@pytest.mark.long
+def test_a_run_from_before_the_pull_goes_on_and_is_judged_on_today_s_cities(tmp_path):
+    folder = shutil.copytree(STORED / "flow-net-1", tmp_path / "run")
+    settings = json.loads((folder / "settings.json").read_text())["settings"]
+    saved = json.loads((folder / "agent.json").read_text())["validation"]
+    assert train(folder, **settings)["best"] == saved
+    first, last = train(folder, **settings | {"steps": 2 * settings["steps"]})["curve"]
+    assert first["steps"] == saved["steps"] < last["steps"]
+    assert first["reference_wait_minutes"] == last["reference_wait_minutes"]
+    assert first["reference_wait_minutes"] != saved["reference_wait_minutes"]
+
+
 def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
     small = [savgym.load_scenario(f"city-{n}", load=0.85, step_seconds=150) for n in (4, 7)]
     brief = {"evaluations": 1, "validation_seeds": 1, "validation_steps": 300, "envs": 16}

@@ -12,7 +12,7 @@ from savgym.model.files import check_stamp, stamped, write_atomically
 from savgym.train.agent import array_bytes, read_arrays
 from savgym.train.flow_net.network import LATER_WEIGHTS
 
-VERSION = 2  # in version 1, a flow-net lacks its `LATER_WEIGHTS`
+VERSION = 2  # in version 1, a flow-net lacks its `LATER_WEIGHTS`, and has other validation cities
 
 
 class Learner(Protocol):
@@ -43,8 +43,8 @@ def save_checkpoint(path: Path, learner: Learner, curve: list[dict[str, Any]]) -
     write_atomically(path, array_bytes(plain | {"about": np.array(json.dumps(about))}))
 
 
-def load_checkpoint(path: Path, learner: Learner) -> list[dict[str, Any]]:
-    """Restore the networks and optimisers. Returns the learning curve so far."""
+def load_checkpoint(path: Path, learner: Learner) -> tuple[list[dict[str, Any]], int]:
+    """Restore the networks and optimisers. Returns the learning curve so far, and its version."""
     arrays = read_arrays(path, path.read_bytes())
     about = json.loads(str(arrays.pop("about", "null")))
     check_stamp(path, about, "checkpoint", VERSION)
@@ -63,4 +63,4 @@ def load_checkpoint(path: Path, learner: Learner) -> list[dict[str, Any]]:
         state = {int(index): under(f"optimizer{i}/{index}/") for index in indices}
         optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
     learner.decisions = about["decisions"]
-    return about["curve"]
+    return about["curve"], about["version"]

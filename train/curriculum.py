@@ -11,7 +11,6 @@ from savgym.envs.vector import DispatchVectorEnv, row
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
 from savgym.train.controls import make_control
-from savgym.train.flow_net.cities import random_city
 from savgym.train.settings import Settings
 from savgym.train.tensor_runs import refuse_patience
 
@@ -25,25 +24,6 @@ def listed_scenarios(settings: Settings) -> list[Scenario]:
         sizes = ", ".join(f"{scenario.name} has {scenario.num_zones}" for scenario in loaded)
         raise ValueError(f"scenarios trained together need the same number of zones; {sizes}")
     return [s.replace(load=load) for s in loaded for load in settings.loads] or loaded
-
-
-def generated_scenarios(zones: int, settings: Settings) -> list[Scenario]:
-    """One in four is a grid with 4 to 1,000 vehicles a zone, as in real cities. The others are
-    flow-net's, without a wrong forecast, since these agents cannot correct one."""
-    generator = np.random.default_rng(settings.seed)
-
-    def city(i: int) -> Scenario:
-        if i % 4:
-            twist = str(generator.choice(["plain"] * 3 + ["bursts", "profile", "regimes"]))
-            return random_city(generator, zones, twist=twist)
-        return load_scenario(
-            f"city-{zones}-{1000 + i}",
-            fleet_size=round(zones * 4 * 250 ** generator.uniform() ** 1.5),
-            step_seconds=float(generator.choice([40, 60, 60, 120, 300])),
-            load=generator.uniform(0.7, 0.96),
-        )
-
-    return [city(i) for i in range(settings.generated)]
 
 
 class _Part:

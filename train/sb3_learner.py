@@ -11,7 +11,8 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 
 from savgym.model.scenario import Scenario
-from savgym.train.curriculum import Curriculum, generated_scenarios
+from savgym.train.curriculum import Curriculum
+from savgym.train.generated import cities_with_true_forecasts
 from savgym.train.policies import PatientSAC, SharedPPOPolicy, SharedSACPolicy, actor_weights
 from savgym.train.settings import Settings
 from savgym.train.vec_env import SB3VecEnv
@@ -19,7 +20,9 @@ from savgym.train.vec_env import SB3VecEnv
 
 class SB3Learner:
     def __init__(self, listed: list[Scenario], settings: Settings) -> None:
-        scenarios = listed + generated_scenarios(listed[0].num_zones, settings)
+        scenarios = listed + cities_with_true_forecasts(
+            settings.generated, listed[0].num_zones, settings.seed
+        )
         curriculum, self._settings = Curriculum(scenarios, settings), settings
         self._model = model = _model(curriculum, settings)
         self._shapes = curriculum.parts[0].control.shapes(settings.width)

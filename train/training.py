@@ -17,13 +17,13 @@ from savgym.report import plots
 from savgym.train.agent import make_agent, save_agent
 from savgym.train.checkpoint import Learner, load_checkpoint, save_checkpoint
 from savgym.train.curriculum import listed_scenarios
-from savgym.train.flow_net.cities import validation_cities
 from savgym.train.flow_net.learner import FlowNetLearner
+from savgym.train.generated import validation_cities
 from savgym.train.imitation import imitate
 from savgym.train.run_folder import claim
 from savgym.train.sb3_learner import SB3Learner
 from savgym.train.settings import Settings
-from savgym.train.validation import Validation, preference
+from savgym.train.validation import Point, Validation, preference
 
 Progress = Callable[[str, int, int], None]
 
@@ -65,12 +65,20 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
     validation = Validation(validated, settings, progress)
     recorded = claim(folder, settings, listed, lambda agent: validation.waits("validating", agent))
     checkpoint = folder / "checkpoint.npz"
-    curve = load_checkpoint(checkpoint, learner) if checkpoint.exists() else []
+    curve, version = load_checkpoint(checkpoint, learner) if checkpoint.exists() else ([], None)
     if unjudged := [point for point in curve if "falls_behind" not in point]:
         behind = validation.falls_behind(folder)  # release 0.1 kept only its best, and did not ask
         for point in unjudged:
             point.update(falls_behind=behind, cost_minutes=point["wait_minutes"])
     logger = configure(str(folder / "tensorboard"), ["tensorboard"])
+
+    def judged(agent: Any, steps: int, reference_wait: float) -> Point:
+        point = {"steps": steps, **validation.waits("validating", agent)}
+        point["reference_wait_minutes"] = reference_wait
+        return point | {"falls_behind": validation.falls_behind(agent)}
+
+    def run_reference() -> float:
+        return validation.waits("running the reference", settings.reference)["wait_minutes"]
 
     def record(reference_wait: float) -> None:
         weights = learner.weights()
@@ -78,9 +86,7 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
         def agent(scenario: Scenario) -> Any:
             return make_agent(settings.agent, weights, scenario, settings.empty_cost)
 
-        point = {"steps": learner.decisions * hold, **validation.waits("validating", agent)}
-        point["reference_wait_minutes"] = reference_wait
-        point["falls_behind"] = validation.falls_behind(agent)
+        point = judged(agent, learner.decisions * hold, reference_wait)
         if all(preference(point) < preference(earlier) for earlier in curve):
             about = {"validation": point, "settings": recorded}
             save_agent(folder, settings, weights, about)
@@ -95,7 +101,10 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
         progress("training", min(learner.decisions * hold, settings.steps), settings.steps)
 
     if not curve:
-        record(validation.waits("running the reference", settings.reference)["wait_minutes"])
+        record(run_reference())
+    elif version == 1 and not listed and learner.decisions * hold < settings.steps:
+        # Its figures are from other cities, so the curve starts again at the saved agent.
+        curve = [judged(folder, min(curve, key=preference)["steps"], run_reference())]
     reference_wait = curve[0]["reference_wait_minutes"]
     if settings.agent == "flows" and settings.imitation_steps and len(curve) == 1:
         total = settings.imitation_steps

@@ -78,10 +78,11 @@ def command(
         print_json({"agent": as_name(out), **outcome})
     else:
         first, best = outcome["curve"][0], outcome["best"]
+        start = "resumed" if first["steps"] else "untrained"
         rows = [
             ["policy", "wait, min", "scenarios where it falls behind"],
             [reference, f"{first['reference_wait_minutes']:.3f}", ""],
-            ["untrained", f"{first['wait_minutes']:.3f}", str(first["falls_behind"])],
+            [start, f"{first['wait_minutes']:.3f}", str(first["falls_behind"])],
             [
                 f"best, after {best['steps']:,} steps",
                 f"{best['wait_minutes']:.3f}",

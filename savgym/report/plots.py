@@ -119,7 +119,8 @@ def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figu
     if behind := [i for i, point in enumerate(curve) if point.get("falls_behind")]:
         marked = np.take(steps, behind), np.take(waits, behind)
         line(axes, "falls behind", *marked, marker="x", markersize=11, linestyle="", color="black")
-    axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid("untrained")
+    start = "resumed" if steps[0] else "untrained"
+    axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid(start)
     axes.axhline(curve[0]["reference_wait_minutes"], color=COLOURS[1]).set_gid(reference)
     logarithmic(axes)
     if curve[0]["reference_wait_minutes"] > 2 * max(waits):

@@ -13,12 +13,13 @@ import numpy as np
 import torch
 
 from savgym.model.scenario import Scenario
+from savgym.sources.random_cities import MOST_TRIP_STEPS
 from savgym.train.flow_net.batch import WINDOW, Batch
-from savgym.train.flow_net.cities import MOST_TRIP_STEPS, random_city
 from savgym.train.flow_net.network import LATER_WEIGHTS, first_weights
+from savgym.train.generated import training_city
 from savgym.train.settings import Settings
 
-_SIZES = ((4, 7), (8, 14), (15, 28))  # zones of the generated cities that share a batch
+_SIZES = ((2, 7), (8, 14), (15, 30))  # zones of the generated cities that share a batch
 _ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
 _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
 _RATE_FACTOR, _LAST_RATE, _WARM_UP = 8, 0.03, 5  # times `learning_rate`; a share of that; updates
@@ -74,7 +75,7 @@ class FlowNetLearner:
 
     def _generated(self, count: int, least: int, most: int) -> _Group:
         def draw(*_: Scenario) -> Scenario:
-            return random_city(self._random, int(self._random.integers(least, most + 1)))
+            return training_city(self._random, (least, most))
 
         return _Group(self._batch([draw() for _ in range(count)], most, MOST_TRIP_STEPS), draw)
 
