@@ -21,7 +21,7 @@ from savgym.sim.systematic import whole_vehicles
 from savgym.train import train
 from savgym.train.flow_net import batch, network
 from savgym.train.flow_net.belief import Belief
-from savgym.train.flow_net.clipping import GradientClipper
+from savgym.train.flow_net.clipping import GradientClipper, set_clipped_mean
 from savgym.train.flow_net.layout import layout_of
 from savgym.train.flow_net.policy import FlowNet, NumpyOps
 from savgym.train.flow_net.prospects import Forecaster
@@ -219,6 +219,14 @@ def test_only_a_run_whose_gradient_explodes_is_scaled_down():
     (7 * queue).sum().backward()
     assert start.grad[0].tolist() == [7, -3.5]
     assert start.grad[1].abs().tolist() == pytest.approx([7, 7], rel=1e-3)
+
+
+def test_no_run_counts_for_more_than_the_median_one():
+    weights = {"w": torch.zeros(2, requires_grad=True)}
+    copies = {"w": weights["w"].repeat(3, 1, 1)}
+    slopes = torch.tensor([[0.0, 1], [3, 4], [-1000, 0]])
+    set_clipped_mean(weights, (copies["w"][:, 0] * slopes).sum(1), copies)
+    assert weights["w"].grad.tolist() == pytest.approx([(0 + 3 - 5) / 3, (1 + 4 + 0) / 3])
 
 
 def test_the_shipped_agent_beats_its_start_and_look_ahead_in_a_city_it_never_saw():

@@ -1,10 +1,11 @@
-"""Gradient clipping for each run, at each step that the gradient flows back through.
+"""Gradient clipping for each run: at each step that it flows back through, and as a whole.
 
 A sharp policy overreacts to a split vehicle, and in a few runs that ripple grows from step to step
 until their gradient drowns all others. Whole vehicles do no such thing: parking one in another zone
 can change the mean queue by only about one passenger. So a run that claims more is scaled down.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -13,6 +14,21 @@ from savgym.train.tensor_runs import TensorCounts
 
 # The most that a zone may add to a vehicle's worth: in passengers, plus this share of that worth.
 _PASSENGERS, _SHARE = 1.0, 0.25
+
+
+def set_clipped_mean(
+    weights: Mapping[str, torch.Tensor], losses: torch.Tensor, copies: Mapping[str, torch.Tensor]
+) -> None:
+    """Give `weights` the mean gradient of the runs' `losses`, each in its own of the `copies`.
+
+    Among unlike cities, one run in a hundred has forty times the usual gradient, and would decide
+    the whole update. So none counts for more than the median's size.
+    """
+    gradients = torch.autograd.grad(losses.sum(), list(copies.values()))
+    sizes = torch.cat([each.flatten(1) for each in gradients], 1).norm(dim=1)
+    factors = (sizes.quantile(0.5) / (sizes + 1e-30)).clamp(max=1) / len(sizes)
+    for name, gradient in zip(copies, gradients, strict=True):
+        weights[name].grad = torch.tensordot(factors, gradient, 1).reshape(weights[name].shape)
 
 
 class GradientClipper:

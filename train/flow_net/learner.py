@@ -15,6 +15,7 @@ import torch
 from savgym.model.scenario import Scenario
 from savgym.sources.random_cities import MOST_TRIP_STEPS
 from savgym.train.flow_net.batch import WINDOW, Batch
+from savgym.train.flow_net.clipping import set_clipped_mean
 from savgym.train.flow_net.network import LATER_WEIGHTS, first_weights
 from savgym.train.generated import training_city
 from savgym.train.settings import Settings
@@ -22,7 +23,7 @@ from savgym.train.settings import Settings
 _SIZES = ((2, 7), (8, 14), (15, 30))  # zones of the generated cities that share a batch
 _ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
 _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
-_RATE_FACTOR, _LAST_RATE, _WARM_UP = 8, 0.03, 5  # times `learning_rate`; a share of that; updates
+_RATE_FACTOR, _LAST_RATE, _WARM_UP = 12, 0.03, 5  # times `learning_rate`; a share of that; updates
 _LONG = 2_000_000  # steps; in a longer run the rate falls as the root of its length
 _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
 _LIFE = 10  # windows that a city lasts, on average
@@ -108,9 +109,10 @@ class FlowNetLearner:
         self._updates += 1
         peak = _RATE_FACTOR * settings.learning_rate * min(_LONG / settings.steps, 1) ** 0.5
         optimizer.param_groups[0]["lr"] = peak * left * min(self._updates / _WARM_UP, 1)
-        losses, backlogs = batch.window(dict(self.networks))
-        optimizer.zero_grad()
-        losses.mean().backward()
+        runs = len(batch.cities) * batch.runs
+        copies = {name: each.repeat(runs, 1, 1) for name, each in self.networks.items()}
+        losses, backlogs = batch.window(copies)
+        set_clipped_mean(self.networks, losses, copies)
         most = _CLIP * statistics.median(self._norms or [1])
         norm = float(torch.nn.utils.clip_grad_norm_(self.networks.parameters(), most))
         if np.isfinite(norm):
