@@ -88,12 +88,10 @@ class FlowNetLearner:
     def _empty_costs(self, runs: int) -> np.ndarray:
         least, most = self._settings.empty_costs
         # Evenly in the logarithm, and a little past the most so that the range's end is no edge.
-        spread = (
-            np.exp(self._random.uniform(*np.log([least + _STEP, 1.2 * most + _STEP]), runs)) - _STEP
-        )
-        return np.where(
-            (self._random.uniform(size=runs) < _COSTLIER) & (most > least), spread, least
-        )
+        low, high = np.log([least + _STEP, 1.2 * most + _STEP])
+        spread = np.exp(self._random.uniform(low, high, runs)) - _STEP
+        costlier = (self._random.uniform(size=runs) < _COSTLIER) & (most > least)
+        return np.where(costlier, spread, least)
 
     def learn(self, decisions: int, stage: int, tick: Callable[[], None]) -> None:
         end, losses = self.decisions + decisions, []
