@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import savgym
 from savgym.train import DifferentiableEnv
-from savgym.train.differentiable import _arrays
+from savgym.train.adapters.differentiable import _arrays
 
 OPTIONS = [
     {},

@@ -15,7 +15,7 @@ import savgym
 import savgym.train
 from savgym.baselines import make_policy
 from savgym.train import Settings, make_vec_env, train
-from savgym.train.validation import Validation, preference
+from savgym.train.run.validation import Validation, preference
 
 PRETRAINED = Path(savgym.train.__file__).parent / "pretrained" / "ppo"
 STORED = Path(__file__).parent / "stored"

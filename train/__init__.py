@@ -7,10 +7,10 @@ from savgym.train.agent import load_agent
 from savgym.train.settings import Settings
 
 if TYPE_CHECKING:
-    from savgym.train.differentiable import DifferentiableEnv
-    from savgym.train.sb3_policy import from_sb3
-    from savgym.train.training import train
-    from savgym.train.vec_env import SB3VecEnv, make_vec_env
+    from savgym.train.adapters.differentiable import DifferentiableEnv
+    from savgym.train.adapters.sb3_model import from_sb3
+    from savgym.train.adapters.vec_env import SB3VecEnv, make_vec_env
+    from savgym.train.run.training import train
 
 __all__ = [
     "DifferentiableEnv",
@@ -23,11 +23,11 @@ __all__ = [
 ]
 
 _NEED_TORCH = {
-    "DifferentiableEnv": "differentiable",
-    "from_sb3": "sb3_policy",
-    "train": "training",
-    "SB3VecEnv": "vec_env",
-    "make_vec_env": "vec_env",
+    "DifferentiableEnv": "adapters.differentiable",
+    "from_sb3": "adapters.sb3_model",
+    "train": "run.training",
+    "SB3VecEnv": "adapters.vec_env",
+    "make_vec_env": "adapters.vec_env",
 }
 
 

@@ -19,10 +19,10 @@ from savgym.model.files import (
     write_json,
 )
 from savgym.model.scenario import Scenario
-from savgym.train.controls import make_control
 from savgym.train.flow_net import network
 from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import Weights
+from savgym.train.sb3.controls import make_control
 from savgym.train.settings import AGENTS, Settings
 
 VERSION = 2  # version 1 has no empty costs, and its flow-net lacks the `LATER_WEIGHTS`

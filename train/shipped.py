@@ -8,10 +8,10 @@ from savgym.baselines.shield import Shield
 from savgym.model import checks
 from savgym.model.scenario import Scenario
 from savgym.train.agent import Agent, load_agent
-from savgym.train.controls import make_control
 from savgym.train.flow_net import network
 from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import initial_weights
+from savgym.train.sb3.controls import make_control
 
 FOLDER = Path(__file__).parent / "pretrained"
 

@@ -12,8 +12,8 @@ from torch import nn
 
 from savgym.rebalancing import FEATURES, LEVERS
 from savgym.train import networks
-from savgym.train.controls import Control
 from savgym.train.networks import Shapes
+from savgym.train.sb3.controls import Control
 
 _ZONE_LOG_STD, _LEVER_LOG_STD = -2.0, -1.2
 

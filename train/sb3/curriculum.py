@@ -10,7 +10,7 @@ from savgym.baselines.shield import Shield
 from savgym.envs.vector import DispatchVectorEnv, row
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
-from savgym.train.controls import make_control
+from savgym.train.sb3.controls import make_control
 from savgym.train.settings import Settings
 from savgym.train.tensor_runs import refuse_patience
 

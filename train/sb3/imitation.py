@@ -9,7 +9,7 @@ import torch
 from savgym.measure.policy import make_policy
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
-from savgym.train.controls import FlowControl
+from savgym.train.sb3.controls import FlowControl
 from savgym.train.settings import Settings
 
 _TEACHER_SHARES = (1.0, 0.5, 0.25, 0.1)  # of the steps that the teacher drives, in each round

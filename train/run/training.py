@@ -15,15 +15,15 @@ from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
 from savgym.report import plots
 from savgym.train.agent import make_agent, save_agent
-from savgym.train.checkpoint import Learner, load_checkpoint, save_checkpoint
-from savgym.train.curriculum import listed_scenarios
 from savgym.train.flow_net.learner import FlowNetLearner
 from savgym.train.generated import validation_cities
-from savgym.train.imitation import imitate
-from savgym.train.run_folder import claim
-from savgym.train.sb3_learner import SB3Learner
+from savgym.train.run.checkpoint import Learner, load_checkpoint, save_checkpoint
+from savgym.train.run.folder import claim
+from savgym.train.run.validation import Point, Validation, preference
+from savgym.train.sb3.curriculum import listed_scenarios
+from savgym.train.sb3.imitation import imitate
+from savgym.train.sb3.learner import SB3Learner
 from savgym.train.settings import Settings
-from savgym.train.validation import Point, Validation, preference
 
 Progress = Callable[[str, int, int], None]
 

@@ -17,7 +17,11 @@ from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation, checked_action
-from savgym.train.sb3_wrappers import had_vec_normalize, same_bounds, saw_changed_observations
+from savgym.train.adapters.sb3_wrappers import (
+    had_vec_normalize,
+    same_bounds,
+    saw_changed_observations,
+)
 
 _STATISTICS = ("{}_vecnormalize.pkl", "{}.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
 

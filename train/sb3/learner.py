@@ -11,11 +11,11 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 
 from savgym.model.scenario import Scenario
-from savgym.train.curriculum import Curriculum
+from savgym.train.adapters.vec_env import SB3VecEnv
 from savgym.train.generated import cities_with_true_forecasts
-from savgym.train.policies import PatientSAC, SharedPPOPolicy, SharedSACPolicy, actor_weights
+from savgym.train.sb3.curriculum import Curriculum
+from savgym.train.sb3.policies import PatientSAC, SharedPPOPolicy, SharedSACPolicy, actor_weights
 from savgym.train.settings import Settings
-from savgym.train.vec_env import SB3VecEnv
 
 
 class SB3Learner:

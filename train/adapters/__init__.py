@@ -1,0 +1,1 @@
+"""What users' own models train on, and what makes policies of them."""
