@@ -20,11 +20,15 @@ def overload(scenario: Scenario) -> str | None:
     return f"at load {load(scenario):.4g} no policy could be stable"
 
 
-def warn_of_overload(scenario: Scenario) -> None:
-    """Unless the load is one that was asked for. A longer step or a smaller fleet raises it."""
-    if not load_was_asked(scenario) and (fact := overload(scenario)):
+def warn_of_overload(scenario: Scenario) -> bool:
+    """Unless the load is one that was asked for. A longer step or a smaller fleet raises it.
+
+    Returns whether it warned.
+    """
+    if fact := not load_was_asked(scenario) and overload(scenario):
         warnings.warn(
             f"{scenario.name}: {fact}. Set the load (load=0.8, --load 0.8) or a larger fleet; a "
             "load that you set is not warned of",
             stacklevel=1,  # one place, so that a training that runs it often says so once
         )
+    return bool(fact)

@@ -1,36 +1,54 @@
 """The ways to observe and control a simulation, shared by the single and vector environments.
 
 `step` and `observe` work on the runs in [start, stop), so that threads can share a batch.
+`each_flows` and `each_features` do the like for runs in several cities, which `padding.Mixed`
+lists: for each its counts, the places of its action, its flows and its interface's `constants`.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from savgym.envs.cities import Room
 from savgym.model import checks
-from savgym.model.counts import Counts, Observation, count_shapes, read_clock, read_counts
-from savgym.rebalancing import FEATURES
+from savgym.model.counts import (
+    Counts,
+    Observation,
+    count_shapes,
+    read_clock,
+    read_counts,
+    shapes_for,
+)
 from savgym.rebalancing.decoder import Decoder
-from savgym.rebalancing.shares import BOUND, ShareDecoder, observation_size
-from savgym.sim import types as t
-from savgym.sim.jit import kernel
+from savgym.rebalancing.shares import ShareDecoder
+from savgym.sim.jit import compiled, kernel, merged
+from savgym.sim.roster import gather, pair_places
 from savgym.sim.simulation import Simulation
+
+Spaces = tuple[spaces.Space[Any], spaces.Box]
 
 
 class Flows:
     """Counts in, flows out: the paper's MDP."""
 
+    flow_type = np.float64  # which holds any action exactly
+    city_wide_features = 0
+
     def __init__(self, simulation: Simulation, flat_action: bool = False) -> None:
-        self.simulation = simulation
-        fleet, shapes = simulation.scenario.fleet_size, count_shapes(simulation.scenario)
-        self._shapes = {**shapes, "clock": (1,)}
-        n = simulation.scenario.num_zones
+        self.simulation, self._flat = simulation, flat_action
+        self._shapes = {**count_shapes(simulation.scenario), "clock": (1,)}
+
+    def spaces(self, room: Room) -> Spaces:
+        n, longest, fleet = room
         highs = {"waiting": checks.MAX_COUNT, "parked": fleet, "en_route": fleet, "clock": 1}
-        self.observation_space: spaces.Space[Any] = spaces.Dict(
-            {name: spaces.Box(0, highs[name], shape) for name, shape in self._shapes.items()}
-        )
-        self.action_space = spaces.Box(0, fleet, (n * n,) if flat_action else (n, n))
+        shapes = {**shapes_for(n, longest), "clock": (1,)}
+        seen = spaces.Dict({name: spaces.Box(0, highs[name], shapes[name]) for name in shapes})
+        return seen, spaces.Box(0, fleet, (n * n,) if self._flat else (n, n))
+
+    def anew(self) -> "Flows":
+        return Flows(self.simulation.anew(), self._flat)
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
         self.simulation.advance(actions, active, start, stop)
@@ -43,7 +61,7 @@ class Flows:
         state = self.simulation.state
         counts = state.waiting, state.en_route, state.parked
         _copy_counts(counts, (out["waiting"], out["en_route"], out["parked"]), start, stop)
-        out["clock"][start:stop, 0] = _clock(self.simulation)[start:stop]
+        out["clock"][start:stop, 0] = self.simulation.clock[start:stop]
 
     def observe_one(self) -> Observation:
         return self.simulation.observe()
@@ -54,34 +72,49 @@ class Flows:
     def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
         return action.reshape(self._shapes["waiting"])
 
+    def action_places(self, zones: int) -> np.ndarray:
+        return pair_places(self.simulation.scenario.num_zones, zones)
 
-def targets(simulation: Simulation, levers: bool) -> "Decoded":
-    decoder, n = Decoder(simulation.scenario, levers), simulation.scenario.num_zones
-    return Decoded(
-        simulation, decoder, spaces.Box(-1, 1, (n * len(FEATURES),)), decoder.action_size
-    )
+    def constants(self) -> tuple[Any, ...]:
+        return ()
+
+    def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
+        _gather_each(records, actions, start, stop)
+
+    def each_features(
+        self, records: Any, clock: np.ndarray, out: Observation, start: int, stop: int
+    ) -> None:
+        _copy_each(records, out["waiting"], out["parked"], out["en_route"], start, stop)
+        out["clock"][start:stop, 0] = clock[start:stop]
+
+
+def targets(simulation: Simulation, levers: bool = False) -> "Decoded":
+    return Decoded(simulation, Decoder(simulation.scenario, levers))
 
 
 def shares(simulation: Simulation) -> "Decoded":
-    n = simulation.scenario.num_zones
-    features = spaces.Box(-BOUND, BOUND, (observation_size(n),))
-    return Decoded(simulation, ShareDecoder(simulation.scenario), features, n * n)
+    return Decoded(simulation, ShareDecoder(simulation.scenario))
 
 
 class Decoded:
     """Features in, and numbers in [-1, 1] out, which a decoder turns into flows."""
 
-    def __init__(
-        self,
-        simulation: Simulation,
-        decoder: Decoder | ShareDecoder,
-        features: spaces.Box,
-        action_size: int,
-    ) -> None:
-        self.simulation, self._decoder, self._size = simulation, decoder, features.shape[0]
-        self._flows = np.zeros(simulation.state.waiting.shape, np.float32)
-        self.observation_space: spaces.Space[Any] = features
-        self.action_space = spaces.Box(-1, 1, (action_size,))
+    flow_type = np.float32
+
+    def __init__(self, simulation: Simulation, decoder: Decoder | ShareDecoder) -> None:
+        self.simulation, self._decoder = simulation, decoder
+        self._shape = decoder.shapes(simulation.scenario.num_zones)[0]
+        self._flows = np.zeros(simulation.state.waiting.shape, self.flow_type)
+        self.city_wide_features = decoder.city_wide_features
+        self.action_places, self.constants = decoder.action_places, decoder.constants
+        self.each_flows, self.each_features = decoder.each_flows, decoder.each_features
+
+    def spaces(self, room: Room) -> Spaces:
+        (seen, done), bound = self._decoder.shapes(room.zones), self._decoder.bound
+        return spaces.Box(-bound, bound, seen), spaces.Box(-1, 1, done)
+
+    def anew(self) -> "Decoded":
+        return Decoded(self.simulation.anew(), self._decoder)
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
@@ -89,12 +122,12 @@ class Decoded:
         self.simulation.advance(self._flows, active, start, stop)
 
     def allocate(self) -> np.ndarray:
-        return np.empty((self.simulation.batch, self._size), np.float32)
+        return np.empty((self.simulation.batch, *self._shape), np.float32)
 
     def observe(self, out: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
         self._decoder.fill_features(
-            self.simulation.counts(runs), _clock(self.simulation)[runs], out[runs]
+            self.simulation.counts(runs), self.simulation.clock[runs], out[runs]
         )
 
     def observe_one(self) -> np.ndarray:
@@ -103,7 +136,7 @@ class Decoded:
         return out[0]
 
     def features(self, observation: Observation) -> Any:
-        out = np.empty((1, self._size), np.float32)
+        out = np.empty((1, *self._shape), np.float32)
         self._decoder.fill_features(self._counts(observation), read_clock(observation), out)
         return out[0]
 
@@ -114,6 +147,16 @@ class Decoded:
 
     def _counts(self, observation: Observation) -> Counts:
         return read_counts(observation, count_shapes(self.simulation.scenario)).batch_of_one()
+
+
+Interface = Flows | Decoded
+
+
+def row(batch: Any, b: int | slice) -> Any:
+    """One run's part of a batch of observations, or several runs'."""
+    if isinstance(batch, Mapping):
+        return {name: values[b] for name, values in batch.items()}
+    return batch[b]
 
 
 @kernel
@@ -130,15 +173,31 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
         target[i] = source[i]
 
 
-def _clock(simulation: Simulation) -> np.ndarray:
-    cycle = simulation.model.cycle_steps
-    if cycle == 1:
-        return np.zeros(simulation.batch, np.float32)
-    return (simulation.state.counters[:, t.STEP] % cycle / cycle).astype(np.float32)
+@compiled
+def _gather_each(records: Any, actions: np.ndarray, start: int, stop: int) -> None:
+    for b in range(start, stop):
+        _, places, flows, _ = records[b]
+        gather(actions[b], places, flows.reshape(-1))
 
 
-def start_state(options: dict[str, Any] | None, *others: str) -> Any:
-    """The state that `reset`'s options ask for, or None."""
-    for name in options or ():
-        checks.choice("reset option", name, ("state", *others))
-    return options.get("state") if options else None
+@compiled
+def _copy_each(
+    records: Any,
+    waiting: np.ndarray,
+    parked: np.ndarray,
+    en_route: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    for b in range(start, stop):
+        own = records[b][0]
+        _copy_rows(own[0][0], waiting[b])
+        _copy_rows(own[1], parked[b:])
+        _copy_rows(own[2][0], en_route[b])
+
+
+@merged
+def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]

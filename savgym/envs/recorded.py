@@ -8,17 +8,17 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
+from savgym.envs.cities import CitySource
+from savgym.envs.runs import OnRuns
 from savgym.model import checks, stored
-from savgym.model.scenario import Scenario
 from savgym.sources.options import OPTIONS
 
-_MOST_ZONES = 500  # above this, writing a scenario out would take seconds at each `gym.make`
+_MOST_PAIRS = 500**2  # above this, writing the cities out would take seconds at each `gym.make`
 
 
-class Recorded:
+class Recorded(OnRuns):
     """A part of the single and vector environments, whose `np_random` is Gymnasium's own."""
 
-    scenario: Scenario
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
     _spec: EnvSpec | None = None
@@ -31,15 +31,23 @@ class Recorded:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        """Options that JSON cannot hold give way to the scenario that they made, in stored form."""
-        given = spec.kwargs if spec else {}
-        others = {k: v for k, v in given.items() if k != "scenario" and k not in OPTIONS}
-        city = self.scenario
-        storable = not callable(city.arrivals) and city.num_zones <= _MOST_ZONES
+        """Options that JSON cannot hold give way to the cities that they made, in stored form."""
+        given, cities = spec.kwargs if spec else {}, self._runs.cities
+        others = _without_cities(given)
+        storable = 0 < sum(city.num_zones**2 for city in cities.listed) <= _MOST_PAIRS
+        storable &= not any(callable(city.arrivals) for city in cities.listed)
         if spec and storable and not _is_json({k: given[k] for k in given.keys() - others.keys()}):
-            document = stored.as_document(city.__getstate__())
-            spec = dataclasses.replace(spec, kwargs=others | {"scenario": document})
+            listed = [stored.as_document(city.__getstate__()) for city in cities.listed]
+            scenario = listed[0] if cities.is_one else listed
+            spec = dataclasses.replace(spec, kwargs=others | {"scenario": scenario})
         self._spec = spec
+
+    def _move_to(self, scenario: CitySource) -> None:
+        super()._move_to(scenario)
+        if self._spec:
+            kwargs, room = _without_cities(self._spec.kwargs), self._runs.cities.room
+            kwargs |= {"max_zones": room.zones, "max_trip_steps": room.trip_steps}
+            self.spec = dataclasses.replace(self._spec, kwargs=kwargs | {"scenario": scenario})
 
     def _episode_seed(self, seed: Any) -> int | None:
         """The passengers' seed, or None if they continue the stream of an earlier seed.
@@ -59,6 +67,10 @@ class Recorded:
         self._np_random, self._np_random_seed = seeding.np_random(seed)
         self._drawn_from = self._np_random
         return self._np_random_seed
+
+
+def _without_cities(kwargs: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in kwargs.items() if k != "scenario" and k not in OPTIONS}
 
 
 def _is_json(value: Any) -> bool:

@@ -7,7 +7,9 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.counts import Observation
+from savgym.model.scenario import Scenario
 from savgym.sim import types as t
+from savgym.sim.mixed import MixedSimulation
 from savgym.sim.simulation import Simulation
 
 RewardOption = str | Callable[[Observation, dict[str, int]], float]
@@ -15,24 +17,33 @@ _LOG_SCALE = 0.1  # keeps returns near 1 at a discount of 0.98, as stock value n
 
 
 class Reward:
-    def __init__(self, simulation: Simulation, kind: RewardOption, empty_cost: float) -> None:
-        scenario = simulation.scenario
+    def __init__(
+        self,
+        simulation: Simulation | MixedSimulation,
+        scenario: Scenario,
+        kind: RewardOption,
+        empty_cost: float,
+    ) -> None:
         if not callable(kind):
             checks.choice("reward", kind, ("wait", "log", "lyapunov", "throughput"))
         self._simulation, self._kind = simulation, kind
         self._empty_cost = checks.number("empty_cost", empty_cost, 0)
-        self._arrivals = float(scenario.demand_per_step.sum())
-        # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
-        # full patience, plus the longest that serving them could have kept a vehicle from others.
-        self._leaving_steps = 0.0
-        if scenario.patience:
-            patience = scenario.patience.seconds / scenario.step_seconds
-            self._leaving_steps = patience + 2 * int(scenario.trip_steps.max())
         self._squares = np.zeros(simulation.batch)
+        scales: Any = _scales(scenario)
+        if isinstance(simulation, MixedSimulation) and simulation.batch > 1:
+            scales = (np.full(simulation.batch, each) for each in scales)
+        self.arrivals, self._leaving_steps = scales
+
+    def enter(self, b: int, scenario: Scenario) -> None:
+        """Run b of a `MixedSimulation` is now in this city."""
+        if self._simulation.batch == 1:
+            self.arrivals, self._leaving_steps = _scales(scenario)
+        else:
+            self.arrivals[b], self._leaving_steps[b] = _scales(scenario)
 
     def before_step(self) -> None:
         if self._kind == "lyapunov":
-            self._squares = self._sum_of_squares()
+            self._squares = self._simulation.squared_queues()
 
     def __call__(self, totals: Any) -> Any:
         """`totals` is indexed by column of `State.totals`."""
@@ -44,19 +55,28 @@ class Reward:
                 totals[t.WAITING] - totals[t.ARRIVALS] + self._leaving_steps * totals[t.ABANDONED]
             )
             cost = left + self._empty_cost * totals[t.EMPTY_STEPS]
-            return -_LOG_SCALE * np.log1p(cost / self._arrivals)
+            return -_LOG_SCALE * np.log1p(cost / self.arrivals)
         elif self._kind == "throughput":
             value = totals[t.SERVED]
         elif callable(self._kind):
             simulation = self._simulation
-            rows = simulation.state.totals.tolist()
+            rows = simulation.totals.tolist()
             infos = [dict(zip(t.TOTALS, row, strict=True)) for row in rows]
             own = [float(self._kind(simulation.observe(b), info)) for b, info in enumerate(infos)]
-            cost = self._empty_cost * totals[t.EMPTY_STEPS] / self._arrivals
+            cost = self._empty_cost * totals[t.EMPTY_STEPS] / self.arrivals
             return np.reshape(own, np.shape(cost)) - cost
         else:  # minus the drift in (49)
-            value = (self._squares - self._sum_of_squares()).reshape(np.shape(totals[t.WAITING]))
-        return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self._arrivals
+            fall = self._squares - self._simulation.squared_queues()
+            value = fall.reshape(np.shape(totals[t.WAITING]))
+        return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
 
-    def _sum_of_squares(self) -> np.ndarray:
-        return np.square(self._simulation.state.waiting, dtype=np.float64).sum(axis=(1, 2))
+
+def _scales(scenario: Scenario) -> tuple[float, float]:
+    """The mean arrivals per step, and the steps of waiting that a passenger's leaving costs."""
+    # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
+    # full patience, plus the longest that serving them could have kept a vehicle from others.
+    leaving_steps = 0.0
+    if scenario.patience:
+        patience = scenario.patience.seconds / scenario.step_seconds
+        leaving_steps = patience + 2 * int(scenario.trip_steps.max())
+    return float(scenario.demand_per_step.sum()), leaving_steps

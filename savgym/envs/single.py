@@ -1,21 +1,23 @@
 """The three environments, one run at a time."""
 
+import functools
 from collections import deque
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from savgym.capacity.overload import warn_of_overload
-from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
+from savgym.envs.cities import CitySource
+from savgym.envs.interfaces import Flows, shares, targets
+from savgym.envs.padding import Padded
 from savgym.envs.recorded import Recorded
-from savgym.envs.reward import Reward, RewardOption
+from savgym.envs.reward import RewardOption
+from savgym.envs.runs import asked_start, make_runs
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.sim.links import Roads
-from savgym.sim.simulation import Simulation, checked_action
+from savgym.sim.simulation import checked_action
 from savgym.sim.types import TOTALS
-from savgym.sources.load import Source, load_scenario
 
 
 class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
@@ -32,7 +34,10 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
       `empty_cost` charges a step of empty driving as that many steps of waiting.
     - It never terminates; `gym.make` truncates it after 667 steps.
 
-    Other keywords go to `savgym.load_scenario`.
+    `scenario` may be a list, or a function of a seed: each episode then draws its own city, and
+    arrays are padded to `max_zones` and `max_trip_steps`. With `backlog`, a share `backlog_share`
+    of the episodes start with so many steps of arrivals waiting. Other keywords go to
+    `savgym.load_scenario`.
 
     ```python
     env = gym.make("savgym:SAVDispatch-v0", scenario="sioux-falls", load=0.9)
@@ -42,76 +47,85 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
+    _interface_of: Any = None  # of the environments that decode their actions
 
     def __init__(
         self,
-        scenario: Source = "sioux-falls",
+        scenario: CitySource = "sioux-falls",
         *,
         reward: RewardOption = "wait",
         empty_cost: float = 0.0,
         render_mode: str | None = None,
         flat_action: bool = False,
-        **scenario_options: Any,
+        **options: Any,
     ) -> None:
         if render_mode is not None:
             checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.scenario = load_scenario(scenario, **scenario_options)
-        warn_of_overload(self.scenario)
-        self._simulation = Simulation(self.scenario)
-        self._reward = Reward(self._simulation, reward, empty_cost)
+        self._viewer: Any = None
+        interface_of = self._interface_of or functools.partial(Flows, flat_action=flat_action)
+        shown = self._interface_of is None
+        self._runs = runs = make_runs(
+            scenario, 1, interface_of, shown, reward, empty_cost, **options
+        )
+        self.observation_space, self.action_space = runs.observation_space, runs.action_space
+        self._enter_city()
+
+    def _move_to(self, scenario: CitySource) -> None:
+        super()._move_to(scenario)
+        self._enter_city()
+
+    def _enter_city(self) -> None:
+        self.close()  # the picture is of the last city
+        self._simulation = self._runs.alone(0).simulation
         self._history: deque[np.ndarray] = deque(maxlen=int(self.scenario.trip_steps.max()))
         self._roads = Roads(self.scenario)
-        self._viewer: Any = None
-        self._started = False
-        self._use(Flows(self._simulation, flat_action))
-
-    def _use(self, interface: Flows | Decoded) -> None:
-        self._interface = interface
-        self.observation_space = interface.observation_space
-        self.action_space = interface.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """`options={"state": obs}` starts from an observation of `SAVDispatch-v0`."""
-        start = start_state(options)
-        self._simulation.reset(0, self._episode_seed(seed), start)
+        """Options: `state`, an observation of `SAVDispatch-v0`, or `backlog`, in steps."""
+        runs, (state, backlog) = self._runs, asked_start(options)
+        runs.reset(0, self._episode_seed(seed), state, backlog)
+        if runs.alone(0).simulation is not self._simulation:
+            self._enter_city()
         self._history.clear()
-        self._started = True
         if self.render_mode == "human":
             self.render()
-        totals = self._simulation.state.totals.tolist()[0]
-        return self._interface.observe_one(), dict(zip(TOTALS, totals, strict=True))
+        totals = runs.simulation.totals.tolist()[0]
+        return runs.interface.observe_one(), dict(zip(TOTALS, totals, strict=True))
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if not self._started:
+        runs, simulation = self._runs, self._simulation
+        if not runs.started[0]:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        simulation, interface = self._simulation, self._interface
-        action = checked_action(action, interface.action_space.shape)
+        action = checked_action(action, runs.action_space.shape)
         simulation.draw_own_arrivals(simulation.everyone)
-        self._reward.before_step()
-        interface.step(action[None], simulation.everyone, 0, 1)
+        runs.reward.before_step()
+        runs.interface.step(action[None], simulation.everyone, 0, 1)
         simulation.check_exact()
         self._history.appendleft(simulation.departures().copy())
         if self.render_mode == "human":
             self.render()
-        totals = simulation.state.totals.tolist()[0]
+        totals = simulation.totals.tolist()[0]
         info = dict(zip(TOTALS, totals, strict=True))
-        return interface.observe_one(), float(self._reward(totals)), False, False, info
+        return runs.interface.observe_one(), float(runs.reward(totals)), False, False, info
 
     def counts(self) -> Observation:
-        """The present state, as an observation of `SAVDispatch-v0`."""
+        """The present state, as an observation of `SAVDispatch-v0` in this city, unpadded."""
         return self._simulation.observe()
 
     def features(self, counts: Observation) -> Any:
         """What this environment would show for an observation of `SAVDispatch-v0`."""
-        return self._interface.features(counts)
+        return self._padded().features(counts)
 
     def flows(self, counts: Observation, action: Any) -> np.ndarray:
         """(n, n) what this environment would ask for there, given one of its own actions."""
-        interface = self._interface
-        return interface.flows(counts, checked_action(action, interface.action_space.shape))
+        return self._padded().flows(counts, checked_action(action, self._runs.action_space.shape))
+
+    def _padded(self) -> Any:
+        runs = self._runs
+        return Padded(runs.alone(0), runs.cities.room) if runs.cities.is_padded else runs.interface
 
     def link_counts(self) -> dict[str, np.ndarray]:
         """`loaded` and `empty` vehicles on each link of `scenario.network`: the paper's x.
@@ -154,10 +168,10 @@ class RebalanceEnv(DispatchEnv):
     """
 
     def __init__(
-        self, scenario: Source = "sioux-falls", *, levers: bool = False, **options: Any
+        self, scenario: CitySource = "sioux-falls", *, levers: bool = False, **options: Any
     ) -> None:
+        self._interface_of = functools.partial(targets, levers=levers)
         super().__init__(scenario, **options)
-        self._use(targets(self._simulation, levers))
 
 
 class SharesEnv(DispatchEnv):
@@ -173,7 +187,7 @@ class SharesEnv(DispatchEnv):
     """
 
     def __init__(
-        self, scenario: Source = "sioux-falls", *, reward: RewardOption = "log", **options: Any
+        self, scenario: CitySource = "sioux-falls", *, reward: RewardOption = "log", **options: Any
     ) -> None:
+        self._interface_of = shares
         super().__init__(scenario, reward=reward, **options)
-        self._use(shares(self._simulation))

@@ -1,7 +1,7 @@
 """The native vector environments that `gym.make_vec` returns."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
@@ -9,16 +9,16 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from savgym.capacity.overload import warn_of_overload
 from savgym.envs import EPISODE_STEPS, episode_limit
-from savgym.envs.interfaces import Decoded, Flows, shares, start_state, targets
+from savgym.envs.cities import CitySource
+from savgym.envs.interfaces import Flows, row, shares, targets
 from savgym.envs.recorded import Recorded
-from savgym.envs.reward import Reward, RewardOption
+from savgym.envs.reward import RewardOption
+from savgym.envs.runs import make_runs
 from savgym.envs.threads import Quickest, Work, available_cores, run_in_slices
 from savgym.model import checks
-from savgym.sim.simulation import Simulation, checked_action
+from savgym.sim.simulation import checked_action
 from savgym.sim.types import TOTALS
-from savgym.sources.load import Source, load_scenario
 
 # Waking a thread costs about as much as stepping this many pairs.
 _PAIRS_PER_THREAD = 30_000
@@ -31,10 +31,12 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
     changes the results.
     """
 
+    _interface_of: Any = None  # of the environments that decode their actions
+
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Source = "sioux-falls",
+        scenario: CitySource = "sioux-falls",
         *,
         max_episode_steps: int | None = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -43,7 +45,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         empty_cost: float = 0.0,
         render_mode: None = None,
         flat_action: bool = False,
-        **scenario_options: Any,
+        **options: Any,
     ) -> None:
         if render_mode is not None:
             raise ValueError('to render a batch, make it with vectorization_mode="sync"')
@@ -52,27 +54,23 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.num_envs = checks.whole("num_envs", num_envs)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
-        self.scenario = load_scenario(scenario, **scenario_options)
-        warn_of_overload(self.scenario)
         self._limit = episode_limit(max_episode_steps)
-        self._share = _sharing(num_threads, self.num_envs, self.scenario.num_zones)
-        self._simulation = Simulation(self.scenario, self.num_envs)
-        self._reward = Reward(self._simulation, reward, empty_cost)
-        self._elapsed = np.zeros(self.num_envs, np.int64)
-        self._started = np.zeros(self.num_envs, bool)
-        self._use(Flows(self._simulation, flat_action))
-
-    def _use(self, interface: Flows | Decoded) -> None:
-        self._interface: Any = interface
-        self.single_observation_space = interface.observation_space
-        self.single_action_space = interface.action_space
-        self.observation_space = batch_space(interface.observation_space, self.num_envs)
-        self.action_space = batch_space(interface.action_space, self.num_envs)
+        interface_of = self._interface_of or functools.partial(Flows, flat_action=flat_action)
+        size, shown = self.num_envs, self._interface_of is None
+        self._runs = runs = make_runs(
+            scenario, size, interface_of, shown, reward, empty_cost, **options
+        )
+        self._share = _sharing(num_threads, size, runs.cities.room.zones)
+        self._elapsed = np.zeros(size, np.int64)
+        self.single_observation_space = runs.observation_space
+        self.single_action_space = runs.action_space
+        self.observation_space = batch_space(runs.observation_space, size)
+        self.action_space = batch_space(runs.action_space, size)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Options: `reset_mask`, and `state`, one observation of `SAVDispatch-v0` or a batch."""
+        """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them."""
         if np.ndim(np.array(seed, object)) == 0:
             everyone = np.all((options or {}).get("reset_mask", True))
             seed = self._episode_seed(seed) if everyone or seed is not None else None
@@ -80,16 +78,16 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
             return self.reset(options=options)
         else:
             self._given_seed = True
-        mask = reset_runs(self._simulation, seed, options)
+        mask = self._runs.reset_some(seed, options)
         self._elapsed[mask] = 0
-        self._started |= mask
         return self._observe(), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        simulation, interface, size = self._simulation, self._interface, self.num_envs
-        if not self._started.all():
+        runs, size = self._runs, self.num_envs
+        simulation, interface = runs.simulation, runs.interface
+        if not runs.started.all():
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        actions = checked_action(actions, (size, *interface.action_space.shape))
+        actions = checked_action(actions, (size, *runs.action_space.shape))
         active = self._elapsed < self._limit
         ended = not active.all()
         if ended and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -99,7 +97,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         simulation.draw_own_arrivals(active)
         if ended:
             self._restart(~active)
-        self._reward.before_step()
+        runs.reward.before_step()
         observations = interface.allocate()
 
         def work(start: int, stop: int) -> None:
@@ -109,7 +107,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self._share(work, size)
         simulation.check_exact()
         self._elapsed += active
-        rewards = self._reward(simulation.state.totals.T)
+        rewards = runs.reward(simulation.totals.T)
         if ended:
             rewards[~active] = 0
         truncated = self._elapsed >= self._limit
@@ -127,17 +125,17 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
 
     def _restart(self, mask: np.ndarray) -> None:
         for b in mask.nonzero()[0].tolist():
-            self._simulation.reset(b)
+            self._runs.reset(b)
             self._elapsed[b] = 0
 
     def _observe(self) -> Any:
-        observations = self._interface.allocate()
-        self._interface.observe(observations, 0, self.num_envs)
+        observations = self._runs.interface.allocate()
+        self._runs.interface.observe(observations, 0, self.num_envs)
         return observations
 
     def _info(self, mask: np.ndarray) -> dict[str, Any]:
         info = {}
-        for name, values in zip(TOTALS, self._simulation.state.totals.T * mask, strict=True):
+        for name, values in zip(TOTALS, self._runs.simulation.totals.T * mask, strict=True):
             info[name], info[f"_{name}"] = values, mask.copy()
         return info
 
@@ -148,13 +146,13 @@ class RebalanceVectorEnv(DispatchVectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Source = "sioux-falls",
+        scenario: CitySource = "sioux-falls",
         *,
         levers: bool = False,
         **options: Any,
     ) -> None:
+        self._interface_of = functools.partial(targets, levers=levers)
         super().__init__(num_envs, scenario, **options)
-        self._use(targets(self._simulation, levers))
 
 
 class SharesVectorEnv(DispatchVectorEnv):
@@ -163,13 +161,13 @@ class SharesVectorEnv(DispatchVectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Source = "sioux-falls",
+        scenario: CitySource = "sioux-falls",
         *,
         reward: RewardOption = "log",
         **options: Any,
     ) -> None:
+        self._interface_of = shares
         super().__init__(num_envs, scenario, reward=reward, **options)
-        self._use(shares(self._simulation))
 
 
 def _sharing(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:
@@ -178,30 +176,3 @@ def _sharing(threads: int | None, runs: int, zones: int) -> Callable[[Work, int]
         return functools.partial(run_in_slices, threads=threads)
     most = min(runs, runs * zones**2 // _PAIRS_PER_THREAD)
     return Quickest(min(most, available_cores()) if most > 1 else 1)
-
-
-def reset_runs(simulation: Simulation, seed: Any, options: Any) -> np.ndarray:
-    """Do what a vector environment's `reset` asks, and return the mask of the runs it chose."""
-    start, size = start_state(options, "reset_mask"), simulation.batch
-    mask = np.asarray((options or {}).get("reset_mask", simulation.everyone))
-    if mask.shape != (size,) or mask.dtype != bool:
-        raise ValueError(f"reset_mask must be a boolean array of shape ({size},)")
-    seeds: Any = [None] * size if seed is None else seed
-    if np.ndim(seeds) == 0:
-        first = checks.whole("seed", seed, 0)
-        seeds = range(first, first + size)
-    if len(seeds) != size:
-        raise ValueError(f"got {len(seeds)} seeds for {size} environments")
-    batched = isinstance(start, Mapping) and np.ndim(start.get("parked", 0)) == 2
-    if batched and any(len(value) != size for value in start.values()):
-        raise ValueError(f"a batch of states must have one for each of the {size} environments")
-    for b in np.flatnonzero(mask).tolist():
-        simulation.reset(b, seeds[b], row(start, b) if batched else start)
-    return mask
-
-
-def row(batch: Any, b: int) -> Any:
-    """One run's part of a batch of observations."""
-    if isinstance(batch, Mapping):
-        return {name: values[b] for name, values in batch.items()}
-    return batch[b]

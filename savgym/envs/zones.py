@@ -6,9 +6,11 @@ import numpy as np
 from gymnasium import spaces
 
 from savgym.envs import EPISODE_STEPS, episode_limit
+from savgym.envs.cities import is_one
 from savgym.envs.single import DispatchEnv
 from savgym.model import checks
 from savgym.model.counts import Observation
+from savgym.model.scenario import Scenario
 from savgym.sim.simulation import checked_action
 from savgym.sources.load import Source
 
@@ -37,8 +39,10 @@ class ZonesEnv(ParallelEnv):
     def __init__(
         self, scenario: Source, *, max_episode_steps: int | None = EPISODE_STEPS, **options: Any
     ) -> None:
+        if not is_one(scenario) or options.keys() & {"max_zones", "max_trip_steps"}:
+            raise ValueError("the agents are the zones of one city; give one scenario, unpadded")
         self._env = env = DispatchEnv(scenario, **options)
-        self.scenario, self.render_mode = env.scenario, env.render_mode
+        self.render_mode = env.render_mode
         self._shape: Any = env.action_space.shape  # flat, with `flat_action`
         self._limit = episode_limit(max_episode_steps)
         self.possible_agents = [f"zone_{label}" for label in env.scenario.zones]
@@ -47,6 +51,10 @@ class ZonesEnv(ParallelEnv):
         size, fleet = (env.scenario.num_zones,), env.scenario.fleet_size
         self.action_spaces = {agent: spaces.Box(0, fleet, size) for agent in self.possible_agents}
         self.state_space = spaces.flatten_space(env.observation_space)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._env.scenario
 
     def _own_space(self) -> spaces.Dict:
         n, fleet = self.scenario.num_zones, self.scenario.fleet_size
@@ -66,8 +74,8 @@ class ZonesEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict, dict]:
-        """`options={"state": obs}` is as in `SAVDispatch-v0`. PettingZoo asks to ignore others."""
-        known = {"state": options["state"]} if options and "state" in options else None
+        """`state` and `backlog` are as in `SAVDispatch-v0`. PettingZoo asks to ignore others."""
+        known = {name: options[name] for name in ("state", "backlog") if name in (options or ())}
         counts, info = self._env.reset(seed=seed, options=known)
         self.agents, self._elapsed = list(self.possible_agents), 0
         return self._by_zone(counts), {agent: dict(info) for agent in self.agents}

@@ -4,13 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from savgym.envs import EPISODE_STEPS
 from savgym.measure.scales import scales_of
 from savgym.measure.verdict import shortest_run
 from savgym.model import checks
-from savgym.model.counts import Observation, count_shapes, first_parked
+from savgym.model.counts import Observation, backlog_state
 from savgym.model.demand import Replay
 from savgym.model.scenario import Scenario
 
@@ -63,18 +61,7 @@ class Schedule:
 
     def first_state(self, scenario: Scenario) -> Observation | None:
         """The evenly parked fleet with `backlog` steps of mean arrivals waiting; None without."""
-        if not self.backlog:
-            return None
-        mean = scenario.demand_per_step * self.backlog
-        if mean.max() >= checks.MAX_COUNT:
-            raise ValueError(
-                f"a backlog of {self.backlog:g} steps makes a queue of {mean.max():,.0f}, over the "
-                f"limit of {checks.MAX_COUNT:,}"
-            )
-        # Rounded along the running sum, which keeps the total however thinly it is spread.
-        waiting = np.diff(np.rint(mean.cumsum()), prepend=0).reshape(mean.shape)
-        en_route = np.zeros(count_shapes(scenario)["en_route"])
-        return {"waiting": waiting, "parked": first_parked(scenario), "en_route": en_route}
+        return backlog_state(scenario, self.backlog) if self.backlog else None
 
     def looks(self, scenario: Scenario) -> list[int]:
         """The lengths at which the runs are judged."""

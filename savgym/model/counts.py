@@ -28,14 +28,31 @@ class Counts:
 
 def count_shapes(scenario: Scenario) -> Shapes:
     """The shapes of the counts in an observation."""
-    n, longest = scenario.num_zones, max(1, int(scenario.trip_steps.max()) - 1)
-    return {"waiting": (n, n), "parked": (n,), "en_route": (longest, n)}
+    return shapes_for(scenario.num_zones, int(scenario.trip_steps.max()))
+
+
+def shapes_for(n: int, longest_trip: int) -> Shapes:
+    return {"waiting": (n, n), "parked": (n,), "en_route": (max(1, longest_trip - 1), n)}
 
 
 def first_parked(scenario: Scenario) -> np.ndarray:
     """(n,) p(0): the fleet spread evenly."""
     each, extra = divmod(scenario.fleet_size, scenario.num_zones)
     return each + (np.arange(scenario.num_zones) < extra)
+
+
+def backlog_state(scenario: Scenario, steps: float) -> Observation:
+    """The evenly parked fleet, with this many steps of mean arrivals waiting."""
+    mean = scenario.demand_per_step * steps
+    if mean.max() >= checks.MAX_COUNT:
+        raise ValueError(
+            f"a backlog of {steps:g} steps makes a queue of {mean.max():,.0f}, over the "
+            f"limit of {checks.MAX_COUNT:,}"
+        )
+    # Rounded along the running sum, which keeps the total however thinly it is spread.
+    waiting = np.diff(np.rint(mean.cumsum()), prepend=0).reshape(mean.shape)
+    en_route = np.zeros(count_shapes(scenario)["en_route"])
+    return {"waiting": waiting, "parked": first_parked(scenario), "en_route": en_route}
 
 
 def read_counts(observation: Any, shapes: Shapes) -> Counts:

@@ -1,25 +1,34 @@
 """Features and flows for a batch of runs, whose counts are known to be valid."""
 
+from typing import Any
+
 import numpy as np
 
 from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing import lookahead, targets
-from savgym.rebalancing.features import features_batch
+from savgym.rebalancing.features import FEATURES, features_batch
 from savgym.rebalancing.outlook import build_outlook
+from savgym.sim.jit import compiled, kernel
+from savgym.sim.roster import gather
 
 _SAFETY_RANGE = 4  # an action of 1 is `BaseStock(safety=4)`
 
 
 class Decoder:
+    bound, city_wide_features = 1, 0
+
     def __init__(self, scenario: Scenario, levers: bool) -> None:
         scenario = scenario.as_forecast()
         self._n, self._levers = scenario.num_zones, bool(levers)
         self._outlook = build_outlook(scenario)
-        self._inbound = targets.steady_inbound(scenario)
-        self._spread = _SAFETY_RANGE * np.sqrt(self._inbound)
-        self._pairs = targets.nearest_first(scenario)
-        self.action_size = self._n + len(lookahead.LEVERS) * self._levers
+        inbound = targets.steady_inbound(scenario)
+        self._rule = targets.nearest_first(scenario), inbound, _SAFETY_RANGE * np.sqrt(inbound)
+        (self.action_size,) = self.shapes(self._n)[1]
+
+    def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
+        """Of the observation and of the action, with room for so many zones."""
+        return (zones * len(FEATURES),), (zones + len(lookahead.LEVERS) * self._levers,)
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
         """Fill `out`, which has n * len(FEATURES) entries for each run."""
@@ -30,12 +39,76 @@ class Decoder:
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` (B, n, n) for finite `actions` (B, action_size)."""
-        waiting, parked, en_route = counts.waiting, counts.parked, counts.en_route
-        actions = np.minimum(np.maximum(actions, -1), 1).astype(np.float32, copy=False)
+        decode: Any = lookahead.look_ahead if self._levers else _toward_levels
+        rule, work = self._rule_and_work()
+        decode(rule, counts.waiting, counts.parked, counts.en_route, _clipped(actions), work, out)
+
+    def action_places(self, zones: int) -> np.ndarray:
+        return np.r_[: self._n, zones : zones + self.action_size - self._n].astype(np.uint32)
+
+    def constants(self) -> tuple[Any, ...]:
+        """With working space for one run."""
+        return self._outlook, np.empty((1, self.action_size), np.float32), self._rule_and_work()
+
+    def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
+        decode = _look_ahead_each if self._levers else _toward_levels_each
+        decode(records, _clipped(actions[start:stop]), start)
+
+    def each_features(
+        self, records: Any, clock: np.ndarray, out: np.ndarray, start: int, stop: int
+    ) -> None:
+        _features_of_each(records, clock, out.reshape(len(out), -1, len(FEATURES)), start, stop)
+
+    def _rule_and_work(self) -> tuple[Any, Any]:
         if self._levers:
-            scratch = lookahead.new_scratch(self._outlook)
-            lookahead.look_ahead(self._outlook, waiting, parked, en_route, actions, scratch, out)
-        else:
-            levels = np.maximum(np.rint(self._inbound + actions * self._spread), 0)
-            work = np.empty((4, self._n), np.int32)
-            targets.toward_targets(self._pairs, waiting, parked, en_route, levels, work, out)
+            return self._outlook, lookahead.new_scratch(self._outlook)
+        return self._rule, (np.empty((1, self._n)), np.empty((4, self._n), np.int32))
+
+
+def _clipped(actions: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(actions, -1), 1).astype(np.float32, copy=False)
+
+
+@kernel
+def _toward_levels(
+    rule: Any,
+    waiting: np.ndarray,
+    parked: np.ndarray,
+    en_route: np.ndarray,
+    actions: np.ndarray,
+    work: Any,
+    flows: np.ndarray,
+) -> None:
+    """Each zone's target is what (25) keeps inbound to it, moved by its action."""
+    (pairs, inbound, spread), (levels, rest) = rule, work
+    for b in range(len(flows)):
+        for s in range(len(inbound)):
+            levels[0, s] = max(np.rint(inbound[s] + actions[b, s] * spread[s]), 0.0)
+        targets.toward_targets(
+            pairs, waiting[b:], parked[b:], en_route[b:], levels, rest, flows[b : b + 1]
+        )
+
+
+@compiled
+def _toward_levels_each(records: Any, actions: np.ndarray, start: int) -> None:
+    for i in range(len(actions)):
+        (waiting, parked, en_route), places, flows, (_, own, (rule, work)) = records[start + i]
+        gather(actions[i], places, own[0])
+        _toward_levels(rule, waiting, parked, en_route, own, work, flows)
+
+
+@compiled
+def _look_ahead_each(records: Any, actions: np.ndarray, start: int) -> None:
+    for i in range(len(actions)):
+        (waiting, parked, en_route), places, flows, (_, own, (rule, work)) = records[start + i]
+        gather(actions[i], places, own[0])
+        lookahead.look_ahead(rule, waiting, parked, en_route, own, work, flows)
+
+
+@compiled
+def _features_of_each(
+    records: Any, clock: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
+    for b in range(start, stop):
+        (waiting, parked, en_route), _, _, (outlook, _, _) = records[b]
+        features_batch(outlook, waiting, parked, en_route, clock[b:], out[b : b + 1])

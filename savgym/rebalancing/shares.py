@@ -1,11 +1,14 @@
 """The observation and action of `SAVShares-v0`, for batches of counts known to be valid."""
 
+from typing import Any
+
 import numpy as np
 
 from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.targets import serve_longest
-from savgym.sim.jit import kernel, merged
+from savgym.sim.jit import compiled, kernel, merged
+from savgym.sim.roster import gather, pair_places
 from savgym.sim.systematic import add_sample
 
 _LEADS, _CLOCK = 3, 2  # numbers for each zone, and for the whole city after them
@@ -14,25 +17,63 @@ BOUND, _MOST_STOCK = 10.0, 11_000  # of an observed number, and a stock whose as
 _GOLDEN = 0.6180339887498949
 
 
-def observation_size(zones: int) -> int:
-    return _LEADS * zones + _CLOCK
-
-
 class ShareDecoder:
+    bound, city_wide_features = BOUND, _CLOCK
+
     def __init__(self, scenario: Scenario) -> None:
         self._n, self._soon = scenario.num_zones, max(1, int(scenario.trip_steps.max()) // 3)
 
+    def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
+        """Of the observation and of the action, with room for so many zones."""
+        return (_LEADS * zones + _CLOCK,), (zones * zones,)
+
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (B, observation_size)."""
         sums = np.empty((_LEADS, self._n), np.int64)
         _stocks(counts.waiting, counts.parked, counts.en_route, self._soon, sums, out)
-        np.arcsinh(out, out=out)
-        out[:, -2], out[:, -1] = np.sin(2 * np.pi * clock), np.cos(2 * np.pi * clock) - 1
+        _finish(clock, out)
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` (B, n, n) for finite `actions` (B, n * n)."""
         odds, served = np.empty((self._n, self._n), np.int32), np.empty(self._n, np.int32)
         _share_out(counts.waiting, counts.parked, actions, odds, served, out)
+
+    def action_places(self, zones: int) -> np.ndarray:
+        return pair_places(self._n, zones)
+
+    def constants(self) -> tuple[Any, ...]:
+        """With working space for one run."""
+        n = self._n
+        for_flows = np.empty((1, n * n), np.float32), np.empty((n, n), np.int32)
+        return (*for_flows, np.empty(n, np.int32)), (self._soon, np.empty((_LEADS, n), np.int64))
+
+    def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
+        _share_out_each(records, actions, start, stop)
+
+    def each_features(
+        self, records: Any, clock: np.ndarray, out: np.ndarray, start: int, stop: int
+    ) -> None:
+        _stocks_of_each(records, out, start, stop)
+        _finish(clock[start:stop], out[start:stop])
+
+
+def _finish(clock: np.ndarray, out: np.ndarray) -> None:
+    np.arcsinh(out, out=out)
+    out[:, -2], out[:, -1] = np.sin(2 * np.pi * clock), np.cos(2 * np.pi * clock) - 1
+
+
+@compiled
+def _stocks_of_each(records: Any, out: np.ndarray, start: int, stop: int) -> None:
+    for b in range(start, stop):
+        (waiting, parked, en_route), _, _, (_, (soon, sums)) = records[b]
+        _stocks(waiting, parked, en_route, soon, sums, out[b : b + 1])
+
+
+@compiled
+def _share_out_each(records: Any, actions: np.ndarray, start: int, stop: int) -> None:
+    for b in range(start, stop):
+        (waiting, parked, _), places, flows, ((own, odds, served), _) = records[b]
+        gather(actions[b], places, own[0])
+        _share_out(waiting, parked, own, odds, served, flows)
 
 
 @kernel

@@ -46,7 +46,7 @@ def build_model(scenario: Scenario) -> Model:
         replay = np.array([steps, arrivals.origins * n + arrivals.destinations], np.int64)
         replay = np.ascontiguousarray(replay[:, np.argsort(steps, kind="stable")])
     elif isinstance(arrivals, Overdispersed):
-        law, dispersion = t.OVERDISPERSED, arrivals.ratio
+        law, dispersion = t.OVERDISPERSED, float(arrivals.ratio)
     else:
         law = _LAWS[arrivals] if isinstance(arrivals, str) else t.GIVEN
     if law == t.DETERMINISTIC:

@@ -25,15 +25,19 @@ from savgym.sim.patience import abandon_batch
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, batch: int = 1) -> None:
+    def __init__(self, scenario: Scenario, batch: int = 1, model: t.Model | None = None) -> None:
         self.scenario, self.batch = scenario, batch
         self.state = allocate_state(scenario, batch)
-        self.model = build_model(scenario)
+        self.model, self.totals = model or build_model(scenario), self.state.totals
         self.everyone = np.ones(batch, bool)
         self._own_law = OwnLaw(scenario) if self.model.law == t.GIVEN else None
         self._seeded = np.zeros(batch, bool)
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
         self._first = Counts(waiting, first_parked(scenario), en_route)
+
+    def anew(self) -> "Simulation":
+        """Another like it, with runs of its own."""
+        return Simulation(self.scenario, self.batch, self.model)
 
     def reset(self, b: int = 0, seed: int | None = None, start: Any = None) -> None:
         """Restart run `b`, from the observation `start` if given.
@@ -94,6 +98,17 @@ class Simulation:
             "clock": clock,
         }
 
+    @property
+    def clock(self) -> np.ndarray:
+        """(batch,) the phase of the demand's cycle."""
+        if (cycle := self.model.cycle_steps) == 1:
+            return np.zeros(self.batch, np.float32)
+        return phase(self.state.counters, cycle)
+
+    def squared_queues(self) -> np.ndarray:
+        """(batch,) the Lyapunov function of (49)."""
+        return np.square(self.state.waiting, dtype=np.float64).sum(axis=(1, 2))
+
     def counts(self, runs: slice) -> Counts:
         """A view of the state of some runs."""
         state = self.state
@@ -115,17 +130,16 @@ class Simulation:
 
     @property
     def is_exact(self) -> bool:
-        counters = self.state.counters
-        if self.batch == 1:  # several times quicker than `max`
-            return counters.item(t.LONGEST_QUEUE) <= checks.MAX_COUNT
-        return counters[:, t.LONGEST_QUEUE].max() <= checks.MAX_COUNT
+        return self._longest_queue() <= checks.MAX_COUNT
 
     def check_exact(self) -> None:
-        if not self.is_exact:
-            raise OverflowError(
-                f"a queue has passed {checks.MAX_COUNT:,} passengers, which a float32 observation "
-                "cannot count exactly; the run has diverged, so reset it"
-            )
+        check_longest_queue(self._longest_queue())
+
+    def _longest_queue(self) -> int:
+        counters = self.state.counters
+        if self.batch == 1:  # several times quicker than `max`
+            return counters.item(t.LONGEST_QUEUE)
+        return counters[:, t.LONGEST_QUEUE].max()
 
     def _checked_start(self, start: Any) -> tuple[Counts, int]:
         shapes = count_shapes(self.scenario)
@@ -143,6 +157,18 @@ class Simulation:
         if clock.size != 1 or not 0 <= clock[0] < 1:
             raise ValueError(f"the state's clock must be one number in [0, 1), got {clock}")
         return counts, round(clock[0] * self.model.cycle_steps)
+
+
+def phase(counters: np.ndarray, cycle_steps: int | np.ndarray) -> np.ndarray:
+    return (counters[:, t.STEP] % cycle_steps / cycle_steps).astype(np.float32)
+
+
+def check_longest_queue(passengers: int) -> None:
+    if passengers > checks.MAX_COUNT:
+        raise OverflowError(
+            f"a queue has passed {checks.MAX_COUNT:,} passengers, which a float32 observation "
+            "cannot count exactly; the run has diverged, so reset it"
+        )
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -64,7 +64,7 @@ def random_city(
         zones: how many, or the least and the most; by default 2 to 30.
         load: the demand's share of the most that the fleet could serve.
     """
-    seed, (least, most) = checks.whole("seed", seed, 0, 2**64 - 1), _zone_range(zones)
+    seed, (least, most) = checks.whole("seed", seed, 0, 2**64 - 1), zone_range(zones)
     # Each part has a stream of its own, so that asking for a kind leaves the rest as it was.
     choosing, *streams = (RandomState([*divmod(seed, 2**32), part]) for part in range(6))
     kinds = {trait: _drawn(choosing, weights) for trait, weights in _TRAITS.items()} | _asked(kind)
@@ -90,7 +90,7 @@ def random_city(
     return city.replace(load=load).replace(load=load, **changes)
 
 
-def _zone_range(zones: Zones) -> tuple[int, int]:
+def zone_range(zones: Zones) -> tuple[int, int]:
     ends: Any = ZONES if zones is None else zones if np.ndim(zones) else (zones, zones)
     if len(ends) != 2:
         raise ValueError(f"zones must be a number, or the least and the most; got {zones!r}")

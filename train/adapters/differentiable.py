@@ -7,32 +7,34 @@ import gymnasium
 import numpy as np
 import torch
 
-from savgym.capacity.overload import warn_of_overload
 from savgym.envs import EPISODE_STEPS, episode_limit
-from savgym.envs.vector import reset_runs
+from savgym.envs.cities import CitySource
+from savgym.envs.interfaces import Flows
+from savgym.envs.runs import OnRuns, make_runs
 from savgym.model import checks
+from savgym.model.counts import Observation
 from savgym.sim.departures import round_flows
+from savgym.sim.simulation import Simulation
 from savgym.sim.systematic import whole_vehicles
 from savgym.sim.types import TOTALS
-from savgym.sources.load import Source, load_scenario
-from savgym.train.tensor_runs import Passengers, TensorCounts, advance, straight_through
+from savgym.train.tensor_runs import TensorCounts, advance, refuse_patience, straight_through
 
 Tensors = dict[str, torch.Tensor]
 
 
-class DifferentiableEnv:
+class DifferentiableEnv(OnRuns):
     """The vector `SAVDispatch-v0` in tensors. Rewards and observations have a gradient with respect
     to all flows since the last `reset()` or `detach()`.
 
     With whole flows and the same seed it is that environment, step for step. Other flows split
     vehicles, unless `whole=True`: then each origin's row is rounded at random, keeping its means,
     and the gradient is still that of the split vehicles. A run that is truncated restarts in the
-    next step. Patience is refused. Other keywords go to `savgym.load_scenario`.
+    next step. Patience is refused. Several cities, a `backlog` and other keywords are as there.
     """
 
     def __init__(
         self,
-        scenario: Source = "sioux-falls",
+        scenario: CitySource = "sioux-falls",
         num_envs: int = 1,
         *,
         whole: bool = False,
@@ -40,28 +42,32 @@ class DifferentiableEnv:
         max_episode_steps: int | None = EPISODE_STEPS,
         device: torch.device | str | None = None,
         dtype: torch.dtype = torch.float32,
-        **scenario_options: Any,
+        **options: Any,
     ) -> None:
         if dtype not in (torch.float32, torch.float64):
             raise ValueError(f"dtype must be torch.float32 or torch.float64, got {dtype}")
-        self.scenario = load_scenario(scenario, **scenario_options)
-        warn_of_overload(self.scenario)
         self.num_envs = checks.whole("num_envs", num_envs)
         self._whole, self._empty_cost = bool(whole), checks.number("empty_cost", empty_cost, 0)
         self._limit = episode_limit(max_episode_steps)
-        self._passengers = Passengers(self.scenario, self.num_envs)
-        steps = torch.tensor(self.scenario.trip_steps, device=device)
-        self._trip_steps = steps.expand(self.num_envs, -1, -1)
-        self.device, self.dtype = steps.device, dtype
-        self._elsewhere = 1 - self._tensor(np.eye(self.scenario.num_zones))
+        # The kernel draws the passengers. They do not depend on the fleet, which it leaves idle.
+        self._runs = make_runs(scenario, self.num_envs, _patient, True, "wait", 0, **options)
+        self.device, self.dtype = torch.empty(0, device=device).device, dtype
+        n = self._runs.cities.room.zones
+        self._idle = np.zeros((self.num_envs, n, n), np.float32)
+        self._elsewhere = 1 - self._tensor(np.eye(n))
+        self._steps = np.zeros(self._idle.shape, np.int64)  # 0 for padding
         self._counts: TensorCounts | None = None
         self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
+
+    def _move_to(self, scenario: CitySource) -> None:
+        super()._move_to(scenario)
+        self._counts = None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Tensors, Tensors]:
-        """Options: `reset_mask`, and `state`, one observation in whole numbers or a batch."""
-        mask = reset_runs(self._passengers.simulation, seed, _arrays(options))
+        """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them."""
+        mask = self._runs.reset_some(seed, _arrays(options))
         if self._counts is None and not mask.all():
             raise gymnasium.error.ResetNeeded("the first reset() must be of all runs")
         if seeds := [int(each) for each in np.ravel(np.array(seed, object)) if each is not None]:
@@ -76,7 +82,7 @@ class DifferentiableEnv:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         before, active = self._counts, self._elapsed < self._limit
         loaded, empty, cut = self._dispatch(before, self._checked(flows))
-        arrivals = self._tensor(self._passengers.draw(active))
+        arrivals = self._tensor(self._draw(active))
         counts = advance(before, self._trip_steps, loaded, loaded + empty, arrivals)
         self._elapsed += 1
         by_pair = {"arrivals": arrivals, "served": loaded, "empty": empty}
@@ -86,12 +92,12 @@ class DifferentiableEnv:
         going = self._tensor(active)
         if not active.all():
             for b in np.flatnonzero(~active).tolist():
-                self._passengers.simulation.reset(b)
+                self._runs.reset(b)
             counts = self._restarted(~active, counts)
             info = {name: values * going for name, values in info.items()}
         info["waiting"] = counts.waiting.sum((1, 2))
         cost = info["waiting"] + self._empty_cost * info["empty_steps"]
-        rewards = -cost / float(self.scenario.demand_per_step.sum())
+        rewards = -cost * going / self._arrivals
         truncated = torch.tensor(self._elapsed >= self._limit, device=self.device)
         return self._observe(counts), rewards, torch.zeros_like(truncated), truncated, info
 
@@ -103,6 +109,20 @@ class DifferentiableEnv:
 
     def close(self) -> None:
         """There is nothing to release; it is here for code written for vector environments."""
+
+    def _draw(self, active: np.ndarray) -> np.ndarray:
+        """(num_envs, n, n) the step's arrivals."""
+        runs = self._runs
+        for b in range(self.num_envs if runs.cities.is_padded else 1):
+            runs.alone(b).simulation.state.waiting[:] = 0
+        runs.simulation.draw_own_arrivals(active)
+        runs.interface.step(self._idle, active, 0, self.num_envs)
+        return self._kernel_state()["waiting"]
+
+    def _kernel_state(self) -> Observation:
+        state = self._runs.interface.allocate()
+        self._runs.interface.observe(state, 0, self.num_envs)
+        return state
 
     def _dispatch(self, counts: TensorCounts, asked: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """The loaded and the empty vehicles, and how many were asked for but not there."""
@@ -120,7 +140,9 @@ class DifferentiableEnv:
         """The vehicles that leave, by the kernels' own rules of rounding."""
         asked, flows, parked, over = (np.ascontiguousarray(_arrays(each)) for each in tensors)
         if self._whole:
-            sent = whole_vehicles(flows, parked, self._random.uniform(size=parked.shape))
+            offsets, real = np.zeros(parked.shape), self._steps[:, 0] > 0
+            offsets[real] = self._random.uniform(size=real.sum())
+            sent = whole_vehicles(flows, parked, offsets)
         else:
             sent = flows.copy()
         # Too many whole vehicles are cut down as the environment does it.
@@ -138,26 +160,42 @@ class DifferentiableEnv:
             )
         if not asked.is_meta and not asked.isfinite().all():
             raise ValueError("the action holds NaN or infinity; every entry must be finite")
-        return asked.to(self.device, self.dtype).clamp(0, checks.MAX_COUNT**2)
+        return asked.to(self.device, self.dtype).clamp(0, checks.MAX_COUNT**2) * self._real
 
     def _restarted(self, mask: np.ndarray, counts: TensorCounts | None) -> TensorCounts:
         """`counts`, but for these runs, whose first state the kernel now holds."""
-        state, chosen = self._passengers.simulation.state, torch.tensor(mask, device=self.device)
-        first = [self._tensor(getattr(state, name)) for name in TensorCounts._fields]
+        state, chosen = self._kernel_state(), torch.tensor(mask, device=self.device)
+        first = [self._tensor(state[name]) for name in TensorCounts._fields]
         self._elapsed[mask] = 0
+        self._enter_cities(np.flatnonzero(mask).tolist())
         return TensorCounts._make(
             torch.where(chosen.view(-1, *[1] * (new.ndim - 1)), new, old)
             for new, old in zip(first, counts or first, strict=True)
         )
 
+    def _enter_cities(self, runs: list[int]) -> None:
+        """Makes new tensors, since the gradient of earlier steps still needs the old ones."""
+        for b in runs:
+            city = self._runs.city(b)
+            self._steps[b] = 0
+            self._steps[b, : city.num_zones, : city.num_zones] = city.trip_steps
+        self._trip_steps = torch.tensor(np.maximum(self._steps, 1), device=self.device)
+        self._real = self._tensor(self._steps > 0)
+        self._arrivals = self._tensor(self._runs.reward.arrivals)
+
     def _observe(self, counts: TensorCounts) -> Tensors:
         """Copies, so that an edit in place leaves the runs alone."""
         self._counts = counts
         observation = {name: values.clone() for name, values in counts._asdict().items()}
-        return observation | {"clock": self._tensor(self._passengers.clock[:, None])}
+        return observation | {"clock": self._tensor(self._runs.simulation.clock[:, None])}
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array, dtype=self.dtype, device=self.device)
+
+
+def _patient(simulation: Simulation) -> Flows:
+    refuse_patience(simulation.scenario)
+    return Flows(simulation)
 
 
 def _arrays(value: Any) -> Any:

@@ -12,7 +12,9 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from savgym.envs.interfaces import Decoded, Flows, shares, targets
+from savgym.envs.cities import Room
+from savgym.envs.interfaces import Flows, Interface, shares, targets
+from savgym.envs.padding import Padded
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
@@ -103,10 +105,11 @@ class Model:
         network.load_state_dict({key: torch.tensor(w) for key, w in self._weights.items()})
         return ModelPolicy(network, env, flatten, self._statistics, self._deterministic)
 
-    def _environment(self, scenario: Scenario) -> tuple[Flows | Decoded, bool]:
+    def _environment(self, scenario: Scenario) -> tuple[Padded, bool]:
         """The interface that fits, and whether its observation has to be flattened."""
         seen, done = self._spaces
-        for env in _interfaces(scenario, done):
+        for own in _interfaces(scenario, done):
+            env = Padded(own, Room.of(own.simulation.scenario))
             space = env.observation_space
             for flatten in (False, True) if same_bounds(done, env.action_space) else ():
                 if same_bounds(seen, spaces.flatten_space(space) if flatten else space):
@@ -120,7 +123,7 @@ class Model:
         )
 
 
-def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Flows | Decoded]:
+def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
     simulation = Simulation(scenario)
     yield shares(simulation)
     yield from (targets(simulation, levers) for levers in (False, True))
@@ -135,7 +138,7 @@ class ModelPolicy:
     def __init__(
         self,
         network: Any,
-        env: Flows | Decoded,
+        env: Padded,
         flatten: bool,
         statistics: Any,
         deterministic: bool,

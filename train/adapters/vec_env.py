@@ -101,9 +101,11 @@ class SB3VecEnv(VecEnv):
     def close(self) -> None:
         self.env.close()
 
-    # The runs share one object, so an attribute is the same for all of them.
+    # The runs share one object, so any attribute but their city is the same for all of them.
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "scenario" and (cities := getattr(self.env.unwrapped, "scenarios", None)):
+            return [cities[i] for i in self._get_indices(indices)]
         return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

@@ -7,7 +7,8 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from savgym.baselines.shield import Shield
-from savgym.envs.vector import DispatchVectorEnv, row
+from savgym.envs.interfaces import row
+from savgym.envs.vector import DispatchVectorEnv
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
 from savgym.train.sb3.controls import make_control

@@ -1,0 +1,129 @@
+"""What an environment's `scenario` may be: one city, a list of them, or a function of a seed."""
+
+import functools
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from savgym.capacity.overload import warn_of_overload
+from savgym.model import checks
+from savgym.model.scenario import Scenario
+from savgym.sources.load import Source, load_scenario
+from savgym.sources.random_cities import MOST_TRIP_STEPS, ZONES, random_city, zone_range
+
+CitySource = Source | Iterable[Source] | Callable[[int], Source]
+
+_SEEDS = 2**31  # a function's seed fits an int32, as any library's must
+_MOST_YIELDED = 1000  # an iterator that gives more may never end
+
+
+class Room(NamedTuple):
+    """The sizes to which an environment's arrays are padded."""
+
+    zones: int
+    trip_steps: int  # of the longest trip
+    fleet_size: int
+
+    @classmethod
+    def of(cls, city: Scenario) -> "Room":
+        return cls(city.num_zones, int(city.trip_steps.max()), city.fleet_size)
+
+
+class Cities:
+    """Each city has a key: its place in the list, or the seed that the function was given.
+
+    Only where the counts are `shown` do a city's trips and fleet have to fit the room too.
+    """
+
+    def __init__(
+        self,
+        source: CitySource,
+        shown: bool,
+        max_zones: int | None = None,
+        max_trip_steps: int | None = None,
+        fleet_bound: int | None = None,
+        **options: Any,
+    ) -> None:
+        self.shown, self._options, self._warned = shown, options, False
+        self._function: Callable[[int], Source] | None = None
+        self.is_one = is_one(source)
+        if callable(source):
+            self._function, most_zones = _bounded(source, max_zones)
+            self.listed, room = [], Room(most_zones, MOST_TRIP_STEPS + 1, checks.MAX_FLEET)
+        else:
+            self.listed = [load_scenario(each, **options) for each in self._each(source)]
+            room = Room._make(map(max, zip(*map(Room.of, self.listed), strict=True)))
+        self.room = Room(
+            _bound("max_zones", max_zones, room.zones, checks.MAX_ZONES),
+            _bound("max_trip_steps", max_trip_steps, room.trip_steps, checks.MAX_TRIP_STEPS + 1),
+            fleet_bound or room.fleet_size,
+        )
+        for city in self.listed:
+            self._admit(city)
+        self.first = self[0]
+
+    @property
+    def is_padded(self) -> bool:
+        """False for one city that fills the room."""
+        compared = 2 if self.shown else 1
+        return not self.is_one or Room.of(self.first)[:compared] != self.room[:compared]
+
+    def draw(self, random: np.random.Generator) -> int:
+        return int(random.integers(len(self.listed) or _SEEDS))
+
+    def __getitem__(self, key: int) -> Scenario:
+        if self._function is None:
+            return self.listed[key]
+        return self._admit(load_scenario(self._function(key), **self._options))
+
+    def _each(self, source: Any) -> list[Source]:
+        if self.is_one:
+            return [source]
+        most = _MOST_YIELDED if isinstance(source, Iterator) else None
+        listed = list(itertools.islice(source, most and most + 1))
+        if not listed:
+            raise ValueError("the list of scenarios is empty")
+        if most and len(listed) > most:
+            raise ValueError(
+                f"the iterator gives over {most:,} scenarios; give a list, or a function of a seed"
+            )
+        return listed
+
+    def _admit(self, city: Scenario) -> Scenario:
+        own, room = Room.of(city), self.room
+        limits = [(f"{own.zones} zones", room.zones, f"max_zones={own.zones}")]
+        limits += [
+            (f"a trip of {own[1]} steps", room.trip_steps, f"max_trip_steps={own.trip_steps}"),
+            (f"{own.fleet_size} vehicles", room.fleet_size, "that city among its scenarios"),
+        ] * self.shown
+        for size, (has, most, remedy) in zip(own, limits, strict=False):
+            if size > most:
+                raise ValueError(
+                    f"{city.name} has {has}, and the environment has room for {most}; make it "
+                    f"with {remedy}"
+                )
+        self._warned = self._warned or warn_of_overload(city)
+        return city
+
+
+def is_one(source: CitySource) -> bool:
+    several = callable(source) or isinstance(source, Iterable)
+    return not several or isinstance(source, str | os.PathLike | dict)
+
+
+def _bound(name: str, given: int | None, default: int, limit: int) -> int:
+    return default if given is None else checks.whole(name, given, 1, limit)
+
+
+def _bounded(function: Any, max_zones: int | None) -> tuple[Callable[[int], Source], int]:
+    """With its most zones. Those of `random_city` can be read and set; others are taken alike."""
+    if getattr(function, "func", function) is random_city:
+        if (zones := getattr(function, "keywords", {}).get("zones")) is not None:
+            return function, zone_range(zones)[1]
+        if max_zones is not None:
+            zones = ZONES[0], checks.whole("max_zones", max_zones, ZONES[0])
+            return functools.partial(function, zones=zones), max_zones
+    return function, ZONES[1]

@@ -1,0 +1,101 @@
+"""Cities of several sizes behind one pair of spaces.
+
+A city's zones come first, and zeros fill the rest. Numbers of the whole city stay at the end. What
+an action says of a zone that is not there is ignored.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from savgym.envs.cities import Room
+from savgym.envs.interfaces import Interface, row
+from savgym.model.counts import Observation, count_shapes, shapes_for
+from savgym.model.scenario import Scenario
+from savgym.sim.mixed import MixedSimulation
+from savgym.sim.roster import Roster
+
+
+class Padded:
+    """One city's interface as a larger room shows it, for counts that a caller gives."""
+
+    def __init__(self, own: Interface, room: Room) -> None:
+        self._own, self._places = own, own.action_places(room.zones)
+        self.observation_space, self.action_space = own.spaces(room)
+
+    def features(self, observation: Observation) -> Any:
+        own, out = self._own.features(observation), row(_zeros(self.observation_space, 1), 0)
+        if isinstance(own, Mapping):
+            for name, values in own.items():
+                out[name][_corner(values.shape)] = values
+        else:
+            tail = self._own.city_wide_features
+            by_zone = len(own) - tail
+            out[:by_zone], out[len(out) - tail :] = own[:by_zone], own[by_zone:]
+        return out
+
+    def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
+        return self._own.flows(observation, action.ravel()[self._places])
+
+
+class Mixed:
+    """A batch of runs, each with the interface of its own city, which are its `parts`."""
+
+    def __init__(self, first: Interface, size: int, room: Room) -> None:
+        self._first, self._zones, self._space = first, room.zones, first.spaces(room)[0]
+        self.parts, (flows, record) = [first] * size, self._record(first)
+        self.simulation = MixedSimulation(first.simulation, flows, size)
+        self._roster = Roster([record] * size)
+
+    def put(self, b: int, part: Interface) -> None:
+        flows, self._roster[b] = self._record(part)
+        self.parts[b] = part
+        self.simulation.put(b, part.simulation, flows)
+
+    def _record(self, part: Interface) -> tuple[np.ndarray, tuple[Any, ...]]:
+        state, places = part.simulation.state, part.action_places(self._zones)
+        flows = np.zeros(state.waiting.shape, part.flow_type)
+        counts = state.waiting, state.parked, state.en_route
+        return flows, (counts, places, flows, part.constants())
+
+    def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+        self._first.each_flows(self._roster.listed, actions.reshape(len(actions), -1), start, stop)
+        self.simulation.advance(active, start, stop)
+
+    def allocate(self) -> Any:
+        return _zeros(self._space, len(self.parts))
+
+    def observe(self, out: Any, start: int, stop: int) -> None:
+        self._first.each_features(self._roster.listed, self.simulation.clock, out, start, stop)
+
+    def observe_one(self) -> Any:
+        out = self.allocate()
+        self.observe(out, 0, 1)
+        return row(out, 0)
+
+
+def cropped(state: Any, city: Scenario, room: Room) -> Any:
+    """A state that is padded to the room, in the city's own shapes. Any other is left as it is."""
+    padded = shapes_for(room.zones, room.trip_steps)
+    if not isinstance(state, Mapping) or any(np.shape(state.get(k)) != padded[k] for k in padded):
+        return state
+    own = {k: np.asarray(state[k])[_corner(shape)] for k, shape in count_shapes(city).items()}
+    for name, values in own.items():
+        if np.count_nonzero(values) != np.count_nonzero(state[name]):
+            raise ValueError(
+                f"the state's {name} is not 0 outside the shape {values.shape} of this episode's "
+                f"city, {city.name}"
+            )
+    return {**state, **own}
+
+
+def _corner(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(map(slice, shape))
+
+
+def _zeros(space: Any, size: int) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {name: _zeros(part, size) for name, part in space.items()}
+    return np.zeros((size, *space.shape), np.float32)

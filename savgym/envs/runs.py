@@ -1,0 +1,177 @@
+"""The runs behind an environment, and the city and the start of each one's episodes."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from savgym.envs.cities import Cities, CitySource
+from savgym.envs.interfaces import Interface, row
+from savgym.envs.padding import Mixed, cropped
+from savgym.envs.reward import Reward, RewardOption
+from savgym.model import checks
+from savgym.model.counts import backlog_state
+from savgym.model.scenario import Scenario
+from savgym.sim.simulation import Simulation
+
+_USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
+
+
+@dataclasses.dataclass(frozen=True)
+class Rules:
+    """What stays the same when an environment is given other cities."""
+
+    interface_of: Callable[[Simulation], Interface]
+    reward: RewardOption
+    empty_cost: float
+    backlog: float
+    backlog_share: float
+
+
+def make_runs(
+    scenario: CitySource,
+    size: int,
+    interface_of: Callable[[Simulation], Interface],
+    shown: bool,
+    reward: RewardOption,
+    empty_cost: float,
+    *,
+    backlog: float | None = None,
+    backlog_share: float | None = None,
+    max_zones: int | None = None,
+    max_trip_steps: int | None = None,
+    **scenario_options: Any,
+) -> "Runs":
+    """The keywords are those that all environments share. `shown` is as in `Cities`."""
+    if backlog is None:
+        backlog = 0 if backlog_share is None else _USUAL_BACKLOG
+    share = 1 if backlog_share is None else checks.number("backlog_share", backlog_share, 0)
+    if share > 1:
+        raise ValueError(f"backlog_share must be from 0 to 1, got {backlog_share}")
+    rules = Rules(interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share)
+    cities = Cities(scenario, shown, max_zones, max_trip_steps, None, **scenario_options)
+    return Runs(cities, size, rules)
+
+
+class Runs:
+    def __init__(self, cities: Cities, size: int, rules: Rules) -> None:
+        self.cities, self.size, self._rules = cities, size, rules
+        first = rules.interface_of(Simulation(cities.first, 1 if cities.is_padded else size))
+        self.observation_space, self.action_space = first.spaces(cities.room)
+        self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
+        self.simulation = self.interface.simulation
+        self.reward = Reward(self.simulation, cities.first, rules.reward, rules.empty_cost)
+        self.started = np.zeros(size, bool)
+        self._built = {0: first}  # for each listed city, since a decoder may take a program
+        self._draws: list[np.random.Generator | int | None] = [None] * size
+
+    def moved_to(self, scenario: CitySource) -> "Runs":
+        """Runs that have yet to start, in cities that fit these ones' spaces."""
+        moved = Runs(Cities(scenario, self.cities.shown, *self.cities.room), self.size, self._rules)
+        moved._draws = self._draws  # so that an earlier seed still fixes all that follows
+        return moved
+
+    def alone(self, b: int) -> Interface:
+        """The unpadded interface of run b's city; for one city, that of the whole batch."""
+        return self.interface.parts[b] if isinstance(self.interface, Mixed) else self.interface
+
+    def city(self, b: int) -> Scenario:
+        return self.alone(b).simulation.scenario
+
+    def reset(
+        self, b: int, seed: int | None = None, state: Any = None, backlog: float | None = None
+    ) -> None:
+        """Start run b's next episode. A `state` without a seed stays in the present city."""
+        drawn = not self.cities.is_one and (seed is not None or state is None)
+        if seed is not None:
+            seed = self._draws[b] = checks.whole("seed", seed, 0)
+        elif drawn or not self.started[b]:
+            seed = int(self._random(b).integers(2**62))
+        if isinstance(self.interface, Mixed):
+            if drawn or not self.started[b]:
+                self.started[b] = False  # and it stays so if the city or the state is refused
+                self.interface.put(b, self._new_part(self.cities.draw(self._random(b))))
+                self.reward.enter(b, self.city(b))
+            state = cropped(state, self.city(b), self.cities.room)
+        if state is None:
+            steps = self._backlog(b) if backlog is None else backlog
+            state = backlog_state(self.city(b), steps) if steps else None
+        self.simulation.reset(b, seed, state)
+        self.started[b] = True
+
+    def reset_some(self, seed: Any, options: Any) -> np.ndarray:
+        """Do what a vector environment's `reset` asks, and return the mask of the runs it chose."""
+        (state, backlog), size = asked_start(options, "reset_mask"), self.size
+        mask = np.asarray((options or {}).get("reset_mask", self.simulation.everyone))
+        if mask.shape != (size,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be a boolean array of shape ({size},)")
+        seeds: Any = [None] * size if seed is None else seed
+        if np.ndim(seeds) == 0:
+            first = checks.whole("seed", seed, 0)
+            seeds = range(first, first + size)
+        if len(seeds) != size:
+            raise ValueError(f"got {len(seeds)} seeds for {size} environments")
+        batched = isinstance(state, Mapping) and np.ndim(state.get("parked", 0)) == 2
+        if batched and any(len(value) != size for value in state.values()):
+            raise ValueError(f"a batch of states must have one for each of the {size} environments")
+        for b in np.flatnonzero(mask).tolist():
+            self.reset(b, seeds[b], row(state, b) if batched else state, backlog)
+        return mask
+
+    def _new_part(self, key: int) -> Interface:
+        if key in self._built:
+            return self._built[key].anew()
+        part = self._rules.interface_of(Simulation(self.cities[key]))
+        if self.cities.listed:
+            self._built[key] = part
+        return part
+
+    def _backlog(self, b: int) -> float:
+        share = self._rules.backlog_share
+        return self._rules.backlog * (share == 1 or self._random(b).uniform() < share)
+
+    def _random(self, b: int) -> np.random.Generator:
+        """Run b's draws of cities and starts, which leave its passengers' stream alone."""
+        draws = self._draws[b]
+        if not isinstance(draws, np.random.Generator):
+            sequence = np.random.SeedSequence(draws, spawn_key=(0,))
+            draws = self._draws[b] = np.random.default_rng(sequence)
+        return draws
+
+
+class OnRuns:
+    """What the environments have in common: they show their cities, and can be given others."""
+
+    _runs: Runs
+
+    def _move_to(self, scenario: CitySource) -> None:
+        self._runs = self._runs.moved_to(scenario)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The episode's city. To set it ends the episodes under way, so `reset` must follow."""
+        if self._runs.size > 1 and not self._runs.cities.is_one:
+            raise AttributeError("each run has a city of its own; they are in `scenarios`")
+        return self._runs.city(0)
+
+    @scenario.setter
+    def scenario(self, scenario: CitySource) -> None:
+        self._move_to(scenario)
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The city of each run's episode."""
+        return tuple(map(self._runs.city, range(self._runs.size)))
+
+
+def asked_start(options: dict[str, Any] | None, *others: str) -> tuple[Any, float | None]:
+    """The state and the backlog that `reset`'s options ask for. Either may be None."""
+    for name in options or ():
+        checks.choice("reset option", name, ("state", "backlog", *others))
+    state, backlog = ((options or {}).get(name) for name in ("state", "backlog"))
+    if backlog is not None:
+        backlog = checks.number("backlog", backlog, 0)
+    if backlog and state is not None:
+        raise ValueError("give a backlog or a state to start from, not both")
+    return state, backlog

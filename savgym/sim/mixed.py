@@ -1,0 +1,90 @@
+"""A batch in which each run has a city of its own.
+
+A run is a `Simulation` of one, and the kernel here only calls that one's kernels in turn. So it is
+the same run as alone, and a small city costs little.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from savgym.model.counts import Observation
+from savgym.sim import types as t
+from savgym.sim.arrivals import draw_batch
+from savgym.sim.dynamics import step_batch
+from savgym.sim.jit import compiled
+from savgym.sim.patience import abandon_batch
+from savgym.sim.roster import Roster
+from savgym.sim.simulation import Simulation, check_longest_queue, phase
+
+
+class MixedSimulation:
+    """All runs start in `first`'s place, until `put` gives each its own."""
+
+    def __init__(self, first: Simulation, flows: np.ndarray, batch: int) -> None:
+        self.batch, self.everyone, self.runs = batch, np.ones(batch, bool), [first] * batch
+        self.totals = np.repeat(first.state.totals, batch, axis=0)
+        self._counters = np.repeat(first.state.counters, batch, axis=0)
+        self._cycle_steps = np.ones(batch, np.int64)
+        self._with_own_law: set[int] = set()
+        self._roster = Roster([_record(first, flows)] * batch)
+
+    def put(self, b: int, run: Simulation, flows: np.ndarray) -> None:
+        """`advance` will read this run's flows from `flows` (1, n, n)."""
+        self.runs[b], self._roster[b] = run, _record(run, flows)
+        self._cycle_steps[b] = run.model.cycle_steps
+        (self._with_own_law.add if run.model.law == t.GIVEN else self._with_own_law.discard)(b)
+
+    def reset(self, b: int, seed: int | None, start: Any) -> None:
+        run = self.runs[b]
+        run.reset(0, seed, start)
+        self.totals[b], self._counters[b] = run.totals[0], run.state.counters[0]
+
+    def draw_own_arrivals(self, active: np.ndarray) -> None:
+        for b in self._with_own_law:
+            self.runs[b].draw_own_arrivals(active[b : b + 1])
+
+    def advance(self, active: np.ndarray, start: int, stop: int) -> None:
+        _step_each(self._roster.listed, active, self.totals, self._counters, start, stop)
+
+    def observe(self, b: int = 0) -> Observation:
+        return self.runs[b].observe()
+
+    @property
+    def clock(self) -> np.ndarray:
+        return phase(self._counters, self._cycle_steps)
+
+    def squared_queues(self) -> np.ndarray:
+        return np.concatenate([run.squared_queues() for run in self.runs])
+
+    def check_exact(self) -> None:
+        check_longest_queue(self._counters[:, t.LONGEST_QUEUE].max())
+
+
+def _record(run: Simulation, flows: np.ndarray) -> tuple[Any, ...]:
+    patient = run.scenario.patience is None
+    return tuple(run.model), tuple(run.state), flows, patient
+
+
+@compiled
+def _step_each(
+    records: Any,
+    active: np.ndarray,
+    totals: np.ndarray,
+    counters: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """`Simulation.advance` for each run, whose totals and counters are then copied out."""
+    for b in range(start, stop):
+        model_fields, state_fields, flows, patient = records[b]
+        model, state, going = t.Model(*model_fields), t.State(*state_fields), active[b:]
+        if model.law != t.POISSON and model.law != t.GIVEN:
+            draw_batch(model_fields, state_fields, going, 0, 1)
+        step_batch(model_fields, state_fields, flows.reshape(1, -1), going, 0, 1)
+        if not patient:
+            abandon_batch(state_fields, model.leave_probability, going, 0, 1)
+        for i in range(totals.shape[1]):
+            totals[b, i] = state.totals[0, i]
+        for i in range(counters.shape[1]):
+            counters[b, i] = state.counters[0, i]
