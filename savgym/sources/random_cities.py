@@ -66,28 +66,37 @@ def random_city(
     """
     seed, (least, most) = checks.whole("seed", seed, 0, 2**64 - 1), zone_range(zones)
     # Each part has a stream of its own, so that asking for a kind leaves the rest as it was.
-    choosing, *streams = (RandomState([*divmod(seed, 2**32), part]) for part in range(6))
-    kinds = {trait: _drawn(choosing, weights) for trait, weights in _TRAITS.items()} | _asked(kind)
-    random = dict(zip(_TRAITS, streams, strict=True))
-    n = _spread(choosing, least, most)
+    random = RandomState([*divmod(seed, 2**32), 0])
 
-    lengths, longest = _STEPS[kinds["steps"]]
-    step = float(random["steps"].choice(lengths))
-    times = _times(random["roads"], kinds["roads"], n)
+    def turn_to(trait: str) -> None:
+        """Many times quicker than making another generator."""
+        random.seed([*divmod(seed, 2**32), 1 + list(_TRAITS).index(trait)])
+
+    kinds = {trait: _drawn(random, weights) for trait, weights in _TRAITS.items()} | _asked(kind)
+    n = _spread(random, least, most)
+
+    turn_to("roads")
+    times = _times(random, kinds["roads"], n)
     if kinds["demand"] == "within-zones":
         nearest = np.where(np.eye(n, dtype=bool), np.inf, times).min(axis=1)
-        np.fill_diagonal(times, nearest * random["roads"].uniform(0.3, 1, n))
-    seconds = np.rint(times / times.max() * _spread(random["steps"], *longest) * step)
+        np.fill_diagonal(times, nearest * random.uniform(0.3, 1, n))
+    turn_to("steps")
+    lengths, longest = _STEPS[kinds["steps"]]
+    step = float(random.choice(lengths))
+    seconds = np.rint(times / times.max() * _spread(random, *longest) * step)
+    turn_to("fleet")
     if kinds["fleet"] in _FLEETS:
-        fleet = _spread(random["fleet"], *_FLEETS[kinds["fleet"]])
+        fleet = _spread(random, *_FLEETS[kinds["fleet"]])
     else:
-        fleet = max(n * _spread(random["fleet"], *_VEHICLES_PER_ZONE), _LEAST_USUAL_FLEET)
+        fleet = max(n * _spread(random, *_VEHICLES_PER_ZONE), _LEAST_USUAL_FLEET)
+    turn_to("demand")
+    demand = _demand(random, kinds["demand"], seconds)
 
-    demand = _demand(random["demand"], kinds["demand"], seconds)
     odd = [each for each in kinds.values() if not each.startswith("usual") and each != "steady"]
     city = Scenario(seconds, demand, fleet, step, name=f"random city {seed} ({', '.join(odd)})")
-    changes = _arrivals(random["arrivals"], kinds["arrivals"], city.replace(load=load))
-    return city.replace(load=load).replace(load=load, **changes)
+    turn_to("arrivals")
+    changes = _arrivals(random, kinds["arrivals"], city := city.replace(load=load))
+    return city.replace(load=load if "regimes" in changes else None, **changes)
 
 
 def zone_range(zones: Zones) -> tuple[int, int]:
@@ -109,7 +118,8 @@ def _asked(kind: str | None) -> dict[str, str]:
 
 
 def _drawn(random: RandomState, weights: dict[str, int]) -> str:
-    return str(random.choice([kind for kind, weight in weights.items() for _ in range(weight)]))
+    lots = [kind for kind, weight in weights.items() for _ in range(weight)]
+    return lots[random.randint(len(lots))]
 
 
 def _spread(random: RandomState, least: int, most: int) -> int:
