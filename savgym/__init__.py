@@ -18,6 +18,7 @@ from savgym.sources.load import load_scenario
 from savgym.sources.random_cities import random_city
 
 if TYPE_CHECKING:
+    from savgym.envs.from_env import from_env
     from savgym.measure.evaluation import evaluate
     from savgym.measure.floor import wait_floor
     from savgym.measure.result import Result
@@ -35,6 +36,7 @@ _LAZY = {
     "Comparison": "studies.comparison",
     "compare": "studies.comparison",
     "evaluate": "measure.evaluation",
+    "from_env": "envs.from_env",
     "wait_floor": "measure.floor",
     "Result": "measure.result",
     "Frontier": "studies.search",
@@ -58,6 +60,7 @@ __all__ = [
     "compare",
     "demand",
     "evaluate",
+    "from_env",
     "frontier",
     "load_scenario",
     "parallel_env",

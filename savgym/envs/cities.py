@@ -93,20 +93,24 @@ class Cities:
         return listed
 
     def _admit(self, city: Scenario) -> Scenario:
-        own, room = Room.of(city), self.room
-        limits = [(f"{own.zones} zones", room.zones, f"max_zones={own.zones}")]
-        limits += [
-            (f"a trip of {own[1]} steps", room.trip_steps, f"max_trip_steps={own.trip_steps}"),
-            (f"{own.fleet_size} vehicles", room.fleet_size, "that city among its scenarios"),
-        ] * self.shown
-        for size, (has, most, remedy) in zip(own, limits, strict=False):
-            if size > most:
-                raise ValueError(
-                    f"{city.name} has {has}, and the environment has room for {most}; make it "
-                    f"with {remedy}"
-                )
+        check_room(city, self.room, self.shown)
         self._warned = self._warned or warn_of_overload(city)
         return city
+
+
+def check_room(city: Scenario, room: Room, shown: bool) -> None:
+    own = Room.of(city)
+    limits = [
+        (f"{own.zones} zones", f"max_zones={own.zones}"),
+        (f"a trip of {own.trip_steps} steps", f"max_trip_steps={own.trip_steps}"),
+        (f"{own.fleet_size} vehicles", "that city among its scenarios"),
+    ]
+    for size, most, (has, remedy) in zip(own, room, limits if shown else limits[:1], strict=False):
+        if size > most:
+            raise ValueError(
+                f"{city.name} has {has}, and the environment has room for {most}; make it "
+                f"with {remedy}"
+            )
 
 
 def is_one(source: CitySource) -> bool:

@@ -45,7 +45,10 @@ class Flows:
         highs = {"waiting": checks.MAX_COUNT, "parked": fleet, "en_route": fleet, "clock": 1}
         shapes = {**shapes_for(n, longest), "clock": (1,)}
         seen = spaces.Dict({name: spaces.Box(0, highs[name], shapes[name]) for name in shapes})
-        return seen, spaces.Box(0, fleet, (n * n,) if self._flat else (n, n))
+        return seen, spaces.Box(0, fleet, self.action_shape(n))
+
+    def action_shape(self, zones: int) -> tuple[int, ...]:
+        return (zones * zones,) if self._flat else (zones, zones)
 
     def anew(self) -> "Flows":
         return Flows(self.simulation.anew(), self._flat)
@@ -112,6 +115,9 @@ class Decoded:
     def spaces(self, room: Room) -> Spaces:
         (seen, done), bound = self._decoder.shapes(room.zones), self._decoder.bound
         return spaces.Box(-bound, bound, seen), spaces.Box(-1, 1, done)
+
+    def action_shape(self, zones: int) -> tuple[int, ...]:
+        return self._decoder.shapes(zones)[1]
 
     def anew(self) -> "Decoded":
         return Decoded(self.simulation.anew(), self._decoder)

@@ -56,9 +56,11 @@ def make_runs(
 
 class Runs:
     def __init__(self, cities: Cities, size: int, rules: Rules) -> None:
-        self.cities, self.size, self._rules = cities, size, rules
+        self.cities, self.size, self.rules = cities, size, rules
         first = rules.interface_of(Simulation(cities.first, 1 if cities.is_padded else size))
         self.observation_space, self.action_space = first.spaces(cities.room)
+        # A saved model keeps its spaces, and this tells `from_sb3` that it fits smaller cities too.
+        vars(self.action_space)["padded"] = cities.is_padded
         self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
         self.simulation = self.interface.simulation
         self.reward = Reward(self.simulation, cities.first, rules.reward, rules.empty_cost)
@@ -68,7 +70,7 @@ class Runs:
 
     def moved_to(self, scenario: CitySource) -> "Runs":
         """Runs that have yet to start, in cities that fit these ones' spaces."""
-        moved = Runs(Cities(scenario, self.cities.shown, *self.cities.room), self.size, self._rules)
+        moved = Runs(Cities(scenario, self.cities.shown, *self.cities.room), self.size, self.rules)
         moved._draws = self._draws  # so that an earlier seed still fixes all that follows
         return moved
 
@@ -122,14 +124,14 @@ class Runs:
     def _new_part(self, key: int) -> Interface:
         if key in self._built:
             return self._built[key].anew()
-        part = self._rules.interface_of(Simulation(self.cities[key]))
+        part = self.rules.interface_of(Simulation(self.cities[key]))
         if self.cities.listed:
             self._built[key] = part
         return part
 
     def _backlog(self, b: int) -> float:
-        share = self._rules.backlog_share
-        return self._rules.backlog * (share == 1 or self._random(b).uniform() < share)
+        share = self.rules.backlog_share
+        return self.rules.backlog * (share == 1 or self._random(b).uniform() < share)
 
     def _random(self, b: int) -> np.random.Generator:
         """Run b's draws of cities and starts, which leave its passengers' stream alone."""
@@ -163,6 +165,10 @@ class OnRuns:
     def scenarios(self) -> tuple[Scenario, ...]:
         """The city of each run's episode."""
         return tuple(map(self._runs.city, range(self._runs.size)))
+
+
+def runs_of(env: Any) -> Runs:
+    return env.unwrapped._runs  # noqa: SLF001  (it is no part of what users are promised)
 
 
 def asked_start(options: dict[str, Any] | None, *others: str) -> tuple[Any, float | None]:

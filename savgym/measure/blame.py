@@ -1,18 +1,35 @@
 """An error as a user is shown it, with the place in their own code that raised it."""
 
+import re
 import sysconfig
 import traceback
 from pathlib import Path
 from types import FrameType
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+# What code raises when it is handed a dict in place of an array, or lacks a key.
+_OF_MISFITS, _WORDS_OF_MISFITS = (LookupError, TypeError, AttributeError), "dict|dimension|shape"
+_FROM_ENV = (
+    "A policy gets the counts of SAVDispatch-v0, a dict of arrays, and returns flows. If this one "
+    'was made for another observation, pass savgym.from_env(it, "SAVShares-v0") or, for '
+    "DifferentiableEnv, savgym.train.from_torch(it)"
+)
 
 
 def described(error: BaseException, plain: type[BaseException] | None = None) -> str:
     """Its type and message. Of the type `plain`, raised by savgym alone, the message will do."""
     place = _users_place(error)
     kind = "" if type(error) is plain and not place else f"{type(error).__name__}: "
-    return f"{kind}{error}" + (f" ({place})" if place else "")
+    hint = f". {_FROM_ENV}" * (_FROM_ENV in getattr(error, "__notes__", ()))
+    return f"{kind}{error}" + (f" ({place})" if place else "") + hint
+
+
+def suggest_from_env(policy: object, error: Exception) -> None:
+    """Add a note to the error of a policy's first decision, if the observation may be the cause."""
+    if str(getattr(policy, "__module__", "")).startswith("savgym."):
+        return
+    if isinstance(error, _OF_MISFITS) or re.search(_WORDS_OF_MISFITS, str(error)):
+        error.add_note(_FROM_ENV)
 
 
 def _users_place(error: BaseException) -> str | None:

@@ -112,7 +112,7 @@ def portable(policy: Any) -> Any:
 
 
 def refuse_misfit(policy: PolicyLike, scenario: Scenario) -> None:
-    """A Stable-Baselines3 model has fixed shapes, so it can be tried before anything runs."""
+    """A model may have fixed shapes, which can be tried before anything runs."""
     named = isinstance(policy, str | os.PathLike)
     if any(map(_is_model_file, targets(policy))) if named else hasattr(policy, "fixed_shapes"):  # type: ignore[arg-type]
         as_policy(policy, scenario)

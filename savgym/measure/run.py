@@ -8,6 +8,7 @@ import numpy as np
 
 from savgym.capacity.overload import overload
 from savgym.measure import diagnosis, ledger
+from savgym.measure.blame import suggest_from_env
 from savgym.measure.film import Film
 from savgym.measure.policy import Policy
 from savgym.measure.result import Result
@@ -37,14 +38,19 @@ class Run:
         while self.ledger.steps < steps:
             observation = simulation.observe()
             started = time.perf_counter()
-            flows = policy(observation)
-            self.decision_seconds.append(time.perf_counter() - started)
-            if callable(flows):
-                raise ValueError(
-                    "the policy returned a function in place of flows. If it is a factory, name "
-                    "its argument scenario"
-                )
-            simulation.step(flows)
+            try:
+                flows = policy(observation)
+                self.decision_seconds.append(time.perf_counter() - started)
+                if callable(flows):
+                    raise ValueError(
+                        "the policy returned a function in place of flows. If it is a factory, "
+                        "name its argument scenario"
+                    )
+                simulation.step(flows)
+            except Exception as error:
+                if not self.ledger.steps:
+                    suggest_from_env(policy, error)
+                raise
             self.ledger.record()
             if self.film:
                 self.film.record()

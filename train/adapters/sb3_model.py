@@ -1,5 +1,6 @@
 """`from_sb3`: a Stable-Baselines3 model, trained on any of our environments, as a policy."""
 
+import math
 import os
 import pickle
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from savgym.envs.padding import Padded
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
+from savgym.rebalancing import LEVERS
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.train.adapters.sb3_wrappers import (
     had_vec_normalize,
@@ -108,8 +110,7 @@ class Model:
     def _environment(self, scenario: Scenario) -> tuple[Padded, bool]:
         """The interface that fits, and whether its observation has to be flattened."""
         seen, done = self._spaces
-        for own in _interfaces(scenario, done):
-            env = Padded(own, Room.of(own.simulation.scenario))
+        for env in _candidates(scenario, seen, done):
             space = env.observation_space
             for flatten in (False, True) if same_bounds(done, env.action_space) else ():
                 if same_bounds(seen, spaces.flatten_space(space) if flatten else space):
@@ -121,6 +122,19 @@ class Model:
             "trained behind wrappers that change either, such as NormalizeObservation or "
             "RescaleAction, write a policy that does the same."
         )
+
+
+def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[Padded]:
+    """Each environment in this city, and for a model that was trained padded, each larger one."""
+    size, padded = spaces.flatdim(done), getattr(done, "padded", False)
+    for own in _interfaces(scenario, done):
+        room = Room.of(own.simulation.scenario)
+        yield Padded(own, room)
+        for n in {size, size - len(LEVERS), math.isqrt(size)} if padded else ():
+            if room.zones <= n <= checks.MAX_ZONES and math.prod(own.action_shape(n)) == size:
+                # The longest trip, if these are the counts of SAVDispatch-v0.
+                longest = (spaces.flatdim(seen) - 1) // n - n
+                yield Padded(own, Room(n, max(longest, room.trip_steps), room.fleet_size))
 
 
 def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:

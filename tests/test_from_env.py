@@ -1,0 +1,112 @@
+"""Users' own agents as policies, against the same agents in their environments."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+import savgym
+from savgym.cli import main
+from savgym.train import from_sb3, make_vec_env
+
+PAIR = ["city-3", "city-6"]
+CASES = [
+    ("SAVShares-v0", {}),
+    ("savgym:SAVShares-v0", {"scenario": PAIR, "load": 0.5, "reward": "wait"}),
+    ("SAVRebalance-v0", {"levers": True, "max_zones": 5}),
+    ("SAVDispatch-v0", {"flat_action": True, "max_zones": 5, "max_trip_steps": 40}),
+]
+
+
+def queues_in_the_environment(act, env, seed, steps):
+    (obs, _), queues = env.reset(seed=seed), []
+    for _ in range(steps):
+        obs, *_, info = env.step(act(obs))
+        queues.append(info["waiting"])
+    return queues
+
+
+@pytest.mark.parametrize(("env_id", "options"), CASES)
+def test_a_function_acts_as_in_its_environment(env_id, options, small):
+    bounds = {"max_zones": 6} if "scenario" in options else options
+    env = gym.make(env_id, scenario=small, **bounds)
+    space, shape = env.observation_space, env.action_space.shape
+    weights = np.random.default_rng(0).normal(size=(*shape, gym.spaces.flatdim(space)))
+
+    def act(obs):
+        assert obs in space
+        return np.sin(weights @ gym.spaces.flatten(space, obs))
+
+    result = savgym.evaluate(savgym.from_env(act, env_id, **options), small, [4], 40)
+    assert result.queue == queues_in_the_environment(act, env, 4, 40)
+
+
+def test_it_goes_to_workers_and_is_reset_with_a_seed(small):
+    class Noisy:
+        def reset(self, seed):
+            self.random = torch.Generator().manual_seed(seed)
+
+        def __call__(self, obs):
+            return torch.rand(16, generator=self.random, requires_grad=True)
+
+    policy = savgym.from_env(Noisy())
+    found = savgym.compare([policy, "nearest"], small, seeds=[0, 1], steps=30, workers=2)
+    assert f"{savgym.evaluate(policy, small, [0, 1], 30).mean_wait_minutes:.2f}" in str(found)
+    assert "Noisy" in str(found)
+
+
+@pytest.mark.parametrize("env_id", ["SAVShares-v0", "SAVRebalance-v0", "SAVDispatch-v0"])
+def test_a_stock_model_trained_on_padded_cities_runs_in_any_that_fits(env_id, tmp_path):
+    envs = make_vec_env(env_id, 2, scenario=PAIR, max_trip_steps=40)
+    kind = "MultiInputPolicy" if env_id == "SAVDispatch-v0" else "MlpPolicy"
+    model = PPO(kind, envs, n_steps=4, batch_size=8, seed=0).learn(8)
+    model.policy.action_net.weight.data *= 100
+    model.save(tmp_path / "model.zip")
+    assert {city.name for city in envs.get_attr("scenario")} <= set(PAIR)
+    env = gym.make(env_id, scenario="city-4", max_zones=6, max_trip_steps=40)
+    queues = queues_in_the_environment(
+        lambda o: model.predict(o, deterministic=True)[0], env, 1, 30
+    )
+    assert savgym.evaluate(tmp_path / "model.zip", "city-4", [1], 30).queue == queues
+    with pytest.raises(ValueError, match="does not fit city-7"):
+        from_sb3(model)(savgym.load_scenario("city-7"))
+
+
+@pytest.mark.parametrize(
+    "act",
+    [
+        lambda obs: torch.nn.Linear(14, 16)(torch.as_tensor(obs)),
+        lambda obs: np.ones((16, 14)) @ obs,
+        lambda obs: obs[None],
+        lambda obs: np.zeros(16),
+    ],
+)
+def test_a_function_for_another_observation_is_told_of_from_env(act, small):
+    with pytest.raises(Exception, match=r"savgym\.from_env"):
+        savgym.evaluate(act, small)
+
+
+def test_the_command_tells_of_it_too_and_takes_the_remedy(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "import savgym\nact = lambda obs: obs[:4].repeat(4)\nwrong = lambda scenario: act\n"
+    (tmp_path / "misfit.py").write_text(code + "right = savgym.from_env(act)")
+    for name, shown in (("wrong", "from_env"), ("right", "wait")):
+        monkeypatch.setattr("sys.argv", f"savgym run misfit:{name} -s city-4 --steps 5".split())
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert bool(ended.value.code) == (name == "wrong")
+        assert shown in "".join(capsys.readouterr())
+
+
+def test_mistakes_are_named(small):
+    with pytest.raises(ValueError, match="Did you mean 'SAVShares-v0'"):
+        savgym.from_env(print, "SAVShare-v0")
+    with pytest.raises(ValueError, match="needs a function"):
+        savgym.from_env("SAVShares-v0", print)
+    with pytest.raises(TypeError, match="lever"):
+        savgym.from_env(print, "SAVRebalance-v0", lever=True)
+    with pytest.raises(ValueError, match="has 4 zones, and the environment has room for 3"):
+        savgym.compare([savgym.from_env(print, max_zones=3), "nearest"], small)
+    with pytest.raises(ValueError, match="the action alone"):
+        savgym.evaluate(savgym.from_env(lambda obs: (np.zeros(16), None)), small)
