@@ -161,3 +161,25 @@ def test_forking_after_threads_were_used(small):
     here = total_after_one_step(env)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(total_after_one_step, (env,)).get(60) == here
+
+
+@pytest.mark.parametrize("env_id", ["SAVDispatch-v0", "SAVShares-v0"])
+def test_runs_can_be_stepped_and_reset_by_their_ids(env_id, small):
+    options = {"scenario": small, "max_episode_steps": 3}
+    batch, rng = gym.make_vec(env_id, 4, **options), np.random.default_rng(0)
+    alone = [gym.make(env_id, **options) for _ in range(len(batch))]
+    batch.reset(seed=9)
+    for b, env in enumerate(alone):
+        env.reset(seed=9 + b)
+    for _ in range(12):
+        ids = rng.permutation(4)[: rng.integers(1, 5)]
+        actions = np.array([batch.action_space[b].sample() for b in ids])
+        seen, rewards, _, truncated, info = batch.step(actions, ids)
+        for i, b in enumerate(ids):
+            expected = alone[b].step(actions[i])
+            np.testing.assert_equal((seen[i], rewards[i]), expected[:2])
+            assert (truncated[i], info["served"][i]) == (expected[3], expected[4]["served"])
+            if truncated[i]:
+                np.testing.assert_equal(batch.reset(env_id=[b])[0][0], alone[b].reset()[0])
+    with pytest.raises(ValueError, match="different runs from 0 to 3"):
+        batch.reset(env_id=[1, 1])

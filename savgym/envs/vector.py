@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from savgym.envs import EPISODE_STEPS, episode_limit
+from savgym.envs.by_id import BatchedActions, checked_ids, picked
 from savgym.envs.cities import CitySource
 from savgym.envs.interfaces import Flows, row, shares, targets
 from savgym.envs.recorded import Recorded
@@ -31,6 +32,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
     changes the results.
     """
 
+    is_async = False  # Tianshou asks
     _interface_of: Any = None  # of the environments that decode their actions
 
     def __init__(
@@ -65,38 +67,62 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.single_observation_space = runs.observation_space
         self.single_action_space = runs.action_space
         self.observation_space = batch_space(runs.observation_space, size)
-        self.action_space = batch_space(runs.action_space, size)
+        self.action_space = BatchedActions(runs.action_space, size)
+
+    def __len__(self) -> int:
+        return self.num_envs
 
     def reset(
-        self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: Any = None,
+        env_id: Any = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them."""
+        """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them.
+
+        With `env_id`, here and in `step`, only those runs are touched and reported.
+        """
+        if env_id is None:
+            return self._reset(seed, options)
+        ids, mask = checked_ids(env_id, self.num_envs)
+        return picked(self._reset(seed, {**(options or {}), "reset_mask": mask}), ids)
+
+    def _reset(self, seed: Any, options: Any) -> tuple[Any, dict[str, Any]]:
         if np.ndim(np.array(seed, object)) == 0:
             everyone = np.all((options or {}).get("reset_mask", True))
             seed = self._episode_seed(seed) if everyone or seed is not None else None
-        elif list(seed) == [None] * self.num_envs:  # type: ignore[arg-type]
-            return self.reset(options=options)
+        elif list(seed) == [None] * self.num_envs:
+            return self._reset(None, options)
         else:
             self._given_seed = True
         mask = self._runs.reset_some(seed, options)
         self._elapsed[mask] = 0
         return self._observe(), self._info(mask)
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        runs, size = self._runs, self.num_envs
-        simulation, interface = runs.simulation, runs.interface
+    def step(
+        self, actions: Any, env_id: Any = None
+    ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        runs, shape = self._runs, (self.num_envs, *self._runs.action_space.shape)
         if not runs.started.all():
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        actions = checked_action(actions, (size, *runs.action_space.shape))
-        active = self._elapsed < self._limit
-        ended = not active.all()
-        if ended and self.autoreset_mode is AutoresetMode.DISABLED:
+        if env_id is None:
+            return self._step(checked_action(actions, shape), runs.simulation.everyone)
+        (ids, mask), for_all = checked_ids(env_id, self.num_envs), np.zeros(shape)
+        for_all[ids] = checked_action(actions, (len(ids), *shape[1:]))
+        return picked(self._step(for_all, mask), ids)
+
+    def _step(self, actions: np.ndarray, chosen: np.ndarray) -> tuple[Any, ...]:
+        runs, size = self._runs, self.num_envs
+        simulation, interface = runs.simulation, runs.interface
+        active = chosen & (self._elapsed < self._limit)
+        ended = chosen ^ active
+        if ended.any() and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gymnasium.error.ResetNeeded(
                 'autoreset is disabled: call reset(options={"reset_mask": truncated})'
             )
+        self._restart(ended)
         simulation.draw_own_arrivals(active)
-        if ended:
-            self._restart(~active)
         runs.reward.before_step()
         observations = interface.allocate()
 
@@ -108,8 +134,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         simulation.check_exact()
         self._elapsed += active
         rewards = runs.reward(simulation.totals.T)
-        if ended:
-            rewards[~active] = 0
+        rewards[ended] = 0
         truncated = self._elapsed >= self._limit
         info = self._info(simulation.everyone)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():

@@ -1,0 +1,43 @@
+"""EnvPool's way to step and reset some runs of a batch, by their ids, which Tianshou expects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from savgym.envs.interfaces import row
+
+
+class BatchedActions(spaces.Box):
+    """A batch's action space, whose `[i]` is that of run i."""
+
+    def __init__(self, single: spaces.Box, size: int) -> None:
+        super().__init__(single.low.flat[0], single.high.flat[0], (size, *single.shape))
+        self._each = [single] * size
+
+    def __getitem__(self, i: int) -> spaces.Box:
+        return self._each[i]
+
+
+def checked_ids(env_id: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """As an array, and as a mask."""
+    ids = np.atleast_1d(env_id)
+    mask = np.isin(np.arange(size), ids)
+    if ids.dtype.kind not in "iu" or ids.shape != (mask.sum(),):
+        raise ValueError(f"env_id must list different runs from 0 to {size - 1}, got {env_id!r}")
+    return ids, mask
+
+
+def picked(results: tuple[Any, ...], ids: np.ndarray) -> tuple[Any, ...]:
+    """Those runs' parts. Dict observations come as an array of dicts, one for each run."""
+    seen, *others = results
+    if isinstance(seen, Mapping):
+        seen = np.array([row(seen, b) for b in range(ids.max() + 1)], object)
+    return tuple(_part(each, ids) for each in (seen, *others))
+
+
+def _part(values: Any, ids: np.ndarray) -> Any:
+    if isinstance(values, Mapping):
+        return {name: _part(each, ids) for name, each in values.items()}
+    return values[ids]
