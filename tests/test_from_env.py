@@ -14,6 +14,7 @@ PAIR = ["city-3", "city-6"]
 CASES = [
     ("SAVShares-v0", {}),
     ("savgym:SAVShares-v0", {"scenario": PAIR, "load": 0.5, "reward": "wait"}),
+    ("SAVShares-v0", {"graph": True, "max_zones": 5}),
     ("SAVRebalance-v0", {"levers": True, "max_zones": 5}),
     ("SAVDispatch-v0", {"flat_action": True, "max_zones": 5, "max_trip_steps": 40}),
 ]
@@ -40,6 +41,11 @@ def test_a_function_acts_as_in_its_environment(env_id, options, small):
 
     result = savgym.evaluate(savgym.from_env(act, env_id, **options), small, [4], 40)
     assert result.queue == queues_in_the_environment(act, env, 4, 40)
+
+
+def test_a_graph_may_be_larger_than_those_trained_on(small):
+    policy = savgym.from_env(lambda obs: -obs["edges"][..., 3], graph=True, scenario=["city-3"])
+    assert savgym.evaluate(policy, small, [0], 30).rebalancing_trips > 0
 
 
 def test_it_goes_to_workers_and_is_reset_with_a_seed(small):

@@ -9,6 +9,7 @@ from savgym.train.settings import Settings
 if TYPE_CHECKING:
     from savgym.train.adapters.differentiable import DifferentiableEnv
     from savgym.train.adapters.sb3_model import from_sb3
+    from savgym.train.adapters.torch_policy import from_torch
     from savgym.train.adapters.vec_env import SB3VecEnv, make_vec_env
     from savgym.train.run.training import train
 
@@ -17,6 +18,7 @@ __all__ = [
     "SB3VecEnv",
     "Settings",
     "from_sb3",
+    "from_torch",
     "load_agent",
     "make_vec_env",
     "train",
@@ -25,6 +27,7 @@ __all__ = [
 _NEED_TORCH = {
     "DifferentiableEnv": "adapters.differentiable",
     "from_sb3": "adapters.sb3_model",
+    "from_torch": "adapters.torch_policy",
     "train": "run.training",
     "SB3VecEnv": "adapters.vec_env",
     "make_vec_env": "adapters.vec_env",

@@ -1,7 +1,7 @@
 """`from_env`: an agent of any library, made for one of the environments, as a policy."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -29,6 +29,19 @@ def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options:
     return FromEnv(act, checks.choice("environment", str(env_id).split(":")[-1], IDS), options)
 
 
+class Bounds(NamedTuple):
+    """The sizes that an agent's arrays were padded to. None is those of whichever city it is in."""
+
+    zones: int | None
+    trip_steps: int | None
+
+    def room_for(self, city: Scenario, shown: bool) -> Room:
+        own = Room.of(city)
+        room = Room(self.zones or own.zones, self.trip_steps or own.trip_steps, own.fleet_size)
+        check_room(city, room, shown)
+        return room
+
+
 class FromEnv:
     fixed_shapes = True  # so a city that is too large is refused before anything runs
 
@@ -39,14 +52,15 @@ class FromEnv:
         runs = runs_of(gymnasium.make(env_id, **stand_in | options))
         self._interface_of, self._shown = runs.rules.interface_of, runs.cities.shown
         asked = options.get("max_zones"), options.get("max_trip_steps")
-        self._bounds = asked if runs.cities.is_one else runs.cities.room[:2]
+        self._bounds = Bounds(*asked if runs.cities.is_one else runs.cities.room[:2])
+        self._is_graph = bool(options.get("graph"))
 
     def __call__(self, scenario: Scenario) -> "EnvPolicy":
-        own, city = self._interface_of(Simulation(scenario.as_forecast())), Room.of(scenario)
-        zones, trip_steps = self._bounds
-        room = Room(zones or city.zones, trip_steps or city.trip_steps, city.fleet_size)
-        check_room(scenario, room, self._shown)
-        return EnvPolicy(self._act, Padded(own, room))
+        own = self._interface_of(Simulation(scenario.as_forecast()))
+        bounds = self._bounds
+        if self._is_graph:  # a network that is made for a graph takes a larger one too
+            bounds = Bounds(max(bounds.zones or 0, scenario.num_zones), None)
+        return EnvPolicy(self._act, Padded(own, bounds.room_for(scenario, self._shown)))
 
 
 class EnvPolicy:

@@ -5,7 +5,6 @@
 lists: for each its counts, the places of its action, its flows and its interface's `constants`.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from savgym.model.counts import (
     shapes_for,
 )
 from savgym.rebalancing.decoder import Decoder
+from savgym.rebalancing.graph import GraphDecoder
 from savgym.rebalancing.shares import ShareDecoder
 from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.roster import gather, pair_places
@@ -44,7 +44,7 @@ class Flows:
         n, longest, fleet = room
         highs = {"waiting": checks.MAX_COUNT, "parked": fleet, "en_route": fleet, "clock": 1}
         shapes = {**shapes_for(n, longest), "clock": (1,)}
-        seen = spaces.Dict({name: spaces.Box(0, highs[name], shapes[name]) for name in shapes})
+        seen = _space(shapes, {name: (0, high) for name, high in highs.items()})
         return seen, spaces.Box(0, fleet, self.action_shape(n))
 
     def action_shape(self, zones: int) -> tuple[int, ...]:
@@ -57,8 +57,7 @@ class Flows:
         self.simulation.advance(actions, active, start, stop)
 
     def allocate(self) -> Observation:
-        batch = self.simulation.batch
-        return {name: np.empty((batch, *shape), np.float32) for name, shape in self._shapes.items()}
+        return _empty(self._shapes, self.simulation.batch)
 
     def observe(self, out: Observation, start: int, stop: int) -> None:
         state = self.simulation.state
@@ -95,8 +94,9 @@ def targets(simulation: Simulation, levers: bool = False) -> "Decoded":
     return Decoded(simulation, Decoder(simulation.scenario, levers))
 
 
-def shares(simulation: Simulation) -> "Decoded":
-    return Decoded(simulation, ShareDecoder(simulation.scenario))
+def shares(simulation: Simulation, graph: bool = False, flat_action: bool = False) -> "Decoded":
+    city = simulation.scenario
+    return Decoded(simulation, GraphDecoder(city, flat_action) if graph else ShareDecoder(city))
 
 
 class Decoded:
@@ -113,8 +113,8 @@ class Decoded:
         self.each_flows, self.each_features = decoder.each_flows, decoder.each_features
 
     def spaces(self, room: Room) -> Spaces:
-        (seen, done), bound = self._decoder.shapes(room.zones), self._decoder.bound
-        return spaces.Box(-bound, bound, seen), spaces.Box(-1, 1, done)
+        seen, done = self._decoder.shapes(room.zones)
+        return _space(seen, self._decoder.bounds()), spaces.Box(-1, 1, done)
 
     def action_shape(self, zones: int) -> tuple[int, ...]:
         return self._decoder.shapes(zones)[1]
@@ -127,24 +127,24 @@ class Decoded:
         self._decoder.fill_flows(self.simulation.counts(runs), actions[runs], self._flows[runs])
         self.simulation.advance(self._flows, active, start, stop)
 
-    def allocate(self) -> np.ndarray:
-        return np.empty((self.simulation.batch, *self._shape), np.float32)
+    def allocate(self) -> Any:
+        return _empty(self._shape, self.simulation.batch)
 
-    def observe(self, out: np.ndarray, start: int, stop: int) -> None:
+    def observe(self, out: Any, start: int, stop: int) -> None:
         runs = slice(start, stop)
         self._decoder.fill_features(
-            self.simulation.counts(runs), self.simulation.clock[runs], out[runs]
+            self.simulation.counts(runs), self.simulation.clock[runs], row(out, runs)
         )
 
-    def observe_one(self) -> np.ndarray:
+    def observe_one(self) -> Any:
         out = self.allocate()
         self.observe(out, 0, 1)
-        return out[0]
+        return row(out, 0)
 
     def features(self, observation: Observation) -> Any:
-        out = np.empty((1, *self._shape), np.float32)
+        out = _empty(self._shape, 1)
         self._decoder.fill_features(self._counts(observation), read_clock(observation), out)
-        return out[0]
+        return row(out, 0)
 
     def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
         out = np.empty_like(self._flows[:1])
@@ -160,9 +160,23 @@ Interface = Flows | Decoded
 
 def row(batch: Any, b: int | slice) -> Any:
     """One run's part of a batch of observations, or several runs'."""
-    if isinstance(batch, Mapping):
-        return {name: values[b] for name, values in batch.items()}
-    return batch[b]
+    if isinstance(batch, np.ndarray):
+        return batch[b]
+    return {name: values[b] for name, values in batch.items()}
+
+
+def _empty(shape: Any, size: int) -> Any:
+    """A batch of observations, given the shape of one or a dict of shapes."""
+    if isinstance(shape, dict):
+        return {name: np.empty((size, *each), np.float32) for name, each in shape.items()}
+    return np.empty((size, *shape), np.float32)
+
+
+def _space(shape: Any, bounds: Any) -> spaces.Space[Any]:
+    if isinstance(shape, dict):
+        return spaces.Dict({name: _space(shape[name], bounds[name]) for name in shape})
+    low, high = bounds
+    return spaces.Box(np.full(shape, low, np.float32) if np.ndim(low) else low, high, shape)
 
 
 @kernel

@@ -181,13 +181,21 @@ class SharesEnv(DispatchEnv):
       the longest trip ahead, and with all that are on the road. Then the clock, as two numbers.
     - Action (n * n,) in [-1, 1]: each zone's spare vehicles go by a softmax of 3 times its row,
       whose diagonal is to stay. At 0, ten in eleven stay.
+    - With `graph=True` the observation is `nodes` (n, 12), `edges` (n, n, 4) and `mask` (n,), whose
+      features mean the same in any city, and the action is (n, n).
     - Reward "log": -0.1 log(1 + those left waiting / the mean arrivals per step).
 
     Ending and the other arguments are those of `DispatchEnv`.
     """
 
     def __init__(
-        self, scenario: CitySource = "sioux-falls", *, reward: RewardOption = "log", **options: Any
+        self,
+        scenario: CitySource = "sioux-falls",
+        *,
+        reward: RewardOption = "log",
+        graph: bool = False,
+        flat_action: bool = False,
+        **options: Any,
     ) -> None:
-        self._interface_of = shares
+        self._interface_of = functools.partial(shares, graph=graph, flat_action=flat_action)
         super().__init__(scenario, reward=reward, **options)

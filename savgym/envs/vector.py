@@ -189,9 +189,11 @@ class SharesVectorEnv(DispatchVectorEnv):
         scenario: CitySource = "sioux-falls",
         *,
         reward: RewardOption = "log",
+        graph: bool = False,
+        flat_action: bool = False,
         **options: Any,
     ) -> None:
-        self._interface_of = shares
+        self._interface_of = functools.partial(shares, graph=graph, flat_action=flat_action)
         super().__init__(num_envs, scenario, reward=reward, **options)
 
 

@@ -16,7 +16,7 @@ _SAFETY_RANGE = 4  # an action of 1 is `BaseStock(safety=4)`
 
 
 class Decoder:
-    bound, city_wide_features = 1, 0
+    city_wide_features = 0
 
     def __init__(self, scenario: Scenario, levers: bool) -> None:
         scenario = scenario.as_forecast()
@@ -29,6 +29,10 @@ class Decoder:
     def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
         """Of the observation and of the action, with room for so many zones."""
         return (zones * len(FEATURES),), (zones + len(lookahead.LEVERS) * self._levers,)
+
+    def bounds(self) -> Any:
+        """Of the observation."""
+        return -1, 1
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
         """Fill `out`, which has n * len(FEATURES) entries for each run."""

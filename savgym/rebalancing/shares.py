@@ -18,7 +18,7 @@ _GOLDEN = 0.6180339887498949
 
 
 class ShareDecoder:
-    bound, city_wide_features = BOUND, _CLOCK
+    city_wide_features = _CLOCK
 
     def __init__(self, scenario: Scenario) -> None:
         self._n, self._soon = scenario.num_zones, max(1, int(scenario.trip_steps.max()) // 3)
@@ -27,14 +27,19 @@ class ShareDecoder:
         """Of the observation and of the action, with room for so many zones."""
         return (_LEADS * zones + _CLOCK,), (zones * zones,)
 
+    def bounds(self) -> Any:
+        """Of the observation."""
+        return -BOUND, BOUND
+
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
-        sums = np.empty((_LEADS, self._n), np.int64)
-        _stocks(counts.waiting, counts.parked, counts.en_route, self._soon, sums, out)
+        soon, sums = self._for_features()
+        _stocks(counts.waiting, counts.parked, counts.en_route, soon, sums, out)
         _finish(clock, out)
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (B, n, n) for finite `actions` (B, n * n)."""
+        """Fill `out` (B, n, n) for finite `actions`, n * n for each run."""
         odds, served = np.empty((self._n, self._n), np.int32), np.empty(self._n, np.int32)
+        actions = actions.reshape(len(actions), -1)
         _share_out(counts.waiting, counts.parked, actions, odds, served, out)
 
     def action_places(self, zones: int) -> np.ndarray:
@@ -44,7 +49,10 @@ class ShareDecoder:
         """With working space for one run."""
         n = self._n
         for_flows = np.empty((1, n * n), np.float32), np.empty((n, n), np.int32)
-        return (*for_flows, np.empty(n, np.int32)), (self._soon, np.empty((_LEADS, n), np.int64))
+        return (*for_flows, np.empty(n, np.int32)), self._for_features()
+
+    def _for_features(self) -> tuple[Any, ...]:
+        return self._soon, np.empty((_LEADS, self._n), np.int64)
 
     def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
         _share_out_each(records, actions, start, stop)

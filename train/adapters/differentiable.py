@@ -13,10 +13,12 @@ from savgym.envs.interfaces import Flows
 from savgym.envs.runs import OnRuns, make_runs
 from savgym.model import checks
 from savgym.model.counts import Observation
+from savgym.rebalancing.graph import Scales, scales_of
 from savgym.sim.departures import round_flows
 from savgym.sim.simulation import Simulation
 from savgym.sim.systematic import whole_vehicles
 from savgym.sim.types import TOTALS
+from savgym.train.adapters.tensor_graph import TensorGraph
 from savgym.train.tensor_runs import TensorCounts, advance, refuse_patience, straight_through
 
 Tensors = dict[str, torch.Tensor]
@@ -29,7 +31,8 @@ class DifferentiableEnv(OnRuns):
     With whole flows and the same seed it is that environment, step for step. Other flows split
     vehicles, unless `whole=True`: then each origin's row is rounded at random, keeping its means,
     and the gradient is still that of the split vehicles. A run that is truncated restarts in the
-    next step. Patience is refused. Several cities, a `backlog` and other keywords are as there.
+    next step. With `graph=True` the observation also holds the graph of `SAVShares-v0`.
+    Patience is refused. Several cities, a `backlog` and other keywords are as there.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class DifferentiableEnv(OnRuns):
         num_envs: int = 1,
         *,
         whole: bool = False,
+        graph: bool = False,
         empty_cost: float = 0.0,
         max_episode_steps: int | None = EPISODE_STEPS,
         device: torch.device | str | None = None,
@@ -57,6 +61,7 @@ class DifferentiableEnv(OnRuns):
         self._elsewhere = 1 - self._tensor(np.eye(n))
         self._steps = np.zeros(self._idle.shape, np.int64)  # 0 for padding
         self._counts: TensorCounts | None = None
+        self._scales: dict[int, Scales] | None = {} if graph else None
         self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
 
     def _move_to(self, scenario: CitySource) -> None:
@@ -179,15 +184,21 @@ class DifferentiableEnv(OnRuns):
             city = self._runs.city(b)
             self._steps[b] = 0
             self._steps[b, : city.num_zones, : city.num_zones] = city.trip_steps
+            if self._scales is not None:
+                self._scales[b] = scales_of(city)
         self._trip_steps = torch.tensor(np.maximum(self._steps, 1), device=self.device)
         self._real = self._tensor(self._steps > 0)
         self._arrivals = self._tensor(self._runs.reward.arrivals)
+        if self._scales:
+            self._graph = TensorGraph(list(self._scales.values()), self._steps.shape[1], self._real)
 
     def _observe(self, counts: TensorCounts) -> Tensors:
         """Copies, so that an edit in place leaves the runs alone."""
         self._counts = counts
         observation = {name: values.clone() for name, values in counts._asdict().items()}
-        return observation | {"clock": self._tensor(self._runs.simulation.clock[:, None])}
+        clock = self._runs.simulation.clock
+        observation["clock"] = self._tensor(clock[:, None])
+        return observation | self._graph(counts, clock) if self._scales else observation
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array, dtype=self.dtype, device=self.device)

@@ -140,6 +140,7 @@ def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[Padded]:
 def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
     simulation = Simulation(scenario)
     yield shares(simulation)
+    yield from (shares(simulation, True, flat) for flat in (False, True))
     yield from (targets(simulation, levers) for levers in (False, True))
     # Counts and flows are bounded by the fleet that the model was trained with.
     fleet = float(np.max(getattr(actions, "high", 0)))

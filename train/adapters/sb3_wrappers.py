@@ -34,6 +34,8 @@ def saw_changed_observations(fields: dict[str, Any]) -> bool:
     seen, space = fields.get("_last_obs"), fields["observation_space"]
     if seen is None:  # it never ran, or was loaded beside a new environment
         return had_vec_normalize(fields)
+    if isinstance(space, spaces.Dict) and "nodes" in space.spaces:
+        return not all(_within(seen[name], part) for name, part in space.items())
     if isinstance(space, spaces.Dict):
         return not all(_could_be(seen[name], part, name == "clock") for name, part in space.items())
     return not _could_be(seen, space, clock_first=True)
@@ -43,7 +45,7 @@ def _could_be(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
     """`seen` has a leading axis of runs."""
     if not isinstance(space, spaces.Box):
         return True  # it fits no environment, and is refused for that
-    if not ((seen >= space.low) & (seen <= space.high)).all():
+    if not _within(seen, space):
         return False
     rows = seen.reshape(len(seen), -1)
     if (space.low == 0).all():  # counts
@@ -53,3 +55,7 @@ def _could_be(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
         stocks = np.sinh(rows[:, :-2].astype(float))
         return bool((np.abs(stocks - stocks.round()) < _WHOLE_STOCK).all())
     return bool((rows[:, FEATURES.index("parked") :: len(FEATURES)] >= 0).all())
+
+
+def _within(seen: np.ndarray, space: Any) -> bool:
+    return bool(((seen >= space.low) & (seen <= space.high)).all())
