@@ -1,6 +1,6 @@
-"""The studies of training in docs/flow-net.md: python benchmarks/learning.py seeds|empty|race
+"""The studies of training in docs/flow-net.md: python benchmarks/learning.py seeds|race
 
-Agents are kept in runs/learning, so "seeds" and "empty" resume. "race" is timed, and starts anew.
+Agents are kept in runs/learning, so "seeds" resumes. "race" is timed, and starts anew.
 """
 
 import argparse
@@ -15,17 +15,22 @@ from savgym.report.tables import aligned
 from savgym.train import train
 
 RUNS, IMAGES = Path("runs/learning"), Path(__file__).parents[1] / "docs" / "images"
-# Only the finished agent matters in "seeds" and "empty", so validation is brief.
+# Where only the finished agent matters, validation is brief.
 BRIEF: dict[str, Any] = {"evaluations": 1, "validation_seeds": 1, "reference": "nearest"}
+SHIPPED = {
+    "agent": "flow-net",
+    "scenarios": [],
+    "generated": 144,
+    "most_empty_cost": 10,
+    "width": 48,
+}
 
 
 def seeds() -> None:
-    """The shipped agent's training, a seventh as long, from three seeds; then the suite."""
+    """The shipped agent's training, for 700,000 steps, from three seeds; then the suite."""
     folders = [RUNS / f"seed-{seed}" for seed in (1, 2, 3)]
     for seed, folder in enumerate(folders, 1):
-        train(
-            folder, agent="flow-net", scenarios=[], generated=144, steps=700_000, seed=seed, **BRIEF
-        )
+        train(folder, **SHIPPED | BRIEF, steps=700_000, seed=seed)
     found = savgym.suite({"short": folders}, seeds=3, out=RUNS / "suite", workers=1)
     cells = {(cell.policy, cell.task): cell for cell in found.cells}
     table = [["training seed", *found.tasks, "stable", "drains"]]
@@ -33,24 +38,6 @@ def seeds() -> None:
         own = [cells[member, task] for task in found.tasks]
         counts = sum(c.verdict == "stable" for c in own), sum(bool(c.drain_steps) for c in own)
         table.append([str(seed), *(f"{c.wait_minutes:.2f}" for c in own), *map(str, counts)])
-    print(aligned(table))
-
-
-def empty() -> None:
-    """Wait against empty driving, on Sioux Falls at load 0.85."""
-    city = savgym.load_scenario("sioux-falls", load=0.85)
-    table = [["`--empty-cost`", "wait, min", "empty share", "verdict"]]
-
-    def add(name: str, policy: str | Path) -> None:
-        result = savgym.evaluate(policy, city, steps=2000)
-        measures = f"{result.mean_wait_minutes:.2f}", f"{result.empty_share:.1%}"
-        table.append([name, *measures, result.verdict])
-
-    for cost in (0, 1, 3, 10):
-        folder = RUNS / f"empty-{cost}"
-        train(folder, agent="flow-net", scenarios=[city], steps=250_000, empty_cost=cost, **BRIEF)
-        add(str(cost), folder)
-    add("`max-pressure`", "max-pressure")
     print(aligned(table))
 
 
@@ -95,7 +82,7 @@ def race() -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (seeds, empty, race)}
+    studies = {study.__name__: study for study in (seeds, race)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=list(studies))
     studies[parser.parse_args().study]()

@@ -229,6 +229,17 @@ def test_no_run_counts_for_more_than_the_median_one():
     assert weights["w"].grad.tolist() == pytest.approx([(0 + 3 - 5) / 3, (1 + 4 + 0) / 3])
 
 
+def test_the_shipped_agent_keeps_up_where_its_forerunner_stood_still():
+    assert savgym.evaluate("flow-net", one_way(), [0]).verdict == "stable"
+
+
+def test_the_shipped_agent_trades_waiting_for_empty_driving():
+    city = savgym.load_scenario("city-6", load=0.7)
+    free, dear = (savgym.evaluate(f"flow-net@empty_cost={c}", city, [0], 600) for c in (0, 10))
+    assert dear.empty_share < 0.8 * free.empty_share
+    assert dear.mean_wait_minutes > free.mean_wait_minutes
+
+
 def test_the_shipped_agent_beats_its_start_and_look_ahead_in_a_city_it_never_saw():
     assert sum(file.stat().st_size for file in (FOLDER / "flow-net").iterdir()) < 200_000
     assert json.loads((FOLDER / "flow-net/agent.json").read_text())["settings"]["scenarios"] == []
