@@ -12,6 +12,7 @@ import re
 import sys
 from pathlib import Path
 
+from failures import counts
 from stale import record_openings, stale_cells
 
 import savgym
@@ -72,8 +73,10 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
         return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
 
     ranking = [row[:-1] for row in suite_tables.ranking(found).table]
+    failed = {name: str(each["failed"]) for name, each in counts().items()}
+    rows = ([f"`{name}`", *rest, failed.get(name, "")] for name, *rest in ranking[1:])
     return {
-        "ranking": [ranking[0], *([f"`{name}`", *rest] for name, *rest in ranking[1:])],
+        "ranking": [[*ranking[0], "stress failures"], *rows],
         "paired": suite_tables.against(dataclasses.replace(found, **CLOSEST))[0].table,
         "drains": grid("drains in, steps"),
         "frontiers": [[text.replace(" to ", "-") for text in row] for row in grid("frontier")],
