@@ -13,7 +13,8 @@ class BatchedActions(spaces.Box):
     """A batch's action space, whose `[i]` is that of run i."""
 
     def __init__(self, single: spaces.Box, size: int) -> None:
-        super().__init__(single.low.flat[0], single.high.flat[0], (size, *single.shape))
+        low, high = single.low.flat[0], single.high.flat[0]
+        super().__init__(low, high, (size, *single.shape), np.float32)
         self._each = [single] * size
 
     def __getitem__(self, i: int) -> spaces.Box:

@@ -48,7 +48,7 @@ class FromEnv:
     def __init__(self, act: Callable[[Any], Any], env_id: str, options: dict[str, Any]) -> None:
         self.__name__, self._act = getattr(act, "__name__", type(act).__name__), act
         # Making the environment checks the options, and without a scenario any city will do.
-        stand_in = {"scenario": Scenario([[0]], [[1]], 1)}
+        stand_in: dict[str, Any] = {"scenario": Scenario.from_matrices([[0]], [[1]], 1)}
         runs = runs_of(gymnasium.make(env_id, **stand_in | options))
         self._interface_of, self._shown = runs.rules.interface_of, runs.cities.shown
         asked = options.get("max_zones"), options.get("max_trip_steps")

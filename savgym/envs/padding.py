@@ -79,7 +79,9 @@ class Mixed:
 def cropped(state: Any, city: Scenario, room: Room) -> Any:
     """A state that is padded to the room, in the city's own shapes. Any other is left as it is."""
     padded = shapes_for(room.zones, room.trip_steps)
-    if not isinstance(state, Mapping) or any(np.shape(state.get(k)) != padded[k] for k in padded):
+    if not isinstance(state, Mapping) or any(
+        np.shape(state.get(k, 0)) != padded[k] for k in padded
+    ):
         return state
     own = {k: np.asarray(state[k])[_corner(shape)] for k, shape in count_shapes(city).items()}
     for name, values in own.items():

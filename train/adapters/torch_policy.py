@@ -15,7 +15,7 @@ from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.sim.systematic import whole_vehicles
 
-Network = Callable[[dict[str, torch.Tensor]], torch.Tensor]
+Network = Callable[[Any], torch.Tensor]  # of a dict of tensors
 
 
 def from_torch(
