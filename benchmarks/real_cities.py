@@ -25,7 +25,7 @@ CITIES: dict[str, tuple[str, dict[str, Any]]] = {
     "Rome": ("taxi/scenario_rome.json", TAXI),
     "San Francisco": ("taxi/scenario_san_francisco.json", TAXI),
 }
-POLICIES = ("flow-net", "look-ahead", "nearest")
+POLICIES = ("flow-net", "forecast-mpc@adaptive=True", "look-ahead", "nearest")
 
 
 def row(name: str, data: Path) -> Task:
@@ -51,7 +51,7 @@ def main() -> None:
     given = parser.parse_args()
     rows = Sweep("runs/real-cities", given.workers).run([row(name, given.data) for name in CITIES])
     mean = statistics.geometric_mean(ratio for _, ratio in rows)
-    table = [["", "zones", *(f"`{policy}`" for policy in POLICIES), "over the better rival"]]
+    table = [["", "zones", *(f"`{policy}`" for policy in POLICIES), "over the best rival"]]
     table += [[*texts, f"{ratio:.2f}"] for texts, ratio in rows]
     print(aligned([*table, ["geometric mean", *[""] * (1 + len(POLICIES)), f"{mean:.2f}"]]))
 
