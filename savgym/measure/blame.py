@@ -28,7 +28,11 @@ def suggest_from_env(policy: object, error: Exception) -> None:
     """Add a note to the error of a policy's first decision, if the observation may be the cause."""
     if str(getattr(policy, "__module__", "")).startswith("savgym."):
         return
-    if isinstance(error, _OF_MISFITS) or re.search(_WORDS_OF_MISFITS, str(error)):
+    if isinstance(error, KeyError) and error.args and isinstance(error.args[0], str):
+        misfit = error.args[0] in ("nodes", "edges", "mask")  # any other name is a typo
+    else:
+        misfit = isinstance(error, _OF_MISFITS) or bool(re.search(_WORDS_OF_MISFITS, str(error)))
+    if misfit:
         error.add_note(_FROM_ENV)
 
 
