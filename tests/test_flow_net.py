@@ -234,7 +234,7 @@ def test_the_shipped_agent_keeps_up_where_its_forerunner_stood_still():
 
 
 def test_the_shipped_agent_trades_waiting_for_empty_driving():
-    city = savgym.load_scenario("city-6", load=0.7)
+    city = savgym.load_scenario("sioux-falls", load=0.7)  # which needs few empty trips
     free, dear = (savgym.evaluate(f"flow-net@empty_cost={c}", city, [0], 600) for c in (0, 10))
     assert dear.empty_share < 0.8 * free.empty_share
     assert dear.mean_wait_minutes > free.mean_wait_minutes
