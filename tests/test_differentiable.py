@@ -104,6 +104,7 @@ def test_mistakes_are_named(small):
         env.step(torch.full((2, 4, 4), torch.nan))
 
 
+@pytest.mark.long
 def test_the_network_of_the_docs_learns():
     page = (Path(__file__).parents[1] / "docs/differentiable.md").read_text()
     code, names = re.search(r"```python\n(.*?)```", page, re.S)[1], {}

@@ -175,6 +175,7 @@ def test_a_run_from_before_the_pull_goes_on_and_is_judged_on_today_s_cities(tmp_
     assert first["reference_wait_minutes"] != saved["reference_wait_minutes"]
 
 
+@pytest.mark.long
 def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
     small = [savgym.load_scenario(f"city-{n}", load=0.85, step_seconds=150) for n in (4, 7)]
     brief = {"evaluations": 1, "validation_seeds": 1, "validation_steps": 300, "envs": 16}

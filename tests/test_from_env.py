@@ -15,7 +15,7 @@ CASES = [
     ("SAVShares-v0", {}),
     ("savgym:SAVShares-v0", {"scenario": PAIR, "load": 0.5, "reward": "wait"}),
     ("SAVShares-v0", {"graph": True, "max_zones": 5}),
-    ("SAVRebalance-v0", {"levers": True, "max_zones": 5}),
+    pytest.param("SAVRebalance-v0", {"levers": True, "max_zones": 5}, marks=pytest.mark.long),
     ("SAVDispatch-v0", {"flat_action": True, "max_zones": 5, "max_trip_steps": 40}),
 ]
 
@@ -62,6 +62,7 @@ def test_it_goes_to_workers_and_is_reset_with_a_seed(small):
     assert "Noisy" in str(found)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("env_id", ["SAVShares-v0", "SAVRebalance-v0", "SAVDispatch-v0"])
 def test_a_stock_model_trained_on_padded_cities_runs_in_any_that_fits(env_id, tmp_path):
     envs = make_vec_env(env_id, 2, scenario=PAIR, max_trip_steps=40)

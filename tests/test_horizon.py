@@ -61,6 +61,7 @@ def test_hard_cities_drain(name, policy, seed):
         simulation.step(driver(observation))
 
 
+@pytest.mark.long
 def test_a_horizon_that_loses_is_changed(monkeypatch):
     """Here a horizon of 20 k + 7 steps falls behind however long it is, and its neighbours gain."""
     city = stored("detour-first")

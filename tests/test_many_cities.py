@@ -20,8 +20,9 @@ from savgym.train import DifferentiableEnv
 ENVS = [
     ("SAVDispatch-v0", {"reward": "lyapunov"}),
     ("SAVShares-v0", {"empty_cost": 0.5}),
-    ("SAVRebalance-v0", {}),
-    ("SAVRebalance-v0", {"levers": True}),
+    # Each has kernels of its own to compile.
+    pytest.param("SAVRebalance-v0", {}, marks=pytest.mark.long),
+    pytest.param("SAVRebalance-v0", {"levers": True}, marks=pytest.mark.long),
 ]
 SMALL = functools.partial(savgym.random_city, zones=(2, 6))
 
