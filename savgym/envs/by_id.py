@@ -35,10 +35,4 @@ def picked(results: tuple[Any, ...], ids: np.ndarray) -> tuple[Any, ...]:
     seen, *others = results
     if isinstance(seen, Mapping):
         seen = np.array([row(seen, b) for b in range(ids.max() + 1)], object)
-    return tuple(_part(each, ids) for each in (seen, *others))
-
-
-def _part(values: Any, ids: np.ndarray) -> Any:
-    if isinstance(values, Mapping):
-        return {name: _part(each, ids) for name, each in values.items()}
-    return values[ids]
+    return tuple(row(each, ids) for each in (seen, *others))

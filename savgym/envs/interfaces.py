@@ -5,6 +5,7 @@
 lists: for each its counts, the places of its action, its flows and its interface's `constants`.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -158,11 +159,11 @@ class Decoded:
 Interface = Flows | Decoded
 
 
-def row(batch: Any, b: int | slice) -> Any:
-    """One run's part of a batch of observations, or several runs'."""
-    if isinstance(batch, np.ndarray):
-        return batch[b]
-    return {name: values[b] for name, values in batch.items()}
+def row(batch: Any, b: int | slice | np.ndarray) -> Any:
+    """One run's part of a batch of observations or infos, or several runs'."""
+    if isinstance(batch, Mapping):
+        return {name: row(values, b) for name, values in batch.items()}
+    return batch[b]
 
 
 def _empty(shape: Any, size: int) -> Any:
