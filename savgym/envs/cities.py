@@ -64,12 +64,8 @@ class Cities:
         for city in self.listed:
             self._admit(city)
         self.first = self[0]
-
-    @property
-    def is_padded(self) -> bool:
-        """False for one city that fills the room."""
-        compared = 2 if self.shown else 1
-        return not self.is_one or Room.of(self.first)[:compared] != self.room[:compared]
+        compared = 2 if shown else 1  # only one city that fills the room is not padded
+        self.is_padded = not self.is_one or Room.of(self.first)[:compared] != self.room[:compared]
 
     def draw(self, random: np.random.Generator) -> int:
         return int(random.integers(len(self.listed) or _SEEDS))

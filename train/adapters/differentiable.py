@@ -1,5 +1,6 @@
 """`DifferentiableEnv`: a batch of `SAVDispatch-v0` that gradients pass through."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -180,12 +181,13 @@ class DifferentiableEnv(OnRuns):
 
     def _enter_cities(self, runs: list[int]) -> None:
         """Makes new tensors, since the gradient of earlier steps still needs the old ones."""
+        scales = functools.cache(scales_of)  # many runs may be in one city
         for b in runs:
             city = self._runs.city(b)
             self._steps[b] = 0
             self._steps[b, : city.num_zones, : city.num_zones] = city.trip_steps
             if self._scales is not None:
-                self._scales[b] = scales_of(city)
+                self._scales[b] = scales(city)
         self._trip_steps = torch.tensor(np.maximum(self._steps, 1), device=self.device)
         self._real = self._tensor(self._steps > 0)
         self._arrivals = self._tensor(self._runs.reward.arrivals)
