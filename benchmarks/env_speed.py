@@ -68,11 +68,16 @@ def measure() -> list[list[str]]:
     def uniform(env: Any) -> list[np.ndarray]:
         return list(rng.uniform(-1, 1, (150, *env.action_space.shape)).astype(np.float32))
 
+    # What a learner sends: about the right flows, or with its noise something for every pair.
+    off = [each * rng.uniform(0.7, 1.3, each.shape).astype(np.float32) for each in flows]
+    noisy = [each + rng.normal(0, 0.3, each.shape).astype(np.float32) for each in flows]
     cases = {
         "`SAVDispatch-v0`, `gym.make`": (single, recorded_actions(single, 660), 1),
         "`SAVDispatch-v0`, 256 at once": (batch, flows, BATCH),
         "the same with `num_threads=1`": (one, flows, BATCH),
         "the same with `num_threads=2`": (two, flows, BATCH),
+        "256 at once, each flow off by up to 30%": (batch, off, BATCH),
+        "256 at once, noise on every pair": (batch, noisy, BATCH),
         "`SAVShares-v0`, 256 at once": (shares, uniform(shares), BATCH),
         "`SAVRebalance-v0`, 256 at once": (targets, uniform(targets), BATCH),
         "the same with `levers=True`": (levers, uniform(levers), BATCH),

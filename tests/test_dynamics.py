@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import savgym
 from savgym import RoadNetwork, Scenario
+from savgym.sim.departures import round_flows
 
 pytestmark = pytest.mark.bounds
 seeds = st.integers(0, 10**6)
@@ -127,6 +128,29 @@ def test_rows_are_scaled_and_rounded_by_largest_remainder(eighths, parked):
     down = [share % 1 for share, count in zip(shares, sent, strict=True) if count == int(share)]
     assert len(up) + len(down) == 4
     assert min(up, default=1) >= max(down, default=0)
+
+
+def largest_remainders(row, parked):
+    asked = [Fraction(max(value, 0)) for value in row]
+    shares = [a * parked / sum(asked) for a in asked] if sum(asked) > parked else asked
+    sent = [int(share) for share in shares]
+    by_remainder = sorted(range(len(row)), key=lambda s: -(shares[s] % 1))
+    for s in by_remainder[: int(sum(shares) + Fraction(1, 2)) - sum(sent)]:
+        sent[s] += 1
+    return sent
+
+
+@given(seeds, st.sampled_from([0.03, 0.3, 1]), st.sampled_from([0.2, 3, 500]))
+def test_sparse_and_dense_actions_are_rounded_alike(seed, density, size):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 40))
+    parked = rng.poisson(rng.choice([0.5, 3, 60]), n).astype(np.int32)
+    asked = size * rng.uniform(-0.2, 1, (n, n)) * (rng.random((n, n)) < density)
+    asked[0, n // 2 :] = size * 0.7  # equal remainders, of which the first win
+    expected = [
+        largest_remainders(*each) for each in zip(asked.tolist(), parked.tolist(), strict=True)
+    ]
+    assert round_flows(asked, parked).tolist() == expected
 
 
 def test_requests_that_round_to_nothing_are_no_departures():

@@ -9,6 +9,7 @@ from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.arrivals import alias_table
+from savgym.sim.rounding import SCRATCH_ROWS
 from savgym.sim.types import Model, State
 
 _LAWS = {"poisson": t.POISSON, "bernoulli": t.BERNOULLI, "deterministic": t.DETERMINISTIC}
@@ -85,7 +86,8 @@ def allocate_state(scenario: Scenario, batch: int) -> State:
         totals=np.zeros((batch, len(t.TOTALS)), np.int64),
         arrivals=np.zeros((batch, n * n), np.int32),
         picks=np.zeros((batch, 64), np.uint32),
+        scratch=np.zeros((batch, SCRATCH_ROWS, n)),
         abandoned=np.zeros((batch, n * n if patience else 0), np.int32),
-        # With room past the end for rounding one origin's request.
+        # With room to list some requests that will round to nothing.
         trips=np.zeros((batch, min(n * n, scenario.fleet_size) + n + 1, 3), np.int32),
     )

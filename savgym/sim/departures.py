@@ -2,46 +2,45 @@
 
 import numpy as np
 
-from savgym.sim.jit import kernel, merged
+from savgym.sim.jit import merged
+from savgym.sim.rounding import SCRATCH_ROWS, capped, round_all, round_few
 
-_HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
 # Times a power of 2, this de Bruijn number has other top six bits for each of the 64 powers.
 _DE_BRUIJN, _TOP_SIX = np.uint64(0x03F79D71B4CB0A89), np.uint64(58)
 _POWER_OF = np.argsort([(int(_DE_BRUIJN) << power) % 2**64 >> 58 for power in range(64)])
 
 
 @merged
-def list_departures(action: np.ndarray, parked: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+def list_departures(
+    action: np.ndarray, parked: np.ndarray, out: np.ndarray, scratch: np.ndarray
+) -> tuple[int, int]:
     """Write (pair, vehicles, origin) to the first rows of `out`, for an `action` (pairs,).
 
     Returns how many rows, and the vehicles cut.
     """
+    # An action with more requests than this cannot be whole and feasible, and is most often dense.
+    n, few = len(parked), 2 * len(parked)
+    for r in range(n):
+        few += parked[r]
+    count = _list_positive(action, out[:few])
+    if count < 0:
+        return round_all(action, parked, out, scratch)
     # Most actions are whole and feasible, and need no work for each origin.
-    n, count = len(parked), _list_positive(action, 0, len(action), out, 0)
-    fits, asked, last = count >= 0, 0, np.uint32(0)
+    fits, asked, last = True, 0, np.uint32(0)
     for i in range(count):
         pair = np.uint32(out[i, 0])
         origin, request = np.uint32(pair // np.uint32(n)), action[pair]
-        vehicles = int(_capped(request * 1.0, 2.0**30))
+        vehicles = int(capped(request * 1.0, 2.0**30))
         asked = asked * (origin == last) + vehicles
         fits &= (vehicles == request) & (asked <= parked[origin])
         out[i, 1], out[i, 2], last = vehicles, origin, origin
-    if fits:
-        return count, 0
-    count, cut = 0, 0
-    for r in range(n):
-        end = _list_positive(action, r * n, r * n + n, out, count)
-        count, over = _round(action, r, parked[r], out, count, end)
-        cut += over
-    return count, cut
+    return (count, 0) if fits else round_few(action, parked, out[:count], scratch)
 
 
 @merged
-def _list_positive(action: np.ndarray, low: int, high: int, out: np.ndarray, end: int) -> int:
-    """From `out[end]` on, list the pairs in [low, high) that ask for vehicles.
-
-    Returns the new `end`, or -1 if there is no room for them.
-    """
+def _list_positive(action: np.ndarray, out: np.ndarray) -> int:
+    """List the pairs that ask for vehicles. Returns how many, or -1 if there is no room."""
+    low, high, end = 0, len(action), 0
     while low < high:
         # Most entries are 0. Marking the others in a word of bits finds them at SIMD speed, and
         # all the sooner when the compiler knows how many there are.
@@ -70,49 +69,10 @@ def _marks(action: np.ndarray, low: int, size: int) -> np.uint64:
     return np.uint64(marks)
 
 
-@kernel
-def _round(
-    action: np.ndarray, origin: int, parked: int, out: np.ndarray, start: int, end: int
-) -> tuple[int, int]:
-    """Round the origin's request at `out[start:end]` to at most `parked`, by largest remainder.
-
-    Returns the new `end` and the vehicles cut.
-    """
-    asked = 0.0
-    for i in range(start, end):
-        asked += _capped(action[out[i, 0]] * 1.0, _HUGE)
-    wanted = int(_capped(asked, 2.0**40) + 0.5)
-    sent = wanted if wanted < parked else parked
-    scale = parked / asked if asked > parked else 1.0
-    left = sent
-    for i in range(start, end):
-        share = _capped(action[out[i, 0]] * 1.0, _HUGE) * scale
-        whole = int(share)
-        out[i, 1] = whole
-        out[i, 2] = int((share - whole) * 2.0**30)  # the remainder, in fixed point
-        left -= whole
-    for _ in range(left):
-        best = start
-        for i in range(start + 1, end):
-            if out[i, 2] > out[best, 2]:
-                best = i
-        out[best, 1] += 1
-        out[best, 2] = -1
-    kept = start  # `out` has room only for departures that have a vehicle
-    for i in range(start, end):
-        out[kept, 0], out[kept, 1], out[kept, 2] = out[i, 0], out[i, 1], origin
-        kept += out[i, 1] > 0
-    return kept, wanted - sent
-
-
-@merged
-def _capped(value: float, most: float) -> float:
-    return value if value < most else most
-
-
 def round_flows(flows: np.ndarray, parked: np.ndarray) -> np.ndarray:
     """Round as the environment would, so that it has nothing left to cut."""
     whole, trips = np.zeros(flows.shape, np.float32), np.empty((flows.size, 3), np.int32)
-    count, _ = list_departures(flows.ravel(), parked, trips)
+    scratch = np.empty((SCRATCH_ROWS, len(parked)))
+    count, _ = list_departures(flows.ravel(), parked, trips, scratch)
     whole.ravel()[trips[:count, 0]] = trips[:count, 1]
     return whole

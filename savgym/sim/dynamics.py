@@ -33,7 +33,8 @@ def step_batch(
         parked, trips, arrivals = state.parked[b], state.trips[b], state.arrivals[b]
         totals, counters = state.totals[b], state.counters[b]
         waiting, en_route = state.waiting[b].reshape(-1), state.en_route[b].reshape(-1)
-        counters[t.TRIPS], totals[t.CUT] = list_departures(actions[b], parked, trips)
+        listed = list_departures(actions[b], parked, trips, state.scratch[start])
+        counters[t.TRIPS], totals[t.CUT] = listed
         _move_on(en_route, parked)
         _depart(trips[: counters[t.TRIPS]], trip_steps, waiting, parked, en_route, totals)
         if model.law == t.POISSON:

@@ -42,5 +42,6 @@ class State(NamedTuple):
     totals: np.ndarray  # (B, len(TOTALS))
     arrivals: np.ndarray  # (B, pairs) d
     picks: np.ndarray  # (B, any) scratch: the pairs of some of the step's passengers
+    scratch: np.ndarray  # (B, any, n) for rounding; a thread uses that of its first run for all
     abandoned: np.ndarray  # (B, pairs), or (B, 0) without patience
     trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
