@@ -1,8 +1,8 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env", "start" or "mpc" for one part; the last takes minutes. Three more run only when named:
-"chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of records, and
-"forecast" takes ten minutes.
+Give "env", "start", "mixed" or "mpc" for one part; the last two take minutes. Three more run only
+when named: "chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of
+records, and "forecast" takes ten minutes.
 """
 
 import os
@@ -12,6 +12,7 @@ import sys
 import env_speed
 import forecast_speed
 import load_speed
+import mixed_speed
 import mpc_speed
 import start_speed
 
@@ -21,6 +22,7 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     parts = {
         "env": env_speed.measure,
+        "mixed": mixed_speed.measure,
         "start": start_speed.measure,
         "mpc": mpc_speed.measure,
         "load": load_speed.measure,
@@ -28,5 +30,5 @@ if __name__ == "__main__":
         "chicago": mpc_speed.measure_chicago,
     }
     # "mpc" is first, since its processes inherit this one's peak memory.
-    for name in sys.argv[1:] or ["mpc", "env", "start"]:
+    for name in sys.argv[1:] or ["mpc", "env", "mixed", "start"]:
         print(aligned(parts[name]()), end="\n\n", flush=True)
