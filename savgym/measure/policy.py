@@ -195,9 +195,8 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
         if not Path(target).exists():
             raise ValueError(f"there is no file {target}")
         importlib.import_module("savgym.train").from_sb3  # noqa: B018  (names a missing extra)
-        return functools.partial(
-            _imported("savgym.train.adapters.sb3_model:saved_model"), target
-        ), options
+        load = _imported("savgym.train.adapters.sb3_model:saved_model")
+        return functools.partial(load, target), options
     if target not in BUILT_IN and target and Path(target).exists():
         return functools.partial(_imported("savgym.train.agent:load_agent"), target), options
     if target not in BUILT_IN and not re.fullmatch(r"\w[\w.]*:[\w.]+", target):

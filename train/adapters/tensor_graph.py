@@ -23,25 +23,19 @@ class TensorGraph:
 
         self._leads = stacked("leads", 3)[..., None].expand(-1, -1, n)
         self._trip_steps, self._per_unit = stacked("trip_steps", n, n), stacked("per_unit", n)
-        self._node_drift, self._edge_drift = (
-            stacked("node_drift", 3, n),
-            stacked("edge_drift", n, n),
-        )
+        self._node_drift = stacked("node_drift", 3, n)
+        self._edge_drift = stacked("edge_drift", n, n)
         self._city, self._nodes = stacked("city", 2), stacked("nodes", n, 3)
-        self._edges, self._demand_ahead = (
-            stacked("edges", n, n, 2),
-            [c.demand_ahead for c in cities],
-        )
+        self._edges = stacked("edges", n, n, 2)
+        self._demand_ahead = [city.demand_ahead for city in cities]
         self._mask = (self._per_unit > 0).to(like.dtype)
 
     def __call__(self, counts: TensorCounts, clock: np.ndarray) -> dict[str, torch.Tensor]:
         waiting, parked, en_route = counts
         queue, per_unit, mask = waiting.sum(2), self._per_unit[:, None], self._mask
         # Row k holds the vehicles that can be dispatched within k steps, less those who wait.
-        stock, last = (
-            torch.cat([(parked - queue)[:, None], en_route], 1).cumsum(1),
-            len(en_route[0]),
-        )
+        stock = torch.cat([(parked - queue)[:, None], en_route], 1).cumsum(1)
+        last = en_route.shape[1]
         expected = stock.gather(1, self._leads.clamp(max=last)) + self._node_drift
         own = torch.cat([queue[:, None], stock[:, :1].relu(), expected, stock[:, -1:]], 1)
         ahead = [

@@ -65,9 +65,8 @@ class TorchPolicy:
         flows = np.maximum(self._counts.flows(observation, asked[0]), 0, dtype=float)[None]
         parked = np.asarray(observation["parked"], float)[None]
         total = flows.sum(axis=2)
-        flows *= np.divide(parked, total, np.ones_like(total), where=total > parked)[
-            ..., None
-        ]  # (4)
+        kept = np.divide(parked, total, np.ones_like(total), where=total > parked)  # (4)
+        flows *= kept[..., None]
         return whole_vehicles(flows, parked, self._random.uniform(size=parked.shape))[0]
 
     def _batched(self, arrays: Observation) -> dict[str, torch.Tensor]:
