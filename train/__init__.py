@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from savgym.train.adapters.torch_policy import from_torch
     from savgym.train.adapters.vec_env import SB3VecEnv, make_vec_env
     from savgym.train.run.training import train
+    from savgym.train.sb3.graph_policy import GraphPolicy
 
 __all__ = [
     "DifferentiableEnv",
+    "GraphPolicy",
     "SB3VecEnv",
     "Settings",
     "from_sb3",
@@ -26,6 +28,7 @@ __all__ = [
 
 _NEED_TORCH = {
     "DifferentiableEnv": "adapters.differentiable",
+    "GraphPolicy": "sb3.graph_policy",
     "from_sb3": "adapters.sb3_model",
     "from_torch": "adapters.torch_policy",
     "train": "run.training",

@@ -12,7 +12,7 @@ from savgym.sim.roster import gather, pair_places
 from savgym.sim.systematic import add_sample
 
 _LEADS, _CLOCK = 3, 2  # numbers for each zone, and for the whole city after them
-_LOGIT, _STAY_ODDS = 3.0, 10  # of an action of 1; of staying against leaving, at actions of 0
+LOGIT, STAY_ODDS = 3.0, 10  # of an action of 1; of staying against leaving, at actions of 0
 BOUND, _MOST_STOCK = 10.0, 11_000  # of an observed number, and a stock whose asinh is just below it
 _GOLDEN = 0.6180339887498949
 
@@ -142,7 +142,7 @@ def _share_out(
 
 @merged
 def _send_spare(odds: np.ndarray, here: int, spare: int, offset: float, flows: np.ndarray) -> None:
-    staying, odds[here] = odds[here] * _STAY_ODDS * max(len(odds) - 1, 1), 0
+    staying, odds[here] = odds[here] * STAY_ODDS * max(len(odds) - 1, 1), 0
     leaving = _total(odds)
     scale = spare / (leaving + staying)
     if offset + leaving * scale >= 1:  # most often all stay
@@ -153,7 +153,7 @@ def _send_spare(odds: np.ndarray, here: int, spare: int, offset: float, flows: n
 def _odds(action: float) -> np.int32:
     """exp(3 a) in fixed point, as the eighth power of a series, which can be vectorised."""
     a, one = np.float32(action), np.float32(1)
-    x = (-one if a < -one else one if a > one else a) * np.float32(_LOGIT / 8)
+    x = (-one if a < -one else one if a > one else a) * np.float32(LOGIT / 8)
     root = one + x * np.float32(1 / 5)
     root = one + x * np.float32(1 / 4) * root
     root = one + x * np.float32(1 / 3) * root

@@ -26,6 +26,7 @@ from savgym.train.adapters.sb3_wrappers import (
     same_bounds,
     saw_changed_observations,
 )
+from savgym.train.sb3.graph_policy import GraphPolicy
 
 _STATISTICS = ("{}_vecnormalize.pkl", "{}.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
 
@@ -110,6 +111,9 @@ class Model:
     def _environment(self, scenario: Scenario) -> tuple[Padded, bool]:
         """The interface that fits, and whether its observation has to be flattened."""
         seen, done = self._spaces
+        if issubclass(self._kind, GraphPolicy):
+            flat = len(done.shape) == 1
+            return Padded(shares(Simulation(scenario), True, flat), Room.of(scenario)), False
         for env in _candidates(scenario, seen, done):
             space = env.observation_space
             for flatten in (False, True) if same_bounds(done, env.action_space) else ():
