@@ -25,7 +25,7 @@ oldest:
 	.venv-oldest/bin/pip install -q -c constraints-oldest.txt -e ".[test]"
 	.venv-oldest/bin/pytest -q -n 2
 
-# Each example against its real library. The two that train are cut short.
+# Each example against its real library. Those that train are cut short.
 examples:
 	$(PYTHON) -m venv .venv-examples
 	.venv-examples/bin/pip install -q -c constraints.txt -e ".[train,pettingzoo]" -r examples/requirements.txt

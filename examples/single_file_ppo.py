@@ -1,4 +1,4 @@
-"""PPO in one file, on a native batch of SAVShares-v0."""
+"""PPO in one file, on a native batch of SAVShares-v0, and its benchmark."""
 
 import sys
 
@@ -68,3 +68,11 @@ for update in range((int(sys.argv[1]) if sys.argv[1:] else 500_000) // (ENVS * R
             (loss + 0.5 * (critic(states)[:, 0] - returns).square().mean()).backward()
             nn.utils.clip_grad_norm_(parameters, 0.5)
             optimizer.step()
+
+
+def single_file_ppo(obs):
+    return actor(torch.from_numpy(obs))
+
+
+learned = savgym.from_env(single_file_ppo, "SAVShares-v0")
+print(savgym.compare([learned, "base-stock", "nearest"], city, steps=667))
