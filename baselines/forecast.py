@@ -6,7 +6,7 @@ from savgym.baselines.anticipating import Anticipating
 from savgym.baselines.forecast_network import Boarding, ForecastNetwork
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.sim.build import rates_by_period
 from savgym.sim.departures import round_flows
 
@@ -33,7 +33,7 @@ class ForecastMPC(Anticipating):
         empty_cost: float = 0.05,
         adaptive: bool = False,
     ) -> None:
-        default = int(scenario.trip_steps.max()) + 2
+        default = longest_trip(scenario) + 2
         self.horizon = checks.whole("horizon", default if horizon is None else horizon, 2)
         self.safety = checks.number("safety", safety, 0)
         self.empty_cost = checks.number("empty_cost", empty_cost, 0)
@@ -48,7 +48,7 @@ class ForecastMPC(Anticipating):
     def _prepare(self, told: Scenario) -> None:
         self._requests = rates_by_period(told).sum(axis=2)
         # Vehicles that passengers to come, leaving from slot 2 on, will bring to each (slot, zone).
-        back = np.arange(self.horizon)[:, None, None] > told.trip_steps
+        back = np.arange(self.horizon)[:, None, None] > told.loaded_steps
         self._returning = (back * told.demand_per_step).sum(axis=1)
         self._network.lay_out(told, self.safety, self.empty_cost)
 
@@ -70,7 +70,7 @@ class ForecastMPC(Anticipating):
         backlog = np.maximum(waiting.sum(axis=1) - parked, 0)
         served = waiting * (backlog == 0)[:, None]
         r, s = np.nonzero(served)
-        vehicles += _summed(self._told.trip_steps[r, s], s, served[r, s], vehicles.shape)
+        vehicles += _summed(self._told.loaded_steps[r, s], s, served[r, s], vehicles.shape)
         vehicles[0] -= served.sum(axis=1)
         planned = self._plan(waiting - served, backlog, vehicles, passengers)
         return round_flows(served + planned, parked)
@@ -80,7 +80,7 @@ class ForecastMPC(Anticipating):
     ) -> np.ndarray:
         """The first slot, where `waiting` holds only the zones that are short of vehicles."""
         (r, s), (slots, n) = np.nonzero(waiting), vehicles.shape
-        queues, steps = waiting[r, s], self._told.trip_steps[r, s]
+        queues, steps = waiting[r, s], self._told.loaded_steps[r, s]
         shares, later = queues / waiting.sum(axis=1)[r], np.arange(1, slots)[:, None]
         # The backlog is taken to leave with the next vehicles that come, and to bring them on.
         pickups = np.diff(np.minimum(vehicles[1:].cumsum(axis=0), backlog), axis=0, prepend=0)[:, r]

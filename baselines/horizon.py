@@ -10,7 +10,7 @@ import numpy as np
 
 from savgym.model.balance import balancing_flows
 from savgym.model.counts import Counts
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip, passenger_seconds
 
 SERVED_SHARE = 0.98  # of those waiting: while the short plan serves these, it is kept
 _SHORT_SECONDS, _SHORT_TRIPS = 2400, 1.4  # the paper's horizon, and that over its longest trip
@@ -29,20 +29,20 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever the cycles o
 
 
 def short_horizon(scenario: Scenario) -> int:
-    seconds = max(_SHORT_SECONDS, _SHORT_TRIPS * scenario.travel_seconds.max())
-    return max(
-        math.ceil(seconds / scenario.step_seconds - 1e-6), int(scenario.trip_steps.max()) + 1
-    )
+    longest = max(scenario.travel_seconds.max(), passenger_seconds(scenario).max())
+    seconds = max(_SHORT_SECONDS, _SHORT_TRIPS * longest)
+    return max(math.ceil(seconds / scenario.step_seconds - 1e-6), longest_trip(scenario) + 1)
 
 
 class LongHorizon:
     """Horizons of at most `most` steps, for a backlog that the short one cannot serve."""
 
     def __init__(self, scenario: Scenario, most: int) -> None:
-        self._trip_steps, self._fleet = scenario.trip_steps, scenario.fleet_size
-        self._short, self._longest = short_horizon(scenario), int(scenario.trip_steps.max())
+        self._trip_steps, self._loaded_steps = scenario.trip_steps, scenario.loaded_steps
+        self._fleet = scenario.fleet_size
+        self._short, self._longest = short_horizon(scenario), longest_trip(scenario)
         self._first = max(_LONG_TRIPS * self._longest, _LEAST_LONG_STEPS, self._short)
-        self._most, self._shortest_first = most, np.argsort(scenario.trip_steps, axis=None)
+        self._most, self._shortest_first = most, np.argsort(scenario.loaded_steps, axis=None)
         self.reset()
 
     def reset(self) -> None:
@@ -63,7 +63,8 @@ class LongHorizon:
             return True
         queues = waiting.ravel()[self._shortest_first]
         served = np.clip(inside - (queues.cumsum() - queues), 0, queues)
-        return served @ self._trip_steps.ravel()[self._shortest_first] <= self._fleet * self._short
+        work = served @ self._loaded_steps.ravel()[self._shortest_first]
+        return work <= self._fleet * self._short
 
     def next(self, waiting: np.ndarray) -> int:
         """This step's horizon."""
@@ -105,4 +106,4 @@ class LongHorizon:
         return self._idle + float((self._trip_steps * (self._empty - least)).sum())
 
     def _backlog(self, waiting: np.ndarray) -> float:
-        return float((waiting * self._trip_steps).sum()) / self._fleet
+        return float((waiting * self._loaded_steps).sum()) / self._fleet

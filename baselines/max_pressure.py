@@ -12,7 +12,7 @@ from savgym.baselines.solvers.first_order import FirstOrder
 from savgym.baselines.solvers.problem import EMPTY, LOADED, NO_TRIPS, STAY, Problem, Solution
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_counts
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.sim.departures import round_flows
 
 _MAX_FLOWS = 50_000_000
@@ -54,7 +54,7 @@ class MaxPressure:
     _SOLVER: type[Exact | FirstOrder] = Exact
 
     def __init__(self, scenario: Scenario, horizon: int | None = None, lam: float = 0.01) -> None:
-        longest = int(scenario.trip_steps.max())
+        longest = longest_trip(scenario)
         self.horizon = (
             short_horizon(scenario) if horizon is None else checks.whole("horizon", horizon)
         )
@@ -73,7 +73,7 @@ class MaxPressure:
                 stacklevel=2,
             )
         self._shapes = count_shapes(scenario)
-        self._trip_steps = scenario.trip_steps.astype(np.uint32)
+        self._times = np.array([scenario.trip_steps, scenario.loaded_steps], np.uint32)
         most = _MAX_FLOWS // scenario.num_zones**2
         self._long = LongHorizon(scenario, most) if horizon is None else None
         self._forget()
@@ -120,7 +120,8 @@ class MaxPressure:
         known = np.vstack([counts.parked, counts.en_route])[:slots]
         supply[:, : len(known)] = known.T  # vehicles under way enter (9)
         waiting = counts.waiting.astype(np.float32)
-        return Problem(np.minimum(self._trip_steps, np.uint32(slots)), waiting, supply, self.lam)
+        trip_steps, loaded_steps = np.minimum(self._times, np.uint32(slots))
+        return Problem(trip_steps, loaded_steps, waiting, supply, self.lam)
 
 
 class MaxPressureFast(MaxPressure):

@@ -8,7 +8,7 @@ from savgym import capacity
 from savgym.measure.policy import Policy, as_policy, reset_policy
 from savgym.model import checks
 from savgym.model.counts import Observation, checked_count, count_shapes
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 
 
 class Shield:
@@ -33,7 +33,7 @@ class Shield:
     ) -> None:
         scenario = scenario.as_forecast()
         if threshold is None:
-            steps = max(2400 / scenario.step_seconds, 2 * scenario.trip_steps.max())
+            steps = max(2400 / scenario.step_seconds, 2 * longest_trip(scenario))
             threshold = max(10.0, float(steps * scenario.demand_per_step.sum()))
         self.threshold = checks.positive("threshold", threshold)
         if release is None:

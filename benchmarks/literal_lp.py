@@ -11,6 +11,7 @@ def literal_objective(
     horizon: int,
     lam: float,
     time_limit: float | None = None,
+    loaded_steps: np.ndarray | None = None,
 ) -> float | None:
     """The optimum of (6), or None if `time_limit` seconds were not enough."""
     w = np.asarray(observation["waiting"], float)
@@ -43,12 +44,17 @@ def literal_objective(
 
     back = tau + np.asarray(trip_steps)[r, s]
     inside, earlier = back < slots, tau + 1 < slots
+    retimed = []
+    if loaded_steps is not None:  # of the f who leave, v come in at another time
+        for sign, slot in ((1, back), (-1, tau + loaded_steps[r, s])):
+            retimed.append(((slot * n + s)[slot < slots], v[slot < slots], sign))
     conservation = block(  # (9)
         node.size,
         (node, p, 1),
         (node[n:], p[:-n], -1),
         (((tau + 1) * n + r)[earlier], f[earlier], 1),
         ((back * n + s)[inside], f[inside], -1),
+        *retimed,
     )
     known = np.vstack([observation["parked"], observation["en_route"], np.zeros((slots, n))])
 

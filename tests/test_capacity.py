@@ -74,9 +74,10 @@ def test_pricing_finds_the_optimum_of_the_whole_program(monkeypatch, metric):
     rng, city = np.random.default_rng(1), load_scenario("city-60")
     steps = city.trip_steps if metric else rng.integers(1, 90, (60, 60))
     loaded = rng.exponential(size=(60, 60)) * (rng.uniform(size=60) < 0.4)
-    whole = balance.fleet_needed(steps, loaded)
+    city = city.replace(travel_seconds=(steps - 1) * 60)
+    whole = balance.fleet_needed(city, loaded)
     monkeypatch.setattr(balance, "_WHOLE_PROGRAM_ZONES", 10)
-    assert balance.fleet_needed(steps, loaded) == pytest.approx(whole, rel=1e-8)
+    assert balance.fleet_needed(city, loaded) == pytest.approx(whole, rel=1e-8)
     flows = loaded + balance.balancing_flows(steps, loaded)
     assert flows.sum(axis=0) == pytest.approx(flows.sum(axis=1))
 

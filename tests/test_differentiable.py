@@ -27,6 +27,8 @@ def test_with_whole_flows_it_is_the_kernel(seed, options, whole):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(1, 6))
     city = savgym.Scenario(rng.integers(0, 5, (n, n)) * 300, rng.exponential(9, (n, n)), 30, 300)
+    if seed % 2:
+        city = city.replace(loaded_seconds=rng.integers(0, 7, (n, n)) * 300)
     common = {"max_episode_steps": 9, "empty_cost": 0.3, **options}
     theirs = gym.make_vec("SAVDispatch-v0", 3, scenario=city, **common)
     ours = DifferentiableEnv(city, 3, whole=whole, **common)

@@ -114,7 +114,7 @@ def test_a_corrected_direction_keeps_each_pairs_passengers():
     rng = np.random.default_rng(0)
     steps, waiting = rng.integers(1, 5, (6, 6)).astype(np.uint32), rng.poisson(3.0, (6, 6))
     supply = np.float32(np.outer(rng.integers(1, 5, 6), np.arange(12) == 0))
-    problem = Problem(steps, waiting.astype(np.float32), supply, 0.01)
+    problem = Problem(steps, steps, waiting.astype(np.float32), supply, 0.01)
     trips, _, fare = simplex.solve_by_simplex(problem, NO_TRIPS, np.zeros((6, 6)), 1e6)
     found = simplex.first_basis(problem, trips, fare)
     found.inverse[:] *= 1 + 1e-10 * rng.normal(size=found.inverse.shape)

@@ -31,6 +31,12 @@ def test_scenario_version_2():
     assert scenario.coordinates.tolist() == [[12.4, 41.9], [12.5, 41.9], [12.45, 42]]
 
 
+def test_scenario_version_3():
+    scenario = savgym.load_scenario(STORED / "scenario-3.json")
+    assert scenario.loaded_steps.tolist() == [[2, 6], [4, 1]]
+    assert (scenario.fares.tolist(), scenario.cost_per_minute) == ([[3, 9.5], [7, 0]], 0.25)
+
+
 def test_comparison_and_agent_version_1():
     found = savgym.Comparison.load(STORED / "comparison-1.json")
     written = json.loads((STORED / "comparison-1.json").read_text())

@@ -26,15 +26,21 @@ class TensorCounts(NamedTuple):
 def advance(
     counts: TensorCounts,
     trip_steps: torch.Tensor,
+    loaded_steps: torch.Tensor | None,
     loaded: torch.Tensor,
     moving: torch.Tensor,
     arrivals: torch.Tensor,
 ) -> TensorCounts:
-    """One step. `moving` (B, n, n) are the vehicles that leave, of which some are `loaded`."""
+    """One step. `moving` (B, n, n) are the vehicles that leave, of which some are `loaded`.
+    Without `loaded_steps` those take `trip_steps` too, which is quicker."""
     waiting, parked, en_route = counts
     # Row k can be dispatched k + 1 steps from now.
     ready = torch.nn.functional.pad(en_route, (0, 0, 0, 1))
-    ready = ready.scatter_add(1, trip_steps - 1, moving)  # (1) and (2)
+    if loaded_steps is None:
+        ready = ready.scatter_add(1, trip_steps - 1, moving)  # (1) and (2)
+    else:
+        ready = ready.scatter_add(1, trip_steps - 1, moving - loaded)
+        ready = ready.scatter_add(1, loaded_steps - 1, loaded)
     back, on_the_road = ready.split([1, en_route.shape[1]], 1)
     parked = parked - moving.sum(2) + back.squeeze(1)  # (3)
     return TensorCounts(waiting - loaded + arrivals, parked, on_the_road)  # (5)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from savgym.baselines.solvers.problem import LOADED, OPTIMAL_GAP, SLACK, STAY, Problem
+from savgym.baselines.solvers.problem import LOADED, OPTIMAL_GAP, SLACK, STAY, Problem, steps_of
 from savgym.sim.draws import uniform
 from savgym.sim.jit import kernel, merged
 
@@ -81,7 +81,7 @@ def lift(basis: Basis) -> float:
 @merged
 def haste(problem: Problem, r: int, s: int) -> float:
     """The lambda in the last term of (6), with a tie-break."""
-    short = 1 - problem.trip_steps[r, s] / problem.supply.shape[1]
+    short = 1 - problem.loaded_steps[r, s] / problem.supply.shape[1]
     needy = 1 / (1 + problem.supply[s, 0])
     return problem.lam + _TIE * ((1 - _NEEDY_SHARE) * short + _NEEDY_SHARE * needy)
 
@@ -90,13 +90,12 @@ def haste(problem: Problem, r: int, s: int) -> float:
 def write_arc(problem: Problem, basis: Basis, a: int, kind: int, r: int, s: int, t: int) -> None:
     """Make arc `a` the one of this kind from zone r to zone s in slot t, with no flow."""
     (n, slots), arcs = problem.supply.shape, basis.arcs
-    back = t + (1 if kind == STAY else problem.trip_steps[r, s])
+    back = t + (1 if kind == STAY else steps_of(problem, kind, r, s))
     arcs.tail[a] = r * slots + t if kind != SLACK else n * slots
     arcs.head[a] = s * slots + back if kind != SLACK and back < slots else n * slots
     arcs.pair[a] = basis.pair_of[r, s] if kind in (LOADED, SLACK) else len(basis.inverse)
-    earned = (
-        problem.waiting[r, s] + haste(problem, r, s) / (t + 1) if kind == LOADED else 0.0
-    )  # (6)
+    # (6)
+    earned = problem.waiting[r, s] + haste(problem, r, s) / (t + 1) if kind == LOADED else 0.0
     arcs.gain[a] = earned - problem.lam if kind < STAY else 0.0
     arcs.flow[a], arcs.provisional[a] = 0, False
 

@@ -106,8 +106,10 @@ def _fill_bare_nodes(problem: Problem, basis: Basis) -> None:
                 for s in range(n):
                     back, pair = t + problem.trip_steps[r, s], basis.pair_of[r, s]
                     empty = (worth[s * slots + back] if back < slots else 0.0) - problem.lam
+                    back = t + problem.loaded_steps[r, s]
+                    loaded = (worth[s * slots + back] if back < slots else 0.0) - problem.lam
                     loaded = (
-                        empty + problem.waiting[r, s] - basis.toll[pair] + problem.lam / (t + 1)
+                        loaded + problem.waiting[r, s] - basis.toll[pair] + problem.lam / (t + 1)
                     )
                     if empty > best and s != r:
                         best, kind, to = empty, EMPTY, s

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from savgym.baselines.solvers.problem import EMPTY, LOADED, Problem, Solution, Trips, upper_bound
+from savgym.baselines.solvers.problem import (
+    EMPTY,
+    LOADED,
+    Problem,
+    Solution,
+    Trips,
+    steps_of,
+    upper_bound,
+)
 from savgym.sim.jit import compiled, inlined
 
 GAP = 0.01  # from the upper bound, at which it stops
@@ -37,8 +45,8 @@ class Iterate(NamedTuple):
 def new_iterate(problem: Problem) -> Iterate:
     """No flows, and fares by the share of the waiting work that the horizon has no room for."""
     n, slots = problem.supply.shape
-    room = float(problem.supply.sum()) * (slots + float(problem.trip_steps.mean()))
-    excess = max(0.0, 1 - room / max(float((problem.waiting * problem.trip_steps).sum()), 1))
+    room = float(problem.supply.sum()) * (slots + float(problem.loaded_steps.mean()))
+    excess = max(0.0, 1 - room / max(float((problem.waiting * problem.loaded_steps).sum()), 1))
     fare = (problem.waiting * excess).astype(_F)
     return Iterate(np.zeros((2, n, n, slots), _F), np.zeros((n, 2 * slots), _F), fare)
 
@@ -172,7 +180,7 @@ def _iterate(
         for a in range(len(arcs)):
             kind, r, s = arcs[a, 0], arcs[a, 1], arcs[a, 2]
             stays = kind == EMPTY and r == s
-            length = np.uint32(1 if stays else problem.trip_steps[r, s])
+            length = np.uint32(1 if stays else steps_of(problem, kind, r, s))
             earns = _F(0) if stays else fare[r, s] * _F(kind == LOADED) - lam
             flow, start, early = flows[kind, r, s], flow_0[a], bonus[kind]
             here, there, step, total = worth[r], worth[s, length:], arc_steps[0, a], _F(0)
@@ -241,7 +249,7 @@ def make_feasible(problem: Problem, iterate: Iterate, arcs: np.ndarray) -> tuple
                         s, sent = arcs[a, 2], share * due[a]
                         due[a] -= sent
                         flows[a, t] += sent
-                        at_hand[s, t + problem.trip_steps[r, s]] += sent
+                        at_hand[s, t + steps_of(problem, arcs[a, 0], r, s)] += sent
                         value -= problem.lam * sent
                         if arcs[a, 0] == LOADED:
                             left[r, s] = max(left[r, s] - sent, 0.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from savgym.sim.jit import kernel
+from savgym.sim.jit import kernel, merged
 
 # Kinds of arc. A pair's slack is its passengers left unserved.
 LOADED, EMPTY, STAY, SLACK = range(4)
@@ -20,6 +20,7 @@ class Problem(NamedTuple):
     """One instance of (13), with n zones and T slots."""
 
     trip_steps: np.ndarray  # (n, n), at most T
+    loaded_steps: np.ndarray  # the same with a passenger
     waiting: np.ndarray  # (n, n)
     supply: np.ndarray  # (n, T) vehicles parked, in slot 1, or coming in
     lam: float
@@ -45,6 +46,12 @@ class Solution(NamedTuple):
     trips: Trips  # feasible; only the loaded and empty ones count
     value: float  # T times that in (6)
     fare: np.ndarray  # (n, n)
+
+
+@merged
+def steps_of(problem: Problem, kind: int, r: int, s: int) -> int:
+    """How long a loaded or an empty trip takes."""
+    return problem.loaded_steps[r, s] if kind == LOADED else problem.trip_steps[r, s]
 
 
 def is_optimal(problem: Problem, found: Solution) -> bool:
@@ -76,7 +83,7 @@ def _cut_down(problem: Problem, trips: Trips, at_hand: np.ndarray, left: np.ndar
             left[r, s] -= flow
             value += (problem.waiting[r, s] + problem.lam / (t + 1)) * flow
         at_hand[r, t] -= flow
-        at_hand[s, t + problem.trip_steps[r, s]] += flow
+        at_hand[s, t + steps_of(problem, kind, r, s)] += flow
         trips.flow[i], value = flow, value - problem.lam * flow
     return value
 
@@ -96,8 +103,10 @@ def _best_routes(problem: Problem, fare: np.ndarray, worth: np.ndarray) -> float
         for r in range(n):
             best = worth[t + 1, r]
             for s in range(n):
-                earns = max(fare[r, s] + early, 0.0) * (problem.waiting[r, s] > 0) - problem.lam
-                best = max(best, earns + worth[np.uint32(t + problem.trip_steps[r, s]), s])
+                best = max(best, worth[np.uint32(t + problem.trip_steps[r, s]), s] - problem.lam)
+                if problem.waiting[r, s] > 0:
+                    there = worth[np.uint32(t + problem.loaded_steps[r, s]), s]
+                    best = max(best, fare[r, s] + early - problem.lam + there)
             worth[t, r] = best
             bound += best * problem.supply[r, t]
     return bound

@@ -100,7 +100,7 @@ def _list_gainful(
             if pair == len(basis.inverse):
                 continue
             net, top, at = problem.waiting[r, s] - basis.toll[pair] - problem.lam, tolerance, -1
-            haste = b.haste(problem, r, s)
+            haste, there = b.haste(problem, r, s), worth[s, problem.loaded_steps[r, s] :]
             for t in range(slots):
                 value = there[t] + net + haste * early[t]
                 loaded_to[t] = s if value > loaded[t] else loaded_to[t]

@@ -47,7 +47,8 @@ def whole_program(problem: Problem) -> Whole:
     # An empty trip that ends past the horizon can never gain.
     exists[EMPTY] = (np.arange(slots) + problem.trip_steps[..., None] < slots) & ~same[..., None]
     kind, r, s, slot = np.nonzero(exists)
-    back = slot + np.where(kind == STAY, 1, problem.trip_steps[r, s])
+    steps = np.where(kind == LOADED, problem.loaded_steps[r, s], problem.trip_steps[r, s])
+    back = slot + np.where(kind == STAY, 1, steps)
     pair_row = n * slots - 1 + queued.cumsum().reshape(n, n)
     rows = [
         np.where(kind != SLACK, r * slots + slot, -1),

@@ -6,7 +6,7 @@ from savgym.capacity.region import in_stable_region, load
 from savgym.model import checks
 from savgym.model.counts import first_parked
 from savgym.model.lp import SolverError
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 
 _MAX_VARIABLES = 1_000_000
 _RELATIVE_ERROR = 0.01
@@ -24,7 +24,7 @@ def min_horizon(
         epsilon = _RELATIVE_ERROR * _size_of_demand(scenario)
     epsilon = checks.positive("epsilon", epsilon)
     max_horizon = checks.whole("max_horizon", max_horizon)
-    low, high = 0, min(int(scenario.trip_steps.max()), max_horizon)
+    low, high = 0, min(longest_trip(scenario), max_horizon)
     while (error := horizon_error(scenario, high)) > epsilon:
         if high == max_horizon:
             raise ValueError(
@@ -53,8 +53,13 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
             f"at load {load(scenario):.3g} no flows lie inside the stable region, so no horizon "
             "is long enough; lower the demand or add vehicles"
         )
-    origins, destinations = np.nonzero(~np.eye(n, dtype=bool) | (scenario.demand_per_step > 0))
-    steps, pairs = scenario.trip_steps[origins, destinations], len(origins)
+    # A pair whose passengers have their own time has a second route, for them alone.
+    wanted = scenario.demand_per_step
+    own = (wanted > 0) & (scenario.loaded_steps != scenario.trip_steps)
+    routes = np.array([~np.eye(n, dtype=bool) | ((wanted > 0) & ~own), own])
+    for_passengers, origins, destinations = np.nonzero(routes)
+    steps, pairs = np.array([scenario.trip_steps, scenario.loaded_steps])[routes], len(origins)
+    demand, fixed = np.array([wanted * ~own, wanted])[routes], for_passengers > 0
     if pairs * slots > _MAX_VARIABLES:
         raise ValueError(
             f"program (29) would have {pairs * slots:,} flows, over the limit of "
@@ -95,16 +100,16 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
             [leave - arrive, stay, None, None],  # (29d)
             [counted, None, -matrix(first, each, (moves, pairs)), chain],
             [None, None, balance, None],  # (22)
+            [None, None, sparse.eye(pairs, format="csr")[fixed], None],  # (23), with no empty trip
             [None, None, sparse.csr_matrix(steps[None].astype(float)), None],  # (20)
-            [None, None, -sparse.eye(pairs), None],  # (23)
+            [None, None, -sparse.eye(pairs, format="csr")[~fixed], None],  # (23)
             [-sparse.eye(pair.size), None, None, None],  # (29e)
             [None, -sparse.eye(node.size), None, None],  # (4)
         ],
         format="csc",
     )
-    equal = np.concatenate([parked, np.zeros(moves + n)])
-    demand = scenario.demand_per_step[origins, destinations]
-    at_most = np.concatenate([[fleet], -demand, np.zeros(pair.size + node.size)])
+    equal = np.concatenate([parked, np.zeros(moves + n), demand[fixed]])
+    at_most = np.concatenate([[fleet], -demand[~fixed], np.zeros(pair.size + node.size)])
     size = constraints.shape[1]
     squares = sparse.diags(
         np.r_[np.zeros(size - moves), np.full(moves, 2.0)], format="csc"
@@ -126,4 +131,4 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
 
 
 def _size_of_demand(scenario: Scenario) -> float:
-    return float(np.sqrt((scenario.trip_steps * scenario.demand_per_step**2).sum()))
+    return float(np.sqrt((scenario.loaded_steps * scenario.demand_per_step**2).sum()))

@@ -14,7 +14,7 @@ def overload(scenario: Scenario) -> str | None:
     if scenario.patience:
         return None
     # In a large city the bound saves a program that takes seconds.
-    most = fleet_bound(scenario.trip_steps, scenario.demand_per_step) / scenario.fleet_size
+    most = fleet_bound(scenario, scenario.demand_per_step) / scenario.fleet_size
     if most < _SURELY_INSIDE or in_stable_region(scenario):
         return None
     return f"at load {load(scenario):.4g} no policy could be stable"

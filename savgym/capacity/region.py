@@ -2,7 +2,7 @@
 
 Routes are fixed, so (21) makes a pair's flow the same on each of its `trip_steps` moves. What is
 left is one flow per pair: (20) weighs it by `trip_steps`, (22) balances it at each zone, and (23)
-keeps it above the demand.
+keeps it above the demand. Where loaded trips have their own times, the demand takes `loaded_steps`.
 """
 
 from collections.abc import Callable
@@ -24,16 +24,15 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
     lasted.
     """
     epsilon = checks.number("epsilon", epsilon, 0)
-    steps = scenario.trip_steps
     if not peak:
-        return epsilon + fleet_needed(steps, scenario.demand_per_step + epsilon)  # (25d)
+        return epsilon + fleet_needed(scenario, scenario.demand_per_step + epsilon)  # (25d)
     count, demand_in = _periods(scenario)
-    bounds = [fleet_bound(steps, demand_in(period) + epsilon) for period in range(count)]
+    bounds = [fleet_bound(scenario, demand_in(period) + epsilon) for period in range(count)]
     most = 0.0
     for period in np.argsort(bounds)[::-1]:
         if bounds[period] <= most:  # each try is a program, and none of the rest can need more
             break
-        most = max(most, fleet_needed(steps, demand_in(period) + epsilon))
+        most = max(most, fleet_needed(scenario, demand_in(period) + epsilon))
     return epsilon + most
 
 
@@ -62,21 +61,21 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
         return float(scenario.demand_per_hour.sum() / min_fleet(scenario))
     n = scenario.num_zones
     allowed = ~np.eye(n, dtype=bool) | (scenario.demand_per_hour > 0)
-    steps, least = scenario.trip_steps, scenario.trip_steps[allowed].min()
+    steps, least = scenario.loaded_steps, scenario.loaded_steps[allowed].min()
     if (allowed & (steps == least) & (least == steps.T)).any():
         # Nothing beats shuttling on the shortest trip, if the way back is as short.
         return float(3600 / (least * scenario.step_seconds))
-    origins, destinations = np.nonzero(allowed)
     program = lp.new_program([*np.zeros(n), 0], [*np.zeros(n), 1])  # (22), and (20) with F = 1
-    ends = np.where(origins != destinations, [origins, destinations], -1)
-    ones = np.ones(len(origins))
-    lp.add_columns(
-        program,
-        -1.0,
-        np.column_stack([*ends, np.full(len(origins), n)]),
-        np.column_stack([ones, -ones, scenario.trip_steps[origins, destinations]]),
-    )
-    return float(np.sum(lp.solve(program, "program (30)").col_value) * 3600 / scenario.step_seconds)
+    # Only a trip that is quicker empty is worth making so.
+    quicker = ~np.eye(n, dtype=bool) & (scenario.trip_steps < steps)
+    for served, pairs, lengths in ((1, allowed, steps), (0, quicker, scenario.trip_steps)):
+        origins, destinations = np.nonzero(pairs)
+        ends = np.where(origins != destinations, [origins, destinations], -1)
+        ones = np.ones(len(origins))
+        rows = np.column_stack([*ends, np.full(len(origins), n)])
+        lp.add_columns(program, -served, rows, np.column_stack([ones, -ones, lengths[pairs]]))
+    flows = lp.solve(program, "program (30)").col_value
+    return float(np.sum(flows[: allowed.sum()]) * 3600 / scenario.step_seconds)
 
 
 def empty_flows(scenario: Scenario) -> np.ndarray:

@@ -9,7 +9,7 @@ from savgym import capacity
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
-from savgym.model.scenario import mean_trip_seconds
+from savgym.model.scenario import longest_trip, mean_trip_seconds
 
 EXAMPLES = (
     "capacity",
@@ -42,7 +42,7 @@ def command(
         ("step_seconds", "step, s", city.step_seconds),
         ("trips_per_hour", "demand, trips/h", demand.sum()),
         ("mean_trip_minutes", "mean trip, min", mean_trip_seconds(city) / 60),
-        ("max_trip_steps", "longest trip, steps", int(city.trip_steps.max())),
+        ("max_trip_steps", "longest trip, steps", longest_trip(city)),
         (
             "min_fleet",
             "minimum fleet (25)",

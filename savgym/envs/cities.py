@@ -10,7 +10,7 @@ import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
 from savgym.model import checks
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.sources.load import Source, load_scenario
 from savgym.sources.random_cities import MOST_TRIP_STEPS, ZONES, random_city, zone_range
 
@@ -29,7 +29,7 @@ class Room(NamedTuple):
 
     @classmethod
     def of(cls, city: Scenario) -> "Room":
-        return cls(city.num_zones, int(city.trip_steps.max()), city.fleet_size)
+        return cls(city.num_zones, longest_trip(city), city.fleet_size)
 
 
 class Cities:

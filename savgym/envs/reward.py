@@ -7,7 +7,7 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.counts import Observation
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.sim import types as t
 from savgym.sim.mixed import MixedSimulation
 from savgym.sim.simulation import Simulation
@@ -78,5 +78,5 @@ def _scales(scenario: Scenario) -> tuple[float, float]:
     leaving_steps = 0.0
     if scenario.patience:
         patience = scenario.patience.seconds / scenario.step_seconds
-        leaving_steps = patience + 2 * int(scenario.trip_steps.max())
+        leaving_steps = patience + 2 * longest_trip(scenario)
     return float(scenario.demand_per_step.sum()), leaving_steps

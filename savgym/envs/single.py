@@ -15,6 +15,7 @@ from savgym.envs.reward import RewardOption
 from savgym.envs.runs import asked_start, make_runs
 from savgym.model import checks
 from savgym.model.counts import Observation
+from savgym.model.scenario import longest_trip
 from savgym.sim.links import Roads
 from savgym.sim.simulation import checked_action
 from savgym.sim.types import TOTALS
@@ -78,7 +79,7 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
     def _enter_city(self) -> None:
         self.close()  # the picture is of the last city
         self._simulation = self._runs.alone(0).simulation
-        self._history: deque[np.ndarray] = deque(maxlen=int(self.scenario.trip_steps.max()))
+        self._history: deque[np.ndarray] = deque(maxlen=longest_trip(self.scenario))
         self._roads = Roads(self.scenario)
 
     def reset(

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from savgym.model.scenario import longest_trip
+from savgym.sim.links import convoys, driving_steps
 from savgym.sim.simulation import Simulation
 
 # Frames are spread evenly over the run, and its last steps have one each. Large cities get fewer.
@@ -35,7 +37,7 @@ class Film:
         self._simulation, scenario = simulation, simulation.scenario
         share = min(1, _FULL_ZONES / scenario.num_zones)
         self._most_spread, last = int(_MOST_SPREAD * share), int(_MOST_LAST * share)
-        self._longest = int(scenario.trip_steps.max())
+        self._longest = longest_trip(scenario)
         self._departures: deque[np.ndarray] = deque(maxlen=last + self._longest)  # latest first
         self._counts: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=last)
         self._steps, self._stride = 0, 1
@@ -45,7 +47,9 @@ class Film:
     def record(self) -> None:
         """Enter the step that the simulation has just made."""
         self._steps += 1
-        self._departures.appendleft(self._simulation.departures().copy())
+        self._departures.appendleft(
+            convoys(self._simulation.scenario, self._simulation.departures())
+        )
         self._note_counts()
         if self._steps % self._stride == 0:
             self._spread.append(self._frame(0))
@@ -61,11 +65,11 @@ class Film:
         self._counts.appendleft((state.waiting[0].sum(axis=1), state.parked[0].copy()))
 
     def _frame(self, ago: int) -> Frame:
-        steps = self._simulation.scenario.trip_steps.ravel()
         recent = list(itertools.islice(self._departures, ago, ago + self._longest))
         ages = np.repeat(np.arange(len(recent)), [len(each) for each in recent])
         trips = np.insert(np.vstack([np.zeros((0, 3), np.int32), *recent]), 1, ages, axis=1)
-        trips = trips[(ages < steps[trips[:, 0]] - 1) & trips[:, 2:].any(axis=1)]
+        phis = driving_steps(self._simulation.scenario, trips[:, 0], trips[:, 2])
+        trips = trips[(ages < phis) & trips[:, 2:].any(axis=1)]
         loaded, empty = trips[:, 2:].sum(axis=0).tolist()
         if len(trips) > MOST_TRIPS:
             # A sample by a hash of the pair and the step of leaving, so that a trip stays in it.

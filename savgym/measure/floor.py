@@ -32,6 +32,7 @@ def least_waiting(
     """
     check_floor(scenario, steps)
     n, trip_steps = scenario.num_zones, scenario.trip_steps.ravel()
+    loaded_steps = scenario.loaded_steps.ravel()
     simulation = Simulation(scenario)
     simulation.reset(0, seed, start)
     # Whoever waits at the start arrived in the step before it, which has no vehicles and is step 0.
@@ -44,8 +45,8 @@ def least_waiting(
     if not arrivals.any():
         return 0.0, 0.0
 
-    def trip(pair: np.ndarray, step: np.ndarray) -> np.ndarray:
-        back = step + trip_steps[pair]
+    def trip(pair: np.ndarray, step: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        back = step + lengths[pair]
         return np.c_[step * n + pair // n, np.where(back < steps, back * n + pair % n, -1)]
 
     # Rows: vehicles at each (step, zone), then a pair's queue from one of its arrivals to the next.
@@ -61,13 +62,14 @@ def least_waiting(
     chances = np.minimum(until, steps - 1) - arrived
     cohort = np.repeat(np.arange(len(pair)), chances)
     wait = np.arange(len(cohort)) - np.repeat(np.cumsum(chances) - chances, chances) + 1
-    boarding = np.c_[trip(pair[cohort], arrived[cohort] + wait), queue[cohort]]
+    boarding = np.c_[trip(pair[cohort], arrived[cohort] + wait, loaded_steps), queue[cohort]]
     lp.add_columns(program, wait, boarding, [1, -1, 1])
 
     node = np.arange(supply.size)
     lp.add_columns(program, 0, np.c_[node, np.where(node + n < node.size, node + n, -1)], [1, -1])
     moves = ~np.eye(n, dtype=bool).reshape(-1, 1) & (trip_steps[:, None] + np.arange(steps) < steps)
-    lp.add_columns(program, 0, trip(*np.nonzero(moves)), [1, -1])
+    moved, step = np.nonzero(moves)
+    lp.add_columns(program, 0, trip(moved, step, trip_steps), [1, -1])
 
     lp.solve(program, "the clairvoyant LP")
     return program.getObjectiveValue() * scenario.step_seconds / 60, float(arrivals.sum())

@@ -33,6 +33,7 @@ class Ledger:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self.steps = simulation, 0
         trip_steps = simulation.model.trip_steps
+        self._times = trip_steps, simulation.scenario.loaded_steps.astype(np.int32)
         self._books = _Books(
             cohorts=np.zeros((0, 3), np.int64),
             ends=np.full((2, trip_steps.size), -1),
@@ -56,7 +57,7 @@ class Ledger:
         simulation = self._simulation
         at_random = bool(simulation.scenario.patience and simulation.scenario.patience.random)
         state, books = tuple(simulation.state), tuple(self._books)
-        _record(books, state, simulation.model.trip_steps, self.steps, at_random)
+        _record(books, state, self._times, self.steps, at_random)
         self.steps += 1
 
     @property
@@ -95,8 +96,9 @@ class Ledger:
 
 @kernel
 def _record(
-    book_fields: tuple, state_fields: tuple, trip_steps: np.ndarray, step: int, at_random: bool
+    book_fields: tuple, state_fields: tuple, times: tuple, step: int, at_random: bool
 ) -> None:
+    trip_steps, loaded_steps = times
     books, state = _Books(*book_fields), t.State(*state_fields)
     row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
     for column in range(state.totals.shape[1]):
@@ -110,7 +112,7 @@ def _record(
         r, s = divmod(pair, n)
         row[SERVED_WAIT] += _remove(books, pair, 0, loaded, step)
         books.pairs[1, pair] += loaded
-        row[LOADED_STEPS] += loaded * trip_steps[r, s]
+        row[LOADED_STEPS] += loaded * loaded_steps[r, s]
         books.empty_inbound[(step + trip_steps[r, s]) % ring, s] += empty
     for pair in range(state.abandoned.shape[1]):
         gone = state.abandoned[0, pair]
@@ -127,7 +129,7 @@ def _record(
         for s in range(n):
             waiting = state.waiting[0, r, s]
             books.pairs[2, r * n + s] += waiting
-            row[WORK] += np.int64(waiting) * trip_steps[r, s]
+            row[WORK] += np.int64(waiting) * loaded_steps[r, s]
             passed_over += waiting - state.arrivals[0, r * n + s]
         # Section 5: left behind by this step's dispatch, with no empty vehicle on its way to them.
         for k in range(ring):

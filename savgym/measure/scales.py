@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from savgym.model.demand import dispersion
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """Work is in vehicle-steps: each passenger weighs the `trip_steps` of their trip.
+    """Work is in vehicle-steps: each passenger weighs the `loaded_steps` of their trip.
 
     Attributes:
         arriving_work: in a step.
@@ -34,7 +34,7 @@ class Scales:
 
 
 def scales_of(scenario: Scenario) -> Scales:
-    steps, mean = scenario.trip_steps, scenario.demand_per_step
+    steps, mean = scenario.loaded_steps, scenario.demand_per_step
     arriving, ratio = float((mean * steps).sum()), dispersion(scenario.arrivals)
     variance, dispersions = (ratio - 1) * (mean * steps**2).sum(), np.full(mean.shape, ratio)
     memory = 0.0
@@ -49,8 +49,8 @@ def scales_of(scenario: Scenario) -> Scales:
         dispersions += lasting * np.square(off).mean(axis=0) / np.where(mean > 0, mean, 1)
     return Scales(
         arriving_work=arriving,
-        clearable=scenario.fleet_size * int(steps.max()) / arriving,
-        longest_trip=int(steps.max()),
+        clearable=scenario.fleet_size * longest_trip(scenario) / arriving,
+        longest_trip=longest_trip(scenario),
         cycle=scenario.cycle_steps,
         memory=memory,
         dispersions=dispersions.ravel(),

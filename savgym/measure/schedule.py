@@ -10,7 +10,7 @@ from savgym.measure.verdict import shortest_run
 from savgym.model import checks
 from savgym.model.counts import Observation, backlog_state
 from savgym.model.demand import Replay
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 
 DEFAULT_SEEDS = (0, 1, 2)
 _FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS = 1000, 20  # at least, the second in longest trips
@@ -21,7 +21,7 @@ _BACKLOG_STEPS, _BACKLOG_TRIPS = 60, 3
 
 def recovery_backlog(scenario: Scenario) -> int:
     """The steps of arrivals from which a policy should recover."""
-    return max(_BACKLOG_STEPS, _BACKLOG_TRIPS * int(scenario.trip_steps.max()))
+    return max(_BACKLOG_STEPS, _BACKLOG_TRIPS * longest_trip(scenario))
 
 
 @dataclass(frozen=True)

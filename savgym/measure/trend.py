@@ -1,6 +1,6 @@
 """The figures that the verdict's rules read, from the backlog of several runs.
 
-The backlog is counted as work: each waiting passenger weighs the `trip_steps` of their trip, so a
+The backlog is counted as work: each waiting passenger weighs the `loaded_steps` of their trip, so a
 policy cannot hide it by serving short trips. The first half of a run is warm-up.
 """
 

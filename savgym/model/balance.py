@@ -1,6 +1,7 @@
 """Program (25) on plain arrays: the empty trips that balance a demand, and the fleet it needs."""
 
 import functools
+from typing import Protocol
 
 import numpy as np
 
@@ -13,17 +14,31 @@ _PAIRS_PER_ZONE = 4  # added in a round; at 2,000 zones 8 took a quarter longer
 _TOLERANCE = 1e-7  # in steps; HiGHS's own
 
 
-def fleet_needed(trip_steps: np.ndarray, loaded: np.ndarray) -> float:
+class Times(Protocol):
+    """A scenario's (n, n) steps from one dispatch to the next, empty and with a passenger."""
+
+    @property
+    def trip_steps(self) -> np.ndarray: ...
+    @property
+    def loaded_steps(self) -> np.ndarray: ...
+
+
+def vehicles_busy(times: Times, loaded: np.ndarray, empty: np.ndarray) -> np.ndarray:
+    """(n, n) the terms of (20), for so many trips a step."""
+    return times.trip_steps * (loaded + empty) + (times.loaded_steps - times.trip_steps) * loaded
+
+
+def fleet_needed(times: Times, loaded: np.ndarray) -> float:
     """(25a): the vehicles kept busy by `loaded` (n, n) trips a step and the empty ones between."""
-    return float((trip_steps * (loaded + balancing_flows(trip_steps, loaded))).sum())
+    return float(vehicles_busy(times, loaded, balancing_flows(times.trip_steps, loaded)).sum())
 
 
-def fleet_bound(trip_steps: np.ndarray, loaded: np.ndarray) -> float:
+def fleet_bound(times: Times, loaded: np.ndarray) -> float:
     """At least `fleet_needed`, with no program: each surplus is spread over all shortages."""
     surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
     spare, short = np.maximum(surplus, 0), np.maximum(-surplus, 0)
-    empty_steps = spare @ trip_steps @ short / short.sum() if short.any() else 0.0
-    return float((trip_steps * loaded).sum() + empty_steps)
+    empty_steps = spare @ times.trip_steps @ short / short.sum() if short.any() else 0.0
+    return float((times.loaded_steps * loaded).sum() + empty_steps)
 
 
 def balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:

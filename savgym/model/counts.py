@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 
 Observation = dict[str, np.ndarray]
 Shapes = dict[str, tuple[int, ...]]
@@ -28,11 +28,11 @@ class Counts:
 
 def count_shapes(scenario: Scenario) -> Shapes:
     """The shapes of the counts in an observation."""
-    return shapes_for(scenario.num_zones, int(scenario.trip_steps.max()))
+    return shapes_for(scenario.num_zones, longest_trip(scenario))
 
 
-def shapes_for(n: int, longest_trip: int) -> Shapes:
-    return {"waiting": (n, n), "parked": (n,), "en_route": (max(1, longest_trip - 1), n)}
+def shapes_for(n: int, longest: int) -> Shapes:
+    return {"waiting": (n, n), "parked": (n,), "en_route": (max(1, longest - 1), n)}
 
 
 def first_parked(scenario: Scenario) -> np.ndarray:

@@ -38,6 +38,10 @@ class Draft(Protocol):
     def forecast_per_hour(self) -> np.ndarray | None: ...
     @property
     def coordinates(self) -> np.ndarray | None: ...
+    @property
+    def loaded_seconds(self) -> np.ndarray | None: ...
+    @property
+    def fares(self) -> np.ndarray | None: ...
 
 
 def cycle_seconds(scenario: Draft) -> float:
@@ -54,15 +58,22 @@ def by_regime(scenario: Draft) -> np.ndarray:
     return scenario.regimes.demands_per_hour * (scenario.step_seconds / 3600)
 
 
+def _finite_matrices(scenario: Draft) -> dict[str, np.ndarray]:
+    named = {
+        name: getattr(scenario, name) for name in ("demand_per_hour", "loaded_seconds", "fares")
+    }
+    return {name: matrix for name, matrix in named.items() if matrix is not None}
+
+
 def check_shapes(scenario: Draft) -> None:
     shape = scenario.travel_seconds.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ValueError(f"travel_seconds must be a square matrix, got shape {shape}")
-    if scenario.demand_per_hour.shape != shape:
-        raise ValueError(
-            f"demand_per_hour has shape {scenario.demand_per_hour.shape}, but travel_seconds "
-            f"has shape {shape}"
-        )
+    for name, matrix in _finite_matrices(scenario).items():
+        if matrix.shape != shape:
+            raise ValueError(
+                f"{name} has shape {matrix.shape}, but travel_seconds has shape {shape}"
+            )
     if not len(scenario.zones) == len(set(scenario.zones)) == shape[0]:
         raise ValueError(f"zones must be {shape[0]} different labels, got {scenario.zones}")
     if scenario.network is not None and len(scenario.network.zone_nodes) != shape[0]:
@@ -77,11 +88,10 @@ def check_shapes(scenario: Draft) -> None:
 
 
 def check_values(scenario: Draft) -> None:
-    demand, travel = scenario.demand_per_hour, scenario.travel_seconds
-    for name, matrix, valid in (
-        ("demand_per_hour", demand, np.isfinite(demand) & (demand >= 0)),
-        ("travel_seconds", travel, travel >= 0),
-    ):
+    for name, matrix in (
+        _finite_matrices(scenario) | {"travel_seconds": scenario.travel_seconds}
+    ).items():
+        valid = (matrix >= 0) & (np.isfinite(matrix) | (name == "travel_seconds"))
         for r, s in np.argwhere(~valid)[:1]:
             value = matrix[r, s]
             fault = "NaN" if np.isnan(value) else "negative" if value < 0 else "infinite"
@@ -89,7 +99,7 @@ def check_values(scenario: Draft) -> None:
                 f"{name} from zone {scenario.zones[r]} to zone {scenario.zones[s]} is {fault} "
                 f"({value}); it must be a number of at least 0"
             )
-    if not demand.any():
+    if not scenario.demand_per_hour.any():
         raise ValueError("demand_per_hour is 0 everywhere; there is no one to serve")
 
 
@@ -113,7 +123,8 @@ def connected(scenario: Draft) -> np.ndarray:
 
 
 def check_longest_trip(scenario: Draft) -> None:
-    longest = scenario.travel_seconds.max() / scenario.step_seconds
+    loaded = 0 if scenario.loaded_seconds is None else scenario.loaded_seconds.max()
+    longest = max(scenario.travel_seconds.max(), loaded) / scenario.step_seconds
     if longest > checks.MAX_TRIP_STEPS:
         raise ValueError(
             f"the longest trip takes {longest:,.0f} steps, over the limit of "

@@ -16,7 +16,7 @@ from savgym.model.network import RoadNetwork
 
 DEFAULT_LOAD = 0.8
 _ASKED = "_load_was_asked"  # a mark on an instance: no attribute, so neither compared nor stored
-_OF_THE_LOAD = ("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds")
+_OF_THE_LOAD = ("travel_seconds", "loaded_seconds", "demand_per_hour", "fleet_size", "step_seconds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +37,9 @@ class Scenario:
         regimes: matrices between which the demand switches, or None.
         forecast_per_hour: (zones, zones) the demand that policies are told of; None is the truth.
         coordinates: (zones, 2) longitude and latitude, or x and y, for maps without a network.
+        loaded_seconds: (zones, zones) times with a passenger aboard; None is `travel_seconds`.
+        fares: (zones, zones) paid at boarding, or None.
+        cost_per_minute: of driving, loaded or empty. The step that a dispatch adds is free.
     """
 
     travel_seconds: np.ndarray
@@ -53,6 +56,9 @@ class Scenario:
     regimes: Regimes | None = None
     forecast_per_hour: np.ndarray | None = None
     coordinates: np.ndarray | None = None
+    loaded_seconds: np.ndarray | None = None
+    fares: np.ndarray | None = None
+    cost_per_minute: float = 0.0
 
     @classmethod
     def from_matrices(
@@ -144,7 +150,15 @@ class Scenario:
     @cached_property
     def trip_steps(self) -> np.ndarray:
         """(zones, zones) steps from one dispatch to the next: Phi + 1, by (3), (7) and (9)."""
-        phi = np.ceil(self.travel_seconds / self.step_seconds - rules.ROUNDING_TOLERANCE)
+        return self._steps(self.travel_seconds)
+
+    @cached_property
+    def loaded_steps(self) -> np.ndarray:
+        """(zones, zones) the same with a passenger aboard."""
+        return self.trip_steps if self.loaded_seconds is None else self._steps(self.loaded_seconds)
+
+    def _steps(self, seconds: np.ndarray) -> np.ndarray:
+        phi = np.ceil(seconds / self.step_seconds - rules.ROUNDING_TOLERANCE)
         return checks.frozen("trip_steps", phi + 1, np.int64)
 
     @cached_property
@@ -192,7 +206,8 @@ class Scenario:
         self._set("zones", tuple(map(str, self.zones if len(self.zones) else range(1, count + 1))))
         if isinstance(self.arrivals, str) and self.arrivals == "overdispersed":
             self._set("arrivals", Overdispersed())
-        for name in ("forecast_per_hour", "coordinates"):
+        self._set("cost_per_minute", checks.number("cost_per_minute", self.cost_per_minute, 0))
+        for name in ("forecast_per_hour", "coordinates", "loaded_seconds", "fares"):
             if getattr(self, name) is not None:
                 self._set(name, checks.frozen(name, getattr(self, name)))
         rules.check_shapes(self)
@@ -218,9 +233,19 @@ def default_fleet(scenario: Scenario) -> int:
     return max(int(np.ceil(_min_fleet(scenario) / DEFAULT_LOAD - 1e-9)), 1)
 
 
+def longest_trip(scenario: Scenario) -> int:
+    """In steps, loaded or empty."""
+    return int(max(scenario.trip_steps.max(), scenario.loaded_steps.max()))
+
+
+def passenger_seconds(scenario: Scenario) -> np.ndarray:
+    """(zones, zones) the time of a loaded trip."""
+    return scenario.travel_seconds if scenario.loaded_seconds is None else scenario.loaded_seconds
+
+
 def mean_trip_seconds(scenario: Scenario) -> float:
     demand = scenario.demand_per_hour
-    return float((demand * scenario.travel_seconds).sum() / demand.sum())
+    return float((demand * passenger_seconds(scenario)).sum() / demand.sum())
 
 
 def stored_scenario(path: PathLike, document: Any) -> Scenario:
@@ -230,7 +255,7 @@ def stored_scenario(path: PathLike, document: Any) -> Scenario:
 
 
 def _min_fleet(scenario: Scenario) -> float:
-    return fleet_needed(scenario.trip_steps, scenario.demand_per_step)
+    return fleet_needed(scenario, scenario.demand_per_step)
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -11,13 +11,14 @@ from savgym.model.demand import Overdispersed, Patience, Profile, Regimes, Repla
 from savgym.model.files import PathLike, check_stamp, stamped, write_json
 from savgym.model.network import RoadNetwork
 
-VERSION = 2
+VERSION = 3
 _FIELDS = {  # by the version that added them
     1: (
         *("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds", "zones", "name"),
         *("arrivals", "profile", "patience", "network"),
     ),
     2: ("regimes", "forecast_per_hour"),
+    3: ("loaded_seconds", "fares", "cost_per_minute"),
 }
 _PARTS = {"profile": Profile, "patience": Patience, "network": RoadNetwork, "regimes": Regimes}
 _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
@@ -50,9 +51,17 @@ def read_fields(document: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def first_fields(fields: dict[str, Any]) -> dict[str, Any]:
+def fields_in_use(fields: dict[str, Any]) -> dict[str, Any]:
     """Without the later attributes that are unused, as version 1 had such a scenario."""
-    return {name: v for name, v in fields.items() if name in _FIELDS[1] or v is not None}
+    unused = {name for name, v in fields.items() if v is None or (np.isscalar(v) and not v)}
+    return {name: v for name, v in fields.items() if name in _FIELDS[1] or name not in unused}
+
+
+def digested(fields: dict[str, Any]) -> list[Any]:
+    """What a digest covers. A stored training run knows its scenarios by theirs, so only the
+    attributes from version 3 on come with their names."""
+    used = fields_in_use(fields).items()
+    return [(name, value) if name in _FIELDS[3] else value for name, value in used]
 
 
 @contextlib.contextmanager

@@ -74,6 +74,7 @@ class SeenArrivals:
 
     def __init__(self, scenario: Scenario) -> None:
         self._back_at_once = scenario.trip_steps == 1
+        self._sooner_loaded = (scenario.loaded_steps == 1) * 1 - self._back_at_once
         mean = float(rates_by_period(scenario).sum(axis=(1, 2)).max())
         rare = _RARITY * dispersion(scenario.arrivals)
         self._plausible = mean + (2 * rare * mean) ** 0.5 + rare  # Bernstein's inequality
@@ -105,10 +106,10 @@ class SeenArrivals:
 
     def _follows(self, counts: Counts, last: Counts, flows: np.ndarray) -> bool:
         """Whether the vehicles are where `flows` put them; behind a shield they may not be."""
-        moved = flows.copy()
-        np.fill_diagonal(moved, np.minimum(flows.diagonal(), last.waiting.diagonal()))
+        moved, loaded = flows.copy(), np.minimum(flows, last.waiting)
+        np.fill_diagonal(moved, loaded.diagonal())
         before, after = (c.parked + c.en_route.sum(axis=0) for c in (last, counts))
-        back = (moved * self._back_at_once).sum(axis=0)
+        back = (moved * self._back_at_once + loaded * self._sooner_loaded).sum(axis=0)
         parked = last.parked + last.en_route[0] - moved.sum(axis=1) + back
         bound = before + moved.sum(axis=0) - moved.sum(axis=1)
         return bool((parked == counts.parked).all() and (bound == after).all())

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.model.counts import Counts
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing.shares import BOUND, ShareDecoder
 from savgym.sim.build import rates_by_period
 from savgym.sim.jit import compiled, kernel, merged
@@ -56,12 +56,13 @@ def scales_of(scenario: Scenario) -> Scales:
     told = scenario.as_forecast()
     steps, demand, n = told.trip_steps, told.demand_per_step, told.num_zones
     starts, ends = demand.sum(axis=1), demand.sum(axis=0)
-    trip = (demand * steps).sum() / demand.sum()
+    trip = (demand * told.loaded_steps).sum() / demand.sum()
     unit = 1 + _UNIT * (starts + ends) * trip
     leads = np.ceil(np.multiply(LEADS, trip)).astype(np.int64)
 
-    by_length = np.zeros((max(leads[-1], steps.max()) + 2, n))
-    np.add.at(by_length, (steps + 1, np.arange(n)), demand)  # a request waits one step at least
+    by_length = np.zeros((max(leads[-1], longest_trip(told)) + 2, n))
+    # A request waits one step at least.
+    np.add.at(by_length, (told.loaded_steps + 1, np.arange(n)), demand)
     drift = by_length.cumsum(axis=0).cumsum(axis=0) - np.arange(len(by_length))[:, None] * starts
 
     totals = rates_by_period(told).sum(axis=(1, 2))
@@ -81,6 +82,7 @@ class GraphDecoder(ShareDecoder):
     def __init__(self, scenario: Scenario, flat_action: bool = False) -> None:
         super().__init__(scenario)
         self.scales, self._flat = scales_of(scenario), flat_action
+        self._last_lead = max(longest_trip(scenario), self.scales.leads[-1])
 
     def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
         seen = {"nodes": (zones, len(NODES)), "edges": (zones, zones, len(EDGES)), "mask": (zones,)}
@@ -102,8 +104,7 @@ class GraphDecoder(ShareDecoder):
         np.arcsinh(out["nodes"][start:stop], out=out["nodes"][start:stop])
 
     def _for_features(self) -> tuple[Any, ...]:
-        longest = max(self.scales.trip_steps.max(), self.scales.leads[-1])
-        return tuple(self.scales), np.empty((longest + 1, self._n), np.float32)
+        return tuple(self.scales), np.empty((self._last_lead + 1, self._n), np.float32)
 
 
 @compiled

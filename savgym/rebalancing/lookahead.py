@@ -97,7 +97,7 @@ def _serve_where_enough(
             flows[r, s] = waiting[r, s] * enough
         if enough and queued:
             for s in range(n):
-                stock[s, np.uint32(outlook.trip_steps[r, s])] += flows[r, s]
+                stock[s, np.uint32(outlook.loaded_steps[r, s])] += flows[r, s]
     for j in range(stock.shape[1] - 1):
         for s in range(n):
             stock[s, j + 1] += stock[s, j]
@@ -116,7 +116,7 @@ def _serve_by_priority(
     flows: np.ndarray,
 ) -> None:
     """Where vehicles are too few, the longest queue goes first, unless the levers say otherwise."""
-    steps, queues, scores = outlook.trip_steps, work.listed, work.gain
+    steps, queues, scores = outlook.loaded_steps, work.listed, work.gain
     for r in range(len(waiting)):
         if not (work.queued[r] and work.spare[r]):
             continue
@@ -149,7 +149,7 @@ def _priority(
     s: int,
     weights: tuple[float, float],
 ) -> float:
-    left, lead = _F(waiting[r, s] - flows[r, s]), outlook.trip_steps[r, s]
+    left, lead = _F(waiting[r, s] - flows[r, s]), outlook.loaded_steps[r, s]
     if left == 0:
         return -_NEVER
     length = np.log(left) if left > 1 else 0.0

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym import capacity
-from savgym.model.scenario import Scenario
+from savgym.model.balance import vehicles_busy
+from savgym.model.scenario import Scenario, longest_trip
 
 
 class Outlook(NamedTuple):
     """Constants of a scenario. Lead j is j steps from now, up to H: the longest trip and a bit."""
 
     trip_steps: np.ndarray  # (n, n)
+    loaded_steps: np.ndarray  # (n, n)
     mean_trip_steps: float
     arrivals: float  # per step, in all
     requests: np.ndarray  # (n,) per step, by origin
@@ -24,19 +26,24 @@ def build_outlook(scenario: Scenario) -> Outlook:
     steps, loaded = scenario.trip_steps, scenario.demand_per_step
     empty = capacity.empty_flows(scenario) * (scenario.step_seconds / 3600)
     flows, requests, n = loaded + empty, loaded.sum(axis=1), scenario.num_zones
-    mean_trip = float((flows * steps).sum() / flows.sum())
-    leads = np.arange(-(-int(steps.max() + mean_trip / 2 + 1) // 8) * 8)  # whole SIMD vectors
+    on_the_road = vehicles_busy(scenario, loaded, empty)
+    mean_trip = float(on_the_road.sum() / flows.sum())
+    leads = np.arange(
+        -(-int(longest_trip(scenario) + mean_trip / 2 + 1) // 8) * 8
+    )  # whole SIMD vectors
 
     # A trip dispatched next step that takes d steps is first of use at lead d + 1.
     by_length = np.zeros((n, len(leads) + 1))
-    np.add.at(by_length, (np.arange(n)[None, :].repeat(n, 0), steps + 1), flows)
+    retimed = loaded * (scenario.loaded_steps != steps)
+    for trips, lengths in ((flows - retimed, steps), (retimed, scenario.loaded_steps)):
+        np.add.at(by_length, (np.arange(n), lengths + 1), trips)
     inflow = by_length.cumsum(axis=1).cumsum(axis=1)[:, :-1]
     outflow = requests[:, None] * leads
     variance = inflow + outflow + requests[:, None] + 0.1
 
-    busy = (flows * steps).sum() / scenario.fleet_size
+    busy = on_the_road.sum() / scenario.fleet_size
     through = flows.sum(axis=0) + 1e-9
-    trip_out = (flows * steps).sum(axis=1) / (flows.sum(axis=1) + 1e-9)
+    trip_out = on_the_road.sum(axis=1) / (flows.sum(axis=1) + 1e-9)
     constants = np.column_stack(
         [
             np.tanh(np.log(requests + 0.02) / 3),
@@ -49,6 +56,7 @@ def build_outlook(scenario: Scenario) -> Outlook:
     )
     return Outlook(
         trip_steps=steps.astype(np.int32),
+        loaded_steps=scenario.loaded_steps.astype(np.int32),
         mean_trip_steps=mean_trip,
         arrivals=float(requests.sum()),
         requests=requests.astype(np.float32),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from savgym.model.counts import Counts
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing.targets import serve_longest
 from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.roster import gather, pair_places
@@ -21,7 +21,7 @@ class ShareDecoder:
     city_wide_features = _CLOCK
 
     def __init__(self, scenario: Scenario) -> None:
-        self._n, self._soon = scenario.num_zones, max(1, int(scenario.trip_steps.max()) // 3)
+        self._n, self._soon = scenario.num_zones, max(1, longest_trip(scenario) // 3)
 
     def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
         """Of the observation and of the action, with room for so many zones."""

@@ -3,14 +3,15 @@
 import numpy as np
 
 from savgym import capacity
+from savgym.model.balance import vehicles_busy
 from savgym.model.scenario import Scenario
 from savgym.sim.jit import kernel
 
 
 def steady_inbound(scenario: Scenario) -> np.ndarray:
     """(n,) the vehicles that the flows of (25) keep inbound to each zone where trips start."""
-    flows = scenario.demand_per_hour + capacity.empty_flows(scenario)
-    inbound = (flows * scenario.trip_steps).sum(axis=0) * (scenario.step_seconds / 3600)
+    busy = vehicles_busy(scenario, scenario.demand_per_hour, capacity.empty_flows(scenario))
+    inbound = busy.sum(axis=0) * (scenario.step_seconds / 3600)
     return inbound * scenario.demand_per_hour.any(axis=1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from savgym.measure.film import Frame
 from savgym.model.scenario import Scenario
-from savgym.sim.links import Roads, trip_point
+from savgym.sim.links import Roads, driving_steps, trip_point
 from savgym.sources.places import road_segments, zone_points
 
 _GRID = 999  # places are whole numbers up to this
@@ -25,10 +25,10 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
 
     def trips(frame: Frame) -> list[int]:
         """Four numbers for each: x, y, loaded and empty."""
-        places = []
-        for pair, age in frame.trips[:, :2].tolist():
+        places, (pairs, ages, loaded, _) = [], frame.trips.T
+        shares = (ages + 0.5) / driving_steps(scenario, pairs, loaded)
+        for pair, done in zip(pairs.tolist(), shares.tolist(), strict=True):
             r, s = divmod(pair, scenario.num_zones)
-            done = (age + 0.5) / (scenario.trip_steps[r, s] - 1)
             places.append(trip_point(roads, points, segments, r, s, done))
         table = np.column_stack([np.reshape(on_grid(places), (-1, 2)), frame.trips[:, 2:]])
         return table.astype(int).ravel().tolist()

@@ -55,8 +55,10 @@ def build_model(scenario: Scenario) -> Model:
     else:
         table = np.array([alias_table(period) for period in rates])
     patience, regimes = scenario.patience, scenario.regimes
+    loaded_steps = np.zeros((0, 0)) if scenario.loaded_seconds is None else scenario.loaded_steps
     return Model(
         trip_steps=scenario.trip_steps.astype(np.int32),
+        loaded_steps=loaded_steps.astype(np.int32),
         law=law,
         cycle_steps=scenario.cycle_steps,
         periods=len(each[0]),

@@ -26,7 +26,7 @@ def step_batch(
     whose type Numba finds several times faster.
     """
     model, state = Model(*model_fields), State(*state_fields)
-    trip_steps = model.trip_steps.reshape(-1)
+    trip_steps, loaded_steps = model.trip_steps.reshape(-1), model.loaded_steps.reshape(-1)
     for b in range(start, stop):
         if not active[b]:
             continue
@@ -37,6 +37,8 @@ def step_batch(
         counters[t.TRIPS], totals[t.CUT] = listed
         _move_on(en_route, parked)
         _depart(trips[: counters[t.TRIPS]], trip_steps, waiting, parked, en_route, totals)
+        if len(loaded_steps):
+            _retime(trips[: counters[t.TRIPS]], trip_steps, loaded_steps, parked, en_route)
         if model.law == t.POISSON:
             period = period_of(counters, model.cycle_steps, model.periods)
             draw_poisson(
@@ -85,15 +87,36 @@ def _depart(
         empty = (vehicles - loaded) * (r != s)
         waiting[pair] -= loaded
         parked[r] -= loaded + empty  # (3), vehicles out
-        if steps > 1:
-            en_route[np.uint64((steps - 2) * n + s)] += loaded + empty
-        else:
-            parked[s] += loaded + empty
+        _send(loaded + empty, s, steps, parked, en_route)
         trips[i, 1], trips[i, 2] = loaded, empty
         served += loaded
         empties += empty
         empty_steps += empty * steps
     totals[t.SERVED], totals[t.EMPTY], totals[t.EMPTY_STEPS] = served, empties, empty_steps
+
+
+@merged
+def _retime(
+    trips: np.ndarray,
+    trip_steps: np.ndarray,
+    loaded_steps: np.ndarray,
+    parked: np.ndarray,
+    en_route: np.ndarray,
+) -> None:
+    """Give the loaded vehicles their own time. This comes after `_depart`, and not in it, so that
+    the paper's model pays nothing for it."""
+    for i in range(len(trips)):
+        pair, loaded = trips[i, 0], trips[i, 1]
+        _send(-loaded, pair % len(parked), trip_steps[pair], parked, en_route)
+        _send(loaded, pair % len(parked), loaded_steps[pair], parked, en_route)
+
+
+@merged
+def _send(vehicles: int, s: int, steps: int, parked: np.ndarray, en_route: np.ndarray) -> None:
+    if steps > 1:
+        en_route[np.uint64((steps - 2) * len(parked) + s)] += vehicles
+    else:
+        parked[s] += vehicles
 
 
 @merged

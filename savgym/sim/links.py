@@ -7,6 +7,24 @@ import numpy as np
 from savgym.model.scenario import Scenario
 
 
+def convoys(scenario: Scenario, departures: np.ndarray) -> np.ndarray:
+    """A copy of `departures` in which a row's vehicles all take the same time."""
+    pair, loaded, empty = departures.T
+    apart = (
+        (scenario.loaded_steps.flat[pair] != scenario.trip_steps.flat[pair])
+        & (loaded > 0)
+        & (empty > 0)
+    )
+    split = np.vstack([departures, departures[apart]])
+    split[: len(apart)][apart, 2] = split[len(apart) :, 1] = 0
+    return split
+
+
+def driving_steps(scenario: Scenario, pair: np.ndarray, loaded: np.ndarray) -> np.ndarray:
+    """Phi for each of the `convoys`."""
+    return np.where(loaded, scenario.loaded_steps.flat[pair], scenario.trip_steps.flat[pair]) - 1
+
+
 class Roads:
     """Places moving vehicles on the links of their shortest paths."""
 
@@ -23,9 +41,10 @@ class Roads:
         per link, so its Phi steps are spread evenly along it and a vehicle stands mid-step.
         """
         for age, departures in enumerate(history):
-            for pair, loaded, empty in departures.tolist():
+            trips = convoys(self.scenario, departures)
+            phis = driving_steps(self.scenario, trips[:, 0], trips[:, 1])
+            for (pair, loaded, empty), phi in zip(trips.tolist(), phis.tolist(), strict=True):
                 r, s = divmod(pair, self.scenario.num_zones)
-                phi = self.scenario.trip_steps[r, s] - 1
                 if age < phi:
                     yield r, s, (age + 0.5) / phi, loaded, empty
 

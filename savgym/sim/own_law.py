@@ -9,7 +9,7 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.counts import check_whole_counts
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 
 # Arrivals are far from their mean when they are off by this share and this many standard errors,
 # after this many steps. Laws with long spells make the errors too small, hence the wide margins.
@@ -53,12 +53,12 @@ class OwnLaw:
         return counts
 
     def _compare(self, counts: np.ndarray, mean: np.ndarray) -> None:
-        due, came = (float(np.vdot(each, self._scenario.trip_steps)) for each in (mean, counts))
+        due, came = (float(np.vdot(each, self._scenario.loaded_steps)) for each in (mean, counts))
         self._steps += 1
         self._sums += due, came - due, (came - due) ** 2
         due, excess, squares = self._sums.tolist()
         # At least Poisson's, or a thin demand that has sent no one yet would seem certain.
-        spread = max(squares - excess**2 / self._steps, due * self._scenario.trip_steps.max())
+        spread = max(squares - excess**2 / self._steps, due * longest_trip(self._scenario))
         far = max(_FAR_SHARE * due, _FAR_ERRORS * math.sqrt(spread))
         if self._steps >= _LEAST_STEPS and abs(excess) > far and due:
             self._warned = True

@@ -19,6 +19,7 @@ class Model(NamedTuple):
     """A scenario as the kernels read it. Pair r * n + s is the trip from r to s."""
 
     trip_steps: np.ndarray  # (n, n)
+    loaded_steps: np.ndarray  # (n, n), or (0, 0) if no trip has a time of its own
     law: int
     cycle_steps: int
     periods: int

@@ -145,7 +145,13 @@ def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
         raise ValueError(f"{what}, {other.name}, must have the same zones as {scenario.name}")
     order = [other.zones.index(zone) for zone in scenario.zones]
     pattern = other.demand_per_hour[np.ix_(order, order)]
-    here = Scenario(scenario.travel_seconds, pattern, scenario.fleet_size, scenario.step_seconds)
+    here = Scenario(
+        scenario.travel_seconds,
+        pattern,
+        scenario.fleet_size,
+        scenario.step_seconds,
+        loaded_seconds=scenario.loaded_seconds,
+    )
     return here.replace(load=capacity.load(scenario)).demand_per_hour
 
 

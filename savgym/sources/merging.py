@@ -36,7 +36,7 @@ def cluster_points(points: np.ndarray, weights: np.ndarray, count: int) -> np.nd
 def merged(scenario: Scenario, count: int) -> Scenario:
     """Zones that are near each other become one, named after the most central.
 
-    The demand adds up, and times are means over the trips, so the passengers' total time stays too.
+    The demand adds up, and times and fares are means over the trips, so their totals stay too.
     Empty driving within a merged zone is lost.
     """
     if count >= scenario.num_zones:
@@ -57,6 +57,9 @@ def merged(scenario: Scenario, count: int) -> Scenario:
         "demand_per_hour": summed(demand),
         "zones": tuple(scenario.zones[i] for i in centres),
     }
+    for name in ("loaded_seconds", "fares"):
+        if (matrix := getattr(scenario, name)) is not None:
+            changes[name] = summed(weights * matrix) / summed(weights)
     profile, regimes, law = scenario.profile, scenario.regimes, scenario.arrivals
     if profile is not None and profile.factors.ndim == 3:
         changes["profile"] = Profile(summed(profile.rates(demand)), profile.period_seconds)

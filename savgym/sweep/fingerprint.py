@@ -18,7 +18,7 @@ import numpy as np
 from savgym import capacity
 from savgym.measure.policy import BUILT_IN, as_name, targets
 from savgym.model.scenario import Scenario
-from savgym.model.stored import first_fields
+from savgym.model.stored import digested
 
 _COMPUTING = ("clarabel", "gymnasium", "highspy", "numba", "numpy", "scipy")
 # Generated demand goes through exp and an LP, whose last bits differ between processors.
@@ -130,8 +130,8 @@ def _bytes(value: Any, rough: bool) -> bytes:
         # A class from a script or notebook is pickled with an id that differs in each process.
         for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
             content = content.replace(random_id.encode(), b"")
-    elif isinstance(value, Scenario):  # a stored training run knows its scenarios by their digests
-        content = _bytes(list(first_fields(value.__getstate__()).values()), rough)
+    elif isinstance(value, Scenario):
+        content = _bytes(digested(value.__getstate__()), rough)
     elif dataclasses.is_dataclass(value):
         content = _bytes([getattr(value, field.name) for field in dataclasses.fields(value)], rough)
     else:

@@ -61,6 +61,7 @@ class DifferentiableEnv(OnRuns):
         self._idle = np.zeros((self.num_envs, n, n), np.float32)
         self._elsewhere = 1 - self._tensor(np.eye(n))
         self._steps = np.zeros(self._idle.shape, np.int64)  # 0 for padding
+        self._own_steps = self._steps.copy()  # of loaded trips
         self._counts: TensorCounts | None = None
         self._scales: dict[int, Scales] | None = {} if graph else None
         self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
@@ -89,7 +90,9 @@ class DifferentiableEnv(OnRuns):
         before, active = self._counts, self._elapsed < self._limit
         loaded, empty, cut = self._dispatch(before, self._checked(flows))
         arrivals = self._tensor(self._draw(active))
-        counts = advance(before, self._trip_steps, loaded, loaded + empty, arrivals)
+        counts = advance(
+            before, self._trip_steps, self._loaded_steps, loaded, loaded + empty, arrivals
+        )
         self._elapsed += 1
         by_pair = {"arrivals": arrivals, "served": loaded, "empty": empty}
         by_pair["empty_steps"] = empty * self._trip_steps
@@ -184,11 +187,13 @@ class DifferentiableEnv(OnRuns):
         scales = functools.cache(scales_of)  # many runs may be in one city
         for b in runs:
             city = self._runs.city(b)
-            self._steps[b] = 0
-            self._steps[b, : city.num_zones, : city.num_zones] = city.trip_steps
+            n, self._steps[b], self._own_steps[b] = city.num_zones, 0, 0
+            self._steps[b, :n, :n], self._own_steps[b, :n, :n] = city.trip_steps, city.loaded_steps
             if self._scales is not None:
                 self._scales[b] = scales(city)
         self._trip_steps = torch.tensor(np.maximum(self._steps, 1), device=self.device)
+        own = torch.tensor(np.maximum(self._own_steps, 1), device=self.device)
+        self._loaded_steps = None if np.array_equal(self._own_steps, self._steps) else own
         self._real = self._tensor(self._steps > 0)
         self._arrivals = self._tensor(self._runs.reward.arrivals)
         if self._scales:

@@ -18,7 +18,7 @@ from savgym.envs.interfaces import Flows, Interface, shares, targets
 from savgym.envs.padding import Padded
 from savgym.model import checks
 from savgym.model.counts import Observation
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing import LEVERS
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.train.adapters.sb3_wrappers import (
@@ -121,7 +121,7 @@ class Model:
                     return env, flatten
         raise ValueError(
             f"{self.__name__} does not fit {scenario.name}, which has {scenario.num_zones} zones "
-            f"and a longest trip of {scenario.trip_steps.max()} steps. The model observes "
+            f"and a longest trip of {longest_trip(scenario)} steps. The model observes "
             f"{seen} and acts in {done}, as none of savgym's environments does there. If it was "
             "trained behind wrappers that change either, such as NormalizeObservation or "
             "RescaleAction, write a policy that does the same."

@@ -100,6 +100,7 @@ class Batch:
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
         ops: Any = TorchOps()
+        times = layout.trip_steps, layout.own_steps
         queues, empties, clipped = [], [], GradientClipper(layout.real)
         for step in range(WINDOW):
             if step % EVERY == 0:
@@ -111,7 +112,7 @@ class Batch:
                 self._unseen[:], self._unseen_steps = 0, 0
             choice = choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
-            counts = clipped(advance(counts, layout.trip_steps, loaded, moving, self._arrivals()))
+            counts = clipped(advance(counts, *times, loaded, moving, self._arrivals()))
             queues.append(counts.waiting.sum((1, 2)))
             empties.append(moving - loaded)
         self._counts = counts.detached()
@@ -163,7 +164,7 @@ class Batch:
 def _steps_owed(counts: TensorCounts, layout: Layout) -> torch.Tensor:
     """(B,) the vehicle-steps of the trips that wait, and of the rest of those under way."""
     left = (counts.en_route.sum(2) * torch.arange(1, counts.en_route.shape[1] + 1)).sum(1)
-    return (counts.waiting * layout.trip_steps).sum((1, 2)) + left
+    return (counts.waiting * layout.loaded_steps).sum((1, 2)) + left
 
 
 def _empty_steps_owed(counts: TensorCounts, layout: Layout, ahead: Prospects) -> torch.Tensor:

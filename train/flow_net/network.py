@@ -114,7 +114,8 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) 
     hidden = ops.silu(mixed + (city @ w["mix_city"] + w["mix_bias"]))
     bids = _GAIN * (hidden @ w["bid_out"] + w["bid_bias"] + own @ w["direct_out"])
     by_lead, stay, length, climb, *serving = ops.split(bids, [_K, *[1] * len(_HEADS)], 2)
-    worth = ops.pick(layout.between @ by_lead.swapaxes(1, 2), layout.trip_steps)
+    by_step = layout.between @ by_lead.swapaxes(1, 2)
+    worth = ops.pick(by_step, layout.trip_steps)
 
     logits = prior + worth + 2 * (length * layout.lengths + climb * ahead.climb)
     moves, _ = _shared_out(ops, spare, logits, stay)
@@ -127,8 +128,12 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) 
     if "context" in w and excess.any():
         moves = moves + _called(kept, excess / ahead.shortage_precision, layout)
 
+    lengths = layout.lengths
+    if (steps := layout.own_steps) is not None:
+        worth = ops.pick(by_step, steps)
+        lengths = lengths + layout.delays
     # A queue's own length always counts, so that no pair is put off for ever.
-    scores = serving[0] * worth + serving[1] * layout.lengths + serving[2] * ahead.climb
+    scores = serving[0] * worth + serving[1] * lengths + serving[2] * ahead.climb
     return Choice(served, scores + ops.log1p(waiting), moves)
 
 

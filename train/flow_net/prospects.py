@@ -37,15 +37,13 @@ class Prospects(NamedTuple):
     precision: Any  # (B, n, K)
     region_precision: Any  # (B, 2 n + 1, K) of the stocks in `regions`, and last in the city
     constants: Any  # (B, n, CONSTANTS)
-    context: (
-        Any  # (B, n, CONTEXT) the empty cost, and the share of the city's trips that end nearby
-    )
+    # (B, n, CONTEXT) the empty cost, and the share of the city's trips that end nearby
+    context: Any
     shortage_precision: Any  # (B, n) 1 over the unit of a shortage
     weights: Any  # (B, n + 1, n) means over each zone's near region and over the city, by requests
     climb: Any  # (B, n, n) in reaches, how much more a vehicle is needed at s than at r
-    prior: (
-        Any  # (B, n, n) the logarithm of the destination's share of requests; the diagonal is out
-    )
+    # (B, n, n) the logarithm of the destination's share of requests; the diagonal is out
+    prior: Any
     potential: Any  # (B, n) in reaches; `climb` is its difference
 
 
@@ -61,9 +59,15 @@ class Forecaster:
             1 - np.eye(len(layout.real[0]))
         )
         self._ease = np.exp(-np.minimum(costs / _BLUR, _MOST_EXPONENT))
-        late = layout.leads[:, None, None] - layout.trip_steps.swapaxes(1, 2)[..., None]
         # By destination: a trip dispatched next step that takes d steps is of use at lead d + 1.
-        self._ramp, self._in_time = np.maximum(late, 0).astype(np.float32), np.float32(late >= 0)
+        late, loaded_late = (
+            (layout.leads[:, None, None] - steps.swapaxes(1, 2)[..., None]).astype(np.float32)
+            for steps in (layout.trip_steps, layout.loaded_steps)
+        )
+        self._ramp, self._in_time = np.maximum(late, 0), np.float32(loaded_late >= 0)
+        self._retiming = (
+            None if layout.own_steps is None else np.maximum(loaded_late, 0) - self._ramp
+        )
         self._heard = np.concatenate(
             [layout.regions[:, : len(costs[0])], layout.real[:, None]], axis=1
         )
@@ -74,9 +78,12 @@ class Forecaster:
         requests, reach = rates.sum(axis=2), layout.reach[:, None]
         empty, potential = self._balance(requests, rates.sum(axis=1))
         flows, pace = rates + empty, belief.pace[:, None]
-        inflow = (
-            (flows.swapaxes(1, 2)[:, :, None] @ self._ramp)[:, :, 0] * (pace + pace[..., :1]) / 2
-        )
+        inflow = (flows.swapaxes(1, 2)[:, :, None] @ self._ramp)[:, :, 0]
+        on_the_road = flows * layout.trip_steps
+        if self._retiming is not None:
+            inflow += (rates.swapaxes(1, 2)[:, :, None] @ self._retiming)[:, :, 0]
+            on_the_road += rates * (layout.loaded_steps - layout.trip_steps)
+        inflow = inflow * (pace + pace[..., :1]) / 2
         outflow = requests[..., None] * layout.leads[:, None] * pace
         noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None]
         noise += _LEAST_VARIANCE
@@ -85,7 +92,7 @@ class Forecaster:
 
         total, through = requests.sum(axis=1, keepdims=True), flows.sum(axis=1) + 1e-6
         zones = layout.real.sum(axis=1, keepdims=True)
-        busy = (flows * layout.trip_steps).sum(axis=(1, 2))[:, None] / fleet[:, None]
+        busy = on_the_road.sum(axis=(1, 2))[:, None] / fleet[:, None]
         all_noise = np.sqrt(requests * reach * layout.dispersion[:, None]).sum(
             axis=1, keepdims=True
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from savgym.model.files import check_stamp, read_json, stamped, write_json
 from savgym.model.scenario import Scenario
+from savgym.model.stored import fields_in_use
 from savgym.sweep.fingerprint import describe, digest, nearly_equal
 from savgym.train.settings import Settings
 
@@ -64,9 +65,12 @@ def _sketch(value: Any, name: str = "") -> Iterator[list[Any]]:
         sizes = np.nan_to_num(np.abs(value.ravel()), posinf=0)
         weights = np.random.RandomState(0).uniform(size=(2, sizes.size))  # a stream that is frozen
         yield [name, list(value.shape), *(weights @ sizes).tolist()]
+    elif isinstance(value, Scenario):
+        for key, part in fields_in_use(value.__getstate__()).items():
+            yield from _sketch(part, key)
     elif dataclasses.is_dataclass(value):
         for field in dataclasses.fields(value):
-            yield from _sketch(getattr(value, field.name), f"{name}.{field.name}".lstrip("."))
+            yield from _sketch(getattr(value, field.name), f"{name}.{field.name}")
     elif isinstance(value, tuple):
         yield [name, digest(value)]
     elif value is not None and not callable(value):  # code has no form that lasts

@@ -60,5 +60,5 @@ class Validation:
 def empty_minutes(result: Result, scenario: Scenario) -> float:
     """Of driving, for each passenger."""
     demand, share = scenario.demand_per_step, min(result.empty_share, 0.999)
-    trip = (demand * scenario.trip_steps).sum() / demand.sum() * scenario.step_seconds / 60
+    trip = (demand * scenario.loaded_steps).sum() / demand.sum() * scenario.step_seconds / 60
     return float(trip * share / (1 - share))

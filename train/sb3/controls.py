@@ -49,7 +49,7 @@ class FlowControl:
     def __init__(self, scenario: Scenario) -> None:
         self._zones = ZoneControl(scenario, levers=False)
         steps, demand = scenario.trip_steps, scenario.as_forecast().demand_per_step
-        length = steps / ((steps * demand).sum() / demand.sum())
+        length = steps / ((scenario.loaded_steps * demand).sum() / demand.sum())
         self._constants = np.dstack([np.tanh(length - 1), np.exp(-2 * length), np.eye(len(steps))])
         self.action_space = spaces.Box(-20, 15, (steps.size,))
 
