@@ -19,7 +19,7 @@ Tensors = dict[str, torch.Tensor]
 _NEEDS_GRAPH = "GraphPolicy needs SAVShares-v0 with graph=True"
 _UNUSED = {"net_arch", "activation_fn", "features_extractor_class"}  # of the parent's options
 _SPARE, _STOCK, _QUEUE = map(list(NODES).index, ("spare", "stock_later", "city_waiting"))
-_TIME = list(EDGES).index("time")
+_TIME, _ON_ARRIVAL = map(list(EDGES).index, ("time", "stock_on_arrival"))
 _NEVER = -1e4  # the logit of a zone that is not there
 _LEAST_MEAN = -1.3  # so far below the action's bound that noise seldom lifts it
 # Before any learning, vehicles go from more stock to less, and rather to a zone that is near. These
@@ -179,7 +179,8 @@ class _Actor(nn.Module):
         heads = _GAIN * self.heads(torch.cat([self.zones(obs), nodes], 2))
         push, pull, taste = heads.split([1, 1, len(EDGES)], 2)
         pull = pull - _DOWNHILL * nodes[..., _STOCK, None]
-        worth = pull.mT + (edges * taste[:, :, None]).sum(3) - _NEARNESS * edges[..., _TIME]
+        worth = pull.mT + (edges * taste[:, :, None]).sum(3)
+        worth = worth - _NEARNESS * edges[..., _TIME] - _DOWNHILL * edges[..., _ON_ARRIVAL]
         here = torch.eye(mask.shape[1], device=mask.device)
         where = (worth + _NEVER * (1 - mask[:, None] + here)).log_softmax(2)
         # By the mean worth of where they would go, so that more zones do not draw more vehicles.
