@@ -9,7 +9,7 @@ from test_dynamics import make
 import savgym
 from savgym import Scenario, capacity
 from savgym.demand import Overdispersed, Patience, Profile
-from savgym.sim.build import rates_by_period
+from savgym.model.rates import rates_by_period
 from savgym.sim.simulation import Simulation
 
 RATES = np.array([[0.05, 0.9], [0.0, 0.4]])

@@ -90,10 +90,11 @@ def test_capacity_matches_the_literal_programs(seed):
 
 def test_the_horizons_error_is_that_of_the_times_in_use():
     """Passengers go one way and empty vehicles the other, so each way has one time that counts."""
-    one_time = Scenario([[0, 240], [120, 0]], [[0, 30], [0, 0]], 10)
+    one_time = Scenario([[0, 240], [120, 0]], [[0, 70], [0, 0]], 10)
     two = one_time.replace(travel_seconds=[[0, 6000], [120, 0]], loaded_seconds=[[0, 240], [9, 0]])
     for slots in (3, 9):
         expected = capacity.horizon_error(one_time, slots)
+        assert expected > 0.1
         assert capacity.horizon_error(two, slots) == pytest.approx(expected, rel=0.02)
 
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model import checks
+from savgym.model import checks, money
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.sim import types as t
 from savgym.sim.mixed import MixedSimulation
 from savgym.sim.simulation import Simulation
 
-RewardOption = str | Callable[[Observation, dict[str, int]], float]
+RewardOption = str | Callable[[Observation, dict[str, Any]], float]
 _LOG_SCALE = 0.1  # keeps returns near 1 at a discount of 0.98, as stock value networks expect
 
 
@@ -25,21 +25,24 @@ class Reward:
         empty_cost: float,
     ) -> None:
         if not callable(kind):
-            checks.choice("reward", kind, ("wait", "log", "lyapunov", "throughput"))
+            checks.choice("reward", kind, ("wait", "log", "lyapunov", "throughput", "profit"))
         self._simulation, self._kind = simulation, kind
         self._empty_cost = checks.number("empty_cost", empty_cost, 0)
-        self._squares = np.zeros(simulation.batch)
-        scales: Any = _scales(scenario)
+        if kind == "profit" and empty_cost:
+            raise ValueError("with the reward profit, cost_per_minute takes empty_cost's place")
+        self._squares, self._cities = np.zeros(simulation.batch), [scenario] * simulation.batch
+        scales: Any = self._scales(scenario)
         if isinstance(simulation, MixedSimulation) and simulation.batch > 1:
             scales = (np.full(simulation.batch, each) for each in scales)
-        self.arrivals, self._leaving_steps = scales
+        self.arrivals, self.leaving_steps = scales
 
     def enter(self, b: int, scenario: Scenario) -> None:
         """Run b of a `MixedSimulation` is now in this city."""
+        self._cities[b] = scenario
         if self._simulation.batch == 1:
-            self.arrivals, self._leaving_steps = _scales(scenario)
+            self.arrivals, self.leaving_steps = self._scales(scenario)
         else:
-            self.arrivals[b], self._leaving_steps[b] = _scales(scenario)
+            self.arrivals[b], self.leaving_steps[b] = self._scales(scenario)
 
     def before_step(self) -> None:
         if self._kind == "lyapunov":
@@ -48,21 +51,19 @@ class Reward:
     def __call__(self, totals: Any) -> Any:
         """`totals` is indexed by column of `State.totals`."""
         if self._kind == "wait":
-            value = -totals[t.WAITING] - self._leaving_steps * totals[t.ABANDONED]
+            value = -totals[t.WAITING] - self.leaving_steps * totals[t.ABANDONED]
         elif self._kind == "log":
             # The step's own arrivals are noise that no action changes.
-            left = (
-                totals[t.WAITING] - totals[t.ARRIVALS] + self._leaving_steps * totals[t.ABANDONED]
-            )
+            left = totals[t.WAITING] - totals[t.ARRIVALS] + self.leaving_steps * totals[t.ABANDONED]
             cost = left + self._empty_cost * totals[t.EMPTY_STEPS]
             return -_LOG_SCALE * np.log1p(cost / self.arrivals)
         elif self._kind == "throughput":
             value = totals[t.SERVED]
+        elif self._kind == "profit":
+            return self._simulation.profit.reshape(np.shape(totals[t.SERVED])).copy()
         elif callable(self._kind):
-            simulation = self._simulation
-            rows = simulation.totals.tolist()
-            infos = [dict(zip(t.TOTALS, row, strict=True)) for row in rows]
-            own = [float(self._kind(simulation.observe(b), info)) for b, info in enumerate(infos)]
+            simulation, runs = self._simulation, range(self._simulation.batch)
+            own = [float(self._kind(simulation.observe(b), self._told(b))) for b in runs]
             cost = self._empty_cost * totals[t.EMPTY_STEPS] / self.arrivals
             return np.reshape(own, np.shape(cost)) - cost
         else:  # minus the drift in (49)
@@ -70,13 +71,23 @@ class Reward:
             value = fall.reshape(np.shape(totals[t.WAITING]))
         return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
 
+    def _told(self, b: int) -> dict[str, Any]:
+        """The `info` of a user's own reward, which says more than the environment's."""
+        simulation, city = self._simulation, self._cities[b]
+        info: dict[str, Any] = dict(zip(t.TOTALS, simulation.totals[b].tolist(), strict=True))
+        loaded, empty = simulation.by_pair(b)
+        info |= {"served_by_pair": loaded, "empty_by_pair": empty}
+        info["loaded_steps"] = int((loaded * city.loaded_steps).sum())
+        return info if city.fares is None else info | {"profit": float(simulation.profit[b])}
 
-def _scales(scenario: Scenario) -> tuple[float, float]:
-    """The mean arrivals per step, and the steps of waiting that a passenger's leaving costs."""
-    # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
-    # full patience, plus the longest that serving them could have kept a vehicle from others.
-    leaving_steps = 0.0
-    if scenario.patience:
-        patience = scenario.patience.seconds / scenario.step_seconds
-        leaving_steps = patience + 2 * longest_trip(scenario)
-    return float(scenario.demand_per_step.sum()), leaving_steps
+    def _scales(self, scenario: Scenario) -> tuple[float, float]:
+        """The mean arrivals per step, and the steps of waiting that a passenger's leaving costs."""
+        if self._kind == "profit":
+            money.fares_for("the reward profit", scenario)
+        # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
+        # full patience, plus the longest that serving them could have kept a vehicle from others.
+        leaving_steps = 0.0
+        if scenario.patience:
+            patience = scenario.patience.seconds / scenario.step_seconds
+            leaving_steps = patience + 2 * longest_trip(scenario)
+        return float(scenario.demand_per_step.sum()), leaving_steps

@@ -64,6 +64,7 @@ class Runs:
         self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
         self.simulation = self.interface.simulation
         self.reward = Reward(self.simulation, cities.first, rules.reward, rules.empty_cost)
+        self.has_fares = any(city.fares is not None for city in cities.listed or [cities.first])
         self.started = np.zeros(size, bool)
         self._built = {0: first}  # for each listed city, since a decoder may take a program
         self._draws: list[np.random.Generator | int | None] = [None] * size
@@ -95,6 +96,7 @@ class Runs:
                 self.started[b] = False  # and it stays so if the city or the state is refused
                 self.interface.put(b, self._new_part(self.cities.draw(self._random(b))))
                 self.reward.enter(b, self.city(b))
+                self.has_fares |= self.city(b).fares is not None
             state = cropped(state, self.city(b), self.cities.room)
         if state is None:
             steps = self._backlog(b) if backlog is None else backlog

@@ -31,7 +31,8 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
       An infeasible action is cut down and rounded; NaN, infinity or a wrong shape raises.
       With `flat_action=True` it is (n * n,), row after row.
     - Reward: minus the queue over the mean arrivals per step, so its mean is minus the mean wait
-      in steps. `reward` may also be "log", "lyapunov", "throughput" or `f(observation, info)`.
+      in steps. `reward` may also be "log", "lyapunov", "throughput", "profit" or a function
+      `f(observation, info)`.
       `empty_cost` charges a step of empty driving as that many steps of waiting.
     - It never terminates; `gym.make` truncates it after 667 steps.
 
@@ -93,8 +94,7 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
         self._history.clear()
         if self.render_mode == "human":
             self.render()
-        totals = runs.simulation.totals.tolist()[0]
-        return runs.interface.observe_one(), dict(zip(TOTALS, totals, strict=True))
+        return runs.interface.observe_one(), self._info(runs.simulation.totals.tolist()[0])
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         runs, simulation = self._runs, self._simulation
@@ -109,8 +109,14 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
         if self.render_mode == "human":
             self.render()
         totals = simulation.totals.tolist()[0]
-        info = dict(zip(TOTALS, totals, strict=True))
-        return runs.interface.observe_one(), float(runs.reward(totals)), False, False, info
+        reward = float(runs.reward(totals))
+        return runs.interface.observe_one(), reward, False, False, self._info(totals)
+
+    def _info(self, totals: list[int]) -> dict[str, Any]:
+        info: dict[str, Any] = dict(zip(TOTALS, totals, strict=True))
+        if self._runs.has_fares:
+            info["profit"] = self._simulation.profit.item()
+        return info
 
     def counts(self) -> Observation:
         """The present state, as an observation of `SAVDispatch-v0` in this city, unpadded."""

@@ -162,6 +162,8 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         info = {}
         for name, values in zip(TOTALS, self._runs.simulation.totals.T * mask, strict=True):
             info[name], info[f"_{name}"] = values, mask.copy()
+        if self._runs.has_fares:
+            info["profit"], info["_profit"] = self._runs.simulation.profit * mask, mask.copy()
         return info
 
 

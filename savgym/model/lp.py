@@ -1,6 +1,7 @@
 """Linear programs in HiGHS: column-wise input, and no answer but an optimal one."""
 
 import threading
+from typing import Any
 
 import highspy
 import numpy as np
@@ -42,18 +43,39 @@ def add_columns(
     A row of -1 is no entry, so that flows past the end of a horizon need no case of their own.
     """
     rows = np.asarray(rows)
-    count = len(rows)
     kept = rows >= 0
+    entries = np.broadcast_to(np.asarray(values, np.float64), rows.shape)[kept]
     sizes = kept.sum(axis=1)
+    _add(program, cost, upper, np.cumsum(sizes) - sizes, rows[kept], entries)
+
+
+def add_matrix(
+    program: highspy.Highs, cost: ArrayLike, matrix: Any, upper: ArrayLike = INFINITY
+) -> None:
+    """The same for the columns of a SciPy sparse matrix."""
+    columns = matrix.tocsc()
+    columns.eliminate_zeros()
+    _add(program, cost, upper, columns.indptr[:-1], columns.indices, columns.data)
+
+
+def _add(
+    program: highspy.Highs,
+    cost: ArrayLike,
+    upper: ArrayLike,
+    starts: np.ndarray,
+    rows: np.ndarray,
+    entries: np.ndarray,
+) -> None:
+    count = len(starts)
     status = program.addCols(
         count,
         np.full(count, cost, np.float64),
         np.zeros(count),
         np.full(count, upper, np.float64),
-        int(sizes.sum()),
-        (np.cumsum(sizes) - sizes).astype(np.int32),
-        rows[kept].astype(np.int32),
-        np.broadcast_to(np.asarray(values, np.float64), rows.shape)[kept],
+        len(entries),
+        starts.astype(np.int32),
+        rows.astype(np.int32),
+        entries,
     )
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the columns of the program")

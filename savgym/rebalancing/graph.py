@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.model.counts import Counts
+from savgym.model.rates import rates_by_period
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing.shares import BOUND, ShareDecoder
-from savgym.sim.build import rates_by_period
 from savgym.sim.jit import compiled, kernel, merged
 
 # With their least values. docs/environments.md says what each means.

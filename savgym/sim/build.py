@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from savgym.model import checks
+from savgym.model import checks, money
 from savgym.model.counts import count_shapes
-from savgym.model.demand import Overdispersed, Profile, Replay
+from savgym.model.demand import Overdispersed, Replay
+from savgym.model.rates import leave_probability, patience_steps, rates_by_period, replayed_steps
 from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
@@ -15,37 +16,13 @@ from savgym.sim.types import Model, State
 _LAWS = {"poisson": t.POISSON, "bernoulli": t.BERNOULLI, "deterministic": t.DETERMINISTIC}
 
 
-def rates_by_period(scenario: Scenario, mean: np.ndarray | None = None) -> np.ndarray:
-    """(periods, zones, zones) mean arrivals per step, in periods of a whole number of steps.
-
-    `mean` is that of one regime, in place of the scenario's own.
-    """
-    profile, steps = scenario.profile, scenario.cycle_steps
-    mean = scenario.demand_per_step if mean is None else mean
-    if profile is None:
-        return mean[None]
-    periods = len(profile.factors)
-    if steps % periods:
-        # Periods end inside steps: each step gets the mean over the time it covers.
-        checks.cells("the profile", steps * mean.size, "use a step that divides its periods")
-        whole, part = np.divmod(np.arange(steps + 1) * periods, steps)  # where each step begins
-        factors = np.concatenate([np.zeros_like(profile.factors[:1]), profile.factors])
-        share = (part / steps).reshape(-1, *[1] * (factors.ndim - 1))
-        so_far = factors.cumsum(axis=0)[whole] + share * factors[np.minimum(whole + 1, periods)]
-        profile = Profile(np.maximum(np.diff(so_far, axis=0), 0))
-    return profile.rates(mean)
-
-
 def build_model(scenario: Scenario) -> Model:
     arrivals, n = scenario.arrivals, scenario.num_zones
     each = [rates_by_period(scenario, mean) for mean in by_regime(scenario)]
     rates = np.concatenate(each).reshape(-1, n * n)
     replay, dispersion = np.zeros((2, 0), np.int64), 1.0
     if isinstance(arrivals, Replay):
-        law = t.REPLAY
-        steps = np.minimum(arrivals.seconds // scenario.step_seconds, scenario.cycle_steps - 1)
-        replay = np.array([steps, arrivals.origins * n + arrivals.destinations], np.int64)
-        replay = np.ascontiguousarray(replay[:, np.argsort(steps, kind="stable")])
+        law, replay = t.REPLAY, replayed_steps(scenario, arrivals)
     elif isinstance(arrivals, Overdispersed):
         law, dispersion = t.OVERDISPERSED, float(arrivals.ratio)
     else:
@@ -54,7 +31,7 @@ def build_model(scenario: Scenario) -> Model:
         table = np.vstack([np.zeros(n * n), rates.cumsum(axis=0)])
     else:
         table = np.array([alias_table(period) for period in rates])
-    patience, regimes = scenario.patience, scenario.regimes
+    regimes = scenario.regimes
     loaded_steps = np.zeros((0, 0)) if scenario.loaded_seconds is None else scenario.loaded_steps
     return Model(
         trip_steps=scenario.trip_steps.astype(np.int32),
@@ -66,16 +43,16 @@ def build_model(scenario: Scenario) -> Model:
         table=table,
         replay=replay,
         dispersion=dispersion,
-        leave_probability=scenario.step_seconds / patience.seconds if patience else 0.0,
+        leave_probability=leave_probability(scenario),
         switch_probability=scenario.step_seconds / regimes.mean_seconds if regimes else 0.0,
+        margins=np.zeros(0) if scenario.fares is None else money.margins(scenario).ravel(),
+        step_cost=money.step_cost(scenario),
     )
 
 
 def allocate_state(scenario: Scenario, batch: int) -> State:
     n, patience, shapes = scenario.num_zones, scenario.patience, count_shapes(scenario)
-    ages = 0
-    if patience and not patience.random:
-        ages = int(patience.seconds / scenario.step_seconds + 1e-6)
+    ages = patience_steps(scenario) or 0
     size = batch * ((1 + ages) * n * n + shapes["en_route"][0] * n)
     checks.cells(f"a batch of {batch:,} environments", size, "use fewer")
     return State(
@@ -86,6 +63,7 @@ def allocate_state(scenario: Scenario, batch: int) -> State:
         random=np.zeros((batch, 3), np.uint64),
         counters=np.zeros((batch, 4), np.int64),
         totals=np.zeros((batch, len(t.TOTALS)), np.int64),
+        profit=np.zeros(batch),
         arrivals=np.zeros((batch, n * n), np.int32),
         picks=np.zeros((batch, 64), np.uint32),
         scratch=np.zeros((batch, SCRATCH_ROWS, n)),

@@ -12,6 +12,7 @@ from savgym.model.counts import Observation
 from savgym.sim import types as t
 from savgym.sim.arrivals import draw_batch
 from savgym.sim.dynamics import step_batch
+from savgym.sim.earnings import earn_batch
 from savgym.sim.jit import compiled
 from savgym.sim.patience import abandon_batch
 from savgym.sim.roster import Roster
@@ -24,6 +25,7 @@ class MixedSimulation:
     def __init__(self, first: Simulation, flows: np.ndarray, batch: int) -> None:
         self.batch, self.everyone, self.runs = batch, np.ones(batch, bool), [first] * batch
         self.totals = np.repeat(first.state.totals, batch, axis=0)
+        self.profit = np.zeros(batch)
         self._counters = np.repeat(first.state.counters, batch, axis=0)
         self._cycle_steps = np.ones(batch, np.int64)
         self._with_own_law: set[int] = set()
@@ -39,16 +41,22 @@ class MixedSimulation:
         run = self.runs[b]
         run.reset(0, seed, start)
         self.totals[b], self._counters[b] = run.totals[0], run.state.counters[0]
+        self.profit[b] = 0
 
     def draw_own_arrivals(self, active: np.ndarray) -> None:
         for b in self._with_own_law:
             self.runs[b].draw_own_arrivals(active[b : b + 1])
 
     def advance(self, active: np.ndarray, start: int, stop: int) -> None:
-        _step_each(self._roster.listed, active, self.totals, self._counters, start, stop)
+        _step_each(
+            self._roster.listed, active, self.totals, self.profit, self._counters, start, stop
+        )
 
     def observe(self, b: int = 0) -> Observation:
         return self.runs[b].observe()
+
+    def by_pair(self, b: int) -> np.ndarray:
+        return self.runs[b].by_pair()
 
     @property
     def clock(self) -> np.ndarray:
@@ -71,6 +79,7 @@ def _step_each(
     records: Any,
     active: np.ndarray,
     totals: np.ndarray,
+    profit: np.ndarray,
     counters: np.ndarray,
     start: int,
     stop: int,
@@ -84,6 +93,9 @@ def _step_each(
         step_batch(model_fields, state_fields, flows.reshape(1, -1), going, 0, 1)
         if not patient:
             abandon_batch(state_fields, model.leave_probability, going, 0, 1)
+        if len(model.margins):
+            earn_batch(model_fields, state_fields, going, 0, 1)
+        profit[b] = state.profit[0]
         for i in range(totals.shape[1]):
             totals[b, i] = state.totals[0, i]
         for i in range(counters.shape[1]):

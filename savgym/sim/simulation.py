@@ -20,6 +20,7 @@ from savgym.sim.arrivals import draw_batch, period_of
 from savgym.sim.build import allocate_state, build_model
 from savgym.sim.draws import uniform
 from savgym.sim.dynamics import all_finite, step_batch
+from savgym.sim.earnings import earn_batch
 from savgym.sim.own_law import OwnLaw
 from savgym.sim.patience import abandon_batch
 
@@ -29,7 +30,7 @@ class Simulation:
         self.scenario, self.batch = scenario, batch
         self.state = allocate_state(scenario, batch)
         self.model, self.totals = model or build_model(scenario), self.state.totals
-        self.everyone = np.ones(batch, bool)
+        self.profit, self.everyone = self.state.profit, np.ones(batch, bool)
         self._own_law = OwnLaw(scenario) if self.model.law == t.GIVEN else None
         self._seeded = np.zeros(batch, bool)
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
@@ -62,7 +63,7 @@ class Simulation:
         regimes = len(self.model.rates) // self.model.periods
         regime = int(uniform(state.random[b, 2:]) * regimes) if regimes > 1 else 0
         state.counters[b] = step, 0, 0, regime
-        state.totals[b] = 0
+        state.totals[b] = state.profit[b] = 0
         state.totals[b, t.WAITING] = state.waiting[b].sum()
         if ages := state.recent.shape[1]:
             # Whoever waits at the start has just arrived.
@@ -85,6 +86,8 @@ class Simulation:
         step_batch(model, state, flows.reshape(len(flows), -1), active, start, stop)
         if self.scenario.patience:
             abandon_batch(state, self.model.leave_probability, active, start, stop)
+        if self.scenario.fares is not None:
+            earn_batch(model, state, active, start, stop)
 
     def observe(self, b: int = 0) -> Observation:
         state, cycle = self.state, self.model.cycle_steps
@@ -117,6 +120,13 @@ class Simulation:
     def departures(self, b: int = 0) -> np.ndarray:
         """(k, 3) pair, loaded and empty vehicles of the last step's departures. A view."""
         return self.state.trips[b, : self.state.counters[b, t.TRIPS]]
+
+    def by_pair(self, b: int = 0) -> np.ndarray:
+        """(2, n, n) the loaded and the empty vehicles that left in the last step."""
+        pairs, *vehicles = self.departures(b).T
+        dense = np.zeros((2, *self.state.waiting.shape[1:]), np.int64)
+        dense.reshape(2, -1)[:, pairs] = vehicles
+        return dense
 
     def draw_own_arrivals(self, active: np.ndarray) -> None:
         """Call the user's law of arrivals, if there is one, ahead of the kernel."""

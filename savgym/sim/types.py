@@ -29,6 +29,8 @@ class Model(NamedTuple):
     dispersion: float
     leave_probability: float  # per step, under random patience
     switch_probability: float  # per step, between regimes
+    margins: np.ndarray  # (pairs,) a fare less the cost of its trip, or (0,) without fares
+    step_cost: float  # of driving
 
 
 class State(NamedTuple):
@@ -41,6 +43,7 @@ class State(NamedTuple):
     random: np.ndarray  # (B, 3) generator states: for arrivals, random patience and regimes
     counters: np.ndarray  # (B, 4)
     totals: np.ndarray  # (B, len(TOTALS))
+    profit: np.ndarray  # (B,); 0 without fares
     arrivals: np.ndarray  # (B, pairs) d
     picks: np.ndarray  # (B, any) scratch: the pairs of some of the step's passengers
     scratch: np.ndarray  # (B, any, n) for rounding; a thread uses that of its first run for all
