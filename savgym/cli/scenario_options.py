@@ -14,7 +14,6 @@ from savgym.sources.load import load_scenario
 
 
 def _loader(
-    fleet_size: Annotated[int | None, Option(help="Vehicles; the demand stays as it is.")] = None,
     step_seconds: Annotated[float | None, Option(help="Length of a step; 60 by default.")] = None,
     arrivals: Annotated[
         str | None, Option(help="poisson (the default), bernoulli, deterministic or overdispersed.")
@@ -27,6 +26,11 @@ def _loader(
     random_patience: Annotated[
         bool, Option("--random-patience", help="Make --patience the mean of a random wait.")
     ] = False,
+    fares: Annotated[
+        str | None,
+        Option(help="BASE,PER_MINUTE such as 3,1.2; a table's path; 'own' for the files'; 'off'."),
+    ] = None,
+    cost_per_minute: Annotated[float | None, Option(help="Of driving, loaded or empty.")] = None,
     regimes: Annotated[
         list[str] | None,
         Option(
@@ -91,7 +95,29 @@ def _loader(
     if profile is not None:
         named = {"records": True, "off": False}
         options["profile"] = named[profile] if profile in named else numbers("--profile", [profile])
+    if fares is not None:
+        options["fares"] = _fares(fares)
     return functools.partial(load_scenario, **options)
 
 
-Loader = Annotated[Callable[..., Scenario], Group(_loader)]
+def _fares(text: str) -> Any:
+    if text in ("own", "off"):
+        return text == "own"
+    try:
+        return numbers("--fares", [text])
+    except ValueError:
+        return text
+
+
+FleetlessLoader = Annotated[Callable[..., Scenario], Group(_loader)]
+
+
+def _with_fleet(
+    *,
+    fleet_size: Annotated[int | None, Option(help="Vehicles; the demand stays as it is.")] = None,
+    loader: FleetlessLoader,
+) -> Callable[..., Scenario]:
+    return functools.partial(loader, fleet_size=fleet_size)
+
+
+Loader = Annotated[Callable[..., Scenario], Group(_with_fleet)]

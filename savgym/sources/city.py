@@ -31,6 +31,8 @@ class City:
     replay: Replay | None = None
     notes: Notes = field(default_factory=Notes)
     coordinates: np.ndarray | None = None
+    loaded_seconds: np.ndarray | None = None
+    fares: np.ndarray | None = None
 
     def scenario(self, **options: Any) -> Scenario:
         self._drop_dead_zones()
@@ -41,6 +43,8 @@ class City:
             zones=self.zones,
             network=self.network,
             coordinates=self.coordinates,
+            loaded_seconds=self.loaded_seconds,
+            fares=self.fares,
             arrivals=self.replay or "poisson",
             **{**own, **options},
         )
@@ -72,8 +76,9 @@ class City:
             stacklevel=4,
         )
         self.zones = tuple(labels[kept])
-        self.travel_seconds = self.travel_seconds[np.ix_(kept, kept)]
-        self.demand_per_hour = self.demand_per_hour[np.ix_(kept, kept)]
+        for name in ("travel_seconds", "demand_per_hour", "loaded_seconds", "fares"):
+            if (matrix := getattr(self, name)) is not None:
+                setattr(self, name, matrix[np.ix_(kept, kept)])
         if self.coordinates is not None:
             self.coordinates = self.coordinates[kept]
         if self.network is not None:

@@ -49,19 +49,19 @@ NAMES = {
     "duration": "tripseconds triptime triptimeinsecs tripduration duration durationsec "
     "durationsecs durationseconds durationmin durationminutes tripminutes tripdurationminutes "
     "durationms totaldurationms",
+    "fare": "fare fareamount basepassengerfare tripfare price fares fareusd totalfare",
     "origin_longitude": _point(_STARTS, _LONGITUDE),
     "origin_latitude": _point(_STARTS, _LATITUDE),
     "destination_longitude": _point(_STOPS + " dest", _LONGITUDE),
     "destination_latitude": _point(_STOPS + " dest", _LATITUDE),
 }
+_NO_SIGN_OF_A_HEADER = ("length", "free_speed", "duration", "fare")
 _OF_CONFIG = {"longlength", "speed"}
 
 
 def known_names(given: Mapping[str, str]) -> set[str]:
     """By which a table's header is told from a title."""
-    ours = (
-        NAMES[role].split() for role in NAMES if role not in ("length", "free_speed", "duration")
-    )
+    ours = (NAMES[role].split() for role in NAMES if role not in _NO_SIGN_OF_A_HEADER)
     return {name for names in ours for name in names} | _OF_CONFIG | set(map(key, given.values()))
 
 

@@ -51,7 +51,7 @@ def read_source(path: Path, options: FileOptions, wanted: Wanted) -> City | Scen
         and {"rebTime", "nlat"} & document.keys()
     ):
         options.allow("an RL4AMOD city", "encoding", "passenger_times")
-        return read_rl4amod(path, document, options.passenger_times)
+        return read_rl4amod(path, document, options.passenger_times, wanted.fares)
     options.allow("a JSON file", "encoding")
     return stored_scenario(path, document)
 

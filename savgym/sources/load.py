@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario, default_fleet, mean_trip_seconds, stored_scenario
 from savgym.sources.builtin import NAMES, builtin_scenario
 from savgym.sources.city import City
+from savgym.sources.fares import fare_matrix, in_zone_order
 from savgym.sources.merging import merged
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.tasks import PREFIX, task_scenario
@@ -26,6 +27,7 @@ Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike
 
 _OUTPUTS = ("runs", "agent.json")
+_OF_A_FARE_TABLE = ("encoding", "decimal", "columns", "transpose")
 _log = logging.getLogger("savgym")
 
 
@@ -42,6 +44,9 @@ def load_scenario(
     regime_seconds: float | None = None,
     forecast: OtherDemand | None = None,
     zones: int | None = None,
+    loaded_seconds: ArrayLike | None = None,
+    fares: ArrayLike | PathLike | bool | None = None,
+    cost_per_minute: float | None = None,
     **file_options: Any,
 ) -> Scenario:
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
@@ -63,11 +68,16 @@ def load_scenario(
             of trips per hour, "transpose", or a source with the same zones, whose pattern is
             scaled to the scenario's load.
         zones: merges the city into this many zones, or clusters the coordinates of trip records.
+        loaded_seconds: a matrix of the times with a passenger aboard.
+        fares: a flat fare, a base and a price a minute, a matrix, or the path of a table. True
+            takes those of trip records or of an RL4AMOD city, and False drops a scenario's own.
+        cost_per_minute: of driving, loaded or empty.
         file_options: such as `time_unit`, `columns` and `hours`; docs/cities.md lists them.
     """
     changes: dict[str, Any] = {
         "fleet_size": fleet_size,
         "step_seconds": step_seconds,
+        "cost_per_minute": cost_per_minute,
         "patience": patience if isinstance(patience, Patience | None) else Patience(patience),
     }
     changes = {name: value for name, value in changes.items() if value is not None}
@@ -79,18 +89,36 @@ def load_scenario(
     zones = None if zones is None else checks.whole("zones", zones, 1, checks.MAX_ZONES)
     if isinstance(source, dict):  # as an environment's `spec` holds it
         source = stored_scenario("the scenario", source)
+    options = FileOptions.checked(file_options)
+    of_fares = _OF_A_FARE_TABLE if isinstance(fares, str | os.PathLike) else ()
+
+    def priced(scenario: Scenario) -> Scenario:
+        """Before any merging, since the user's matrices have the source's zones."""
+        if loaded_seconds is not None:
+            times = in_zone_order("loaded_seconds", loaded_seconds, scenario)
+            scenario = scenario.replace(loaded_seconds=times)
+        if fares is True and scenario.fares is None:
+            raise ValueError(
+                f"{scenario.name} has no fares of its own; give a base and a price a minute"
+            )
+        if fares is None or fares is True:
+            return scenario
+        return scenario.replace(
+            fares=None if fares is False else fare_matrix(fares, scenario, options)
+        )
+
     if isinstance(source, Scenario):
-        FileOptions.checked(file_options).allow("a Scenario")
-        scenario = source
+        options.allow("a Scenario", *of_fares)
+        scenario = priced(source)
     elif not isinstance(source, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a path or a Scenario, got {source!r}")
     elif isinstance(source, str) and (built_in := _built_in(source)):
-        FileOptions.checked(file_options).allow("a built-in scenario")
-        scenario = built_in
+        options.allow("a built-in scenario", *of_fares)
+        scenario = priced(built_in)
     else:
         step = checks.positive("step_seconds", changes.get("step_seconds", 60))
-        wanted = Wanted(profile is True, step, zones)
-        scenario = _from_files(source, file_options, changes, wanted, rescaled=load is not None)
+        wanted = Wanted(profile is True, step, zones, fares is True)
+        scenario = _from_files(source, options, changes, wanted, priced, rescaled=load is not None)
     scenario = merged(scenario, zones) if zones else scenario
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
@@ -157,9 +185,10 @@ def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
 
 def _from_files(
     source: PathLike,
-    file_options: dict[str, Any],
+    options: FileOptions,
     changes: dict[str, Any],
     wanted: Wanted,
+    priced: Callable[[Scenario], Scenario],
     rescaled: bool,
 ) -> Scenario:
     from savgym.sources.detect import read_source
@@ -168,9 +197,9 @@ def _from_files(
     if not os.fspath(source) or not path.exists():
         more = ", or the path of a file or folder (nothing exists at this one)"
         raise checks.unknown("scenario", os.fspath(source), NAMES, more)
-    found = read_source(path, FileOptions.checked(file_options), wanted)
+    found = read_source(path, options, wanted)
     if not isinstance(found, City):
-        return found
+        return priced(found)
     if rescaled and "fleet_size" in changes and not found.replay:
         found.scale_below_limits(wanted.step_seconds)
     notes = found.notes
@@ -184,11 +213,12 @@ def _from_files(
     if doubt := unlike_a_city(scenario, bool(notes.assumed)):
         remedy = notes.assumed or "check time_unit, or for links length_unit and speed_unit"
         warnings.warn(f"{path}: {doubt}; {remedy}", stacklevel=3)
+    as_read, scenario = scenario, priced(scenario)
     if wanted.zones and wanted.zones < scenario.num_zones:
         notes.append(f"{scenario.num_zones:,} zones merged into {wanted.zones:,}")
         scenario = merged(scenario, wanted.zones)
-        if "fleet_size" not in changes and found.fleet_size is None:
-            scenario = scenario.replace(fleet_size=default_fleet(scenario))
+    if scenario is not as_read and "fleet_size" not in changes and found.fleet_size is None:
+        scenario = scenario.replace(fleet_size=default_fleet(scenario))
     for note in [*notes, f"the mean trip takes {mean_trip_seconds(scenario) / 60:.3g} minutes"]:
         _log.info("%s: %s", path.name, note)
     return scenario

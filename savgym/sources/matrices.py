@@ -43,16 +43,16 @@ class ZoneMatrix:
 
 
 def table_matrix(table: Table, what: str) -> ZoneMatrix:
-    """`what` is "demand" or "travel time"."""
+    """`what` is "demand", "travel time" or "fare"."""
     if table.find("origin") is None or table.find("destination") is None:
         return _square(table, what)
     ends = [table.require("origin"), table.require("destination")]
     named = table.time_column() if what == "travel time" else None
-    column = table.find("demand") if what == "demand" else named and named[0]
+    column = (named and named[0]) if what == "travel time" else table.find(what)
     if column is None:
         column = table.find("value total" if what == "demand" else "value")
     if column is None:
-        names = "trips_per_hour" if what == "demand" else "seconds, minutes or hours"
+        names = {"demand": "trips_per_hour", "fare": "fare"}.get(what, "seconds, minutes or hours")
         raise ValueError(
             f"{table.at_header}: no {what} column among {', '.join(table.header[:30])}; name it "
             f"{names}, or say which it is with columns={{{what.replace(' ', '_')!r}: ...}}"
@@ -114,7 +114,7 @@ def _square(table: Table, what: str) -> ZoneMatrix:
 
 
 def _amounts(values: np.ndarray, where: Callable[[int], str], what: str) -> np.ndarray:
-    if what == "demand":
+    if what != "travel time":
         return require_amounts(values, where, what)
     require_amounts(np.where(np.isin(values, _NEGATIVE_MARKS), 0, values), where, what, True)
     return values

@@ -24,6 +24,7 @@ class Wanted(NamedTuple):
     by_hour: bool  # a profile over the hours of the day
     step_seconds: float
     zones: int | None
+    fares: bool = False  # the source's own
 
 
 @dataclass(frozen=True)
@@ -96,4 +97,5 @@ class FileOptions:
 
 _OF_ANY_SOURCE = ["fleet_size", "load", "step_seconds", "arrivals", "profile", "patience"]
 _OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast", "zones"]
+_OF_ANY_SOURCE += ["loaded_seconds", "fares", "cost_per_minute"]
 OPTIONS = (*_OF_ANY_SOURCE, *(field.name for field in fields(FileOptions)))  # of `load_scenario`

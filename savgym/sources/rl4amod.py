@@ -3,46 +3,141 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.demand import Profile
+from savgym.model.demand import Patience, Profile
+from savgym.model.files import read_json
+from savgym.model.scenario import Scenario
 from savgym.sources.city import City, Notes, numbered
 
 _WORTH_A_WARNING = 0.1  # by which passengers' times differ from rebTime
 
 
-def read_rl4amod(path: Path, document: dict[str, Any], passenger_times: bool | None) -> City:
+def read_rl4amod(
+    path: Path, document: dict[str, Any], passenger_times: bool | None, fares: bool
+) -> City:
     try:
-        n = checks.whole("nlat", document.get("nlat")) * checks.whole("nlon", document.get("nlon"))
-        checks.zone_count(n)
-        city = _city(document, n)
-        if passenger_times is not False:
+        city = _city(document, zone_count(document))
+        if fares:
+            city.fares = passengers_mean(document, "price", np.zeros(city.travel_seconds.shape))
+        if fares and passenger_times is None:
+            city.loaded_seconds = 60 * passengers_mean(
+                document, "travel_time", city.travel_seconds / 60
+            )
+            city.notes.append("loaded trips take passengers' travel_time, and empty ones rebTime")
+        elif passenger_times is not False:
             _weigh_passenger_times(path, document, city, bool(passenger_times))
         return city
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _city(document: dict[str, Any], n: int) -> City:
+class Episode(NamedTuple):
+    """How RL4AMOD's benchmark runs one of its files."""
+
+    hour: int  # at which it starts
+    steps: int
+    step_minutes: int
+    demand_factor: float
+    cost_per_minute: float
+
+
+def episode_city(path: Path, episode: Episode) -> Scenario:
+    """By the benchmark's rules. The demand goes on past the episode, as the file's does."""
+    document, first, step = read_json(path), 60 * episode.hour, episode.step_minutes
+
+    def during(name: str, field: str, start: int, end: float) -> list[dict[str, Any]]:
+        return [record for record in document[name] if start <= record[field] < end]
+
+    def rounded(minutes: np.ndarray) -> np.ndarray:
+        return np.maximum(np.rint(minutes / step), 1) * step * 60
+
+    try:
+        n, last = zone_count(document), first + episode.steps * step
+        within = document | {"demand": during("demand", "time_stamp", first, last)}
+        hour = {"rebTime": during("rebTime", "time_stamp", episode.hour, episode.hour + 1)}
+        minutes = _empty_seconds(hour, n) / 60
+        (fleet,) = _columns(
+            {"totalAcc": during("totalAcc", "hour", episode.hour, episode.hour + 1)},
+            "totalAcc",
+            {},
+            "acc",
+        )
+        by_minute = _by_minute({"demand": during("demand", "time_stamp", first, math.inf)}, n)[1]
+        steps = len(by_minute) // step
+        rates = by_minute[: steps * step].reshape(steps, step, n, n).mean(axis=1) * 60
+        return Scenario(
+            rounded(minutes),
+            rates.mean(axis=0) * episode.demand_factor,
+            int(fleet[0]) // n * n,
+            step * 60,
+            zones=numbered(n, first=0),
+            profile=Profile(rates, step * 60),
+            patience=Patience(step * 60),
+            loaded_seconds=rounded(passengers_mean(within, "travel_time", minutes)),
+            fares=passengers_mean(within, "price", passengers_mean(document, "price", 0 * minutes)),
+            cost_per_minute=episode.cost_per_minute,
+        )
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"{path}: not an RL4AMOD city: bad or missing {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def zone_count(document: dict[str, Any]) -> int:
+    n = checks.whole("nlat", document.get("nlat")) * checks.whole("nlon", document.get("nlon"))
+    checks.zone_count(n)
+    return n
+
+
+def passengers_mean(document: dict[str, Any], field: str, otherwise: np.ndarray) -> np.ndarray:
+    """(n, n) of a field of the demand's records, over each pair's passengers if it has any."""
+    weight, total = _passengers_total(document, field, 1)
+    return np.divide(total, weight, out=otherwise.copy(), where=weight > 0)
+
+
+def _passengers_total(document: dict[str, Any], field: str, unit: float) -> np.ndarray:
+    """(2, n, n) the passengers, and the sum of the field over them."""
+    n = zone_count(document)
+    r, s, values = _columns(document, "demand", {"origin": n - 1, "destination": n - 1}, field)
+    (trips,), sums = _columns(document, "demand", {}, "demand"), np.zeros((2, n, n))
+    np.add.at(sums[0], (r, s), trips)
+    np.add.at(sums[1], (r, s), trips * values * unit)
+    return sums
+
+
+def _by_minute(document: dict[str, Any], n: int) -> tuple[int, np.ndarray]:
+    """The first minute, and (minutes, n, n) the trips."""
     zone = {"origin": n - 1, "destination": n - 1}
     minute, r, s, trips = _columns(document, "demand", {"time_stamp": 10**6, **zone}, "demand")
     first, span = minute.min(), int(np.ptp(minute)) + 1
     checks.cells("the demand by minute", span * n * n, "shorten its span")
     by_minute = np.zeros((span, n, n))
     np.add.at(by_minute, (minute - first, r, s), trips)
-    # The files hold each rate for several minutes.
-    changes = np.flatnonzero((by_minute[1:] != by_minute[:-1]).any(axis=(1, 2))) + 1
-    period = math.gcd(span, *changes.tolist())
+    return first, by_minute
 
-    r, s, minutes = _columns(document, "rebTime", zone, "reb_time")
+
+def _empty_seconds(document: dict[str, Any], n: int) -> np.ndarray:
+    r, s, minutes = _columns(
+        document, "rebTime", {"origin": n - 1, "destination": n - 1}, "reb_time"
+    )
     total, count = np.zeros((2, n, n))
     np.add.at(total, (r, s), minutes * 60)
     np.add.at(count, (r, s), 1)
     for a, b in np.argwhere((count == 0) & ~np.eye(n, dtype=bool))[:1]:
         raise ValueError(f"rebTime has no entry from zone {a} to zone {b}")
+    return total / np.maximum(count, 1)
+
+
+def _city(document: dict[str, Any], n: int) -> City:
+    first, by_minute = _by_minute(document, n)
+    span, seconds = len(by_minute), _empty_seconds(document, n)
+    # The files hold each rate for several minutes.
+    changes = np.flatnonzero((by_minute[1:] != by_minute[:-1]).any(axis=(1, 2))) + 1
+    period = math.gcd(span, *changes.tolist())
 
     notes = Notes([f"demand repeats the {span} minutes from {first // 60:02}:{first % 60:02}"])
     fleet = None
@@ -51,29 +146,24 @@ def _city(document: dict[str, Any], n: int) -> City:
         notes.append(f"the fleet is the mean of totalAcc, {fleet:,}")
     return City(
         numbered(n, first=0),
-        total / np.maximum(count, 1),
+        seconds,
         by_minute.mean(axis=0) * 60,
         fleet_size=fleet,
-        profile=Profile(by_minute[::period], period * 60) if trips.any() else None,
+        profile=Profile(by_minute[::period], period * 60) if by_minute.any() else None,
         notes=notes,
     )
 
 
 def _weigh_passenger_times(path: Path, document: dict[str, Any], city: City, use: bool) -> None:
-    """The files time a loaded trip apart from an empty one, and the model has one time for both."""
-    n = len(city.zones)
-    zone = {"origin": n - 1, "destination": n - 1}
+    """Without fares, one time serves for loaded and empty trips alike."""
     try:
-        r, s, minutes = _columns(document, "demand", zone, "travel_time")
+        weight, total = _passengers_total(document, "travel_time", 60)
     except ValueError:
         if use:
             raise
         return
-    (trips,), (weight, total) = _columns(document, "demand", {}, "demand"), np.zeros((2, n, n))
-    np.add.at(weight, (r, s), trips)
-    np.add.at(total, (r, s), trips * minutes * 60)
     loaded, empty = (
-        x.sum() / max(trips.sum(), 1e-300) / 60 for x in (total, weight * city.travel_seconds)
+        x.sum() / max(weight.sum(), 1e-300) / 60 for x in (total, weight * city.travel_seconds)
     )
     if use:
         np.divide(total, weight, out=city.travel_seconds, where=weight > 0)
@@ -83,7 +173,7 @@ def _weigh_passenger_times(path: Path, document: dict[str, Any], city: City, use
             f"{path}: passengers' travel_time is {loaded:.3g} minutes on average, but rebTime, "
             f"which is used, gives {empty:.3g} for the same trips, so fleets come out too "
             f"{'small' if loaded > empty else 'large'}. Set passenger_times to True to use "
-            "travel_time, or to False to keep rebTime",
+            "travel_time, or to False to keep rebTime, or fares to True for both and the fares",
             stacklevel=6,
         )
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from savgym.sources import columns
-from savgym.sources.options import FileOptions
+from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.table import Table
 from savgym.sources.text import key, suffix_of
 
@@ -39,9 +39,9 @@ def is_parquet(path: Path) -> bool:
     return suffix_of(path) in (".parquet", ".pq")
 
 
-def read_columns(path: Path, options: FileOptions, cluster: bool) -> Columns:
-    """With `cluster`, coordinates are preferred to zones."""
-    return (_from_parquet if is_parquet(path) else _from_table)(path, options, cluster)
+def read_columns(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
+    """If a number of zones is wanted, coordinates are preferred to zones."""
+    return (_from_parquet if is_parquet(path) else _from_table)(path, options, wanted)
 
 
 def _chosen(
@@ -49,12 +49,20 @@ def _chosen(
     header: Sequence[str],
     filled: Callable[[int], float],
     options: FileOptions,
-    cluster: bool,
+    wanted: Wanted,
 ) -> dict[str, int]:
     """Of several columns that may have a role, the first that is about as full as any."""
-    given, found = options.columns or {}, {}
+    given, found, cluster = options.columns or {}, {}, wanted.zones is not None
     columns.require_named(where, header, given)
-    for role in ("pickup_time", "dropoff_time", "request_time", "duration", *ENDS, *POINTS):
+    for role in (
+        "pickup_time",
+        "dropoff_time",
+        "request_time",
+        "duration",
+        *ENDS,
+        *POINTS,
+        *["fare"] * wanted.fares,
+    ):
         if choices := columns.candidates(header, role, given):
             fullest = max(map(filled, choices))
             found[role] = next(i for i in choices if filled(i) >= _NEARLY_AS_FULL * fullest)
@@ -63,6 +71,8 @@ def _chosen(
     for role in ("pickup_time", "duration" if "duration" in found else "dropoff_time"):
         if role not in found:
             raise NotRecords(columns.missing(where, role, header))
+    if wanted.fares and "fare" not in found:
+        raise columns.missing(where, "fare", header)
     located, zoned = (
         min(filled(found[role]) if role in found else -1 for role in roles)
         for roles in (POINTS, ENDS)
@@ -79,14 +89,14 @@ def _chosen(
     return {role: i for role, i in found.items() if role not in POINTS or located > 0}
 
 
-def _from_table(path: Path, options: FileOptions, cluster: bool) -> Columns:
+def _from_table(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
     table = Table(path, options)
     size, sample = len(table.header), [row for _, row in itertools.islice(table.stream(), _SAMPLE)]
 
     def filled(i: int) -> float:
         return float(np.mean([i < len(row) and bool(row[i].strip()) for row in sample] or [True]))
 
-    found = _chosen(table.at_header, table.header, filled, options, cluster)
+    found = _chosen(table.at_header, table.header, filled, options, wanted)
     pick, width, stream = operator.itemgetter(*found.values()), len(found), table.stream()
     chunks: list[list[Any]] = [[] for _ in found]
     lines, ragged = [np.zeros(0, np.int64)], []
@@ -113,7 +123,7 @@ def _from_table(path: Path, options: FileOptions, cluster: bool) -> Columns:
     return Columns(arrays, names, np.concatenate(lines), np.array(ragged, np.int64))
 
 
-def _from_parquet(path: Path, options: FileOptions, cluster: bool) -> Columns:
+def _from_parquet(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
     from pyarrow import parquet
 
     try:
@@ -124,7 +134,7 @@ def _from_parquet(path: Path, options: FileOptions, cluster: bool) -> Columns:
                 cells = sample.column(i).to_pylist() if sample else [1]
                 return float(np.mean([cell not in (None, "") and cell == cell for cell in cells]))
 
-            found = _chosen(path, header, filled, options, cluster)
+            found = _chosen(path, header, filled, options, wanted)
             table = file.read([header[i] for i in set(found.values())])
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"{path}: not a Parquet file, or a damaged one: {error}") from None

@@ -15,6 +15,7 @@ from savgym.sources.city import Notes
 from savgym.sources.options import UNIT_SECONDS, FileOptions
 from savgym.sources.records.dates import Times, distinct, floats, in_zone, parse_times
 from savgym.sources.records.files import ENDS, POINTS, Columns, is_parquet
+from savgym.sources.records.paid import amounts
 from savgym.sources.text import zone_label
 
 _LONGEST_HOURS = 6  # of a trip, and of a wait for one
@@ -29,6 +30,7 @@ class Rows(NamedTuple):
     seconds: np.ndarray  # that the trip took
     ends: np.ndarray  # (rows, 2) places in the labels; no columns where there are only coordinates
     points: np.ndarray  # (rows, 4) as `POINTS`; no columns where there are none
+    paid: np.ndarray  # (rows, 1) the fare; no columns where none is wanted
 
 
 class Account:
@@ -125,12 +127,16 @@ def read_rows(
         notes.append("passengers arrive at their request time, where that comes before the pickup")
     ends = [_zone_codes(found, role, labels, account) for role in ENDS if role in found.arrays]
     points = [np.asarray(found.arrays.pop(role)) for role in POINTS if role in found.arrays]
+    paid = (
+        [amounts(path, found.arrays.pop("fare"), options.decimal)] if "fare" in found.arrays else []
+    )
     return Rows(
         time,
         np.zeros(size, np.float32) if pickup.offset is None else pickup.offset.astype(np.float32),
         seconds,
         np.array(ends, np.int32).reshape(len(ends), size).T,
         np.array(points, np.float32).reshape(len(points), size).T,
+        np.reshape(paid, (len(paid), size)).T,
     )
 
 

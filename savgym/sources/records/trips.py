@@ -15,6 +15,7 @@ from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records import zones
 from savgym.sources.records.coverage import SLOT, Coverage, coverage_of, span_of, strays
 from savgym.sources.records.files import NotRecords, read_columns
+from savgym.sources.records.paid import mean_fares
 from savgym.sources.records.rows import Account, Rows, read_rows
 
 _OPTIONS = ("encoding", "decimal", "day_first", "replay", "dropped_rows", "columns", "time_unit")
@@ -62,7 +63,7 @@ def _all_rows(
     parts, faults = dict[Path, Rows](), []
     for path in files:
         try:
-            found = read_columns(path, options, wanted.zones is not None)
+            found = read_columns(path, options, wanted)
         except NotRecords as fault:
             faults.append(str(fault))
             continue
@@ -126,6 +127,8 @@ def _city(
     names = tuple(label for label, used in zip(labels, is_used, strict=True) if used)
     city = City(names, _median_seconds(pairs, rows.seconds, n), demand, replay=replay, notes=notes)
     city.coordinates = zones.mean_points(rows.points, ends, n)
+    if wanted.fares:
+        city.fares = mean_fares(place, pairs, rows.paid[:, 0], n, notes)
     if wanted.by_hour:
         rates = _by_hour(pairs, slots, n, coverage, bool(options.hours))
         city.profile, city.demand_per_hour = Profile(rates), rates.mean(axis=0)
