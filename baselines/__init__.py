@@ -1,7 +1,7 @@
 """Policies that do not learn: the max-pressure reference, its rivals, and the shield."""
 
 from savgym.baselines.forecast import ForecastMPC
-from savgym.baselines.heuristics import BaseStock, LookAhead, Nearest, Random, ServeOnly
+from savgym.baselines.heuristics import BaseStock, EqualShare, LookAhead, Nearest, Random, ServeOnly
 from savgym.baselines.max_pressure import MaxPressure, MaxPressureFast, Plan
 from savgym.baselines.shield import Shield
 from savgym.baselines.tuning import tune_base_stock
@@ -9,6 +9,7 @@ from savgym.measure.policy import make_policy
 
 __all__ = [
     "BaseStock",
+    "EqualShare",
     "ForecastMPC",
     "LookAhead",
     "MaxPressure",

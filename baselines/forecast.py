@@ -4,10 +4,11 @@ import numpy as np
 
 from savgym.baselines.anticipating import Anticipating
 from savgym.baselines.forecast_network import Boarding, ForecastNetwork
-from savgym.model import checks
+from savgym.baselines.profit_plan import ProfitPlan
+from savgym.model import checks, money
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
+from savgym.model.rates import rates_by_period
 from savgym.model.scenario import Scenario, longest_trip
-from savgym.sim.build import rates_by_period
 from savgym.sim.departures import round_flows
 
 _PRESSURE = 0.05  # per passenger in a pair's queue, so that no pair is put off for ever
@@ -23,6 +24,9 @@ class ForecastMPC(Anticipating):
     needed, times `safety`. A step of empty driving costs as much as `empty_cost` steps of waiting.
     `adaptive` makes it follow a `DemandEstimator` in place of the forecast. It has no proof of
     stability.
+
+    Where there are fares its `objective` is "profit", unless "wait" is given. It then plans for the
+    most profit, with passengers who leave, and `cost_per_minute` takes `empty_cost`'s place.
     """
 
     def __init__(
@@ -32,8 +36,12 @@ class ForecastMPC(Anticipating):
         safety: float = 1.0,
         empty_cost: float = 0.05,
         adaptive: bool = False,
+        objective: str | None = None,
     ) -> None:
+        self.objective = money.objective_of(scenario, objective)
         default = longest_trip(scenario) + 2
+        if self.objective == "profit":
+            default = ProfitPlan.default_horizon(scenario.as_forecast())
         self.horizon = checks.whole("horizon", default if horizon is None else horizon, 2)
         self.safety = checks.number("safety", safety, 0)
         self.empty_cost = checks.number("empty_cost", empty_cost, 0)
@@ -46,6 +54,9 @@ class ForecastMPC(Anticipating):
         super().__init__(scenario, adaptive)
 
     def _prepare(self, told: Scenario) -> None:
+        if self.objective == "profit":
+            self._profit_plan = ProfitPlan(told, self.horizon, self.safety)
+            return
         self._requests = rates_by_period(told).sum(axis=2)
         # Vehicles that passengers to come, leaving from slot 2 on, will bring to each (slot, zone).
         back = np.arange(self.horizon)[:, None, None] > told.loaded_steps
@@ -53,7 +64,7 @@ class ForecastMPC(Anticipating):
         self._network.lay_out(told, self.safety, self.empty_cost)
 
     def reset(self) -> None:
-        self._network.forget()
+        (self._profit_plan if self.objective == "profit" else self._network).forget()
         super().reset()
 
     def _decide(self, observation: Observation) -> np.ndarray:
@@ -61,9 +72,11 @@ class ForecastMPC(Anticipating):
         waiting, parked = counts.waiting, counts.parked
         n, slots, cycle = len(parked), self.horizon, self._told.cycle_steps
         now = round(float(read_clock(observation)[0]) * cycle)
+        vehicles = np.vstack([parked, counts.en_route, np.zeros((slots, n))])[:slots]
+        if self.objective == "profit":
+            return round_flows(self._profit_plan.first_slot(waiting, vehicles, now), parked)
         periods = (now + np.arange(slots - 1)) % cycle * len(self._requests) // cycle
         passengers = np.vstack([np.zeros(n), self._requests[periods]])
-        vehicles = np.vstack([parked, counts.en_route, np.zeros((slots, n))])[:slots]
         vehicles += self._returning * (passengers[1].sum() / self._requests.mean(axis=0).sum())
 
         # A zone with a vehicle for everyone has nothing to choose.

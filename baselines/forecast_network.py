@@ -69,7 +69,7 @@ class ForecastNetwork:
             *(_arcs(here, then, -safety * chance * weight, band) for chance in _CHANCES),
         ]
         in_time = np.arange(slots)[:, None, None] + told.trip_steps < slots
-        slot, r, s = np.nonzero(in_time & _empty_candidates(told))
+        slot, r, s = np.nonzero(in_time & empty_candidates(told))
         steps, leaving = told.trip_steps[r, s], self._node(slot, r)
         kinds.append(_arcs(leaving, self._node(slot + steps, s), empty_cost * steps))
         places = np.append(np.arange(_FIRST_TRIP * nodes), (_FIRST_TRIP + s) * nodes + leaving)
@@ -135,7 +135,7 @@ def _fixed(amounts: ArrayLike) -> np.ndarray:
     return np.rint(np.multiply(amounts, float(_UNIT))).astype(np.int64)
 
 
-def _empty_candidates(scenario: Scenario) -> np.ndarray:
+def empty_candidates(scenario: Scenario) -> np.ndarray:
     """(n, n) the empty trips worth planning: those of (25), and short ones to where trips start."""
     seconds = np.where(scenario.demand_per_hour.any(axis=1), scenario.travel_seconds, np.inf)
     np.fill_diagonal(seconds, np.inf)

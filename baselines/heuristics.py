@@ -3,6 +3,7 @@
 import numpy as np
 
 from savgym.baselines.anticipating import Anticipating
+from savgym.baselines.solvers.min_cost_flow import EMPTY, UNLIMITED, Arcs, cheapest_flows
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, read_counts
 from savgym.model.scenario import Scenario
@@ -30,11 +31,49 @@ class Nearest:
 
 
 class ServeOnly(Nearest):
-    """Serves the longest local queues and never moves an empty vehicle."""
+    """Serves the longest local queues, or the highest fares, and never moves an empty vehicle."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._pairs = self._pairs[:0]
+        self._pairs, fares = self._pairs[:0], scenario.fares
+        self._dearest_first = None if fares is None else np.argsort(-fares, kind="stable")
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        if (order := self._dearest_first) is None:
+            return super().__call__(observation)
+        counts = read_counts(observation, self._shapes)
+        queues, flows = (
+            np.take_along_axis(counts.waiting, order, 1),
+            np.empty(order.shape, np.float32),
+        )
+        left = counts.parked[:, None] - (queues.cumsum(axis=1) - queues)
+        np.put_along_axis(flows, order, left.clip(0, queues), 1)
+        return flows
+
+
+class EqualShare(ServeOnly):
+    """`ServeOnly`, which then moves the vehicles left to equal shares, by the least driving.
+
+    A share is rounded down, and vehicles on the road do not count.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._driving_steps = scenario.trip_steps - 1
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        flows = super().__call__(observation)
+        left = (observation["parked"] - flows.sum(axis=1)).astype(np.int64)
+        over, n = left - left.sum() // len(left), len(left)
+        r, s = np.nonzero(np.outer(over > 0, over < 0))
+        if len(r):
+            # The root takes what the rounding leaves over.
+            givers = np.flatnonzero(over > 0)
+            tails, heads = np.r_[r, givers], np.r_[s, np.full(len(givers), n)]
+            costs = np.r_[self._driving_steps[r, s], 0 * givers]
+            arcs = Arcs(tails, heads, costs, np.full(len(tails), UNLIMITED))
+            flows[r, s] += cheapest_flows(arcs, over, np.full(len(tails), EMPTY)).flows[: len(r)]
+        return flows
 
 
 class BaseStock(Anticipating, Nearest):

@@ -1,6 +1,7 @@
 """What any policy could serve: the stable region and the minimum horizon (sections 4.1 to 4.3)."""
 
 from savgym.capacity.horizon import horizon_error, min_horizon
+from savgym.capacity.profit import max_profit_per_hour
 from savgym.capacity.region import (
     empty_flows,
     in_stable_region,
@@ -15,6 +16,7 @@ __all__ = [
     "horizon_error",
     "in_stable_region",
     "load",
+    "max_profit_per_hour",
     "max_stable_demand",
     "min_fleet",
     "min_horizon",

@@ -63,6 +63,8 @@ def command(
         peak = capacity.min_fleet(city, peak=True)
         rows.append(("peak_min_fleet", "minimum fleet at the peak", peak))
         rows.append(("peak_load", "load at the peak", peak / city.fleet_size))
+    if city.fares is not None:
+        rows.append(("max_profit_per_hour", "most profit/h", capacity.max_profit_per_hour(city)))
     if min_horizon:
         rows.append(("min_horizon", "minimum horizon (29), steps", capacity.min_horizon(city)))
     if as_json:

@@ -38,6 +38,7 @@ BUILT_IN = {
     "base-stock-tuned": "savgym.baselines:tune_base_stock",
     "nearest": "savgym.baselines:Nearest",
     "serve-only": "savgym.baselines:ServeOnly",
+    "equal-share": "savgym.baselines:EqualShare",
     "random": "savgym.baselines:Random",
     "shield": "savgym.baselines.shield:shielded",
     "flow-net": "savgym.train.shipped:flow_net",

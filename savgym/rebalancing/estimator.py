@@ -1,5 +1,6 @@
 """An estimate of the demand from what a policy sees."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, count_shapes, read_clock, read_counts
 from savgym.model.demand import dispersion
+from savgym.model.rates import leave_probability, patience_steps, rates_by_period
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.correction import Correction
-from savgym.sim.build import rates_by_period
 from savgym.sim.departures import round_flows
 from savgym.sim.simulation import checked_action
 
@@ -23,8 +24,8 @@ class DemandEstimator:
 
     A slow running mean covers about the last 1,000 passengers for each zone, or `memory` in all. A
     quick one, of 30 for each zone, takes over as far as it disagrees by more than chance. Arrivals
-    follow from two observations and the action between them. With patience those who leave are
-    not seen, so the estimate runs low.
+    follow from two observations and the action between them. Where there are fares, it allows
+    for those who leave; with patience alone they are not seen, so the estimate runs low.
 
     ```python
     def policy(obs):
@@ -78,12 +79,18 @@ class SeenArrivals:
         mean = float(rates_by_period(scenario).sum(axis=(1, 2)).max())
         rare = _RARITY * dispersion(scenario.arrivals)
         self._plausible = mean + (2 * rare * mean) ** 0.5 + rare  # Bernstein's inequality
+        # Without fares leaving is ignored, so that seeded runs and saved agents stay as they are.
+        priced = scenario.fares is not None
+        self._patience = patience_steps(scenario) if priced else None
+        self._stay_share = 1 - leave_probability(scenario) if priced else 1
         self.reset()
 
     def reset(self) -> None:
         self._last: Counts | None = None
         self._flows: np.ndarray | None = None
         self._largest = 0
+        # Under a fixed patience, the arrivals who may wait for another dispatch, and their sum.
+        self._recent, self._may_stay = deque[np.ndarray](), np.zeros(self._back_at_once.shape)
 
     def since_last(self, counts: Counts) -> np.ndarray | None:
         """(n, n), or None if `counts` do not follow from the last ones and what was sent.
@@ -93,11 +100,26 @@ class SeenArrivals:
         """
         last, flows, self._last, self._flows = self._last, self._flows, counts, None
         if last is None or flows is None or not self._follows(counts, last, flows):
+            self._recent.clear()
+            self._may_stay[:] = 0
+            self._remember(counts.waiting)
             return None
-        arrivals = np.maximum(counts.waiting - np.maximum(last.waiting - flows, 0), 0)
+        left = np.maximum(last.waiting - flows, 0)
+        if self._stay_share < 1:  # right on average, and so below 0 at times
+            arrivals = counts.waiting - self._stay_share * left
+        else:
+            stayed = np.minimum(left, self._may_stay) if self._patience else left
+            self._remember(arrivals := np.maximum(counts.waiting - stayed, 0))
         total, most = arrivals.sum(), max(self._plausible, _OF_LARGEST * self._largest)
         self._largest = max(self._largest, total)
         return arrivals if total <= most else None
+
+    def _remember(self, arrivals: np.ndarray) -> None:
+        if self._patience and self._patience > 1:
+            self._recent.append(arrivals)
+            self._may_stay += arrivals
+            if len(self._recent) == self._patience:
+                self._may_stay -= self._recent.popleft()
 
     def sent(self, flows: np.ndarray) -> None:
         if self._last is None:
