@@ -20,7 +20,7 @@ from savgym.sources.random_cities import random_city
 if TYPE_CHECKING:
     from savgym.envs.from_env import from_env
     from savgym.measure.evaluation import evaluate
-    from savgym.measure.floor import wait_floor
+    from savgym.measure.floor import profit_ceiling, wait_floor
     from savgym.measure.result import Result
     from savgym.studies.comparison import Comparison, compare
     from savgym.studies.search import Frontier, frontier
@@ -37,6 +37,7 @@ _LAZY = {
     "compare": "studies.comparison",
     "evaluate": "measure.evaluation",
     "from_env": "envs.from_env",
+    "profit_ceiling": "measure.floor",
     "wait_floor": "measure.floor",
     "Result": "measure.result",
     "Frontier": "studies.search",
@@ -64,6 +65,7 @@ __all__ = [
     "frontier",
     "load_scenario",
     "parallel_env",
+    "profit_ceiling",
     "random_city",
     "stress",
     "suite",

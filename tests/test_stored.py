@@ -40,7 +40,8 @@ def test_scenario_version_3():
 def test_comparison_and_agent_version_1():
     found = savgym.Comparison.load(STORED / "comparison-1.json")
     written = json.loads((STORED / "comparison-1.json").read_text())
-    assert found.to_dict()["rows"] == written["rows"]
+    for row, then in zip(found.to_dict()["rows"], written["rows"], strict=True):
+        assert row | {"result": {name: row["result"][name] for name in then["result"]}} == then
     # The stored agent, on the stored seeds, must still do what it did.
     then = found.rows[0].result
     now = savgym.evaluate(STORED / "agent-1", "city-3", then.seeds, then.steps)

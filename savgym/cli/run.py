@@ -59,7 +59,7 @@ def command(
         print_json(
             stamped(
                 "result",
-                1,
+                2,  # version 1 has no vehicle-hours, costs or profit
                 {
                     "policy": name,
                     "scenario": described,

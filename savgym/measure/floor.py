@@ -1,9 +1,10 @@
-"""A floor for waiting: the best that a dispatcher could do who knew every request in advance."""
+"""The best that a dispatcher could do in one run, who knew every request in advance."""
 
 import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
-from savgym.model import checks, lp
+from savgym.capacity.profit import most_profit_in_run
+from savgym.model import checks, lp, money
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
@@ -23,6 +24,39 @@ def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
     return minutes / max(passengers, 1)
 
 
+def profit_ceiling(scenario: Source, seed: int = 0, steps: int = 240) -> float:
+    """An upper bound on any policy's `profit_per_hour` for this seed and run length.
+
+    It is the linear program of `wait_floor` with profit as its aim, and passengers who leave.
+    Under a random patience it takes none of them to leave, and so is loose.
+    """
+    return most_profit(load_scenario(scenario), seed, checks.whole("steps", steps))
+
+
+def most_profit(
+    scenario: Scenario, seed: int, steps: int, start: Observation | None = None
+) -> float:
+    """Per hour. In `start` the whole fleet must be parked."""
+    money.fares_for("the ceiling on profit", scenario)
+    check_size(scenario, steps)
+    parked, arrivals = passengers_of(scenario, seed, steps - 1, start)
+    return most_profit_in_run(scenario, arrivals, parked) * 3600 / (steps * scenario.step_seconds)
+
+
+def passengers_of(
+    scenario: Scenario, seed: int, steps: int, start: Observation | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those parked at first, and (steps + 1, n, n) those waiting then and each step's arrivals."""
+    simulation = Simulation(scenario)
+    simulation.reset(0, seed, start)
+    state, idle = simulation.state, np.zeros(scenario.trip_steps.shape)
+    arrivals = [state.waiting[0].copy()]
+    for _ in range(steps):
+        simulation.step(idle)
+        arrivals.append(state.arrivals[0].reshape(idle.shape).copy())
+    return state.parked[0], np.array(arrivals, float)
+
+
 def least_waiting(
     scenario: Scenario, seed: int, steps: int, start: Observation | None = None
 ) -> tuple[float, float]:
@@ -33,15 +67,10 @@ def least_waiting(
     check_floor(scenario, steps)
     n, trip_steps = scenario.num_zones, scenario.trip_steps.ravel()
     loaded_steps = scenario.loaded_steps.ravel()
-    simulation = Simulation(scenario)
-    simulation.reset(0, seed, start)
+    parked, by_step = passengers_of(scenario, seed, steps, start)
     # Whoever waits at the start arrived in the step before it, which has no vehicles and is step 0.
-    supply = np.r_[np.zeros(n), simulation.state.parked[0], np.zeros((steps - 1) * n)]
-    arrivals = np.zeros((n * n, steps := steps + 1))
-    arrivals[:, 0] = simulation.state.waiting.ravel()
-    for step in range(1, steps):
-        simulation.step(np.zeros((n, n)))
-        arrivals[:, step] = simulation.state.arrivals[0]
+    supply = np.r_[np.zeros(n), parked, np.zeros((steps - 1) * n)]
+    arrivals = by_step.reshape(steps := steps + 1, -1).T
     if not arrivals.any():
         return 0.0, 0.0
 
@@ -78,6 +107,10 @@ def least_waiting(
 def check_floor(scenario: Scenario, steps: int) -> None:
     if scenario.patience:
         raise ValueError("the floor assumes that passengers wait until served; drop the patience")
+    check_size(scenario, steps)
+
+
+def check_size(scenario: Scenario, steps: int) -> None:
     if scenario.num_zones**2 * steps > _MAX_FLOWS:
         raise ValueError(
             f"the clairvoyant LP is too large for {scenario.num_zones} zones and {steps:,} steps; "

@@ -30,6 +30,10 @@ class Result:
         queue_steps, queue, unserved: the two queues over time: means over the seeds and over at
             most 400 stretches, which end at these steps.
         zone_wait_minutes: mean wait by origin; None where no one arrived.
+        loaded_vehicle_hours, empty_vehicle_hours: driven in one run, without the step that a
+            dispatch adds. A trip counts whole when it starts. None in results from before 0.3.
+        cost_per_hour: of that driving; None if it is free.
+        profit_per_hour: fares less that cost; None without fares. With them it is in `by_seed` too.
     """
 
     verdict: str
@@ -56,6 +60,10 @@ class Result:
     queue: list[float] = dataclasses.field(repr=False)
     unserved: list[float] = dataclasses.field(repr=False)
     zone_wait_minutes: list[float | None] = dataclasses.field(repr=False)
+    loaded_vehicle_hours: float | None = None
+    empty_vehicle_hours: float | None = None
+    cost_per_hour: float | None = None
+    profit_per_hour: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""

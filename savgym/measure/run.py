@@ -14,6 +14,7 @@ from savgym.measure.policy import Policy
 from savgym.measure.result import Result
 from savgym.measure.trend import Evidence, window
 from savgym.measure.verdict import Judgement
+from savgym.model import money
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.simulation import Simulation
@@ -60,6 +61,18 @@ class Run:
         self.interventions = getattr(policy, "interventions", None)
 
     @property
+    def driven_steps(self) -> np.ndarray:
+        """(2,) loaded and empty so far, without the step that a dispatch adds."""
+        totals = self.ledger.series.sum(axis=0)
+        return totals[[ledger.LOADED_STEPS, t.EMPTY_STEPS]] - totals[[t.SERVED, t.EMPTY]]
+
+    @property
+    def profit(self) -> float:
+        """So far."""
+        fares = money.fares_for("profit", self.scenario).ravel() @ self.ledger.by_pair[1]
+        return float(fares - money.step_cost(self.scenario) * self.driven_steps.sum())
+
+    @property
     def can_be_judged(self) -> bool:
         """False if it was cut short."""
         return self.ledger.steps - window(self.scenario, self.ledger.steps) in self._marks
@@ -103,6 +116,12 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     shielded = [run.interventions for run in runs if run.interventions is not None]
     # A few decisions compile or build something, which is no cost per step.
     timed = [np.sort(run.decision_seconds)[: max(steps - 3, 1)].mean() for run in runs]
+    by_seed = {name: (a / np.maximum(b, 1)).tolist() for name, (a, b) in ratios.items()}
+    hours, profits = steps * minutes / 60, None
+    if scenario.fares is not None:
+        profits = by_seed["profit_per_hour"] = [run.profit / hours for run in runs]
+    vehicle_hours = np.mean([run.driven_steps for run in runs], axis=0) * minutes / 60
+    cost = float(scenario.cost_per_minute * 60 * vehicle_hours.sum() / hours)
     return Result(
         verdict=judgement.verdict,
         reason=_reason(judgement, runs),
@@ -118,16 +137,20 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         unserved_queue=float(series[:, :, ledger.UNSERVED].mean()),
         rebalancing_trips=float(totals[t.EMPTY].mean()),
         empty_share=pooled["empty_share"],
-        throughput_per_hour=float(totals[t.SERVED].mean() / (steps * minutes / 60)),
+        throughput_per_hour=float(totals[t.SERVED].mean() / hours),
         served_share=pooled["served_share"],
         still_waiting=float(series[:, -1, t.WAITING].mean()),
         decision_seconds=float(np.mean(timed)),
         shield_share=float(np.mean(shielded) / steps) if shielded else None,
-        by_seed={name: (a / np.maximum(b, 1)).tolist() for name, (a, b) in ratios.items()},
+        by_seed=by_seed,
         queue_steps=np.cumsum([len(each) for each in stretches]).tolist(),
         queue=[round(float(each[:, t.WAITING].mean()), 2) for each in stretches],
         unserved=[round(float(each[:, ledger.UNSERVED].mean()), 2) for each in stretches],
         zone_wait_minutes=[float(w / a * minutes) if a else None for a, _, w in by_origin.T],
+        loaded_vehicle_hours=float(vehicle_hours[0]),
+        empty_vehicle_hours=float(vehicle_hours[1]),
+        cost_per_hour=cost if scenario.cost_per_minute else None,
+        profit_per_hour=float(np.mean(profits)) if profits else None,
     )
 
 

@@ -11,7 +11,7 @@ from savgym.model.files import PathLike, check_stamp, read_json, stamped, write_
 from savgym.model.scenario import Scenario, stored_scenario
 from savgym.report import stress_text
 
-VERSION = 1
+VERSION = 2  # the results of version 1 have no vehicle-hours
 
 
 @dataclass(frozen=True)
