@@ -33,8 +33,8 @@ class ProfitPlan:
     def __init__(self, told: Scenario, slots: int, safety: float) -> None:
         self._told, self._slots, self._safety = told, slots, safety
         self._unit, self._prices = money.usual_margin(told), steady_prices(told)
-        self._wanted = np.nonzero(told.demand_per_step)
-        self._rates = rates_by_period(told)[:, *self._wanted]
+        self._wanted = r, s = np.nonzero(told.demand_per_step)
+        self._rates = rates_by_period(told)[:, r, s]
         self._stay_share = min(money.stay_share(told), _MOST_STAY_SHARE)
         self._discount = (1 - _DISCOUNT) ** (1 / _mean_trip(told))
         self.forget()
@@ -95,7 +95,8 @@ class ProfitPlan:
             add(costs - saves, ends, band * noise)
 
         slot = np.repeat(np.arange(1, slots), len(self._wanted[0]))
-        add(*self._trips(slot, *np.tile(self._wanted, slots - 1), *loaded))
+        r, s = np.tile(self._wanted, slots - 1)
+        add(*self._trips(slot, r, s, *loaded))
         lp.add_columns(program, 0, rows[:, None], -1)
         return program
 

@@ -112,7 +112,7 @@ def _retime(
 
 
 @merged
-def _send(vehicles: int, s: int, steps: int, parked: np.ndarray, en_route: np.ndarray) -> None:
+def _send(vehicles: int, s: Any, steps: int, parked: np.ndarray, en_route: np.ndarray) -> None:
     if steps > 1:
         en_route[np.uint64((steps - 2) * len(parked) + s)] += vehicles
     else:

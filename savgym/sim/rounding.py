@@ -4,6 +4,8 @@
 there are and the vehicles cut. Both sum a row in order, since its last bit may decide.
 """
 
+from typing import Any
+
 import numpy as np
 
 from savgym.sim.jit import kernel, merged
@@ -94,7 +96,7 @@ def _first_largest(values: np.ndarray) -> np.uint32:
 
 
 @merged
-def _append(out: np.ndarray, count: int, pair: int, vehicles: int, origin: int) -> int:
+def _append(out: np.ndarray, count: int, pair: int, vehicles: int, origin: Any) -> int:
     """A row without a vehicle is written over by the next, which is quicker than a branch."""
     row = np.uint64(count)
     out[row, 0], out[row, 1], out[row, 2] = pair, vehicles, origin
