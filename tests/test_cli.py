@@ -25,9 +25,7 @@ def savgym(tmp_path, monkeypatch, capsys):
     return call
 
 
-@pytest.mark.parametrize(
-    "command", ["capacity", "run", "compare", "suite", "stress", "frontier", "train", "reproduce"]
-)
+@pytest.mark.parametrize("command", [each.name for each in cli.app.registered_commands])
 def test_help_has_examples(savgym, command):
     code, out, _ = savgym(f"{command} --help")
     assert code == 0 and f"Examples:\n    savgym {command}" in out and "\n  --json " in out
@@ -174,3 +172,11 @@ def test_the_first_example_in_the_docs_runs(page, printed, tmp_path, monkeypatch
     assert len([line for line in code.splitlines() if line]) <= 10
     exec(code, {"__name__": "__main__"})
     assert re.search(printed, capsys.readouterr().out)
+
+
+def test_compare_takes_several_fleet_sizes(savgym):
+    line = "compare nearest -s city-4 --steps 5 --seeds 1 --workers 1 --json --fleet-size"
+    scenarios = json.loads(savgym(f"{line} 70,90")[1])["scenarios"]
+    assert [each["load"] * each["fleet_size"] for each in scenarios] == pytest.approx([60, 60])
+    code, _, errors = savgym(f"{line} 70.5")
+    assert code == 1 and "fleet_size" in errors

@@ -1,5 +1,6 @@
 """Profit as a reward and a measure, and its two bounds against literal programs."""
 
+import csv
 import itertools
 
 import gymnasium as gym
@@ -157,6 +158,27 @@ def test_the_ceiling_matches_a_literal_program_and_no_policy_beats_it(seed, pati
     assert ceiling == pytest.approx(expected, rel=1e-5, abs=1e-4)
     for policy in ("serve-only", "forecast-mpc"):
         assert savgym.evaluate(policy, city, [seed], 10).profit_per_hour <= ceiling + 1e-4
+
+
+def test_a_comparison_has_profit_in_each_of_its_tables(small, tmp_path):
+    city = savgym.load_scenario(small, fares=(3, 1), cost_per_minute=0.3, patience=480)
+    names = ["serve-only", "equal-share"]
+    options = {"fleet_sizes": [30, 70], "floor": True, "out": tmp_path, "workers": 1}
+    found = savgym.compare(names, city, seeds=[0, 1], steps=30, **options)
+    assert [each["fleet_size"] for each in found.scenarios] == [30, 70]
+    assert len({each["trips_per_hour"] for each in found.scenarios}) == 1
+    alone = savgym.evaluate("equal-share", city.replace(fleet_size=70), [0, 1], 30)
+    assert found.rows[-1].result == alone and savgym.Comparison.load(tmp_path) == found
+    for name in ("results.tex", "report.html"):
+        assert f"{alone.profit_per_hour:,.0f}" in (tmp_path / name).read_text(encoding="utf-8")
+    rows, by_seed = (
+        list(csv.DictReader((tmp_path / name).read_text().splitlines()))
+        for name in ("results.csv", "results-by-seed.csv")
+    )
+    assert float(rows[-1]["profit_per_hour"]) == alone.profit_per_hour
+    assert float(rows[-1]["profit_ceiling_per_hour"]) > alone.profit_per_hour
+    assert float(by_seed[-1]["profit_per_hour"]) == alone.by_seed["profit_per_hour"][1]
+    assert (tmp_path / "figures" / "profit-by-fleet-1.pdf").exists()
 
 
 @pytest.mark.parametrize(

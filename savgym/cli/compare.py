@@ -7,12 +7,13 @@ from typer import Exit, Option
 
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
-from savgym.cli.scenario_options import Loader
+from savgym.cli.scenario_options import FleetlessLoader
 from savgym.cli.sweep_options import Where, keywords_of
 
 EXAMPLES = (
     "compare max-pressure nearest ppo --steps 667",
     "compare nearest my_module:make_policy --reference nearest --load 0.8,0.9,1.05",
+    "compare equal-share flow-net -s task-profit-steady --fleet-size 150,225,300",
     "compare ppo base-stock-tuned -s sioux-falls -s city-50 --scheduler tcp://127.0.0.1:8786",
 )
 
@@ -22,6 +23,10 @@ def command(
     names: o.Policies,
     scenarios: o.Sources = None,
     loads: o.Loads = None,
+    fleet_sizes: Annotated[
+        list[str] | None,
+        Option("--fleet-size", help="Vehicles, as in 400,450; the demand stays as it is."),
+    ] = None,
     schedule: o.Runs,
     reference: Annotated[
         str | None, Option(help="Differences are from this; by default max-pressure, or the first.")
@@ -32,13 +37,16 @@ def command(
     out: o.Out = Path("savgym-compare"),
     where: Where,
     as_json: o.Json = False,
-    loader: Loader,
+    loader: FleetlessLoader,
 ) -> None:
     """Run policies on the same passengers, and write JSON, CSV, a plot and an HTML report."""
     from savgym.report import tables
     from savgym.studies.comparison import compare
 
-    cities = [loader(source) for source in scenarios or ["sioux-falls"]]
+    given = o.numbers("--fleet-size", fleet_sizes)
+    sizes: list[float | None] = [int(x) if x.is_integer() else x for x in given]
+    sources = scenarios or ["sioux-falls"]
+    cities = [loader(source, fleet_size=size) for source in sources for size in sizes or [None]]
     with where.sweep(out, "comparing") as sweep:
         comparison = compare(
             names or ["max-pressure", "nearest", "base-stock", "ppo"],

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,19 +11,21 @@ from savgym.measure.result import Result
 from savgym.report import plots, tables
 from savgym.report.records import Findings, results_on
 
-KINDS = ("queues", "wait-by-zone", "wait-by-load", "decision-time")
+_BY_LEVEL = ("wait-by-load", "wait-by-fleet", "profit-by-load", "profit-by-fleet")
+KINDS = ("queues", "wait-by-zone", *_BY_LEVEL, "decision-time")
 
 
 class Picture(NamedTuple):
     kind: str
-    number: int  # from 1: of the scenario, or for "wait-by-load" of the city
+    number: int  # from 1: of the scenario, or for one by load or by fleet of the city
     caption: str
     figure: Figure
 
 
 def pictures(comparison: Findings) -> list[Picture]:
     looks = plots.styles(dict.fromkeys(row.policy for row in comparison.rows))
-    return [*_by_scenario(comparison, looks), *_over_all(comparison, looks)]
+    by_level = (each for x in ("load", "fleet") for each in _by_level(comparison, x, looks))
+    return [*_by_scenario(comparison, looks), *by_level, *_times(comparison, looks)]
 
 
 def _by_scenario(comparison: Findings, looks: plots.Styles) -> Iterator[Picture]:
@@ -36,21 +38,36 @@ def _by_scenario(comparison: Findings, looks: plots.Styles) -> Iterator[Picture]
             yield Picture("wait-by-zone", i + 1, "Waits by origin", by_zone)
 
 
-def _over_all(comparison: Findings, looks: plots.Styles) -> Iterator[Picture]:
+def _by_level(comparison: Findings, level: str, looks: plots.Styles) -> Iterator[Picture]:
+    """For each city that was run at several loads with one fleet, or fleets with one demand."""
+    key: Literal["load", "fleet_size"] = "load" if level == "load" else "fleet_size"
     curves: dict[str, dict[str, list[tuple[float, Result]]]] = defaultdict(
         lambda: defaultdict(list)
     )
-    seconds = defaultdict(list)
-    for row in sorted(comparison.rows, key=lambda row: comparison.scenarios[row.scenario]["load"]):
+    limits = {}
+    for row in sorted(comparison.rows, key=lambda row: comparison.scenarios[row.scenario][key]):
         if row.result:
             scenario = comparison.scenarios[row.scenario]
-            city = f"{scenario['name']}, {scenario['fleet_size']:,} vehicles"
-            curves[city][row.policy].append((scenario["load"], row.result))
-            seconds[row.policy].append(row.result.decision_seconds)
+            fleet, trips = scenario["fleet_size"], scenario["trips_per_hour"]
+            fixed = f"{fleet:,} vehicles" if level == "load" else f"{trips:,.0f} trips/h"
+            city = f"{scenario['name']}, {fixed}"
+            limits[city] = 1 if level == "load" else scenario["load"] * fleet
+            curves[city][row.policy].append((scenario[key], row.result))
     for i, (city, by_policy) in enumerate(curves.items()):
-        if any(len(points) > 1 for points in by_policy.values()):
-            figure = plots.wait_by_load(by_policy, looks, city)
-            yield Picture("wait-by-load", i + 1, "Wait against load", figure)
+        points = [point for each in by_policy.values() for point in each]
+        if len({x for x, _ in points}) > 1:
+            has_fares = all(result.profit_per_hour is not None for _, result in points)
+            for measure in ["wait", *["profit"] * has_fares]:
+                figure = plots.by_level(by_policy, measure, level, limits[city], looks, city)
+                caption = f"{measure.title()} against {key.replace('_', ' ')}"
+                yield Picture(f"{measure}-by-{level}", i + 1, caption, figure)
+
+
+def _times(comparison: Findings, looks: plots.Styles) -> Iterator[Picture]:
+    seconds = defaultdict(list)
+    for row in comparison.rows:
+        if row.result:
+            seconds[row.policy].append(row.result.decision_seconds)
     if seconds:
         milliseconds = {name: 1000 * float(np.mean(times)) for name, times in seconds.items()}
         yield Picture(

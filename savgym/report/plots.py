@@ -18,6 +18,12 @@ from savgym.model.files import PathLike, write_atomically
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 Styles = dict[str, dict[str, Any]]
+Curves = Mapping[str, list[tuple[float, Result]]]  # by policy: a load or a fleet, and its result
+_MEASURES = {
+    "wait": ("mean_wait_minutes", "mean wait, minutes"),
+    "profit": ("profit_per_hour", "profit per hour"),
+}
+_LEVELS = {"load": ("load", "capacity limit"), "fleet": ("vehicles", "minimum fleet")}
 
 
 def styles(names: Iterable[str]) -> Styles:
@@ -27,11 +33,15 @@ def styles(names: Iterable[str]) -> Styles:
 
 def chart(xlabel: str, ylabel: str, title: str = "") -> tuple[Figure, Axes]:
     figure = Figure(figsize=(7.6, 3.9), layout="constrained")
-    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    dress(axes := figure.add_subplot(), xlabel, ylabel, title)
+    return figure, axes
+
+
+def dress(axes: Axes, xlabel: str, ylabel: str, title: str) -> None:
+    axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.set_title(title, loc="left", fontsize=11, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    return figure, axes
 
 
 def legend(axes: Axes) -> None:
@@ -45,6 +55,13 @@ def legend(axes: Axes) -> None:
 
 def line(axes: Axes, name: str, x: Any, y: Any, **style: Any) -> None:
     axes.plot(x, y, **style)[0].set_gid(name)
+
+
+def curve(axes: Axes, name: str, x: Any, y: Any, filled: list[bool], look: dict[str, Any]) -> None:
+    """A line whose points are each filled or hollow."""
+    line(axes, name, x, y, **look)
+    faces = [look["color"] if each else "white" for each in filled]
+    axes.scatter(x, y, facecolors=faces, edgecolors=look["color"], zorder=3)
 
 
 def save(figure: Figure, path: PathLike) -> None:
@@ -71,18 +88,22 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
     return figure
 
 
-def wait_by_load(
-    curves: Mapping[str, list[tuple[float, Result]]], looks: Styles, title: str
+def by_level(
+    curves: Curves, measure: str, level: str, limit: float, looks: Styles, title: str
 ) -> Figure:
-    figure, axes = chart("load (hollow points: no verdict of stable)", "mean wait, minutes", title)
+    """The "wait" or the "profit" against the "load" or the "fleet", whose `limit` is marked."""
+    attribute, ylabel = _MEASURES[measure]
+    xlabel, limit_name = _LEVELS[level]
+    # Where passengers leave, no run is judged.
+    judged = any(r.growth is not None for points in curves.values() for _, r in points)
+    figure, axes = chart(xlabel + " (hollow points: no verdict of stable)" * judged, ylabel, title)
     for name, points in curves.items():
-        loads, waits = [p[0] for p in points], [p[1].mean_wait_minutes for p in points]
-        line(axes, name, loads, waits, **looks[name])
-        colour = looks[name]["color"]
-        faces = [colour if result.verdict == "stable" else "white" for _, result in points]
-        axes.scatter(loads, waits, facecolors=faces, edgecolors=colour, zorder=3)
-    axes.axvline(1, color="#777777", linestyle="-.").set_gid("capacity limit")
-    logarithmic(axes)
+        levels, results = zip(*points, strict=True)
+        filled = [result.verdict == "stable" or not judged for result in results]
+        curve(axes, name, levels, [getattr(r, attribute) for r in results], filled, looks[name])
+    axes.axvline(limit, color="#777777", linestyle="-.").set_gid(limit_name)
+    if measure == "wait":
+        logarithmic(axes)
     legend(axes)
     return figure
 
@@ -113,21 +134,27 @@ def decision_times(milliseconds: Mapping[str, float], looks: Styles) -> Figure:
 
 
 def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figure:
-    figure, axes = chart("millions of simulated steps", "mean wait on validation seeds, minutes")
-    steps, waits = [point["steps"] / 1e6 for point in curve], [p["wait_minutes"] for p in curve]
-    line(axes, "agent", steps, waits, marker="o", color=COLOURS[0])
+    measure = "profit_share" if "profit_share" in curve[0] else "wait_minutes"
+    label = {
+        "wait_minutes": "mean wait on validation seeds, minutes",
+        "profit_share": "profit on validation seeds, share of the fluid bound",
+    }
+    figure, axes = chart("millions of simulated steps", label[measure])
+    steps, values = [point["steps"] / 1e6 for point in curve], [point[measure] for point in curve]
+    line(axes, "agent", steps, values, marker="o", color=COLOURS[0])
     if behind := [i for i, point in enumerate(curve) if point.get("falls_behind")]:
-        marked = np.take(steps, behind), np.take(waits, behind)
+        marked = np.take(steps, behind), np.take(values, behind)
         line(axes, "falls behind", *marked, marker="x", markersize=11, linestyle="", color="black")
     start = "resumed" if steps[0] else "untrained"
-    axes.axhline(waits[0], color=COLOURS[0], linestyle=":").set_gid(start)
-    axes.axhline(curve[0]["reference_wait_minutes"], color=COLOURS[1]).set_gid(reference)
-    logarithmic(axes)
-    if curve[0]["reference_wait_minutes"] > 2 * max(waits):
+    axes.axhline(values[0], color=COLOURS[0], linestyle=":").set_gid(start)
+    axes.axhline(curve[0][f"reference_{measure}"], color=COLOURS[1]).set_gid(reference)
+    if measure == "wait_minutes":
+        logarithmic(axes)
+    if curve[0].get("reference_wait_minutes", -np.inf) > 2 * max(values):
         # Far below the reference the curve looks flat, so the gap between them holds a close-up.
         close = axes.inset_axes((0.35, 0.42, 0.6, 0.45))
-        close.plot(steps, waits, marker="o", markersize=3, color=COLOURS[0])
-        close.axhline(waits[0], color=COLOURS[0], linestyle=":")
+        close.plot(steps, values, marker="o", markersize=3, color=COLOURS[0])
+        close.axhline(values[0], color=COLOURS[0], linestyle=":")
         close.tick_params(labelsize=8)
     legend(axes)
     return figure

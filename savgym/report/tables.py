@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from savgym.measure.intervals import positive_interval
+from savgym.measure.intervals import mean_interval, positive_interval
 from savgym.measure.result import Result
 from savgym.report.records import Findings, results_on
 from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
-_VERSUS = "wait vs reference"
 Cells = dict[str, str | None]
 
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
+# These come last in a CSV file, so that the columns of earlier releases keep their places.
+_MONEY = ("loaded_vehicle_hours", "empty_vehicle_hours", "cost_per_hour", "profit_per_hour")
+_BOUNDS = ("max_profit_per_hour", "profit_ceiling_per_hour")
 
 
 class Section(NamedTuple):
@@ -45,15 +47,16 @@ def title(scenario: Description) -> str:
     )
 
 
-def measures(result: Result, scenario: Description, paired: dict[str, str] | None = None) -> Cells:
-    """A result as text, by column name; `paired` goes beside the wait. None does not apply."""
+def measures(result: Result, scenario: Description, differences: Any = None) -> Cells:
+    """A result as text, by column name, with a `Row`'s differences. None does not apply."""
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
     return {
         "verdict": result.verdict if patient else None,
         "served": None if patient else f"{result.served_share:.1%}",
+        **_money(result, scenario, differences),
         "wait, min": f"{result.mean_wait_minutes:,.2f}",
         "interval": span(_wait_interval(result)),
-        **(paired or {}),
+        "wait vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
         "above floor": None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}",
         "p95, min": f"{result.p95_wait_minutes:,g}",
         "unserved queue": f"{result.unserved_queue:,.1f}",
@@ -63,6 +66,34 @@ def measures(result: Result, scenario: Description, paired: dict[str, str] | Non
         "shield": None if result.shield_share is None else f"{result.shield_share:.1%}",
         "ms per step": f"{result.decision_seconds * 1000:,.2f}",
     }
+
+
+def _money(result: Result, scenario: Description, differences: Any) -> Cells:
+    profit, cost = result.profit_per_hour, result.cost_per_hour
+    # Whole units, unless the sums are small.
+    form = ",.0f" if max(scenario.get("max_profit_per_hour", 0), cost or 0) >= 100 else ",.2f"
+
+    def text(value: float | None, form: str = form) -> str | None:
+        return None if value is None or (profit is None and cost is None) else format(value, form)
+
+    def share(bound: float | None) -> str | None:
+        return f"{profit / bound:.3f}" if bound and profit is not None else None
+
+    return {
+        "profit/h": text(profit),
+        "profit interval": span(_profit_interval(result), form),
+        "profit vs reference": _plus_minus((differences or {}).get("profit_per_hour"), form),
+        "of the bound": share(scenario.get("max_profit_per_hour")),
+        "of the ceiling": share(scenario.get("profit_ceiling_per_hour")),
+        "cost/h": text(cost),
+        "hours loaded": text(result.loaded_vehicle_hours, ",.0f"),
+        "hours empty": text(result.empty_vehicle_hours, ",.0f"),
+    }
+
+
+def _profit_interval(result: Result) -> list[float] | None:
+    profits = result.by_seed.get("profit_per_hour", [])
+    return list(mean_interval(profits)[1:]) if len(profits) > 1 else None
 
 
 def _wait_interval(result: Result) -> list[float] | None:
@@ -80,12 +111,9 @@ def sections(comparison: Findings) -> list[Section]:
 
 def _summary(comparison: Findings, index: int) -> Table:
     """The policies on one scenario. Columns that none has are left out."""
-    scenario, versus = comparison.scenarios[index], _VERSUS
+    scenario = comparison.scenarios[index]
     rows = [
-        {
-            "policy": row.policy,
-            **measures(row.result, scenario, {versus: _interval(row.differences)}),
-        }
+        {"policy": row.policy, **measures(row.result, scenario, row.differences)}
         for row in comparison.rows
         if row.scenario == index and row.result
     ]
@@ -145,8 +173,8 @@ def as_markdown(parts: list[Section], errors: list[str]) -> str:
 
 
 def as_csv(comparison: Findings) -> bytes:
-    lists = ("growth_interval", "seeds")
-    fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in lists]
+    elsewhere = ("growth_interval", "seeds", *_MONEY)
+    fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in elsewhere]
     paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
     backlog = comparison.settings.get("backlog", 0)
     text = io.StringIO()
@@ -163,6 +191,10 @@ def as_csv(comparison: Findings) -> bytes:
             "backlog_steps",
             "wait_low",
             "wait_high",
+            *_MONEY,
+            "profit_low",
+            "profit_high",
+            *_BOUNDS,
         ]
     )
     for row in comparison.rows:
@@ -172,6 +204,9 @@ def as_csv(comparison: Findings) -> bytes:
         values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
         ends = _wait_interval(row.result) if row.result else None
         values += [row.error, 1, backlog, *(ends or (None, None))]
+        values += [getattr(row.result, name, None) for name in _MONEY]
+        values += (row.result and _profit_interval(row.result)) or [None] * 2
+        values += map(scenario.get, _BOUNDS)
         writer.writerow(map(as_cell, values))
     return text.getvalue().encode()
 
@@ -181,16 +216,16 @@ def as_csv_by_seed(comparison: Findings) -> bytes:
     measures = ("mean_wait_minutes", "empty_share", "served_share")
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(
-        ["policy", "scenario", "load", "fleet_size", "seed", *measures, "format_version"]
-    )
+    where_names = ["policy", "scenario", "load", "fleet_size", "seed"]
+    writer.writerow([*where_names, *measures, "format_version", "profit_per_hour"])
     for i, scenario in enumerate(comparison.scenarios):
         where = scenario["name"], scenario["load"], scenario["fleet_size"]
         for policy, result in results_on(comparison, i).items():
-            for figures in zip(
-                result.seeds, *map(result.by_seed.__getitem__, measures), strict=True
-            ):
-                writer.writerow([as_cell(value) for value in (policy, *where, *figures, 1)])
+            profits = result.by_seed.get("profit_per_hour")
+            for k, seed in enumerate(result.seeds):
+                figures = (result.by_seed[name][k] for name in measures)
+                values = policy, *where, seed, *figures, 1, profits and profits[k]
+                writer.writerow(map(as_cell, values))
     return text.getvalue().encode()
 
 
@@ -202,8 +237,8 @@ def as_cell(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def _interval(differences: dict[str, Any] | None) -> str:
-    if differences is None:
-        return ""
-    mean, low, high = differences["mean_wait_minutes"]
-    return f"{mean:+,.2f}" + ("" if low is None else f" ±{(high - low) / 2:,.2f}")
+def _plus_minus(interval: list[Any] | None, form: str = ",.2f") -> str | None:
+    if not interval:
+        return None
+    mean, low, high = interval
+    return f"{mean:+{form}}" + ("" if low is None else f" ±{(high - low) / 2:{form}}")

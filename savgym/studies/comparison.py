@@ -13,7 +13,7 @@ import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
 from savgym.measure.evaluation import Watch, results_by_look
-from savgym.measure.floor import check_floor, least_waiting
+from savgym.measure.floor import check_floor, check_size, least_waiting, most_profit
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import PolicyLike, as_policy, named_policies, refuse_misfit
 from savgym.measure.result import Result
@@ -36,7 +36,7 @@ from savgym.sweep.fingerprint import Description, dependencies, describe
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, single
 
-VERSION = 1
+VERSION = 2  # version 1 has no vehicle-hours, costs or profit
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +45,8 @@ class Comparison:
 
     Attributes:
         settings: `seeds`, `steps`, `max_steps`, `backlog` and `reference`.
-        scenarios: the settings of each, with its `zone_labels` and `wait_floor_minutes`.
+        scenarios: the settings of each, with its `zone_labels` and `wait_floor_minutes`. With fares
+            it has `max_profit_per_hour` and `profit_ceiling_per_hour` too.
         savgym_version: the release that ran it.
         dependencies: the versions of Python and of the libraries that compute; none from 0.1.
     """
@@ -110,6 +111,7 @@ def compare(
     seeds: Iterable[int] = DEFAULT_SEEDS,
     steps: int | None = None,
     *,
+    fleet_sizes: Iterable[int] | None = None,
     max_steps: int | None = None,
     backlog: float = 0,
     reference: str | None = None,
@@ -121,16 +123,18 @@ def compare(
     fresh: bool = False,
     reuse: bool = False,
 ) -> Comparison:
-    """Run every policy on every scenario at every load.
+    """Run every policy on every scenario, with every fleet size, at every load.
 
     Args:
         policies: names, factories or policies; a mapping gives them labels. One that raises gets a
             row with its error, and the others finish.
+        fleet_sizes: each meets the scenario's own demand, unless `loads` scale that to the fleet.
         seeds, steps, max_steps, backlog: as for `evaluate`. Without `steps`, the measures cover the
             first length, which all policies ran, and only the verdict uses the longer runs.
         reference: the label that differences are taken from; by default "max-pressure" if that is
             present, or else the first of several.
-        floor: also solve `wait_floor` for each seed. Keep `steps` short.
+        floor: also solve `wait_floor` for each seed, and with fares `profit_ceiling`. Keep `steps`
+            short.
         out: a folder for the results. Finished runs are kept in it, so a sweep that was stopped
             resumes. A repeat of one that finished reuses only the runs of built-in policies.
         fresh, reuse: reuse no run; or your own policies' too, which you know are unchanged.
@@ -146,6 +150,8 @@ def compare(
     sources = [scenarios] if isinstance(scenarios, str | os.PathLike | Scenario) else scenarios
     levels: list[float | None] = [] if loads is None else list(loads)
     cities = [load_scenario(source) for source in sources]
+    if sizes := [] if fleet_sizes is None else list(fleet_sizes):
+        cities = [city.replace(fleet_size=size) for city in cities for size in sizes]
     cities = [city.replace(load=load) for city in cities for load in levels or [None]]
     if not cities:
         raise ValueError("give at least one scenario")
@@ -158,7 +164,7 @@ def compare(
     cells = [(name, i) for i in range(len(cities)) for name in named]
     jobs = [Job(_measure, named[name], (cities[i], schedule)) for name, i in cells]
     for city, length in zip(cities, lengths, strict=True) if floor else ():
-        check_floor(city, length)
+        (check_floor if city.fares is None else check_size)(city, length)
         start = schedule.first_state(city)
         jobs += [
             Job(_floor, None, (city, seed, length, start)) for seed in schedule.distinct_seeds(city)
@@ -179,10 +185,8 @@ def compare(
     for i, city in enumerate(cities):
         floors = list(itertools.islice(of_floors, len(schedule.distinct_seeds(city))))
         rows += [Row("(floor)", i, None, o.error, None) for o in floors if o.error][:1]
-        bound = _pooled_floor([o.value for o in floors])
-        described.append(
-            describe(city) | {"zone_labels": list(city.zones), "wait_floor_minutes": bound}
-        )
+        bounds = _pooled_floors(city, [o.value for o in floors])
+        described.append(describe(city) | {"zone_labels": list(city.zones)} | bounds)
 
     settings = dataclasses.asdict(schedule) | {"reference": reference}
     comparison = Comparison(settings, described, rows, RELEASE, dependencies())
@@ -203,15 +207,23 @@ def _measure(
 
 def _floor(
     _: None, __: Watch, scenario: Scenario, seed: int, steps: int, start: Observation | None
-) -> list[float]:
-    return list(least_waiting(scenario, seed, steps, start))
+) -> dict[str, Any]:
+    run = scenario, seed, steps, start
+    return {
+        "waiting": None if scenario.patience else list(least_waiting(*run)),
+        "profit": None if scenario.fares is None else most_profit(*run),
+    }
 
 
-def _pooled_floor(floors: list[Any]) -> float | None:
-    if not floors or None in floors:
-        return None
-    minutes, passengers = np.sum(floors, axis=0)
-    return float(minutes / max(passengers, 1))
+def _pooled_floors(scenario: Scenario, floors: list[Any]) -> Any:
+    solved, wait = floors and None not in floors, None
+    if solved and not scenario.patience:
+        minutes, passengers = np.sum([each["waiting"] for each in floors], axis=0)
+        wait = float(minutes / max(passengers, 1))
+    if scenario.fares is None:
+        return {"wait_floor_minutes": wait}
+    ceiling = float(np.mean([each["profit"] for each in floors])) if solved else None
+    return {"wait_floor_minutes": wait, "profit_ceiling_per_hour": ceiling}
 
 
 def _differences(result: Result | None, base: Result | None) -> dict[str, Any] | None:

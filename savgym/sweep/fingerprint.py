@@ -26,7 +26,7 @@ _NEARLY = 1e-9
 
 
 class Description(TypedDict):
-    """A scenario's settings, for JSON. A comparison adds the last two."""
+    """A scenario's settings, for JSON. A comparison adds the last three."""
 
     name: str
     zones: int
@@ -40,8 +40,11 @@ class Description(TypedDict):
     digest: str
     regimes: NotRequired[int]
     own_forecast: NotRequired[bool]
+    cost_per_minute: NotRequired[float]
+    max_profit_per_hour: NotRequired[float]
     zone_labels: NotRequired[list[str]]
     wait_floor_minutes: NotRequired[float | None]
+    profit_ceiling_per_hour: NotRequired[float | None]
 
 
 def describe(scenario: Scenario) -> Description:
@@ -62,6 +65,10 @@ def describe(scenario: Scenario) -> Description:
         described["regimes"] = len(scenario.regimes.demands_per_hour)
     if scenario.forecast_per_hour is not None:
         described["own_forecast"] = True
+    if scenario.cost_per_minute:
+        described["cost_per_minute"] = scenario.cost_per_minute
+    if scenario.fares is not None:
+        described["max_profit_per_hour"] = capacity.max_profit_per_hour(scenario)
     return described
 
 
