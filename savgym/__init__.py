@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from savgym.measure.floor import profit_ceiling, wait_floor
     from savgym.measure.result import Result
     from savgym.studies.comparison import Comparison, compare
+    from savgym.studies.fleet import Fleet, fleet_for
     from savgym.studies.search import Frontier, frontier
     from savgym.studies.stress import stress
     from savgym.studies.stress_result import StressResult
@@ -40,6 +41,8 @@ _LAZY = {
     "profit_ceiling": "measure.floor",
     "wait_floor": "measure.floor",
     "Result": "measure.result",
+    "Fleet": "studies.fleet",
+    "fleet_for": "studies.fleet",
     "Frontier": "studies.search",
     "frontier": "studies.search",
     "stress": "studies.stress",
@@ -50,6 +53,7 @@ _LAZY = {
 
 __all__ = [
     "Comparison",
+    "Fleet",
     "Frontier",
     "Result",
     "RoadNetwork",
@@ -61,6 +65,7 @@ __all__ = [
     "compare",
     "demand",
     "evaluate",
+    "fleet_for",
     "from_env",
     "frontier",
     "load_scenario",

@@ -174,6 +174,14 @@ def test_the_first_example_in_the_docs_runs(page, printed, tmp_path, monkeypatch
     assert re.search(printed, capsys.readouterr().out)
 
 
+def test_fleet_prints_the_smallest_and_draws_it(savgym, tmp_path):
+    options = "--patience 480 --fares 3,1 --served 0.8 --steps 60 --seeds 1 --workers 1"
+    code, out, errors = savgym(f"fleet nearest {CITY} {options} --json")
+    (found,) = json.loads(out)["fleets"]
+    assert code == 0 and (tmp_path / "savgym-fleet" / "fleet.png").exists(), errors
+    assert f" {found['fleet_size']} " in savgym(f"fleet nearest {CITY} {options}")[1]
+
+
 def test_compare_takes_several_fleet_sizes(savgym):
     line = "compare nearest -s city-4 --steps 5 --seeds 1 --workers 1 --json --fleet-size"
     scenarios = json.loads(savgym(f"{line} 70,90")[1])["scenarios"]

@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from savgym.cli import capacity, compare, frontier, reproduce, run, stress, suite, train
+from savgym.cli import (
+    capacity,
+    compare,
+    fleet,
+    frontier,
+    reproduce,
+    rl4amod,
+    run,
+    stress,
+    suite,
+    train,
+)
 from savgym.cli.options import with_groups
 from savgym.cli.output import tell
 from savgym.model.files import RELEASE
@@ -40,7 +51,7 @@ def _before_any_command(
     """Typer takes the options that belong to no command from this signature."""
 
 
-for _module in (capacity, run, compare, suite, stress, frontier, train, reproduce):
+for _module in (capacity, run, compare, suite, stress, frontier, fleet, train, reproduce):
     _examples = "\n".join(f"  savgym {line}" for line in _module.EXAMPLES)
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(with_groups(_module.command))

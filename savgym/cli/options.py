@@ -99,13 +99,12 @@ def _until_verdict(
 
 Policies = Annotated[list[str], Group(_policies)]
 UntilVerdict = Annotated[Schedule, Group(_until_verdict)]
+Steps = Annotated[int | None, Option(help="Steps per run. By default, until there is a verdict.")]
 
 
 def _runs(
     schedule: UntilVerdict,
-    steps: Annotated[
-        int | None, Option(help="Steps per run. By default, until there is a verdict.")
-    ] = None,
+    steps: Steps = None,
     backlog: Annotated[float, Option(help="Start with these steps of arrivals waiting.")] = 0,
 ) -> Schedule:
     return Schedule.checked(schedule.seeds, steps, schedule.max_steps, backlog)

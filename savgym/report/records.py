@@ -1,7 +1,7 @@
 """What tables and pages are made from."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 from savgym.measure.result import Result
 from savgym.sweep.fingerprint import Description
@@ -22,6 +22,20 @@ class Row:
     result: Result | None
     error: str | None
     differences: dict[str, list[float | None]] | None
+
+
+class FleetProbe(TypedDict):
+    """A fleet that `fleet_for` tried. All but the first two are as in `Result`."""
+
+    fleet_size: int
+    meets: bool
+    verdict: str
+    steps: int
+    mean_wait_minutes: float
+    p95_wait_minutes: float
+    served_share: float
+    empty_share: float
+    profit_per_hour: float | None
 
 
 class Findings(Protocol):

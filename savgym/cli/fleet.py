@@ -1,0 +1,102 @@
+"""`savgym fleet`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from savgym.cli import options as o
+from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.scenario_options import Loader
+from savgym.cli.sweep_options import Where
+from savgym.measure.policy import resolve
+from savgym.measure.schedule import Schedule
+from savgym.model.files import stamped, write_json
+
+if TYPE_CHECKING:
+    from savgym.studies.fleet import Fleet
+
+EXAMPLES = (
+    "fleet flow-net --mean-wait 2",
+    "fleet nearest look-ahead -s city-12 --p95-wait 10",
+    "fleet flow-net --patience 300 --served 0.95",
+)
+
+
+def command(
+    *,
+    names: o.Policies,
+    scenario: o.Source = "sioux-falls",
+    mean_wait: Annotated[float | None, Option(help="The most mean wait, in minutes.")] = None,
+    p95_wait: Annotated[float | None, Option(help="The same for its 95th percentile.")] = None,
+    served: Annotated[
+        float | None, Option(help="The least share served, as in 0.95; needs patience.")
+    ] = None,
+    load: o.Load = None,
+    schedule: o.UntilVerdict,
+    steps: o.Steps = None,
+    out: o.Out = Path("savgym-fleet"),
+    where: Where,
+    as_json: o.Json = False,
+    loader: Loader,
+) -> None:
+    """Find the smallest fleet with which each policy meets a target for the service."""
+    from savgym.report import fleet_picture, plots, tables
+    from savgym.studies.fleet import search, target_for
+    from savgym.sweep.fingerprint import describe
+
+    if not names:
+        raise ValueError("name a policy, as in: savgym fleet nearest --mean-wait 5")
+    city = loader(scenario, load=load)
+    target = target_for(city, mean_wait, p95_wait, served)
+    schedule = Schedule.checked(schedule.seeds, steps, schedule.max_steps)
+    with where.sweep(out, "trying fleets") as sweep:
+        for name in names:
+            resolve(name)  # a mistyped name fails now, and not after the others have run
+        outcomes = sweep.run([search(name, city, schedule, target) for name in names])
+
+    by_name = dict(zip(names, outcomes, strict=True))
+    found = {name: each for name, each in by_name.items() if not isinstance(each, str)}
+    rows = [
+        {"policy": name} | (each.to_dict() if name in found else {"error": each})
+        for name, each in by_name.items()
+    ]
+    settings = {"seeds": schedule.seeds, "steps": steps, "max_steps": schedule.max_steps}
+    document = stamped(
+        "fleet", 1, {"settings": settings, "scenario": describe(city), "fleets": rows}
+    )
+    write_json(out / "fleet.json", document, indent=1)
+    (out / "fleet.png").unlink(missing_ok=True)
+    title = f"{city.name}, {city.demand_per_hour.sum():,.0f} trips/h"
+    if as_json:
+        print_json(document)
+    if found:
+        least = next(iter(found.values())).min_fleet
+        if not as_json:
+            table = tables.without_empty_columns([_row(*each) for each in found.items()])
+            print_table(f"{title}: the minimum fleet is {least:,.1f}", table)
+        probes = {name: each.probes for name, each in found.items()}
+        plots.save(fleet_picture.service_by_fleet(probes, target, least, title), out / "fleet.png")
+        tell(f"Saved in {out}: fleet.json and fleet.png")
+    for name in by_name.keys() - found.keys():
+        tell(f"Error: {name} failed {by_name[name]}", "red")
+    raise Exit(not all(row.get("fleet_size") for row in rows))
+
+
+def _row(name: str, found: "Fleet") -> dict[str, Any]:
+    """The smallest fleet that is enough, or else the largest that was tried."""
+    probe = next((each for each in found.probes if each["meets"]), found.probes[-1])
+    size, profit = probe["fleet_size"], probe["profit_per_hour"]
+    patient = "served_share" not in found.target
+    return {
+        "policy": name,
+        "vehicles": f"{size:,}" if probe["meets"] else f"not met with {size:,}",
+        "over the minimum": f"{size / found.min_fleet:.2f}",
+        "verdict": probe["verdict"] if patient else None,
+        "served": None if patient else f"{probe['served_share']:.1%}",
+        "wait, min": f"{probe['mean_wait_minutes']:,.2f}",
+        "p95, min": f"{probe['p95_wait_minutes']:,g}",
+        "empty share": f"{probe['empty_share']:.1%}",
+        "profit/h": None if profit is None else f"{profit:,.0f}",
+        "steps": f"{probe['steps']:,}",
+    }

@@ -1,0 +1,43 @@
+"""Service against fleet size."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from savgym.report import plots
+from savgym.report.records import FleetProbe
+
+_LABELS = {
+    "mean_wait_minutes": "mean wait, minutes",
+    "p95_wait_minutes": "95th percentile, minutes",
+    "served_share": "passengers served",
+}
+
+
+def service_by_fleet(
+    probes: Mapping[str, list[FleetProbe]], target: Mapping[str, float], least: float, title: str
+) -> Figure:
+    """A panel for each measure of the target, and a curve for each policy."""
+    figure = Figure(figsize=(7.6, 1.2 + 2.7 * len(target)), layout="constrained")
+    panels = figure.subplots(len(target), sharex=True, squeeze=False)[:, 0]
+    looks = plots.styles(probes)
+    for axes, (measure, level) in zip(panels, target.items(), strict=True):
+        plots.dress(axes, "", _LABELS[measure], title if axes is panels[0] else "")
+        for name, tried in probes.items():
+            points: list[Any] = tried
+            sizes, values = ([each[key] for each in points] for key in ("fleet_size", measure))
+            met = [each["meets"] for each in tried]
+            shown = f"{name}: {sizes[met.index(True)]:,}" if any(met) else name
+            plots.curve(axes, shown, sizes, values, met, looks[name])
+        axes.axhline(level, color="#777777", linestyle=":").set_gid("target")
+        axes.axvline(least, color="#777777", linestyle="-.").set_gid(f"minimum fleet: {least:,.1f}")
+        if measure == "served_share":
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        else:
+            plots.logarithmic(axes)
+    panels[-1].set_xlabel("vehicles (hollow points miss the target)")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    plots.legend(panels[0])
+    return figure
