@@ -50,7 +50,7 @@ def test_bad_fares_are_named(tmp_path, given, fault):
 
 
 def test_trip_records_give_each_pairs_mean_fare(tmp_path):
-    paid = ["$8.00", "$10.00"] * 28 + ["", "-5", "(5.00)", "99999"] + ["20"] * 10
+    paid = ["$8.00", "1.0E+01"] * 27 + ["", "-5", "5-", "(5.00)", "#DIV/0!", "99999"] + ["20"] * 10
     lines = [f"{a},{b},{r},{s},{x}\n" for (a, b, r, s), x in zip(trips(), paid, strict=True)]
     (tmp_path / "trips.csv").write_text(",".join([*HEADER, "fare_amount\n"]) + "".join(lines))
     city, plain = (load_scenario(tmp_path, fares=fares) for fares in (True, None))
