@@ -11,7 +11,7 @@ from savgym.measure.result import Result
 from savgym.report import plots, tables
 from savgym.report.records import Findings, results_on
 
-_BY_LEVEL = ("wait-by-load", "wait-by-fleet", "profit-by-load", "profit-by-fleet")
+_BY_LEVEL = [f"{y}-by-{x}" for y in ("wait", "served", "profit") for x in ("load", "fleet")]
 KINDS = ("queues", "wait-by-zone", *_BY_LEVEL, "decision-time")
 
 
@@ -44,21 +44,23 @@ def _by_level(comparison: Findings, level: str, looks: plots.Styles) -> Iterator
     curves: dict[str, dict[str, list[tuple[float, Result]]]] = defaultdict(
         lambda: defaultdict(list)
     )
-    limits = {}
+    last = {}
     for row in sorted(comparison.rows, key=lambda row: comparison.scenarios[row.scenario][key]):
         if row.result:
             scenario = comparison.scenarios[row.scenario]
             fleet, trips = scenario["fleet_size"], scenario["trips_per_hour"]
             fixed = f"{fleet:,} vehicles" if level == "load" else f"{trips:,.0f} trips/h"
             city = f"{scenario['name']}, {fixed}"
-            limits[city] = 1 if level == "load" else scenario["load"] * fleet
+            last[city] = scenario
             curves[city][row.policy].append((scenario[key], row.result))
     for i, (city, by_policy) in enumerate(curves.items()):
         points = [point for each in by_policy.values() for point in each]
         if len({x for x, _ in points}) > 1:
             has_fares = all(result.profit_per_hour is not None for _, result in points)
-            for measure in ["wait", *["profit"] * has_fares]:
-                figure = plots.by_level(by_policy, measure, level, limits[city], looks, city)
+            limit = 1 if level == "load" else last[city]["load"] * last[city]["fleet_size"]
+            shown = {"wait": True, "served": last[city]["patience"], "profit": has_fares}
+            for measure in filter(shown.get, shown):
+                figure = plots.by_level(by_policy, measure, level, limit, looks, city)
                 caption = f"{measure.title()} against {key.replace('_', ' ')}"
                 yield Picture(f"{measure}-by-{level}", i + 1, caption, figure)
 

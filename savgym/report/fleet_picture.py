@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from savgym.report import plots
 from savgym.report.records import FleetProbe
 
+_WIDE = 4  # the largest fleet over the smallest, above which the axis is logarithmic
 _LABELS = {
     "mean_wait_minutes": "mean wait, minutes",
     "p95_wait_minutes": "95th percentile, minutes",
@@ -38,6 +39,11 @@ def service_by_fleet(
         else:
             plots.logarithmic(axes)
     panels[-1].set_xlabel("vehicles (hollow points miss the target)")
-    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    sizes = [least, *(each["fleet_size"] for tried in probes.values() for each in tried)]
+    if max(sizes) > _WIDE * min(sizes):
+        panels[-1].set_xscale("log")
+        plots.plain_ticks(panels[-1].xaxis, min(sizes), max(sizes))
+    else:
+        panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     plots.legend(panels[0])
     return figure

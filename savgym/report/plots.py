@@ -21,6 +21,7 @@ Styles = dict[str, dict[str, Any]]
 Curves = Mapping[str, list[tuple[float, Result]]]  # by policy: a load or a fleet, and its result
 _MEASURES = {
     "wait": ("mean_wait_minutes", "mean wait, minutes"),
+    "served": ("served_share", "share of passengers served"),
     "profit": ("profit_per_hour", "profit per hour"),
 }
 _LEVELS = {"load": ("load", "capacity limit"), "fleet": ("vehicles", "minimum fleet")}
@@ -91,7 +92,7 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
 def by_level(
     curves: Curves, measure: str, level: str, limit: float, looks: Styles, title: str
 ) -> Figure:
-    """The "wait" or the "profit" against the "load" or the "fleet", whose `limit` is marked."""
+    """One of `_MEASURES` against the "load" or the "fleet", whose `limit` is marked."""
     attribute, ylabel = _MEASURES[measure]
     xlabel, limit_name = _LEVELS[level]
     # Where passengers leave, no run is judged.
@@ -129,7 +130,7 @@ def decision_times(milliseconds: Mapping[str, float], looks: Styles) -> Figure:
     axes.scatter(list(milliseconds.values()), rows, c=colours, zorder=3)
     axes.set_yticks(rows, [name[-40:] for name in milliseconds], parse_math=False)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
-    _plain_ticks(axes.xaxis, *axes.get_xlim())
+    plain_ticks(axes.xaxis, *axes.get_xlim())
     return figure
 
 
@@ -164,10 +165,10 @@ def logarithmic(axes: Axes) -> None:
     if not axes.dataLim.ymax > 0:
         return
     axes.set_yscale("log", nonpositive="mask")
-    _plain_ticks(axes.yaxis, *axes.get_ylim())
+    plain_ticks(axes.yaxis, *axes.get_ylim())
 
 
-def _plain_ticks(axis: Axis, low: float, high: float) -> None:
+def plain_ticks(axis: Axis, low: float, high: float) -> None:
     ticks = (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 4, 5, 7)
     axis.set_major_locator(LogLocator(subs=(1,) if high > 2000 * low else ticks))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
