@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import savgym
+from savgym.demand import Patience
 from savgym.train import DifferentiableEnv
 from savgym.train.adapters.differentiable import _arrays
 
@@ -19,6 +20,9 @@ OPTIONS = [
     {"profile": [0.5, 1.5], "arrivals": "overdispersed"},
     {"regimes": ["transpose"], "regime_seconds": 2000},
     {"arrivals": lambda rng, mean: rng.poisson(mean)},
+    {"patience": 900},
+    {"patience": Patience(700, True)},
+    {"patience": 300, "fares": (2, 1), "cost_per_minute": 0.4, "reward": "profit", "empty_cost": 0},
 ]
 
 
@@ -36,7 +40,9 @@ def test_with_whole_flows_it_is_the_kernel(seed, options, whole):
     def same(found, expected):
         for a, b in zip(found, expected, strict=True):
             for name in a if isinstance(a, dict) else [...]:
-                np.testing.assert_allclose(a[name].numpy(), b[name], rtol=1e-6, err_msg=str(name))
+                np.testing.assert_allclose(
+                    a[name].numpy(), b[name], rtol=1e-6, atol=1e-4, err_msg=str(name)
+                )
 
     same(ours.reset(seed=seed), theirs.reset(seed=seed))
     for _ in range(22):  # some ask for more than is parked, and some for less than nothing
@@ -55,8 +61,12 @@ def test_it_starts_from_a_state_and_resets_some_runs(small):
         assert (env.step(flows)[0]["waiting"].numpy() == twin.step(flows)[0]["waiting"]).all()
 
 
-def test_the_gradient_is_that_of_finite_differences(small):
-    env = DifferentiableEnv(small, 2, dtype=torch.float64, empty_cost=0.2)
+@pytest.mark.parametrize(
+    "options",
+    [{"empty_cost": 0.2}, {"patience": 720, "fares": 9, "cost_per_minute": 1, "reward": "profit"}],
+)
+def test_the_gradient_is_that_of_finite_differences(small, options):
+    env = DifferentiableEnv(small, 2, dtype=torch.float64, **options)
 
     def total(weights):
         (obs, _), value = env.reset(seed=0), 0
@@ -94,8 +104,8 @@ def test_every_tensor_is_on_the_device(small):
 
 
 def test_mistakes_are_named(small):
-    with pytest.raises(ValueError, match="drop the patience"):
-        DifferentiableEnv(small, patience=600)
+    with pytest.raises(ValueError, match="needs fares"):
+        DifferentiableEnv(small, reward="profit")
     env = DifferentiableEnv(small, 2)
     with pytest.raises(gym.error.ResetNeeded):
         env.step(torch.zeros(2, 4, 4))

@@ -19,7 +19,7 @@ import savgym
 from savgym.baselines import make_policy
 from savgym.sim.systematic import whole_vehicles
 from savgym.train import train
-from savgym.train.flow_net import batch, network
+from savgym.train.flow_net import batch, losses, network
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.clipping import GradientClipper, set_clipped_mean
 from savgym.train.flow_net.layout import layout_of
@@ -193,13 +193,13 @@ def test_it_learns_in_cities_of_two_sizes_and_runs_without_torch(tmp_path):
 def test_a_queue_left_at_the_window_s_end_is_a_cost_in_an_overloaded_city_too(load, monkeypatch):
     city = savgym.load_scenario("city-4", load=load)
     owed = torch.zeros(2, requires_grad=True)
-    monkeypatch.setattr(batch, "_steps_owed", lambda *_: owed)
-    monkeypatch.setattr(batch, "WINDOW", 8)
-    runs = batch.Batch([city], 2, np.random.default_rng(0), np.zeros)
+    monkeypatch.setattr(losses, "_empty_steps_owed", lambda *_: owed)
+    monkeypatch.setitem(losses.LOSSES, "wait", losses.LOSSES["wait"]._replace(steps=8))
+    runs = batch.Batch([city], 2, "wait", np.random.default_rng(0), np.zeros)
     runs.restart(0, city, np.array([20, 20]))
-    losses, _ = runs.window({k: torch.tensor(v) for k, v in random_weights(0).items()})
-    losses.sum().backward()
-    assert losses.isfinite().all()
+    loss, _ = runs.window({k: torch.tensor(v) for k, v in random_weights(0).items()})
+    loss.sum().backward()
+    assert loss.isfinite().all()
     assert (owed.grad > 0).all()
 
 
@@ -226,7 +226,7 @@ def test_no_run_counts_for_more_than_the_median_one():
     weights = {"w": torch.zeros(2, requires_grad=True)}
     copies = {"w": weights["w"].repeat(3, 1, 1)}
     slopes = torch.tensor([[0.0, 1], [3, 4], [-1000, 0]])
-    set_clipped_mean(weights, (copies["w"][:, 0] * slopes).sum(1), copies)
+    set_clipped_mean(weights, (copies["w"][:, 0] * slopes).sum(1), copies, 0.5)
     assert weights["w"].grad.tolist() == pytest.approx([(0 + 3 - 5) / 3, (1 + 4 + 0) / 3])
 
 

@@ -187,6 +187,7 @@ def test_a_comparison_has_profit_in_each_of_its_tables(small, tmp_path):
         capacity.max_profit_per_hour,
         savgym.profit_ceiling,
         lambda city: gym.make("SAVDispatch-v0", scenario=city, reward="profit"),
+        lambda city: savgym.evaluate("flow-net@objective=profit", city),
     ],
 )
 def test_profit_without_fares_is_refused(small, call):

@@ -49,6 +49,19 @@ def test_comparison_and_agent_version_1():
     assert now.rebalancing_trips == pytest.approx(then.rebalancing_trips, rel=0.05)
 
 
+def test_comparison_version_2_and_agent_version_3():
+    found = savgym.Comparison.load(STORED / "comparison-2.json")
+    written = json.loads((STORED / "comparison-2.json").read_text())
+    assert found.scenarios == written["scenarios"]
+    then, city = (
+        found.rows[0].result,
+        savgym.load_scenario(STORED / "scenario-3.json", patience=300),
+    )
+    now = savgym.evaluate(STORED / "agent-3", city, then.seeds, then.steps)
+    assert then.profit_per_hour > 0
+    assert now.profit_per_hour == pytest.approx(then.profit_per_hour, rel=0.05)
+
+
 @pytest.mark.parametrize("agent", ["flow-net-1", "agent-2"])
 def test_a_stored_flow_net_acts_as_it_did(agent):
     then = json.loads((STORED / agent / "result.json").read_text())
@@ -70,9 +83,10 @@ def test_suite_version_1(tmp_path):
     assert "ours" in (tmp_path / "suite.html").read_text(encoding="utf-8")
 
 
-def test_suite_version_2():
-    found = savgym.SuiteResult.load(STORED / "suite-2.json")
-    written = json.loads((STORED / "suite-2.json").read_text())
+@pytest.mark.parametrize("name", ["suite-2.json"])
+def test_later_suites(name):
+    found = savgym.SuiteResult.load(STORED / name)
+    written = json.loads((STORED / name).read_text())
     for cell, then in zip(found.cells, written["cells"], strict=True):
         assert {name: getattr(cell, name) for name in then} == then
     assert found.against == "nearest" and list(found.scores) == list(written["scores"])
@@ -80,9 +94,10 @@ def test_suite_version_2():
     assert [overall.ratio, *overall.interval] == pytest.approx([then["ratio"], *then["interval"]])
 
 
-def test_stress_version_1():
-    found = savgym.StressResult.load(STORED / "stress-1.json")
-    (failure,), written = found.failures, json.loads((STORED / "stress-1.json").read_text())
+@pytest.mark.parametrize("name", ["stress-1.json", "stress-2.json"])
+def test_stress(name):
+    found = savgym.StressResult.load(STORED / name)
+    (failure,), written = found.failures, json.loads((STORED / name).read_text())
     assert (found.policy, found.settings) == (written["policy"], written["settings"])
     assert failure.found_in.num_zones == 3 and failure.result.verdict == "unstable"
     again = savgym.evaluate(found.policy, failure.scenario, failure.seeds, backlog=failure.backlog)

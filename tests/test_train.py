@@ -181,3 +181,15 @@ def test_the_shipped_agent_beats_its_rivals_and_runs_on_other_cities(sioux_falls
     assert ppo < min(untrained, 0.85 * stock)
     result = savgym.evaluate("ppo-shielded", "city-40")
     assert (result.verdict, result.shield_share) == ("stable", 0)
+
+
+@pytest.mark.parametrize("agent", ["flow-net", pytest.param("levers", marks=pytest.mark.long)])
+def test_profit_is_an_objective(small, tmp_path, agent):
+    city = savgym.load_scenario(small, fares=(3, 1), cost_per_minute=0.5, patience=240)
+    options = {"agent": agent, "objective": "profit", "steps": 3000, "width": 8, **BRIEF}
+    best = train(tmp_path / "a", scenarios=[city], **options)["best"]
+    found = savgym.evaluate(tmp_path / "a", city, [2_000_000], BRIEF["validation_steps"])
+    bound = savgym.capacity.max_profit_per_hour(city)
+    assert found.profit_per_hour / bound == pytest.approx(best["profit_share"])
+    with pytest.raises(ValueError, match="needs fares"):
+        train(tmp_path / "b", scenarios=[small], **options)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model import checks
+from savgym.model import checks, money
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.files import (
     PathLike,
@@ -19,13 +19,15 @@ from savgym.model.files import (
     write_json,
 )
 from savgym.model.scenario import Scenario
-from savgym.train.flow_net import network
+from savgym.train.flow_net.models import MODELS
+from savgym.train.flow_net.network import LATER_WEIGHTS
 from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import Weights
 from savgym.train.sb3.controls import make_control
 from savgym.train.settings import AGENTS, Settings
 
-VERSION = 2  # version 1 has no empty costs, and its flow-net lacks the `LATER_WEIGHTS`
+# Version 2 has no objective. Version 1 has no empty costs either, and lacks the `LATER_WEIGHTS`.
+VERSION = 3
 
 
 class Agent:
@@ -45,10 +47,10 @@ class Agent:
 
 
 def make_agent(
-    kind: str, weights: Weights, scenario: Scenario, empty_cost: float
+    kind: str, weights: Weights, scenario: Scenario, empty_cost: float, objective: str
 ) -> Agent | FlowNet:
     if kind == "flow-net":
-        return FlowNet(weights, scenario, empty_cost)
+        return FlowNet(weights, scenario, empty_cost, objective)
     return Agent(kind, weights, scenario)
 
 
@@ -69,6 +71,8 @@ def load_agent(
         width, digest = checks.whole("width", document["width"]), document["weights_sha256"]
         stored = file.with_name(document["weights"])
         least, most = _empty_costs(document)
+        objective = document["objective"] if document["version"] > 2 else "wait"
+        model = MODELS[checks.choice("objective", objective, money.OBJECTIVES)]
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{file} is damaged: bad or missing {error}") from None
     cost = least if empty_cost is None else checks.number("empty_cost", empty_cost, 0)
@@ -84,10 +88,10 @@ def load_agent(
     if hashlib.sha256(content).hexdigest() != digest:
         raise ValueError(f"{stored} is damaged, or belongs to another agent: its checksum is wrong")
     weights = read_arrays(stored, content)
-    agent = make_agent(kind, weights, scenario, cost)
-    shapes = agent.control.shapes(width) if isinstance(agent, Agent) else network.shapes(width)
+    agent = make_agent(kind, weights, scenario, cost, objective)
+    shapes = agent.control.shapes(width) if isinstance(agent, Agent) else model.shapes(width)
     if document["version"] == 1:
-        shapes = {name: shapes[name] for name in shapes if name not in network.LATER_WEIGHTS}
+        shapes = {name: shapes[name] for name in shapes if name not in LATER_WEIGHTS}
     if {name: array.shape for name, array in weights.items()} != shapes:
         why = "; an mlp runs only on scenarios shaped like its own" if kind == "mlp" else ""
         raise ValueError(f"the weights in {stored} do not match a {kind} agent on {scenario}{why}")
@@ -111,7 +115,7 @@ def save_agent(folder: Path, settings: Settings, weights: Weights, about: dict[s
     name = f"weights-{digest[:12]}.npz"
     write_atomically(folder / name, content)
     body = {"agent": settings.agent, "width": settings.width, "empty_costs": settings.empty_costs}
-    body |= {"weights": name, "weights_sha256": digest, **about}
+    body |= {"objective": settings.objective, "weights": name, "weights_sha256": digest, **about}
     write_json(folder / "agent.json", stamped("agent", VERSION, body), indent=1)
     for old in folder.glob(f"weights-{'?' * 12}.npz"):
         if old.name != name:

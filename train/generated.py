@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from savgym.model.demand import Patience
 from savgym.model.scenario import Scenario
-from savgym.sources.random_cities import Zones, random_city
+from savgym.sources.random_cities import MOST_TRIP_STEPS, Zones, random_city
 
 # Above the cities of every seed of `stress`. Validation's lie just below training's.
 _SEEDS = 2**54, 2**62
@@ -25,9 +26,23 @@ _VALIDATION = (
     ("towns+balanced+usual-fleet+rush-hours", 6, 0.9),
     ("scattered+lopsided+usual-fleet+regimes", 9, 0.8),
 )
+# Cities for profit. Their steps are more often long, as those of benchmarks with fares are.
+_PROFIT_KINDS = {
+    "scattered+usual-fleet+usual-steps": 0.25,
+    "scattered+usual-fleet+long-steps": 0.25,
+    "scattered+large-fleet+long-steps": 0.2,
+    "long-steps": 0.1,
+    None: 0.2,
+}
+_PROFIT_LOADS = 0.35, 2.5  # evenly in the logarithm
+# Of the cities, those whose passengers wait for one dispatch, for some, at random, and for ever.
+_PATIENCES, _MOST_PATIENCE = (0.4, 0.35, 0.2, 0.05), 12
 
 
-def training_city(random: np.random.Generator, zones: Zones) -> Scenario:
+def training_city(random: np.random.Generator, zones: Zones, objective: str = "wait") -> Scenario:
+    if objective == "profit":
+        kind = list(_PROFIT_KINDS)[random.choice(len(_PROFIT_KINDS), p=[*_PROFIT_KINDS.values()])]
+        return _with_money(random_city(int(random.integers(*_SEEDS)), kind, zones), random)
     kind = _ORDINARY if random.uniform() < _ORDINARY_SHARE else None
     city = random_city(int(random.integers(*_SEEDS)), kind, zones)
     if random.uniform() < _LOW_SHARE:
@@ -36,14 +51,51 @@ def training_city(random: np.random.Generator, zones: Zones) -> Scenario:
     return city.replace(load=random.triangular(*(_HIGH_WITH_SWINGS if swings else _HIGH)))
 
 
-def cities_with_true_forecasts(count: int, zones: int, seed: int) -> list[Scenario]:
+def _with_money(city: Scenario, random: np.random.Generator) -> Scenario:
+    """With loaded times, fares, a cost, a patience and a load, all from wide ranges."""
+
+    def varied(most: float) -> np.ndarray:
+        return random.lognormal(0, random.uniform(0, most), city.trip_steps.shape)
+
+    step, load = city.step_seconds, np.exp(random.uniform(*np.log(_PROFIT_LOADS)))
+    slower = max(random.uniform(0.6, 2.5), 1) * varied(0.25)
+    loaded = np.minimum(city.travel_seconds * slower, MOST_TRIP_STEPS * step)
+    minutes = np.maximum(np.ceil(loaded / step), 1) * step / 60
+    usual = np.average(minutes, weights=city.demand_per_hour)
+    fares = (random.uniform(0, 1) * usual + minutes) * varied(0.4)
+    steps = np.exp(random.uniform(np.log(2), np.log(_MOST_PATIENCE)))
+    kinds = Patience(step), Patience(steps * step), Patience(steps * step, True), None
+    patience = kinds[random.choice(len(kinds), p=_PATIENCES)]
+    prices = {"fares": fares, "cost_per_minute": random.uniform(0.05, 0.7)}
+    return city.replace(
+        loaded_seconds=loaded,
+        patience=patience,
+        load=load if patience else min(load, 0.9),
+        **prices,
+    )
+
+
+def most_backlog(city: Scenario) -> float:
+    """The steps of arrivals with which a training run may start."""
+    return (
+        city.patience.seconds / city.step_seconds
+        if city.patience and city.fares is not None
+        else np.inf
+    )
+
+
+def cities_with_true_forecasts(count: int, zones: int, seed: int, objective: str) -> list[Scenario]:
     """For the agents that cannot correct a forecast."""
     random = np.random.default_rng(seed)
-    return [training_city(random, zones).replace(forecast_per_hour=None) for _ in range(count)]
+    cities = (training_city(random, zones, objective) for _ in range(count))
+    return [city.replace(forecast_per_hour=None) for city in cities]
 
 
-def validation_cities() -> list[Scenario]:
+def validation_cities(objective: str = "wait") -> list[Scenario]:
     """The same ten every time."""
+    if objective == "profit":
+        random = np.random.default_rng(_SEEDS[0] - 1)
+        return [training_city(random, zones, objective) for _, zones, _ in _VALIDATION]
     return [
         random_city(_SEEDS[0] - k, f"{kind}+usual-steps", zones, load)
         for k, (kind, zones, load) in enumerate(_VALIDATION, 1)

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from savgym.model import checks
+from savgym.model import checks, money
 from savgym.sources.load import Source
 
 AGENTS = ("levers", "targets", "flows", "mlp", "flow-net")
+_REFERENCES = {"wait": "max-pressure", "profit": "equal-share"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +42,9 @@ class Settings:
     """Per simulated step."""
     shield: bool = False
     """Let `reference` take over above the shield's threshold during training."""
-    reference: str = "max-pressure"
-    """The policy shown beside the agent, imitated by `flows`, and used by the shield."""
+    reference: str = ""
+    """The policy shown beside the agent, imitated by `flows`, and used by the shield. By default
+    "max-pressure", or for profit "equal-share"."""
     imitation_steps: int = 8_000
     """States that the reference labels for `flows` before PPO starts."""
     evaluations: int = 10
@@ -54,10 +56,16 @@ class Settings:
     """A step of empty driving costs as much as this many steps of waiting."""
     most_empty_cost: float | None = None
     """A flow-net then learns every cost from `empty_cost` up to this, and runs with any of them."""
+    objective: str = "wait"
+    """Or "profit", for scenarios with fares. Generated cities then get fares and patience."""
 
     def __post_init__(self) -> None:
         checks.choice("agent", self.agent, AGENTS)
         checks.choice("algorithm", self.algorithm, ("ppo", "sac"))
+        checks.choice("objective", self.objective, money.OBJECTIVES)
+        object.__setattr__(self, "reference", self.reference or _REFERENCES[self.objective])
+        if self.objective == "profit" and (self.empty_cost or self.most_empty_cost):
+            raise ValueError("with the objective profit, cost_per_minute takes empty_cost's place")
         if self.algorithm == "sac" and self.agent not in ("levers", "targets"):
             raise ValueError(f"sac trains the agents levers and targets, not {self.agent}")
         if isinstance(self.scenarios, str) or not isinstance(self.scenarios, Sequence):

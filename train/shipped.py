@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from savgym.baselines.shield import Shield
-from savgym.model import checks
+from savgym.model import checks, money
 from savgym.model.scenario import Scenario
 from savgym.train.agent import Agent, load_agent
-from savgym.train.flow_net import network
+from savgym.train.flow_net.models import MODELS
 from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import initial_weights
 from savgym.train.sb3.controls import make_control
@@ -16,8 +16,17 @@ from savgym.train.sb3.controls import make_control
 FOLDER = Path(__file__).parent / "pretrained"
 
 
-def flow_net(scenario: Scenario, empty_cost: float = 0.0) -> Agent | FlowNet:
-    return load_agent(FOLDER / "flow-net", scenario, empty_cost)
+def flow_net(
+    scenario: Scenario, empty_cost: float = 0.0, objective: str | None = None
+) -> Agent | FlowNet:
+    """It goes for profit where there are fares, unless `objective` is "wait"."""
+    if money.objective_of(scenario, objective) == "wait":
+        return load_agent(FOLDER / "flow-net", scenario, empty_cost)
+    if empty_cost:
+        raise ValueError(
+            "where there are fares, cost_per_minute takes empty_cost's place; or add objective=wait"
+        )
+    return load_agent(FOLDER / "flow-net-profit", scenario)
 
 
 def flow_net_shielded(
@@ -26,7 +35,8 @@ def flow_net_shielded(
     fallback: str = "max-pressure",
     empty_cost: float = 0.0,
 ) -> Shield:
-    return Shield(flow_net(scenario, empty_cost), scenario, threshold, fallback=fallback)
+    # A shield takes over from a policy that lets a queue grow, which one for profit means to do.
+    return Shield(flow_net(scenario, empty_cost, "wait"), scenario, threshold, fallback=fallback)
 
 
 def ppo(scenario: Scenario) -> Agent | FlowNet:
@@ -43,6 +53,8 @@ def untrained(scenario: Scenario, agent: str = "levers") -> Agent | FlowNet:
     """An agent as training starts it."""
     kind = checks.choice("agent", agent, ("levers", "targets", "flows", "flow-net"))
     if kind == "flow-net":
-        return FlowNet(network.first_weights(1, np.random.default_rng(0)), scenario)
+        objective = money.objective_of(scenario, None)
+        weights = MODELS[objective].first_weights(1, np.random.default_rng(0))
+        return FlowNet(weights, scenario, objective=objective)
     shapes = make_control(kind, scenario).shapes(1)
     return Agent(kind, initial_weights(shapes, np.random.default_rng(0)), scenario)

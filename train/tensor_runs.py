@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from savgym.model.rates import leave_probability
 from savgym.model.scenario import Scenario
-from savgym.sim import types as t
 from savgym.sim.simulation import Simulation
 
 
@@ -51,32 +51,40 @@ def straight_through(value: torch.Tensor, smooth: torch.Tensor) -> torch.Tensor:
     return value.detach() + (smooth - smooth.detach())
 
 
-def refuse_patience(scenario: Scenario) -> None:
-    if scenario.patience:
-        raise ValueError("passengers who leave have no gradient; drop the patience")
+def set_queues(simulation: Simulation, left: np.ndarray) -> None:
+    """Ready a kernel whose fleet stays idle to draw a step's arrivals and who leaves.
+
+    `left` (runs, n, n) are those whom the dispatch left behind. Under a fixed patience the kernel's
+    own queues go on, since with no one served they are all who have not yet waited too long.
+    """
+    if (patience := simulation.scenario.patience) is None:
+        simulation.state.waiting[:] = 0
+    elif patience.random:
+        simulation.state.waiting[:] = np.ceil(left)
+
+
+def passengers_drawn(simulation: Simulation, left: np.ndarray) -> np.ndarray:
+    """After that step, (3, runs, n, n): the arrivals, who leaves, and its slope in `left`."""
+    state, chance = simulation.state, leave_probability(simulation.scenario)
+    arrivals = state.arrivals.reshape(left.shape)
+    if chance:
+        gone = state.abandoned.reshape(left.shape) * (left / np.maximum(np.ceil(left), 1))
+        return np.array([arrivals, gone, np.full(left.shape, chance)])
+    room = np.where(bool(simulation.scenario.patience), state.waiting - arrivals, np.inf)
+    return np.array([arrivals, np.maximum(left - room, 0), (left > room) | (room == 0)])
 
 
 class Passengers:
-    """The arrivals of a batch of runs of one city, drawn by the kernel itself.
-
-    They do not depend on the fleet, so the kernel's own state is left idle and its queues empty.
-    """
+    """The passengers of a batch of runs of one city, drawn by the kernel itself."""
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
-        refuse_patience(scenario)
         self.simulation = Simulation(scenario, runs)
         self._idle = np.zeros(self.simulation.state.waiting.shape, np.float32)
 
-    @property
-    def clock(self) -> np.ndarray:
-        """(runs,) the phase of the demand's cycle."""
-        cycle = self.simulation.model.cycle_steps
-        return self.simulation.state.counters[:, t.STEP] % cycle / cycle
-
-    def draw(self, active: np.ndarray) -> np.ndarray:
-        """(runs, n, n) the next step's. A view, and 0 for the runs that are not `active`."""
+    def draw(self, left: np.ndarray) -> np.ndarray:
+        """The next step's, as `passengers_drawn` gives them."""
         simulation = self.simulation
-        simulation.state.waiting[:] = 0
-        simulation.draw_own_arrivals(active)
-        simulation.advance(self._idle, active, 0, simulation.batch)
-        return simulation.state.waiting
+        set_queues(simulation, left)
+        simulation.draw_own_arrivals(simulation.everyone)
+        simulation.advance(self._idle, simulation.everyone, 0, simulation.batch)
+        return passengers_drawn(simulation, left)

@@ -1,7 +1,7 @@
 """`savgym train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -15,6 +15,7 @@ EXAMPLES = (
     "train --out my-agent",
     "train --agent flow-net -s task-lopsided --out my-net",
     "train -s sioux-falls -s sioux-falls-peak --load 0.8,0.95 --generated 8 --algorithm sac",
+    "train --agent flow-net -s task-profit-steady --objective profit --out my-earner",
     "train --agent flows --steps 200000 --out imitator",
 )
 _D = Settings()
@@ -27,14 +28,16 @@ def command(
     generated: Annotated[int, Option(help="Generated cities to train on too.")] = _D.generated,
     agent: Annotated[str, Option(help="flow-net, levers, targets, flows or mlp.")] = _D.agent,
     algorithm: Annotated[str, Option(help="ppo or sac.")] = _D.algorithm,
+    objective: Annotated[str, Option(help="wait, or profit where there are fares.")] = _D.objective,
     steps: Annotated[
         int, Option(help="Simulated steps in all. More extend a finished run.")
     ] = _D.steps,
     seed: Annotated[int, Option(help="Fixes the whole run.")] = _D.seed,
     shield: Annotated[bool, Option("--shield", help="Train with the shield on.")] = _D.shield,
     reference: Annotated[
-        str, Option(help="The policy to beat, imitate and shield with.")
-    ] = _D.reference,
+        str,
+        Option(help="To beat, imitate and shield with: max-pressure, or for profit equal-share."),
+    ] = "",
     imitation_steps: Annotated[int, Option(help="States labelled for flows.")] = _D.imitation_steps,
     evaluations: Annotated[int, Option(help="Validations and checkpoints.")] = _D.evaluations,
     validation_seeds: Annotated[
@@ -59,6 +62,7 @@ def command(
         generated=generated,
         agent=agent,
         algorithm=algorithm,
+        objective=objective,
         steps=steps,
         seed=seed,
         shield=shield,
@@ -77,19 +81,24 @@ def command(
     if as_json:
         print_json({"agent": as_name(out), **outcome})
     else:
-        first, best = outcome["curve"][0], outcome["best"]
-        start = "resumed" if first["steps"] else "untrained"
-        rows = [
-            ["policy", "wait, min", "scenarios where it falls behind"],
-            [reference, f"{first['reference_wait_minutes']:.3f}", ""],
-            [start, f"{first['wait_minutes']:.3f}", str(first["falls_behind"])],
-            [
-                f"best, after {best['steps']:,} steps",
-                f"{best['wait_minutes']:.3f}",
-                str(best["falls_behind"]),
-            ],
-        ]
+        rows = _rows(outcome["curve"][0], outcome["best"], settings.reference)
         print_table("On the validation seeds", rows)
     tell(
         f"Saved in {out}, with learning-curve.png and tensorboard/. Try: savgym run {as_name(out)}"
     )
+
+
+def _rows(first: dict[str, Any], best: dict[str, Any], reference: str) -> list[list[str]]:
+    start = "resumed" if first["steps"] else "untrained"
+    points = {start: first, f"best, after {best['steps']:,} steps": best}
+    if "profit_share" in first:
+        return [
+            ["policy", "profit, share of the fluid bound"],
+            [reference, f"{first['reference_profit_share']:.3f}"],
+            *([name, f"{point['profit_share']:.3f}"] for name, point in points.items()),
+        ]
+    return [
+        ["policy", "wait, min", "scenarios where it falls behind"],
+        [reference, f"{first['reference_wait_minutes']:.3f}", ""],
+        *([name, f"{p['wait_minutes']:.3f}", str(p["falls_behind"])] for name, p in points.items()),
+    ]

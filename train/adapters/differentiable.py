@@ -12,15 +12,20 @@ from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.cities import CitySource
 from savgym.envs.interfaces import Flows
 from savgym.envs.runs import OnRuns, make_runs
-from savgym.model import checks
+from savgym.model import checks, money
 from savgym.model.counts import Observation
 from savgym.rebalancing.graph import Scales, scales_of
 from savgym.sim.departures import round_flows
-from savgym.sim.simulation import Simulation
 from savgym.sim.systematic import whole_vehicles
 from savgym.sim.types import TOTALS
 from savgym.train.adapters.tensor_graph import TensorGraph
-from savgym.train.tensor_runs import TensorCounts, advance, refuse_patience, straight_through
+from savgym.train.tensor_runs import (
+    TensorCounts,
+    advance,
+    passengers_drawn,
+    set_queues,
+    straight_through,
+)
 
 Tensors = dict[str, torch.Tensor]
 
@@ -33,7 +38,7 @@ class DifferentiableEnv(OnRuns):
     vehicles, unless `whole=True`: then each origin's row is rounded at random, keeping its means,
     and the gradient is still that of the split vehicles. A run that is truncated restarts in the
     next step. With `graph=True` the observation also holds the graph of `SAVShares-v0`.
-    Patience is refused. Several cities, a `backlog` and other keywords are as there.
+    `reward` is "wait" or "profit". Several cities, a `backlog` and other keywords are as there.
     """
 
     def __init__(
@@ -43,6 +48,7 @@ class DifferentiableEnv(OnRuns):
         *,
         whole: bool = False,
         graph: bool = False,
+        reward: str = "wait",
         empty_cost: float = 0.0,
         max_episode_steps: int | None = EPISODE_STEPS,
         device: torch.device | str | None = None,
@@ -55,13 +61,15 @@ class DifferentiableEnv(OnRuns):
         self._whole, self._empty_cost = bool(whole), checks.number("empty_cost", empty_cost, 0)
         self._limit = episode_limit(max_episode_steps)
         # The kernel draws the passengers. They do not depend on the fleet, which it leaves idle.
-        self._runs = make_runs(scenario, self.num_envs, _patient, True, "wait", 0, **options)
+        self._reward = checks.choice("reward", reward, money.OBJECTIVES)
+        self._runs = make_runs(scenario, self.num_envs, Flows, True, reward, empty_cost, **options)
         self.device, self.dtype = torch.empty(0, device=device).device, dtype
         n = self._runs.cities.room.zones
         self._idle = np.zeros((self.num_envs, n, n), np.float32)
         self._elsewhere = 1 - self._tensor(np.eye(n))
         self._steps = np.zeros(self._idle.shape, np.int64)  # 0 for padding
         self._own_steps = self._steps.copy()  # of loaded trips
+        self._gains = np.zeros((2, *self._idle.shape))  # of a loaded and of an empty trip
         self._counts: TensorCounts | None = None
         self._scales: dict[int, Scales] | None = {} if graph else None
         self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
@@ -80,7 +88,8 @@ class DifferentiableEnv(OnRuns):
         if seeds := [int(each) for each in np.ravel(np.array(seed, object)) if each is not None]:
             self._random = np.random.default_rng(seeds)
         counts = self._restarted(mask, self._counts and self._counts.detached())
-        totals = dict.fromkeys(TOTALS, self._tensor(np.zeros(self.num_envs)))
+        names = [*TOTALS, *["profit"] * self._runs.has_fares]
+        totals = dict.fromkeys(names, self._tensor(np.zeros(self.num_envs)))
         return self._observe(counts), totals | {"waiting": counts.waiting.sum((1, 2))}
 
     def step(self, flows: Any) -> tuple[Tensors, torch.Tensor, torch.Tensor, torch.Tensor, Tensors]:
@@ -89,15 +98,15 @@ class DifferentiableEnv(OnRuns):
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         before, active = self._counts, self._elapsed < self._limit
         loaded, empty, cut = self._dispatch(before, self._checked(flows))
-        arrivals = self._tensor(self._draw(active))
-        counts = advance(
-            before, self._trip_steps, self._loaded_steps, loaded, loaded + empty, arrivals
-        )
+        arrivals, gone = self._draw(active, before.waiting, loaded)
+        times = self._trip_steps, self._loaded_steps
+        counts = advance(before, *times, loaded, loaded + empty, arrivals - gone)
         self._elapsed += 1
-        by_pair = {"arrivals": arrivals, "served": loaded, "empty": empty}
+        by_pair = {"arrivals": arrivals, "served": loaded, "empty": empty, "abandoned": gone}
         by_pair["empty_steps"] = empty * self._trip_steps
-        info = {name: values.sum((1, 2)) for name, values in by_pair.items()}
-        info |= {"cut": cut, "abandoned": torch.zeros_like(cut)}
+        if self._runs.has_fares:
+            by_pair["profit"] = loaded * self._margins + empty * self._losses
+        info = {name: values.sum((1, 2)) for name, values in by_pair.items()} | {"cut": cut}
         going = self._tensor(active)
         if not active.all():
             for b in np.flatnonzero(~active).tolist():
@@ -106,7 +115,8 @@ class DifferentiableEnv(OnRuns):
             info = {name: values * going for name, values in info.items()}
         info["waiting"] = counts.waiting.sum((1, 2))
         cost = info["waiting"] + self._empty_cost * info["empty_steps"]
-        rewards = -cost * going / self._arrivals
+        cost = cost + self._leaving_steps * info["abandoned"]
+        rewards = info["profit"] if self._reward == "profit" else -cost * going / self._arrivals
         truncated = torch.tensor(self._elapsed >= self._limit, device=self.device)
         return self._observe(counts), rewards, torch.zeros_like(truncated), truncated, info
 
@@ -119,14 +129,27 @@ class DifferentiableEnv(OnRuns):
     def close(self) -> None:
         """There is nothing to release; it is here for code written for vector environments."""
 
-    def _draw(self, active: np.ndarray) -> np.ndarray:
-        """(num_envs, n, n) the step's arrivals."""
-        runs = self._runs
+    def _draw(
+        self, active: np.ndarray, waiting: torch.Tensor, loaded: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """(num_envs, n, n) the step's arrivals, and those who leave."""
+        runs, left = self._runs, waiting - loaded
+        behind = _arrays(left).clip(min=0) if self._impatient else self._idle
+        parts = []
         for b in range(self.num_envs if runs.cities.is_padded else 1):
-            runs.alone(b).simulation.state.waiting[:] = 0
+            simulation = runs.alone(b).simulation
+            own = np.s_[b : b + simulation.batch, *map(slice, simulation.scenario.trip_steps.shape)]
+            set_queues(simulation, behind[own])
+            parts.append((simulation, own))
         runs.simulation.draw_own_arrivals(active)
         runs.interface.step(self._idle, active, 0, self.num_envs)
-        return self._kernel_state()["waiting"]
+        if not self._impatient:
+            return self._tensor(self._kernel_state()["waiting"]), torch.zeros_like(left)
+        drawn = np.zeros((3, *self._idle.shape))
+        for simulation, own in parts:
+            drawn[:, *own] = passengers_drawn(simulation, behind[own])
+        arrivals, gone, slope = self._tensor(drawn)
+        return arrivals, straight_through(gone, slope * left)
 
     def _kernel_state(self) -> Observation:
         state = self._runs.interface.allocate()
@@ -189,13 +212,19 @@ class DifferentiableEnv(OnRuns):
             city = self._runs.city(b)
             n, self._steps[b], self._own_steps[b] = city.num_zones, 0, 0
             self._steps[b, :n, :n], self._own_steps[b, :n, :n] = city.trip_steps, city.loaded_steps
+            self._gains[:, b] = 0
+            if city.fares is not None:
+                self._gains[:, b, :n, :n] = money.margins(city), -money.empty_costs(city)
             if self._scales is not None:
                 self._scales[b] = scales(city)
         self._trip_steps = torch.tensor(np.maximum(self._steps, 1), device=self.device)
         own = torch.tensor(np.maximum(self._own_steps, 1), device=self.device)
         self._loaded_steps = None if np.array_equal(self._own_steps, self._steps) else own
         self._real = self._tensor(self._steps > 0)
+        self._margins, self._losses = self._tensor(self._gains)
         self._arrivals = self._tensor(self._runs.reward.arrivals)
+        self._leaving_steps = self._tensor(self._runs.reward.leaving_steps)
+        self._impatient = bool(np.any(self._runs.reward.leaving_steps))
         if self._scales:
             self._graph = TensorGraph(list(self._scales.values()), self._steps.shape[1], self._real)
 
@@ -209,11 +238,6 @@ class DifferentiableEnv(OnRuns):
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array, dtype=self.dtype, device=self.device)
-
-
-def _patient(simulation: Simulation) -> Flows:
-    refuse_patience(simulation.scenario)
-    return Flows(simulation)
 
 
 def _arrays(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Runs in several cities that go on from update to update, and the loss of a window of them."""
+"""Runs in several cities that go on from update to update, a window at a time."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,28 +8,24 @@ import torch
 
 from savgym.capacity import load
 from savgym.model.scenario import Scenario
+from savgym.sim.simulation import Simulation
 from savgym.sim.systematic import whole_vehicles
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import Layout, layout_of
-from savgym.train.flow_net.network import Choice, choose
-from savgym.train.flow_net.prospects import EVERY, LEAST_EMPTY_COST, Forecaster, Prospects
+from savgym.train.flow_net.losses import LOSSES, Window
+from savgym.train.flow_net.models import MODELS
+from savgym.train.flow_net.network import Choice
+from savgym.train.flow_net.prospects import EVERY
 from savgym.train.flow_net.rationing import ration
 from savgym.train.networks import Weights
 from savgym.train.tensor_runs import Passengers, TensorCounts, advance, straight_through
-
-WINDOW = 128  # steps
-# Work left at a window's end goes on delaying passengers: for this share of the time that the spare
-# capacity needs to clear the queue, and at most for these steps.
-_TAIL, _MOST_TAIL = 0.5, 300
-_LEAST_SPARE = 0.01  # of the capacity; an overloaded city is priced as one at its limit
-_LEAST_COST = 0.05  # in steps; keeps the logarithm finite in a window without passengers
 
 
 class TorchOps:
     log1p, minimum, join = torch.log1p, torch.minimum, torch.cat
     silu, split = staticmethod(torch.nn.functional.silu), staticmethod(torch.split)
-    relu = staticmethod(torch.relu)
+    relu, sigmoid = staticmethod(torch.relu), staticmethod(torch.sigmoid)
 
     def pick(self, x: torch.Tensor, index: torch.Tensor) -> torch.Tensor:
         return x.gather(1, index)
@@ -48,16 +44,18 @@ class Batch:
         self,
         cities: Sequence[Scenario],
         runs: int,
+        objective: str,
         random: np.random.Generator,
         empty_costs: Callable[[int], np.ndarray],
         zones: int = 0,
         road: int = 0,
     ) -> None:
         self.cities, self.runs, self._random = list(cities), runs, random
-        self._draw_empty_costs = empty_costs
+        self._draw_empty_costs, self._objective = empty_costs, objective
         told = [city.as_forecast() for city in cities for _ in range(runs)]
         self._layout = layout_of(told, zones, road)
-        self._belief, self._forecaster = Belief(told, self._layout), Forecaster(self._layout)
+        self._belief = Belief(told, self._layout)
+        self._forecaster = MODELS[objective].forecaster(self._layout)
         size, n = self._layout.real.shape
         shapes = (size, n, n), (size, n), (size, self._layout.arrived.shape[2], n)
         self._counts = TensorCounts._make(map(torch.zeros, shapes))
@@ -82,11 +80,19 @@ class Batch:
         for each in self._counts:
             each[runs] = 0
         waiting = self._random.poisson(backlogs[:, None, None] * city.demand_per_step)
+        if self._objective == "profit":
+            self._start_at_any_time(self._passengers[i].simulation, waiting)
         self._counts.waiting[runs, :n, :n] = torch.tensor(waiting)
         self._counts.parked[runs, :n] = torch.tensor(self._passengers[i].simulation.state.parked)
         self._unseen[runs], self._loads[runs] = 0, load(city)
         self._empty_costs[runs] = self._draw_empty_costs(self.runs)
         self._unseen[runs, :n, :n] = self._unseen_steps * told.demand_per_step
+
+    def _start_at_any_time(self, simulation: Simulation, waiting: np.ndarray) -> None:
+        """These runs are shorter than a profile's cycle. The kernel also has to know who waits."""
+        for b, queues in enumerate(waiting):
+            start = {"waiting": queues, "clock": self._random.uniform()}
+            simulation.reset(b, None, simulation.observe(b) | start)
 
     @property
     def _room(self) -> tuple[int, int]:
@@ -96,40 +102,46 @@ class Batch:
         return slice(i * self.runs, (i + 1) * self.runs)
 
     def window(self, weights: Weights) -> tuple[torch.Tensor, np.ndarray]:
-        """Run on for `WINDOW` steps. Returns each run's loss, and its last backlog in steps."""
+        """Run on for a window. Returns each run's loss, and its last backlog in steps."""
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
         ops: Any = TorchOps()
-        times = layout.trip_steps, layout.own_steps
-        queues, empties, clipped = [], [], GradientClipper(layout.real)
-        for step in range(WINDOW):
+        times, loss = (layout.trip_steps, layout.own_steps), LOSSES[self._objective]
+        queues, served, empties, clipped = [], [], [], GradientClipper(layout.real)
+        for step in range(loss.steps):
             if step % EVERY == 0:
-                clock = np.concatenate([each.clock for each in self._passengers.values()])
-                self._belief.update(self._unseen, self._unseen_steps, clock)
-                ahead = Prospects._make(
-                    map(torch.from_numpy, self._forecaster(self._belief, fleet, self._empty_costs))
+                clock = np.concatenate(
+                    [each.simulation.clock for each in self._passengers.values()]
                 )
+                self._belief.update(self._unseen, self._unseen_steps, clock)
+                ahead = self._forecaster(self._belief, fleet, self._empty_costs)
+                ahead = ahead._make(map(torch.from_numpy, ahead))
                 self._unseen[:], self._unseen_steps = 0, 0
-            choice = choose(ops, weights, counts, layout, ahead)
+            choice = MODELS[self._objective].choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
-            counts = clipped(advance(counts, *times, loaded, moving, self._arrivals()))
+            joining = self._joining(counts.waiting, loaded)
+            counts = clipped(advance(counts, *times, loaded, moving, joining))
             queues.append(counts.waiting.sum((1, 2)))
+            served.append(loaded)
             empties.append(moving - loaded)
         self._counts = counts.detached()
         rate = torch.tensor([city.demand_per_step.sum() for city in self.cities]).float()
         rate = rate.repeat_interleave(self.runs)
-        price = torch.from_numpy(self._empty_costs + LEAST_EMPTY_COST).float()
-        driven = (torch.stack(empties).mean(0) * layout.trip_steps).sum((1, 2))
-        owed = _empty_steps_owed(counts, layout, ahead)
-        # Empty driving that is only put off until after the window is no saving.
-        cost = torch.stack(queues).mean(0) + price * (driven + (owed - owed.detach()) / WINDOW)
-        work = (_steps_owed(counts, layout) + owed) / torch.tensor(fleet).float()  # for the fleet
         backlog = counts.waiting.detach().sum((1, 2)) / rate
-        spare = torch.from_numpy(np.maximum(1 - self._loads, _LEAST_SPARE))
-        lasts = (_TAIL * (backlog - 1).clamp(min=0) / spare).clamp(max=_MOST_TAIL).float()
-        cost = cost + (work - work.detach()) * rate * lasts / WINDOW
-        clipped.measure_by(cost)
-        return torch.log(cost / rate + _LEAST_COST), backlog.numpy()
+        window = Window(
+            queues,
+            served,
+            empties,
+            counts,
+            layout,
+            ahead,
+            rate,
+            backlog,
+            fleet,
+            self._loads,
+            self._empty_costs,
+        )
+        return loss.of(window, clipped.measure_by), backlog.numpy()
 
     def _dispatch(self, counts: TensorCounts, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:
         """Forward in whole vehicles, and backward as if they could be split."""
@@ -151,23 +163,14 @@ class Batch:
             torch.from_numpy(whole), loaded + choice.empty
         )
 
-    def _arrivals(self) -> torch.Tensor:
-        arrivals = np.zeros_like(self._unseen)
+    def _joining(self, waiting: torch.Tensor, loaded: torch.Tensor) -> torch.Tensor:
+        """The step's arrivals, less those who leave."""
+        left, drawn = waiting - loaded, np.zeros((3, *waiting.shape), np.float32)
+        behind = left.detach().numpy()
         for i, passengers in self._passengers.items():
-            n = self.cities[i].num_zones
-            arrivals[self._runs_of(i), :n, :n] = passengers.draw(passengers.simulation.everyone)
-        self._unseen += arrivals
+            own = np.s_[self._runs_of(i), : (n := self.cities[i].num_zones), :n]
+            drawn[:, *own] = passengers.draw(behind[own])
+        self._unseen += drawn[0]
         self._unseen_steps += 1
-        return torch.from_numpy(arrivals)
-
-
-def _steps_owed(counts: TensorCounts, layout: Layout) -> torch.Tensor:
-    """(B,) the vehicle-steps of the trips that wait, and of the rest of those under way."""
-    left = (counts.en_route.sum(2) * torch.arange(1, counts.en_route.shape[1] + 1)).sum(1)
-    return (counts.waiting * layout.loaded_steps).sum((1, 2)) + left
-
-
-def _empty_steps_owed(counts: TensorCounts, layout: Layout, ahead: Prospects) -> torch.Tensor:
-    """(B,) for bringing vehicles back to where they are needed, as the duals of (25) price that."""
-    placed = ((counts.parked + counts.en_route.sum(1)) * ahead.potential).sum(1)
-    return -layout.reach * ((counts.waiting * ahead.climb).sum((1, 2)) + placed)
+        arrivals, gone, slope = torch.from_numpy(drawn)
+        return arrivals - straight_through(gone, slope * left) if drawn[2].any() else arrivals

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from savgym.model.rates import rates_by_period
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.correction import Correction
-from savgym.sim.build import rates_by_period
 from savgym.train.flow_net.layout import Layout
 
 

@@ -17,16 +17,19 @@ _PASSENGERS, _SHARE = 1.0, 0.25
 
 
 def set_clipped_mean(
-    weights: Mapping[str, torch.Tensor], losses: torch.Tensor, copies: Mapping[str, torch.Tensor]
+    weights: Mapping[str, torch.Tensor],
+    losses: torch.Tensor,
+    copies: Mapping[str, torch.Tensor],
+    quantile: float,
 ) -> None:
     """Give `weights` the mean gradient of the runs' `losses`, each in its own of the `copies`.
 
     Among unlike cities, one run in a hundred has forty times the usual gradient, and would decide
-    the whole update. So none counts for more than the median's size.
+    the whole update. So none counts for more than this `quantile` of the sizes.
     """
     gradients = torch.autograd.grad(losses.sum(), list(copies.values()))
     sizes = torch.cat([each.flatten(1) for each in gradients], 1).norm(dim=1)
-    factors = (sizes.quantile(0.5) / (sizes + 1e-30)).clamp(max=1) / len(sizes)
+    factors = (sizes.quantile(quantile) / (sizes + 1e-30)).clamp(max=1) / len(sizes)
     for name, gradient in zip(copies, gradients, strict=True):
         weights[name].grad = torch.tensordot(factors, gradient, 1).reshape(weights[name].shape)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from savgym.model import money
 from savgym.model.demand import dispersion
 from savgym.model.scenario import Scenario, longest_trip
 
@@ -27,6 +28,9 @@ class Layout(NamedTuple):
     arrived: Any  # (B, K, L) 1 where a row of `en_route` is in by the lead
     between: Any  # (B, L + 2, K) weights that interpolate the leads at each whole step
     regions: Any  # (B, 2 n, n) weights of the zones around each, near and then wide
+    margins: Any  # (B, n, n) in usual margins, as all money is; 0 without fares
+    empty_costs: Any  # (B, n, n)
+    stay_share: Any  # (B,) of those whom a dispatch leaves behind
 
     @property
     def own_steps(self) -> Any:
@@ -51,7 +55,14 @@ def _one(scenario: Scenario, zones: int, road: int) -> Layout:
     leads = np.maximum(np.rint(LEADS * reach), np.arange(len(LEADS)))
     lengths = (steps - 1) * (1 - np.eye(zones)) / reach
     between = [np.interp(np.arange(road + 2), leads, one) for one in np.eye(len(leads))]
+    margins = costs = np.zeros(own.shape)
+    if scenario.fares is not None:
+        unit = money.usual_margin(scenario)
+        margins, costs = money.margins(scenario) / unit, money.empty_costs(scenario) / unit
     floats = {
+        "margins": np.pad(margins, (0, room)),
+        "empty_costs": np.pad(costs, (0, room)),
+        "stay_share": money.stay_share(scenario),
         "real": real,
         "reach": reach,
         "dispersion": dispersion(scenario.arrivals),

@@ -1,4 +1,4 @@
-"""Training "flow-net": gradient descent on the queues of the next window of steps.
+"""Training "flow-net": gradient descent on the queues or the profit of the next window of steps.
 
 The method is that of Che, Dong and Namkoong (2024) for queueing networks, and of Alvo, Russo and
 Kanoria (2023) for inventories.
@@ -14,10 +14,12 @@ import torch
 
 from savgym.model.scenario import Scenario
 from savgym.sources.random_cities import MOST_TRIP_STEPS
-from savgym.train.flow_net.batch import WINDOW, Batch
+from savgym.train.flow_net.batch import Batch
 from savgym.train.flow_net.clipping import set_clipped_mean
-from savgym.train.flow_net.network import LATER_WEIGHTS, first_weights
-from savgym.train.generated import training_city
+from savgym.train.flow_net.losses import LOSSES
+from savgym.train.flow_net.models import MODELS
+from savgym.train.flow_net.network import LATER_WEIGHTS
+from savgym.train.generated import most_backlog, training_city
 from savgym.train.settings import Settings
 
 _SIZES = ((2, 7), (8, 14), (15, 30))  # zones of the generated cities that share a batch
@@ -26,7 +28,6 @@ _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart
 _RATE_FACTOR, _LAST_RATE, _WARM_UP = 12, 0.03, 5  # times `learning_rate`; a share of that; updates
 _LONG = 2_000_000  # steps; in a longer run the rate falls as the root of its length
 _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
-_LIFE = 10  # windows that a city lasts, on average
 _MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: at a restart, and that force one
 _LOST_PER_ZONE = 10  # passengers more, which in a small fleet are many steps of arrivals
 # With a range of empty costs, this share of the runs draws from it and the rest have its least,
@@ -44,6 +45,7 @@ class FlowNetLearner:
 
     def __init__(self, listed: list[Scenario], settings: Settings) -> None:
         self._listed, self._settings, self.decisions = listed, settings, 0
+        first_weights = MODELS[settings.objective].first_weights
         weights = first_weights(settings.width, np.random.default_rng(settings.seed))
         # A checkpoint knows the optimiser's weights by their places, so later ones come last.
         names = sorted(weights, key=lambda name: (name in LATER_WEIGHTS, name))
@@ -76,14 +78,22 @@ class FlowNetLearner:
 
     def _generated(self, count: int, least: int, most: int) -> _Group:
         def draw(*_: Scenario) -> Scenario:
-            return training_city(self._random, (least, most))
+            return training_city(self._random, (least, most), self._settings.objective)
 
         return _Group(self._batch([draw() for _ in range(count)], most, MOST_TRIP_STEPS), draw)
 
     def _batch(self, cities: list[Scenario], zones: int = 0, road: int = 0) -> Batch:
         zones = max(zones, *(city.num_zones for city in cities))
         runs = round(self._settings.envs * min(_ZONES_PER_ENV / zones, 1) / len(cities))
-        return Batch(cities, max(runs, 1), self._random, self._empty_costs, zones, road)
+        return Batch(
+            cities,
+            max(runs, 1),
+            self._settings.objective,
+            self._random,
+            self._empty_costs,
+            zones,
+            road,
+        )
 
     def _empty_costs(self, runs: int) -> np.ndarray:
         least, most = self._settings.empty_costs
@@ -107,23 +117,23 @@ class FlowNetLearner:
         self._updates += 1
         peak = _RATE_FACTOR * settings.learning_rate * min(_LONG / settings.steps, 1) ** 0.5
         optimizer.param_groups[0]["lr"] = peak * left * min(self._updates / _WARM_UP, 1)
-        runs = len(batch.cities) * batch.runs
+        runs, loss = len(batch.cities) * batch.runs, LOSSES[settings.objective]
         copies = {name: each.repeat(runs, 1, 1) for name, each in self.networks.items()}
         losses, backlogs = batch.window(copies)
-        set_clipped_mean(self.networks, losses, copies)
+        set_clipped_mean(self.networks, losses, copies, loss.clipped_at)
         most = _CLIP * statistics.median(self._norms or [1])
         norm = float(torch.nn.utils.clip_grad_norm_(self.networks.parameters(), most))
         if np.isfinite(norm):
             self._norms.append(norm)
             optimizer.step()
-        self.decisions += WINDOW * len(backlogs)
+        self.decisions += loss.steps * len(backlogs)
         for i, city in enumerate(batch.cities):
             lost = _LOST + _LOST_PER_ZONE * city.num_zones / city.demand_per_step.sum()
-            if (
-                self._random.uniform() < 1 / _LIFE
-                or backlogs.reshape(-1, batch.runs)[i].mean() > lost
+            if self._random.uniform() < 1 / loss.life or (
+                not city.patience and backlogs.reshape(-1, batch.runs)[i].mean() > lost
             ):
                 behind = self._random.uniform(size=batch.runs) < settings.backlog_share
                 steps = behind * self._random.uniform(0, _MOST_BACKLOG, batch.runs)
-                batch.restart(i, group.next_city(city), steps)
+                city = group.next_city(city)
+                batch.restart(i, city, np.minimum(steps, most_backlog(city)))
         return float(losses.detach().mean())

@@ -21,7 +21,7 @@ _K = len(LEADS)
 _FEATURES = 4 * _K + 4 + CONSTANTS
 # A zone's outputs: a vehicle's worth at each lead, then these.
 _HEADS = ("stay", "length", "climb", "serve_worth", "serve_length", "serve_climb")
-_GAIN = 3.0  # of the outputs, whose useful range is wider than that of the hidden layers
+GAIN = 3.0  # of the outputs, whose useful range is wider than that of the hidden layers
 # A shortage adds this to a destination's logit for each unit beyond those that chance explains.
 # Neither is learned. They mended most of release 0.2.0's failures without any training.
 _PULL, _USUAL_SHORTAGE = 0.3, 4.0
@@ -41,12 +41,13 @@ class Ops(Protocol):
     def silu(self, x: Any) -> Any: ...
     def relu(self, x: Any) -> Any: ...
     def log1p(self, x: Any) -> Any: ...
+    def sigmoid(self, x: Any) -> Any: ...
     def minimum(self, a: Any, b: Any) -> Any: ...
     def softmax(self, x: Any) -> Any: ...
 
 
 class Choice(NamedTuple):
-    served: Any  # (B, n) as many as there are vehicles for
+    served: Any  # (B, n)
     scores: Any  # (B, n, n) of who goes first where they are too few
     empty: Any  # (B, n, n) split vehicles
 
@@ -75,9 +76,9 @@ def first_weights(width: int, generator: np.random.Generator) -> dict[str, np.nd
     """Untrained, a few spare vehicles drift toward near zones that are short."""
     weights = initial_weights(shapes(width), generator)
     weights["context"][:] = 0
-    weights["direct_out"][:, :_K] = -1.5 * np.eye(_K) / _GAIN
-    weights["direct_out"][_K // 2, _K + _HEADS.index("stay")] = -1.5 / _GAIN
-    weights["bid_bias"][_K:] = np.array([1.0, -2.0, 1.0, 0, 0, 0]) / _GAIN
+    weights["direct_out"][:, :_K] = -1.5 * np.eye(_K) / GAIN
+    weights["direct_out"][_K // 2, _K + _HEADS.index("stay")] = -1.5 / GAIN
+    weights["bid_bias"][_K:] = np.array([1.0, -2.0, 1.0, 0, 0, 0]) / GAIN
     return weights
 
 
@@ -93,10 +94,10 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) 
     stock = now + (layout.arrived @ en_route).swapaxes(1, 2) + promised * ahead.share_in
     stock = stock + ahead.drift
     around = ops.join([layout.regions @ stock, layout.real[:, None] @ stock], 1)
-    near, wide, city = ops.split(_squashed(around * ahead.region_precision), [n, n, 1], 1)
-    own, unit = _squashed(stock * ahead.precision), ahead.precision[..., 3:4]
+    near, wide, city = ops.split(squashed(around * ahead.region_precision), [n, n, 1], 1)
+    own, unit = squashed(stock * ahead.precision), ahead.precision[..., 3:4]
     queue = queued[..., None]
-    sizes = _squashed(ops.join([now, spare[..., None] * unit, queue * unit, promised * unit], 2))
+    sizes = squashed(ops.join([now, spare[..., None] * unit, queue * unit, promised * unit], 2))
     city = city * layout.real[..., None]
     features = ops.join([own, near, wide, city, sizes, ahead.constants], 2)
 
@@ -104,27 +105,24 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) 
     if "context" in w:
         # Only what is counted: a forecast can be wrong, and those who wait may never set off.
         shortage = (queued - parked - en_route.sum(1)) * ahead.shortage_precision
-        context = ops.join([ahead.context, _squashed(shortage[..., None] / _USUAL_SHORTAGE)], 2)
+        context = ops.join([ahead.context, squashed(shortage[..., None] / _USUAL_SHORTAGE)], 2)
         hidden = hidden + context @ w["context"]
         excess = ops.relu(shortage - _USUAL_SHORTAGE)
         prior = prior + _PULL * excess[:, None]
-    hidden = ops.silu(hidden)
-    near, city = ops.split(ahead.weights @ hidden, [n, 1], 1)
-    mixed = hidden @ w["mix"] + near @ w["mix_near"]
-    hidden = ops.silu(mixed + (city @ w["mix_city"] + w["mix_bias"]))
-    bids = _GAIN * (hidden @ w["bid_out"] + w["bid_bias"] + own @ w["direct_out"])
+    hidden = heard(ops, w, hidden, ahead.weights)
+    bids = GAIN * (hidden @ w["bid_out"] + w["bid_bias"] + own @ w["direct_out"])
     by_lead, stay, length, climb, *serving = ops.split(bids, [_K, *[1] * len(_HEADS)], 2)
     by_step = layout.between @ by_lead.swapaxes(1, 2)
     worth = ops.pick(by_step, layout.trip_steps)
 
     logits = prior + worth + 2 * (length * layout.lengths + climb * ahead.climb)
-    moves, _ = _shared_out(ops, spare, logits, stay)
+    moves, _ = shared_out(ops, spare, logits, stay)
     coming, going = moves.sum(1)[..., None], moves.sum(2)[..., None]
-    seen = _squashed(ops.join([coming * unit, going * unit, 8 * coming, 8 * going], 2))
+    seen = squashed(ops.join([coming * unit, going * unit, 8 * coming, 8 * going], 2))
     again = ops.silu(hidden @ w["again"] + w["again_bias"] + seen @ w["again_seen"])
-    revised = _GAIN * (again @ w["again_out"] + w["again_out_bias"])
+    revised = GAIN * (again @ w["again_out"] + w["again_out_bias"])
     more_wanted, more_kept = ops.split(revised, [1, 1], 2)
-    moves, kept = _shared_out(ops, spare, logits + more_wanted.swapaxes(1, 2), stay + more_kept)
+    moves, kept = shared_out(ops, spare, logits + more_wanted.swapaxes(1, 2), stay + more_kept)
     if "context" in w and excess.any():
         moves = moves + _called(kept, excess / ahead.shortage_precision, layout)
 
@@ -137,17 +135,25 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) 
     return Choice(served, scores + ops.log1p(waiting), moves)
 
 
+def heard(ops: Ops, w: Weights, own: Any, weights: Any) -> Any:
+    """Each zone's second layer, from its first and the means of those near it and of the city's."""
+    hidden = ops.silu(own)
+    near, city = ops.split(weights @ hidden, [hidden.shape[1], 1], 1)
+    mixed = hidden @ w["mix"] + near @ w["mix_near"]
+    return ops.silu(mixed + (city @ w["mix_city"] + w["mix_bias"]))
+
+
 def _called(kept: Any, lacking: Any, layout: Layout) -> Any:
     """(B, n, n) of the vehicles `kept` (B, n, 1), for those that zones are `lacking` (B, n)."""
     urge = (lacking / (1 + kept.sum(1)))[:, None] / (layout.lengths + _NEAR) ** 2
     return urge * (_MOST_CALLED * kept / (1 + urge.sum(2)[..., None]))
 
 
-def _squashed(x: Any) -> Any:
+def squashed(x: Any) -> Any:
     """Within 4 of 0, yet never flat. torch's asinh and tanh take several times as long."""
     return x / (1 + 0.25 * abs(x))
 
 
-def _shared_out(ops: Ops, spare: Any, logits: Any, stay: Any) -> Any:
+def shared_out(ops: Ops, spare: Any, logits: Any, stay: Any) -> Any:
     shares = ops.softmax(ops.join([logits, stay], 2))
     return ops.split(spare[..., None] * shares, [logits.shape[2], 1], 2)

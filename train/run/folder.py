@@ -17,6 +17,9 @@ from savgym.train.settings import Settings
 VERSION = 2  # version 1 has no sketches
 # A last bit that differs can send a vehicle elsewhere, so an agent repeats itself only roughly.
 _CLOSE_RUN = 0.05
+_INEXACT = {"digest": None, "max_profit_per_hour": None}  # may differ between processors
+# As they were for a run whose file does not have them.
+_LATER_SETTINGS = {"empty_cost": 0.0, "most_empty_cost": None, "objective": "wait"}
 
 
 def claim(
@@ -33,13 +36,11 @@ def claim(
         document = read_json(file)
         check_stamp(file, document, "training", VERSION)
         try:
-            before = {"empty_cost": 0.0, "most_empty_cost": None} | document["settings"]
+            before = _LATER_SETTINGS | document["settings"]
             before["steps"] = max(before["steps"], settings.steps)  # more extend the run
             then, now = before.pop("scenarios"), recorded["scenarios"]
             changed = [name for name, old in before.items() if recorded.get(name) != old]
-            same = nearly_equal(
-                *([each | {"digest": None} for each in both] for both in (then, now))
-            )
+            same = nearly_equal(*([each | _INEXACT for each in both] for both in (then, now)))
             if document["version"] > 1:
                 same = same and nearly_equal(document["sketches"], sketches)
             elif same and not changed and then != now:

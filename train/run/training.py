@@ -37,13 +37,14 @@ def train(
     """Train into the folder `out`, or resume the run there; the folder is then a policy's name.
 
     A larger `steps` extends a run. It keeps the checkpoint that falls behind in the fewest
-    scenarios on the validation seeds, and among those the one with the least wait. `changes` are
-    fields of `Settings`, and `progress` is called with a stage, the work done and the work in all.
+    scenarios on the validation seeds, and among those the one with the least wait; or, if that is
+    the objective, the one with the most profit. `changes` are fields of `Settings`, and `progress`
+    is called with a stage, the work done and the work in all.
     Returns `best`, a point of `curve`, and `curve` itself.
     """
     for name in changes:
         checks.choice("setting", name, (field.name for field in dataclasses.fields(Settings)))
-    settings = dataclasses.replace(settings or Settings(), **changes)
+    settings = dataclasses.replace(settings, **changes) if settings else Settings(**changes)
     # The networks are too small to gain from more, and one thread gives the same run anywhere.
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -58,35 +59,39 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
     learner: Learner = (FlowNetLearner if settings.agent == "flow-net" else SB3Learner)(
         listed, settings
     )
-    validated = listed or validation_cities()
+    validated = listed or validation_cities(settings.objective)
     # A reference that cannot be made is refused before anything is written.
     for scenario in validated:
         evaluate(settings.reference, scenario, steps=1)
     validation = Validation(validated, settings, progress)
-    recorded = claim(folder, settings, listed, lambda agent: validation.waits("validating", agent))
+    recorded = claim(
+        folder, settings, listed, lambda agent: validation.figures("validating", agent)
+    )
     checkpoint = folder / "checkpoint.npz"
     curve, version = load_checkpoint(checkpoint, learner) if checkpoint.exists() else ([], None)
-    if unjudged := [point for point in curve if "falls_behind" not in point]:
+    if unjudged := [point for point in curve if version == 1 and "falls_behind" not in point]:
         behind = validation.falls_behind(folder)  # release 0.1 kept only its best, and did not ask
         for point in unjudged:
             point.update(falls_behind=behind, cost_minutes=point["wait_minutes"])
     logger = configure(str(folder / "tensorboard"), ["tensorboard"])
 
-    def judged(agent: Any, steps: int, reference_wait: float) -> Point:
-        point = {"steps": steps, **validation.waits("validating", agent)}
-        point["reference_wait_minutes"] = reference_wait
-        return point | {"falls_behind": validation.falls_behind(agent)}
+    against = f"reference_{validation.measure}"
+
+    def judged(agent: Any, steps: int, reference: float) -> Point:
+        return {"steps": steps, **validation.point(agent), against: reference}
 
     def run_reference() -> float:
-        return validation.waits("running the reference", settings.reference)["wait_minutes"]
+        return validation.figures("running the reference", settings.reference)[validation.measure]
 
-    def record(reference_wait: float) -> None:
+    def record(reference: float) -> None:
         weights = learner.weights()
 
         def agent(scenario: Scenario) -> Any:
-            return make_agent(settings.agent, weights, scenario, settings.empty_cost)
+            return make_agent(
+                settings.agent, weights, scenario, settings.empty_cost, settings.objective
+            )
 
-        point = judged(agent, learner.decisions * hold, reference_wait)
+        point = judged(agent, learner.decisions * hold, reference)
         if all(preference(point) < preference(earlier) for earlier in curve):
             about = {"validation": point, "settings": recorded}
             save_agent(folder, settings, weights, about)
@@ -105,17 +110,17 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
     elif version == 1 and not listed and learner.decisions * hold < settings.steps:
         # Its figures are from other cities, so the curve starts again at the saved agent.
         curve = [judged(folder, min(curve, key=preference)["steps"], run_reference())]
-    reference_wait = curve[0]["reference_wait_minutes"]
+    reference = curve[0][against]
     if settings.agent == "flows" and settings.imitation_steps and len(curve) == 1:
         total = settings.imitation_steps
         imitate(learner.networks.actor, listed, settings, lambda k: progress("imitating", k, total))
-        record(reference_wait)
+        record(reference)
     # Runs under way are not in the checkpoint, so a resumed run must not replay the first ones.
     learner.start((settings.seed * 1_000_003 + learner.decisions) % 2**31, logger)
     for stage in range(settings.evaluations):
         left = -(-settings.steps * (stage + 1) // (settings.evaluations * hold)) - learner.decisions
         if left > 0:
             learner.learn(left, stage, show_progress)
-            record(reference_wait)
+            record(reference)
     logger.close()
     return {"best": min(curve, key=preference), "curve": curve}

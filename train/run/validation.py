@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from savgym.capacity import max_profit_per_hour
 from savgym.measure.evaluation import evaluate
 from savgym.measure.result import Result
 from savgym.measure.verdict import TOLERANCE
+from savgym.model import money
 from savgym.model.scenario import Scenario
 from savgym.train.settings import Settings
 
@@ -20,6 +22,8 @@ _BACKLOG, _LONGER, _LONG_ENOUGH = 30, 6, 4000
 
 def preference(point: Point) -> tuple[int, float]:
     """Least is best: a checkpoint that falls behind never beats one that does not."""
+    if "profit_share" in point:
+        return 0, -point["profit_share"]
     return point["falls_behind"], point["cost_minutes"]
 
 
@@ -29,18 +33,33 @@ class Validation:
     ) -> None:
         self._scenarios, self._settings, self._progress = scenarios, settings, progress
 
-    def waits(self, stage: str, policy: Any) -> Point:
-        """Means over the scenarios: geometric of the wait, and of that plus `empty_cost`."""
+    @property
+    def measure(self) -> str:
+        """The figure of a point that is set beside the reference's."""
+        return "profit_share" if self._settings.objective == "profit" else "wait_minutes"
+
+    def point(self, policy: Any) -> Point:
+        figures = self.figures("validating", policy)
+        if self._settings.objective == "profit":  # it may turn passengers down on purpose
+            return figures
+        return figures | {"falls_behind": self.falls_behind(policy)}
+
+    def figures(self, stage: str, policy: Any) -> Point:
+        """Means over the scenarios: geometric of the wait, and of that plus `empty_cost`. For
+        profit, also its share of the fluid bounds."""
         results = self._run(stage, policy, self._settings.validation_steps)
         waits = np.array([max(result.mean_wait_minutes, 1e-9) for result in results])
         driven = np.array([*map(empty_minutes, results, self._scenarios)])
-        return {
+        figures = {
             "wait_minutes": float(np.exp(np.log(waits).mean())),
             "cost_minutes": float(
                 np.exp(np.log(waits + self._settings.empty_cost * driven).mean())
             ),
             "empty_share": float(np.mean([result.empty_share for result in results])),
         }
+        if self._settings.objective == "profit":
+            figures["profit_share"] = _share_of_bounds(results, self._scenarios)
+        return figures
 
     def falls_behind(self, policy: Any) -> int:
         """In how many of the scenarios."""
@@ -55,6 +74,14 @@ class Validation:
             self._progress(stage, i, len(self._scenarios))
             results.append(evaluate(policy, scenario, seeds, steps, backlog=backlog))
         return results
+
+
+def _share_of_bounds(results: list[Result], scenarios: list[Scenario]) -> float:
+    """Pooled in units of each one's turnover, since one that can earn nothing has no share."""
+    units = np.array([money.usual_margin(each) * each.demand_per_hour.sum() for each in scenarios])
+    profits = np.array([result.profit_per_hour for result in results]) / units
+    bounds = np.array([*map(max_profit_per_hour, scenarios)]) / units
+    return float(profits.sum() / (bounds.sum() or len(bounds)))
 
 
 def empty_minutes(result: Result, scenario: Scenario) -> float:

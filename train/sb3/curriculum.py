@@ -9,19 +9,25 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from savgym.baselines.shield import Shield
 from savgym.envs.interfaces import row
 from savgym.envs.vector import DispatchVectorEnv
+from savgym.model import money
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
+from savgym.train.generated import most_backlog
 from savgym.train.sb3.controls import make_control
 from savgym.train.settings import Settings
-from savgym.train.tensor_runs import refuse_patience
 
 
 def listed_scenarios(settings: Settings) -> list[Scenario]:
     loaded = [load_scenario(source) for source in settings.scenarios]
-    if settings.agent == "flow-net":
-        for scenario in loaded:
-            refuse_patience(scenario)
-    elif len({scenario.num_zones for scenario in loaded}) > 1:
+    for scenario in loaded:
+        money.objective_of(scenario, settings.objective)
+        # Its queues would be shortest if it let them all go.
+        if scenario.patience and settings.agent == "flow-net" and settings.objective == "wait":
+            raise ValueError(
+                "flow-net learns the wait of passengers who stay; drop the patience, or give fares "
+                "and the objective profit"
+            )
+    if settings.agent != "flow-net" and len({scenario.num_zones for scenario in loaded}) > 1:
         sizes = ", ".join(f"{scenario.name} has {scenario.num_zones}" for scenario in loaded)
         raise ValueError(f"scenarios trained together need the same number of zones; {sizes}")
     return [s.replace(load=load) for s in loaded for load in settings.loads] or loaded
@@ -36,11 +42,14 @@ class _Part:
         self._env = DispatchVectorEnv(
             size,
             scenario,
+            reward=settings.objective,
             empty_cost=settings.empty_cost,
             max_episode_steps=length,
             autoreset_mode="Disabled",
             num_threads=1,
         )
+        if settings.objective == "profit":  # the most that a step's passengers could bring
+            self._unit = money.usual_margin(scenario) * scenario.demand_per_step.sum()
         self._shields = [
             Shield("serve-only", scenario, fallback=settings.reference)
             for _ in range(size * settings.shield)
@@ -50,7 +59,9 @@ class _Part:
         # Training seeds lie above all that validation, tuning and tests use.
         state, _ = self._env.reset(seed=int(generator.integers(2**32, 2**62)))
         behind = generator.uniform(size=self.size) < self._settings.backlog_share
-        steps = behind * generator.uniform(0, 30, self.size)
+        steps = np.minimum(
+            behind * generator.uniform(0, 30, self.size), most_backlog(self.scenario)
+        )
         state["waiting"] = generator.poisson(steps[:, None, None] * self.scenario.demand_per_step)
         self.counts, _ = self._env.reset(options={"state": state})
         for shield in self._shields:
@@ -65,6 +76,9 @@ class _Part:
                 if shield.watch(self.counts["waiting"][b].sum()):
                     flows[b] = shield.fallback(row(self.counts, b))
             self.counts, reward, _, truncated, info = self._env.step(flows)
+            if self._settings.objective == "profit":
+                rewards += reward / self._unit
+                continue
             # The step's own arrivals are noise that no action changes. The logarithm makes a
             # tenth off the wait worth the same in every scenario.
             avoidable = -reward - info["arrivals"] / self.scenario.demand_per_step.sum()

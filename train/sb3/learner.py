@@ -21,7 +21,7 @@ from savgym.train.settings import Settings
 class SB3Learner:
     def __init__(self, listed: list[Scenario], settings: Settings) -> None:
         scenarios = listed + cities_with_true_forecasts(
-            settings.generated, listed[0].num_zones, settings.seed
+            settings.generated, listed[0].num_zones, settings.seed, settings.objective
         )
         curriculum, self._settings = Curriculum(scenarios, settings), settings
         self._model = model = _model(curriculum, settings)

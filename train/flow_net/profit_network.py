@@ -1,0 +1,110 @@
+"""The network for profit. It is built as the one for the wait is, around another steady plan.
+
+The prices of that plan say what each passenger is worth and which empty trips pay. The network
+learns what the state of the fleet adds to them. It may turn a passenger down, so it has no rule
+that keeps the fleet moving.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from savgym.train.flow_net import network
+from savgym.train.flow_net.layout import LEADS, Layout
+from savgym.train.flow_net.network import GAIN, Choice, Ops, heard, shared_out, squashed
+from savgym.train.flow_net.profit_prospects import CONSTANTS, ProfitProspects
+from savgym.train.networks import Shapes, Weights, initial_weights
+
+_K = len(LEADS)
+_FEATURES = 5 * _K + 7 + CONSTANTS
+# A zone's outputs: a vehicle's worth at each lead, then these, with their values before training.
+_HEADS = {
+    "stay": 0,
+    "length": 0,
+    "loss": -0.5,
+    "planned": 0,
+    "serve": 1.5,
+    "serve_worth": 0.3,
+    "serve_length": 0,
+    "serve_net": 1,
+}
+_SHARPNESS = 10  # of serving, for each usual margin of a passenger's net worth
+_REVISIONS, _SEEN = (
+    2,
+    8,
+)  # rounds in which zones see what the bids would bring; numbers that they see
+_LEAST_SPARE = 0.25  # keeps the logit of staying finite
+
+
+def shapes(width: int) -> Shapes:
+    outputs, same = _K + len(_HEADS), network.shapes(width)
+    return {name: same[name] for name in same if name not in network.LATER_WEIGHTS} | {
+        "own": (_FEATURES, width),
+        "bid_out": (width, outputs),
+        "bid_bias": (outputs,),
+        "direct_out": (_K, outputs),
+        "again_seen": (_SEEN, width // 2 + 1),
+    }
+
+
+def first_weights(width: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
+    """Untrained, it follows the plan, and leans toward the zones that are short."""
+    weights = initial_weights(shapes(width), generator)
+    weights["direct_out"][:, :_K] = -1.0 * np.eye(_K) / GAIN
+    weights["direct_out"][_K // 2, _K + list(_HEADS).index("stay")] = -1.0 / GAIN
+    weights["bid_bias"][_K:] = np.array([*_HEADS.values()]) / GAIN
+    return weights
+
+
+def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: ProfitProspects) -> Choice:
+    """The arguments are those of `network.choose`."""
+    waiting, parked, en_route = counts
+    n, admitted = parked.shape[1], waiting * ahead.admitted
+    # The stocks are as if those whom the plan wants were served first.
+    queued = admitted.sum(2)
+    boarding = ops.minimum(queued, parked)
+    free, short = (parked - boarding)[..., None], (queued - boarding)[..., None]
+    brought = admitted * ((boarding + 1e-3) / (queued + 1e-3))[..., None]
+    promised = (brought.swapaxes(1, 2)[:, :, None] @ ahead.in_time)[:, :, 0]
+    stock = (layout.arrived @ en_route).swapaxes(1, 2) + promised + ahead.drift
+    stock = stock + (free - short * layout.stay_share[:, None, None])
+
+    around = ops.join([layout.regions @ stock, layout.real[:, None] @ stock], 1)
+    near, wide, city = ops.split(squashed(around * ahead.region_precision), [n, n, 1], 1)
+    own, unit = squashed(stock * ahead.precision), ahead.precision[..., 3:4]
+    sizes = ops.join([free, short, waiting.sum(2)[..., None]], 2)
+    sizes = [free - short, sizes * unit, ops.join([sizes, stock], 2) * ahead.per_traffic]
+    city = city * layout.real[..., None]
+    features = ops.join([own, near, wide, city, squashed(ops.join(sizes, 2)), ahead.constants], 2)
+
+    hidden = heard(ops, w, features @ w["own"] + w["own_bias"], ahead.weights)
+    bids = GAIN * (hidden @ w["bid_out"] + w["bid_bias"] + own @ w["direct_out"])
+    by_lead, stay, length, loss, planned, *serving = ops.split(bids, [_K, *[1] * len(_HEADS)], 2)
+    by_step = layout.between @ by_lead.swapaxes(1, 2)
+
+    scores = serving[1] * ops.pick(by_step, layout.loaded_steps) + serving[2] * (
+        layout.lengths + layout.delays
+    )
+    scores = 2 * (scores + serving[0]) + _SHARPNESS * serving[3] * ahead.net
+    served = ops.minimum((waiting * ops.sigmoid(scores)).sum(2), parked)
+
+    spare = parked - served
+    logits = ahead.prior + ops.pick(by_step, layout.trip_steps) + planned * ahead.planned
+    logits = logits + 2 * (length * layout.lengths + 2 * loss * ahead.loss)
+    # With many spare, a move is then about as large as the plan's, however many they are.
+    stay = stay + ops.log1p(spare[..., None] + (_LEAST_SPARE - 1))
+    moves, _ = shared_out(ops, spare, logits, stay)
+    known, middle = hidden @ w["again"] + w["again_bias"], stock[..., _K // 2, None]
+    for _ in range(_REVISIONS):
+        coming, going = moves.sum(1)[..., None], moves.sum(2)[..., None]
+        moved = ops.join([coming, going, middle + coming - going], 2)
+        seen = squashed(
+            ops.join([moved * unit, 4 * moved * ahead.per_traffic, 8 * coming, 8 * going], 2)
+        )
+        again = ops.silu(known + seen @ w["again_seen"])
+        more_wanted, more_kept = ops.split(
+            GAIN * (again @ w["again_out"] + w["again_out_bias"]), [1, 1], 2
+        )
+        logits, stay = logits + more_wanted.swapaxes(1, 2), stay + more_kept
+        moves, _ = shared_out(ops, spare, logits, stay)
+    return Choice(served, scores, moves)
