@@ -7,24 +7,22 @@ it names the cells that the code no longer gives, and then exits with 1.
 
 import argparse
 import dataclasses
-import json
-import re
 import sys
 from pathlib import Path
 
+import recipes
 from failures import counts
+from shipping import redraw, ship
 from stale import record_openings, stale_cells
 
 import savgym
 from savgym.measure import trial
-from savgym.model.files import stamped, write_atomically
 from savgym.report import plots, suite_picture, suite_tables
 from savgym.report.scores import Cell, cells_of
 from savgym.report.tables import aligned, without_empty_columns
 from savgym.sources.tasks import TASKS
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import SHIPPED, VERSION
-from savgym.sweep.fingerprint import dependencies
+from savgym.studies.suite_result import SHIPPED
 from savgym.sweep.tasks import Sweep, Task
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -54,17 +52,6 @@ def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
     return measured(policy, policy, task, frontier, kept, stand_ins, seeds)
 
 
-def ship(new: list[Cell]) -> None:
-    """One line for each cell, so that a diff shows which ones changed."""
-    old = json.loads(SHIPPED.read_text())["cells"] if SHIPPED.exists() else []
-    made = [dataclasses.asdict(each) | {"shipped": True} for each in new]
-    cells = {(each["policy"], each["task"]): each for each in old + made}
-    lines = [json.dumps(cells[p, task]) for p in POLICIES for task in TASKS if (p, task) in cells]
-    about = {"tasks": list(TASKS), "policies": [], "groups": {}, "dependencies": dependencies()}
-    head = json.dumps(stamped("suite", VERSION, about))[:-1]
-    write_atomically(SHIPPED, head + ', "cells": [\n' + ",\n".join(lines) + "\n]}\n")
-
-
 def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
     texts = {name: list(map(suite_tables.measures, cells_of(found, name))) for name in found.scores}
 
@@ -78,24 +65,23 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
     return {
         "ranking": [[*ranking[0], "stress failures"], *rows],
         "paired": suite_tables.against(dataclasses.replace(found, **CLOSEST))[0].table,
+        "recipes": without_empty_columns(
+            [{"recipe and seed": name} | row for name, row in recipes.rows().items()]
+        ),
         "drains": grid("drains in, steps"),
         "frontiers": [[text.replace(" to ", "-") for text in row] for row in grid("frontier")],
     }
 
 
 def draw_page() -> None:
-    """Each table replaces the one that follows its comment in the page."""
-    found, page = savgym.SuiteResult.load(SHIPPED), DOCS / "leaderboard.md"
+    found = savgym.SuiteResult.load(SHIPPED["core"])
     plots.save(suite_picture.where_policies_hold(found), DOCS / "images" / "suite.png")
-    text = page.read_text(encoding="utf-8")
-    for name, table in tables(found).items():
-        text = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", rf"\g<1>{aligned(table)}\n", text)
-    page.write_text(text, encoding="utf-8")
+    redraw(DOCS / "leaderboard.md", tables(found))
 
 
 def check(policies: list[str], tasks: list[str], sweep: Sweep) -> bool:
     """Whether any of these cells is stale or missing."""
-    shipped = {(c.policy, c.task): c for c in savgym.SuiteResult.load(SHIPPED).cells}
+    shipped = {(c.policy, c.task): c for c in savgym.SuiteResult.load(SHIPPED["core"]).cells}
     wanted = [(policy, task) for policy in policies for task in tasks]
     faults = ["{} on {}: missing".format(*key) for key in wanted if key not in shipped]
     faults += stale_cells([shipped[key] for key in wanted if key in shipped], sweep)
@@ -118,7 +104,7 @@ def main() -> None:
     if given.check:
         sys.exit(check(given.policies, given.task or list(TASKS), Sweep(workers=given.workers)))
     sweep = Sweep("runs/leaderboard", given.workers)
-    shipped = savgym.SuiteResult.load(SHIPPED).cells if given.missing else []
+    shipped = savgym.SuiteResult.load(SHIPPED["core"]).cells if given.missing else []
     kept = {(each.policy, each.task): each for each in shipped}
     for policy in [] if given.page else given.policies:
         work = [
@@ -128,7 +114,7 @@ def main() -> None:
         cells = sweep.run(work)
         if failed := [each for each in cells if each.verdict == "failed"]:
             raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
-        ship(cells)
+        ship("core", POLICIES, cells)
         record_openings(
             [each for each in cells if (policy, each.task) not in kept],
             Sweep(workers=given.workers),

@@ -1,5 +1,7 @@
 """The policies that change where there are fares, and the profit suite."""
 
+import csv
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from savgym import Scenario, capacity
 from savgym.baselines import EqualShare, ServeOnly
 from savgym.demand import Patience
 from savgym.model.counts import count_shapes
+from savgym.studies.suite_result import SHIPPED
 
 EARNERS = ["forecast-mpc", "forecast-mpc@adaptive=True", "flow-net"]
 
@@ -66,3 +69,48 @@ def test_with_the_objective_wait_fares_change_nothing(small, policy):
     priced = savgym.load_scenario(small, fares=(1, 1), cost_per_minute=2)
     found = savgym.evaluate(f"{policy}@objective=wait", priced, [0], 60)
     assert found.queue == savgym.evaluate(policy, small, [0], 60).queue
+
+
+@pytest.mark.parametrize("policy", ["serve-only", "equal-share", "flow-net"])
+def test_shipped_results_are_those_of_the_code(policy):
+    found = savgym.suite(policy, ["lopsided"], suite="profit", seeds=[3], workers=1)
+    shipped = savgym.SuiteResult.load(SHIPPED["profit"]).cells
+    (then,) = (cell for cell in shipped if (cell.policy, cell.task) == (policy, "lopsided"))
+    assert not found.cells[0].shipped
+    close = 0.01 if policy == "flow-net" else 1e-6  # single precision differs between processors
+    assert found.cells[0].profit_share == pytest.approx(then.by_seed["profit_share"][3], rel=close)
+
+
+def test_a_policy_gets_its_row_in_the_profit_suite(tmp_path):
+    def broken(obs):
+        raise KeyError("oops")
+
+    ours = {"=mine": ["serve-only", "equal-share"], "even": "equal-share", "broken": broken}
+    options = {"suite": "profit", "seeds": 2, "against": "nearest", "workers": 1, "out": tmp_path}
+    found = savgym.suite(ours, ["task-profit-quiet", "lopsided"], **options)
+    assert savgym.SuiteResult.load(tmp_path) == found
+
+    # The same figures by another way: the profit of the whole run, less that of the warm-up.
+    def shares(policy):
+        for city in map(savgym.load_scenario, ("task-profit-quiet", "task-profit-lopsided")):
+            whole, start = (savgym.evaluate(policy, city, [0, 1], steps) for steps in (600, 120))
+            both = (np.array(each.by_seed["profit_per_hour"]) for each in (whole, start))
+            yield (next(both) * 600 - next(both) * 120) / 480 / capacity.max_profit_per_hour(city)
+
+    even, nearest = (np.array([*shares(name)]) for name in ("equal-share", "nearest"))
+    assert found.scores["even"].profit_share == pytest.approx(even.mean())
+    assert found.paired["even"].overall.ratio == pytest.approx(
+        np.exp(np.log(even / nearest).mean())
+    )
+    assert found.scores["broken"].profit_share == 0 and found.paired["broken"].overall is None
+    ranking = [score.profit_share for score in found.scores.values()]
+    assert ranking == sorted(ranking, reverse=True) and "broken failed on quiet" in str(found)
+    rows = list(csv.DictReader((tmp_path / "suite.csv").read_text().splitlines()))
+    assert rows[0]["group"] == "'=mine" and float(rows[4]["profit_share"]) == pytest.approx(
+        even[0].mean()
+    )
+
+
+def test_the_profit_suite_has_no_frontier():
+    with pytest.raises(ValueError, match="no frontier"):
+        savgym.suite("nearest", suite="profit", frontier=True)

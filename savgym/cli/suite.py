@@ -11,24 +11,27 @@ from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.sweep_options import Where, keywords_of
 from savgym.measure.policy import as_name
 from savgym.measure.trial import SEEDS
-from savgym.sources.tasks import TASKS
+from savgym.sources.tasks import SUITES
 
 EXAMPLES = (
     "suite",
     "suite my_module:make_policy",
     "suite my-agent --against flow-net --seeds 7100-7119",
     "suite my-agent --task lopsided,sparse --frontier",
+    "suite my-earner --suite profit --against forecast-mpc",
     "suite --group 'mine=agents/seed-*'",
 )
 _SEEDS = str(len(SEEDS))
+_TASKS = "; ".join(f"{name}: {', '.join(each.tasks)}" for name, each in SUITES.items())
 
 
 def command(
     *,
     names: o.Policies,
-    tasks: Annotated[
-        list[str] | None, Option("--task", help=f"Only these of {', '.join(TASKS)}.")
-    ] = None,
+    kind: Annotated[
+        str, Option("--suite", help="core, for stability and the wait, or profit.")
+    ] = "core",
+    tasks: Annotated[list[str] | None, Option("--task", help=f"Only these. Of {_TASKS}.")] = None,
     groups: Annotated[
         list[str] | None,
         Option(
@@ -42,7 +45,7 @@ def command(
     seed: o.FirstSeed = 0,
     against: Annotated[
         str | None,
-        Option(metavar="NAME", help="Give each wait over this policy's, paired by seed."),
+        Option(metavar="NAME", help="Give each wait or profit over this policy's, paired by seed."),
     ] = None,
     frontier: Annotated[
         bool, Option("--frontier", help="Also find the largest stable loads.")
@@ -51,9 +54,10 @@ def command(
     where: Where,
     as_json: o.Json = False,
 ) -> None:
-    """Run policies on ten hard tasks, and rank them among the built-in ones."""
+    """Run policies on hard tasks, and rank them among the built-in ones."""
     from savgym.report import suite_tables
     from savgym.studies.suite import suite
+    from savgym.studies.suite_result import sections
 
     grouped = _grouped(groups or [])
     if taken := grouped.keys() & set(names):
@@ -62,6 +66,7 @@ def command(
         found = suite(
             {name: name for name in names} | grouped,
             [task.strip() for text in tasks for task in text.split(",")] if tasks else None,
+            suite=kind,
             seeds=o.listed_seeds(seeds, seed),
             against=against,
             frontier=frontier,
@@ -71,7 +76,7 @@ def command(
     if as_json:
         print_json(found.to_dict())
     else:
-        for section in suite_tables.sections(found):
+        for section in sections(found):
             print_table(section.heading, section.table)
     tell(f"Saved in {out}: suite.html, the results as JSON, CSV and LaTeX, suite.png and .pdf")
     for failure in (failures := suite_tables.failures(found)):

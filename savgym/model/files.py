@@ -46,6 +46,13 @@ def read_json(path: PathLike, text: str | None = None) -> Any:
         raise ValueError(f"{path}: not a JSON file") from None
 
 
+def read_stamped(path: PathLike, name: str, kind: str, version: int) -> tuple[Path, Any]:
+    """The file at `path`, or the one called `name` in that folder, and its checked document."""
+    file = Path(path) / name if Path(path).is_dir() else Path(path)
+    check_stamp(file, document := read_json(file), kind, version)
+    return file, document
+
+
 def check_stamp(path: PathLike, document: Any, kind: str, version: int) -> None:
     """Refuse a document of another format, or of a version this release does not know."""
     if not isinstance(document, dict) or document.get("format") != f"savgym-{kind}":

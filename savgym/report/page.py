@@ -6,7 +6,8 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from savgym.report import plots, suite_tables, tables
+from savgym.measure import earning
+from savgym.report import plots, profit_tables, suite_tables, tables
 from savgym.report.figures import Picture
 from savgym.report.records import Findings, results_on
 from savgym.report.scores import Standings, cells_of
@@ -76,6 +77,21 @@ def suite_as_html(standings: Standings, picture: Figure) -> str:
     return whole(
         "savgym suite", suite_tables.failures(standings), parts, method, _versions(standings)
     )
+
+
+def profit_suite_as_html(standings: Standings, picture: Figure) -> str:
+    parts = [
+        section(profit_tables.ranking(standings), standings.policies),
+        *map(section, profit_tables.against(standings)),
+        _figure("What each policy earns", picture),
+        *(section(profit_tables.by_task(standings, name)) for name in standings.policies),
+    ]
+    method = (
+        f"A seed gives all policies the same passengers. All is measured over {earning.STEPS} "
+        f"steps, after the first {earning.WARM_UP}. Shipped results were timed on another machine."
+    )
+    failures = suite_tables.failures(standings)
+    return whole("savgym profit suite", failures, parts, method, _versions(standings))
 
 
 def _versions(made: Findings | Standings) -> dict[str, str]:

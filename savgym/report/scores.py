@@ -20,7 +20,8 @@ class Cell:
     """One policy on one task.
 
     Attributes:
-        verdict: as in `Result`, or "failed" if the policy raised; `reason` says why.
+        verdict: as in `Result`, or "failed" if the policy raised; `reason` says why. In the
+            profit suite, where passengers leave, it is otherwise "bounded".
         wait_minutes, empty_share, backlog_steps: over the second half of 4,000 steps. The backlog
             is in steps of arriving work, and `wait_interval` is a 95% interval over the seeds.
         by_seed: `wait_minutes` and `empty_share` for each of `seeds`.
@@ -28,6 +29,8 @@ class Cell:
         frontier: `low`, `high` and `resolved`, as in `Frontier`, or the search's `error`.
         stand_ins: the cheaper policy that was run in its place for "wait", "drain" or "frontier".
         shipped: whether it came with savgym, and so was timed on another machine.
+        profit_per_hour, profit_share, served_share: only in the profit suite, where they are in
+            `by_seed` too. The share of the profit is that of `max_profit_per_hour`.
     """
 
     policy: str
@@ -48,6 +51,9 @@ class Cell:
     frontier: dict[str, Any] | None = None
     stand_ins: dict[str, str] = dataclasses.field(default_factory=dict)
     shipped: bool = dataclasses.field(default=False, compare=False)
+    profit_per_hour: float | None = None
+    profit_share: float | None = None
+    served_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -73,10 +79,10 @@ class Score:
 
 @dataclass(frozen=True)
 class Ratio:
-    """A policy's wait over a rival's on the same passengers: a geometric mean over the seeds.
+    """A policy's wait or profit over a rival's on the same passengers: a geometric mean.
 
     Attributes:
-        interval: at 95%; None with one seed.
+        interval: at 95%, over the seeds; None with one.
         seeds: how many both ran; over several tasks, the fewest on any.
     """
 
@@ -90,7 +96,7 @@ class Paired:
     """A policy against the rival.
 
     Attributes:
-        by_task: None unless both are stable there, and have a seed in common.
+        by_task: None unless both are stable there, or made a profit, and have a seed in common.
         overall: the geometric mean over the tasks, each counted as in the score. None if some task
             has no seed in common.
     """
@@ -111,8 +117,6 @@ class Standings(Protocol):
     @property
     def cells(self) -> list[Cell]: ...
     @property
-    def scores(self) -> dict[str, Score]: ...
-    @property
     def against(self) -> str | None: ...
     @property
     def paired(self) -> dict[str, Paired]: ...
@@ -129,18 +133,23 @@ def cells_of(standings: Standings, name: str) -> list[list[Cell]]:
     return [[found[member, task] for member in members] for task in standings.tasks]
 
 
-def ranked(standings: Standings) -> dict[str, Score]:
-    """By the tasks that are stable, then by those that drain, then by the wait."""
+def entrants(standings: Standings) -> list[str]:
+    """The groups, and the policies that are in none."""
     grouped = {member for members in standings.groups.values() for member in members}
     names = dict.fromkeys(cell.policy for cell in standings.cells if cell.policy not in grouped)
-    scores = {name: _score(standings, name) for name in [*names, *standings.groups]}
+    return [*names, *standings.groups]
+
+
+def ranked(standings: Standings) -> dict[str, Score]:
+    """By the tasks that are stable, then by those that drain, then by the wait."""
+    scores = {name: _score(standings, name) for name in entrants(standings)}
     order = {name: (-s.stable, -s.drained, s.wait_ratio) for name, s in scores.items()}
     return {name: scores[name] for name in sorted(scores, key=order.__getitem__)}
 
 
 def _score(standings: Standings, name: str) -> Score:
     cells = cells_of(standings, name)
-    overall = _ratio(_counted(standings, name))
+    overall = ratio_of(_counted(standings, name))
     shares = [c.empty_share for members in cells for c in members if c.empty_share is not None]
     return Score(
         stable=sum(map(_all_stable, cells)),
@@ -158,51 +167,59 @@ def paired_with(standings: Standings, name: str, rival: str) -> Paired:
     pairs = zip(cells_of(standings, name), cells_of(standings, rival), strict=True)
     for i, (ours, theirs) in enumerate(pairs):
         if common[i].any() and _all_stable(ours + theirs):
-            logs = np.log(waits_by_seed(ours + theirs, _seeds(standings))[None, :, common[i]])
-            by_task[ours[0].task] = _ratio(logs[:, : len(ours)], logs[:, len(ours) :])
+            logs = np.log(by_seed(ours + theirs, seeds_of(standings.cells))[None, :, common[i]])
+            by_task[ours[0].task] = ratio_of(logs[:, : len(ours)], logs[:, len(ours) :])
     if not common.any(axis=1).all():
         return Paired(by_task, None)
-    return Paired(by_task, _ratio(*(np.where(common[:, None], each, np.nan) for each in both)))
+    return Paired(by_task, ratio_of(*(np.where(common[:, None], each, np.nan) for each in both)))
 
 
-def waits_by_seed(cells: list[Cell], seeds: list[int]) -> np.ndarray:
-    """(cells, seeds): infinite where a run has no wait, and NaN where there was no run."""
-    waits = np.full((len(cells), len(seeds)), np.nan)
-    for row, cell in zip(waits, cells, strict=True):
-        row[[seeds.index(seed) for seed in cell.seeds]] = cell.by_seed.get("wait_minutes", np.inf)
-    return waits
+def by_seed(
+    cells: list[Cell], seeds: list[int], measure: str = "wait_minutes", failed: float = np.inf
+) -> np.ndarray:
+    """(cells, seeds): `failed` where a run has no such measure, and NaN where there was no run."""
+    values = np.full((len(cells), len(seeds)), np.nan)
+    for row, cell in zip(values, cells, strict=True):
+        row[[seeds.index(seed) for seed in cell.seeds]] = cell.by_seed.get(measure, failed)
+    return values
 
 
 def _all_stable(cells: list[Cell]) -> bool:
     return all(cell.verdict == "stable" for cell in cells)
 
 
-def _seeds(standings: Standings) -> list[int]:
-    return sorted({seed for cell in standings.cells for seed in cell.seeds})
+def seeds_of(cells: list[Cell]) -> list[int]:
+    return sorted({seed for cell in cells for seed in cell.seeds})
 
 
 def _counted(standings: Standings, name: str) -> np.ndarray:
     """(tasks, members, seeds) the logarithm of each wait over the reference's, as it counts."""
-    seeds, tasks = _seeds(standings), []
+    seeds, tasks = seeds_of(standings.cells), []
     for members, (reference,) in zip(
         cells_of(standings, name), cells_of(standings, REFERENCE), strict=True
     ):
         unit = np.log(reference.by_seed["wait_minutes"]).mean()
-        logs = np.log(waits_by_seed(members, seeds)) - unit
+        logs = np.log(by_seed(members, seeds)) - unit
         logs[[cell.verdict != "stable" for cell in members]] += np.inf
         tasks.append(np.minimum(logs, np.log(UNSTABLE_RATIO)))
     return np.array(tasks)
 
 
-def _ratio(logs: np.ndarray, rivals: np.ndarray | None = None) -> Ratio:
+def ratio_of(logs: np.ndarray, rivals: np.ndarray | None = None) -> Ratio:
     """From logarithms (tasks, members, seeds), less any rival's on the same seeds."""
-    less = np.zeros_like(logs[:, :1]) if rivals is None else rivals
+    mean, ends = mean_and_ends(logs, rivals)
     seeds = int(np.isfinite(logs).sum(axis=2).min())
-    if logs.shape[1] == less.shape[1] == 1:
-        mean, *ends = mean_over_tasks(logs[:, 0] - less[:, 0])
+    return Ratio(float(np.exp(mean)), ends and np.exp(ends).tolist(), seeds)
+
+
+def mean_and_ends(
+    values: np.ndarray, rivals: np.ndarray | None = None
+) -> tuple[float, list[float] | None]:
+    """The mean over the tasks of (tasks, members, seeds), less any rival's, and its interval."""
+    less = np.zeros_like(values[:, :1]) if rivals is None else rivals
+    if values.shape[1] == less.shape[1] == 1:
+        mean, *ends = mean_over_tasks(values[:, 0] - less[:, 0])
     else:
-        mean = np.nanmean(logs, axis=2).mean() - np.nanmean(less, axis=2).mean()
-        ends = bootstrap(logs, rivals)
-    return Ratio(
-        float(np.exp(mean)), np.exp(ends).tolist() if np.isfinite(ends).all() else None, seeds
-    )
+        mean = np.nanmean(values, axis=2).mean() - np.nanmean(less, axis=2).mean()
+        ends = bootstrap(values, rivals)
+    return float(mean), list(ends) if np.isfinite(ends).all() else None

@@ -2,14 +2,23 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from savgym.measure.intervals import bootstrap
-from savgym.report.scores import UNSTABLE_RATIO, Cell, Ratio, Standings, cells_of, waits_by_seed
-from savgym.report.tables import Cells, Section, as_cell, as_markdown, span, without_empty_columns
+from savgym.report.scores import (
+    UNSTABLE_RATIO,
+    Cell,
+    Ratio,
+    Standings,
+    by_seed,
+    cells_of,
+    ranked,
+    seeds_of,
+)
+from savgym.report.tables import Cells, Section, as_cell, span, without_empty_columns
 
 WORST_LAST = ("stable", "undecided", "unstable", "failed")
 _RANKING_NOTE = (
@@ -32,11 +41,8 @@ def sections(standings: Standings) -> list[Section]:
 def ranking(standings: Standings) -> Section:
     """The policies that were asked for, among the built-in ones."""
     rows: list[Cells] = []
-    for name, score in standings.scores.items():
-        cells, tasks = cells_of(standings, name), len(standings.tasks)
-        flat = [cell for members in cells for cell in members]
-        source = "shipped" if all(cell.shipped for cell in flat) else "this run"
-        counts = sorted({len(cell.seeds) for cell in flat})
+    for name, score in ranked(standings).items():
+        tasks = len(standings.tasks)
         rows.append(
             {
                 "policy": name,
@@ -45,12 +51,22 @@ def ranking(standings: Standings) -> Section:
                 "wait": f"{score.wait_ratio:.3f}",
                 "interval": span(score.interval, ".3f") if score.stable else None,
                 "empty share": None if score.empty_share is None else f"{score.empty_share:.1%}",
-                "seeds": " or ".join(map(str, counts)),
-                "results": f"{len(cells[0])} agents" if name in standings.groups else source,
+                **origin(standings, name),
             }
         )
     title = "Ranking, by tasks that are stable, then tasks that drain, then the wait"
     return Section(title, without_empty_columns(rows), [_RANKING_NOTE])
+
+
+def origin(standings: Standings, name: str) -> Cells:
+    """A ranking's last columns."""
+    cells = cells_of(standings, name)
+    flat = [cell for members in cells for cell in members]
+    source = "shipped" if all(cell.shipped for cell in flat) else "this run"
+    return {
+        "seeds": " or ".join(map(str, sorted({len(cell.seeds) for cell in flat}))),
+        "results": f"{len(cells[0])} agents" if name in standings.groups else source,
+    }
 
 
 def by_task(standings: Standings, name: str) -> Section:
@@ -59,6 +75,20 @@ def by_task(standings: Standings, name: str) -> Section:
 
 
 def against(standings: Standings) -> list[Section]:
+    def why_none(name: str, i: int) -> str:
+        for each in (name, str(standings.against)):
+            if (verdict := worst_verdict(cells_of(standings, each)[i])) != "stable":
+                return f"{each}: {verdict}"
+        return "no seed in common"
+
+    return paired_sections(standings, "wait", why_none, _PAIRED_NOTE)
+
+
+def paired_sections(
+    standings: Standings, measure: str, why_none: Callable[[str, int], str], note: str
+) -> list[Section]:
+    """`why_none` says why a policy has no ratio on the task with that index."""
+
     def row(task: str, found: Ratio | None, otherwise: str) -> Cells:
         return {
             "task": task,
@@ -67,17 +97,11 @@ def against(standings: Standings) -> list[Section]:
             "seeds": str(found.seeds) if found else None,
         }
 
-    def why_none(name: str, i: int) -> str:
-        for each in (name, str(standings.against)):
-            if (verdict := worst_verdict(cells_of(standings, each)[i])) != "stable":
-                return f"{each}: {verdict}"
-        return "no seed in common"
-
     parts = []
     for name, paired in standings.paired.items():
         rows = [row(*each, why_none(name, i)) for i, each in enumerate(paired.by_task.items())]
         table = without_empty_columns([*rows, row("overall", paired.overall, "")])
-        parts.append(Section(f"The wait of {name} over {standings.against}", table, [_PAIRED_NOTE]))
+        parts.append(Section(f"The {measure} of {name} over {standings.against}", table, [note]))
     return parts
 
 
@@ -116,8 +140,7 @@ def _drain(members: list[Cell]) -> str:
 def _interval(members: list[Cell]) -> str:
     ends = members[0].wait_interval
     if len(members) > 1:
-        seeds = sorted({seed for cell in members for seed in cell.seeds})
-        ends = bootstrap(waits_by_seed(members, seeds)[None])
+        ends = bootstrap(by_seed(members, seeds_of(members))[None])
     return span(ends and [max(ends[0], 0), ends[1]]) or "one seed"
 
 
@@ -152,10 +175,6 @@ def failures(standings: Standings) -> list[str]:
     return [f"{name} failed on {', '.join(on)}: {error}" for (name, error), on in tasks.items()]
 
 
-def as_text(standings: Standings) -> str:
-    return as_markdown(sections(standings), failures(standings))
-
-
 def as_csv(standings: Standings) -> bytes:
     """One row for each policy and task."""
     plain = ["verdict", "reason", "growth", "verdict_steps", "wait_minutes", "empty_share"]
@@ -172,7 +191,7 @@ def as_csv(standings: Standings) -> bytes:
             "stand_ins": "; ".join(f"{part}: {name}" for part, name in cell.stand_ins.items()),
         }
 
-    return _csv(standings, ((cell, row(cell)) for cell in standings.cells))
+    return csv_of(standings, ((cell, row(cell)) for cell in standings.cells))
 
 
 def as_csv_by_seed(standings: Standings) -> bytes:
@@ -182,10 +201,10 @@ def as_csv_by_seed(standings: Standings) -> bytes:
         return {name: values and values[i] for name, values in listed.items()}
 
     rows = ((cell, row(cell, i)) for cell in standings.cells for i in range(len(cell.seeds)))
-    return _csv(standings, rows)
+    return csv_of(standings, rows)
 
 
-def _csv(standings: Standings, rows: Iterable[tuple[Cell, dict[str, Any]]]) -> bytes:
+def csv_of(standings: Standings, rows: Iterable[tuple[Cell, dict[str, Any]]]) -> bytes:
     group = {member: name for name, members in standings.groups.items() for member in members}
     whole = [
         {

@@ -1,15 +1,15 @@
-"""The tasks: ten scenarios that are hard in different ways.
+"""The suites' tasks: scenarios that are hard in different ways.
 
 They are frozen, so that published numbers stay comparable. A change gets a new name.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.demand import Overdispersed, Profile, Regimes
+from savgym.model.demand import Overdispersed, Patience, Profile, Regimes
 from savgym.model.scenario import Scenario
 from savgym.sources.builtin import builtin_scenario
 
@@ -55,7 +55,50 @@ TASKS: dict[str, Callable[[], Scenario]] = {
 }
 
 
+def _with_fares(name: str, load: float, step: float, patience: float, **changes: Any) -> Scenario:
+    """A loaded trip takes a third longer, and a pair's fare is 0.8 to 1.2 of the tariff."""
+    city = _city(name, 1)
+    r, s = np.indices(city.travel_seconds.shape)
+    loaded = city.travel_seconds * 4 / 3
+    fares = (2.5 + 0.9 * loaded / 60) * (8 + (3 * r + 2 * s + r * s) % 5) / 10
+    priced = {"loaded_seconds": loaded, "fares": fares, "cost_per_minute": 0.35}
+    return city.replace(
+        step_seconds=step, patience=Patience(patience), load=load, **priced, **changes
+    )
+
+
+# The demand in each hour from midnight, up to a factor.
+_DAY = (3, 2, 1, 1, 1, 3, 8, 16, 20, 13, 9, 9, 11, 10, 10, 12, 16, 20, 18, 13, 10, 9, 7, 5)
+
+
+def _profit_surprise() -> Scenario:
+    city = _with_fares("city-12", 0.95, 120, 240)
+    return city.replace(forecast_per_hour=city.demand_per_hour.T)
+
+
+PROFIT_TASKS: dict[str, Callable[[], Scenario]] = {
+    "steady": lambda: _with_fares("sioux-falls", 0.95, 180, 360),
+    "quiet": lambda: _with_fares("city-12", 0.4, 60, 180, fleet_size=24),
+    "overloaded": lambda: _with_fares("city-16", 1.8, 120, 360),
+    "lopsided": lambda: _with_fares("city-12", 1, 120, 120),
+    "day": lambda: _with_fares("city-16", 0.75, 180, 360, profile=Profile(np.array(_DAY))),
+    "surprise": _profit_surprise,
+}
+
+
+class Suite(NamedTuple):
+    prefix: str  # of its tasks' names as scenarios
+    tasks: dict[str, Callable[[], Scenario]]
+
+    def scenario(self, task: str) -> Scenario:
+        return self.tasks[task]().replace(name=self.prefix + task)
+
+
+SUITES = {"core": Suite(PREFIX, TASKS), "profit": Suite(f"{PREFIX}profit-", PROFIT_TASKS)}
+
+
 def task_scenario(name: str) -> Scenario:
-    """The task "task-NAME"."""
-    checks.choice("task", name, (PREFIX + each for each in TASKS))
-    return TASKS[name.removeprefix(PREFIX)]().replace(name=name)
+    """The task "task-NAME" or "task-profit-NAME"."""
+    known = {each.prefix + task: (each, task) for each in SUITES.values() for task in each.tasks}
+    suite, task = known[checks.choice("task", name, known)]
+    return suite.scenario(task)

@@ -23,8 +23,7 @@ from savgym.model.counts import Observation
 from savgym.model.files import (
     RELEASE,
     PathLike,
-    check_stamp,
-    read_json,
+    read_stamped,
     stamped,
     write_atomically,
     write_json,
@@ -86,9 +85,7 @@ class Comparison:
     @classmethod
     def load(cls, path: PathLike) -> "Comparison":
         """Read results.json, or the folder that holds it."""
-        file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
-        document = read_json(file)
-        check_stamp(file, document, "comparison", VERSION)
+        file, document = read_stamped(path, "results.json", "comparison", VERSION)
         try:
             document = {"dependencies": {}} | document
             fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}

@@ -7,7 +7,7 @@ from typing import Any
 
 from savgym.measure.result import Result
 from savgym.model import stored
-from savgym.model.files import PathLike, check_stamp, read_json, stamped, write_json
+from savgym.model.files import PathLike, read_stamped, stamped, write_json
 from savgym.model.scenario import Scenario, stored_scenario
 from savgym.report import stress_text
 
@@ -74,9 +74,7 @@ class StressResult:
     @classmethod
     def load(cls, path: PathLike) -> "StressResult":
         """Read stress.json, or the folder that holds it."""
-        file = Path(path) / "stress.json" if Path(path).is_dir() else Path(path)
-        document = read_json(file)
-        check_stamp(file, document, "stress", VERSION)
+        file, document = read_stamped(path, "stress.json", "stress", VERSION)
 
         def failure(fields: dict[str, Any]) -> Failure:
             for key in ("scenario", "found_in"):

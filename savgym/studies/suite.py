@@ -1,4 +1,4 @@
-"""`suite`: policies on the ten tasks, beside the built-in policies' shipped results."""
+"""`suite`: policies on a suite's tasks, beside the built-in policies' shipped results."""
 
 import dataclasses
 import itertools
@@ -8,14 +8,14 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from savgym.measure import trial
+from savgym.measure import earning, trial
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
 from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.report.scores import REFERENCE, Cell
-from savgym.sources.tasks import PREFIX, TASKS, task_scenario
+from savgym.sources.tasks import SUITES, Suite
 from savgym.studies.search import search
 from savgym.studies.suite_result import SHIPPED, SuiteResult
 from savgym.sweep.fingerprint import dependencies
@@ -31,6 +31,7 @@ def suite(
     policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, Any] = (),
     tasks: Iterable[str] | None = None,
     *,
+    suite: str = "core",
     seeds: int | Iterable[int] | None = None,
     against: str | None = None,
     frontier: bool = False,
@@ -41,28 +42,34 @@ def suite(
     fresh: bool = False,
     reuse: bool = False,
 ) -> SuiteResult:
-    """Run policies on the suite's tasks, and rank them among the built-in ones.
+    """Run policies on a suite's tasks, and rank them among the built-in ones.
 
     Args:
         policies: as for `compare`. In a mapping, a list of policies is a group: the training seeds
             of one method. A built-in name takes its shipped results, unless `fresh` is set
             or `seeds` are others than they had.
-        tasks: names such as "lopsided"; by default all ten.
+        tasks: names such as "lopsided"; by default all.
+        suite: "core", whose ten tasks are about stability and the wait, or "profit".
         seeds: how many, or which; by default 0 to 9.
-        against: a label among `policies`, or any policy's name. Each policy's wait is then given
-            over that rival's, on the same passengers. It is run unless those seeds are shipped.
+        against: a label among `policies`, or any policy's name. Each policy's wait or profit is
+            then given over that rival's, on the same passengers. It is run unless those seeds are
+            shipped.
         frontier: also bracket each policy's largest stable load on each task.
         out, workers, executor, progress, fresh, reuse: as for `compare`.
     """
-    chosen, (named, groups) = _chosen(tasks), _members(policies)
+    kind = SUITES[checks.choice("suite", suite, SUITES)]
+    if frontier and suite == "profit":
+        raise ValueError("in the profit suite every queue is bounded, so there is no frontier")
+    chosen, (named, groups) = _chosen(tasks, kind), _members(policies)
     listed = _listed(seeds)
     labels = [name for name in named if not any(name in members for members in groups.values())]
     if against is not None and not (labels or groups):
         raise ValueError(f"name a policy to set against {against}")
     rival = {} if against is None or against in named | groups else named_policies(against)
     for policy in (named | rival).values():
-        _refuse_misfits(policy, chosen)
-    shipped = {(c.policy, c.task): c for c in SuiteResult.load(SHIPPED).cells if c.task in chosen}
+        _refuse_misfits(policy, chosen, kind)
+    known = SuiteResult.load(SHIPPED[suite]).cells
+    shipped = {(cell.policy, cell.task): cell for cell in known if cell.task in chosen}
     work = []
     for (name, policy), task in itertools.product((named | rival).items(), chosen):
         kept = shipped.get((policy, task)) if isinstance(policy, str) else None
@@ -71,15 +78,18 @@ def suite(
         if kept and listed not in (kept.seeds, list(trial.SEEDS)):
             # A rival need only pair with the others.
             kept = kept if name in rival and set(listed) <= set(kept.seeds) else None
-        searched = frontier and name not in rival
-        work.append(measured(name, policy, task, searched, kept, stand_ins, listed))
+        if suite == "profit":
+            work.append(earned(name, policy, task, kept, listed))
+        else:
+            searched = frontier and name not in rival
+            work.append(measured(name, policy, task, searched, kept, stand_ins, listed))
     cache = None if out is None else Path(out) / "runs"
     cells = Sweep(cache, workers, executor, progress, fresh, reuse).run(work)
     cells += [cell for cell in shipped.values() if cell.policy not in named | groups | rival]
     if not frontier:
         cells = [dataclasses.replace(cell, frontier=None) for cell in cells]
     asked, against = [*labels, *groups], next(iter(rival), against)
-    found = SuiteResult(chosen, asked, groups, cells, RELEASE, dependencies(), against)
+    found = SuiteResult(chosen, asked, groups, cells, RELEASE, dependencies(), against, suite)
     if out is not None:
         found.save(out)
     return found
@@ -92,19 +102,19 @@ def _listed(seeds: Any) -> list[int]:
     return Schedule.checked(chosen).seeds
 
 
-def _chosen(tasks: Iterable[str] | None) -> list[str]:
-    listed = TASKS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
-    names = {checks.choice("task", str(task).removeprefix(PREFIX), TASKS) for task in listed}
+def _chosen(tasks: Iterable[str] | None, suite: Suite) -> list[str]:
+    listed = suite.tasks if tasks is None else [tasks] if isinstance(tasks, str) else tasks
+    names = {checks.choice("task", str(t).removeprefix(suite.prefix), suite.tasks) for t in listed}
     if not names:
         raise ValueError("give at least one task")
-    return [task for task in TASKS if task in names]
+    return [task for task in suite.tasks if task in names]
 
 
-def _refuse_misfits(policy: PolicyLike, tasks: list[str]) -> None:
+def _refuse_misfits(policy: PolicyLike, tasks: list[str], suite: Suite) -> None:
     errors = {}
     for task in tasks:
         try:
-            refuse_misfit(policy, task_scenario(PREFIX + task))
+            refuse_misfit(policy, suite.scenario(task))
         except ValueError as error:
             errors[task] = error
     if errors:
@@ -151,7 +161,7 @@ def measured(
     stand_ins = dict(kept.stand_ins if kept else stand_ins or {})
     cell = kept or (yield from _trials(policy, task, stand_ins, list(seeds)))
     if frontier and not cell.frontier and cell.verdict != "failed":
-        searcher, scenario = stand_ins.get("frontier", policy), task_scenario(PREFIX + task)
+        searcher, scenario = stand_ins.get("frontier", policy), SUITES["core"].scenario(task)
         steps = _SWINGING_FRONTIER_STEPS if scales_of(scenario).swing else _FRONTIER_STEPS
         schedule = Schedule(list(seeds[:_FRONTIER_SEEDS]), None, steps)
         found = yield from search(searcher, scenario, schedule, _FRONTIER_WIDTH)
@@ -164,7 +174,7 @@ def measured(
 
 
 def _trials(policy: PolicyLike, task: str, stand_ins: dict[str, str], seeds: list[int]) -> Task:
-    scenario = task_scenario(PREFIX + task)
+    scenario = SUITES["core"].scenario(task)
     runner, drainer = stand_ins.get("wait", policy), stand_ins.get("drain", policy)
     first = usual = yield Job(trial.from_empty, runner, (scenario, seeds))
     error, steps = first.error, None
@@ -178,3 +188,19 @@ def _trials(policy: PolicyLike, task: str, stand_ins: dict[str, str], seeds: lis
     if error:
         return Cell("", task, seeds, "failed", error)
     return Cell("", task, seeds, **first.value, drain_steps=steps)
+
+
+def earned(
+    name: str,
+    policy: PolicyLike,
+    task: str,
+    kept: Cell | None = None,
+    seeds: Sequence[int] = trial.SEEDS,
+) -> Task:
+    """The same as `measured`, for the profit suite."""
+    if kept:
+        return dataclasses.replace(kept, policy=name)
+    outcome = yield Job(earning.settled, policy, (SUITES["profit"].scenario(task), list(seeds)))
+    if outcome.error:
+        return Cell(name, task, list(seeds), "failed", outcome.error)
+    return Cell(name, task, list(seeds), "bounded", "passengers leave", **outcome.value)

@@ -5,18 +5,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from savgym.model import checks
 from savgym.model.files import (
     PathLike,
-    check_stamp,
-    read_json,
+    read_stamped,
     stamped,
     write_atomically,
     write_json,
 )
-from savgym.report.scores import Cell, Paired, Score, paired_with, ranked
+from savgym.report import profit_scores, profit_tables, scores, suite_tables
+from savgym.report.profit_scores import ProfitScore
+from savgym.report.scores import Cell, Paired, Score
+from savgym.report.tables import Section, as_markdown
+from savgym.sources.tasks import SUITES
 
-VERSION = 2  # version 1 has no rival
-SHIPPED = Path(__file__).with_name("suite.json")  # remade by benchmarks/leaderboard.py
+VERSION = 3  # version 2 knows only the core suite, and version 1 has no rival either
+# Remade by benchmarks/leaderboard.py and benchmarks/profit.py.
+SHIPPED = {
+    "core": Path(__file__).with_name("suite.json"),
+    "profit": Path(__file__).with_name("suite-profit.json"),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +36,7 @@ class SuiteResult:
         cells: one for each task and policy, the shipped ones included.
         savgym_version, dependencies: as in `Comparison`.
         against: the rival in `paired`, or None.
+        suite: "core" or "profit".
     """
 
     tasks: list[str]
@@ -37,18 +46,20 @@ class SuiteResult:
     savgym_version: str
     dependencies: dict[str, str]
     against: str | None = None
+    suite: str = "core"
 
     @property
-    def scores(self) -> dict[str, Score]:
+    def scores(self) -> dict[str, Score] | dict[str, ProfitScore]:
         """By policy or group, best first."""
-        return ranked(self)
+        return profit_scores.ranked(self) if self.suite == "profit" else scores.ranked(self)
 
     @property
     def paired(self) -> dict[str, Paired]:
-        """The wait of each of `policies` over the rival's; empty without one."""
+        """The wait or profit of each of `policies` over the rival's; empty without one."""
         if self.against is None:
             return {}
         others = [name for name in self.policies if name != self.against]
+        paired_with = profit_scores.paired_with if self.suite == "profit" else scores.paired_with
         return {name: paired_with(self, name, self.against) for name in others}
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,26 +71,30 @@ class SuiteResult:
 
     def save(self, folder: PathLike) -> None:
         """Write suite-by-seed.csv, and suite with .json, .csv, .tex, .html, .png and .pdf."""
-        from savgym.report import latex, page, plots, suite_picture, suite_tables
+        from savgym.report import latex, page, plots, suite_picture
 
-        out = Path(folder)
+        out, tables = Path(folder), profit_tables if self.suite == "profit" else suite_tables
         write_json(out / "suite.json", self.to_dict())
-        write_atomically(out / "suite.csv", suite_tables.as_csv(self))
-        write_atomically(out / "suite-by-seed.csv", suite_tables.as_csv_by_seed(self))
-        write_atomically(out / "suite.tex", latex.as_latex(suite_tables.sections(self)))
-        picture = suite_picture.where_policies_hold(self)
-        write_atomically(out / "suite.html", page.suite_as_html(self, picture))
+        write_atomically(out / "suite.csv", tables.as_csv(self))
+        write_atomically(out / "suite-by-seed.csv", tables.as_csv_by_seed(self))
+        write_atomically(out / "suite.tex", latex.as_latex(sections(self)))
+        if self.suite == "profit":
+            html = page.profit_suite_as_html(
+                self, picture := suite_picture.what_policies_earn(self)
+            )
+        else:
+            html = page.suite_as_html(self, picture := suite_picture.where_policies_hold(self))
+        write_atomically(out / "suite.html", html)
         for name in ("suite.png", "suite.pdf"):
             plots.save(picture, out / name)
 
     @classmethod
     def load(cls, path: PathLike) -> "SuiteResult":
         """Read suite.json, or the folder that holds it."""
-        file = Path(path) / "suite.json" if Path(path).is_dir() else Path(path)
-        document = read_json(file)
-        check_stamp(file, document, "suite", VERSION)
+        file, document = read_stamped(path, "suite.json", "suite", VERSION)
         try:
-            document = {"against": None} | document
+            document = {"against": None, "suite": "core"} | document
+            checks.choice("suite", document["suite"], SUITES)
             fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
             fields["cells"] = [Cell(**cell) for cell in fields["cells"]]
             (found := cls(**fields)).to_dict()  # finds a cell that is missing
@@ -88,6 +103,10 @@ class SuiteResult:
         return found
 
     def __repr__(self) -> str:
-        from savgym.report import suite_tables
+        return as_markdown(sections(self), suite_tables.failures(self))
 
-        return suite_tables.as_text(self)
+
+def sections(found: SuiteResult) -> list[Section]:
+    return (
+        profit_tables.sections(found) if found.suite == "profit" else suite_tables.sections(found)
+    )

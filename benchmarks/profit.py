@@ -1,0 +1,69 @@
+"""Remakes the profit suite's shipped results and their tables: python benchmarks/profit.py
+
+Name policies to remake only theirs, or give --page to redraw docs/money.md from the results as they
+are. Work is kept in runs/profit, so the command resumes.
+"""
+
+import argparse
+import dataclasses
+from pathlib import Path
+
+from shipping import redraw, ship
+
+import savgym
+from savgym.report import plots, profit_tables, suite_picture
+from savgym.report.scores import cells_of
+from savgym.report.tables import Table, aligned, without_empty_columns
+from savgym.sources.tasks import PROFIT_TASKS
+from savgym.studies.suite import earned
+from savgym.studies.suite_result import SHIPPED
+from savgym.sweep.tasks import Sweep
+
+DOCS = Path(__file__).parents[1] / "docs"
+RIVALS = ["forecast-mpc", "forecast-mpc@adaptive=True"]
+POLICIES = ["serve-only", "equal-share", "nearest", "look-ahead", "max-pressure-fast", *RIVALS]
+POLICIES += ["flow-net", "flow-net@objective=wait", "untrained@agent=flow-net"]
+
+
+def against_rivals(found: savgym.SuiteResult) -> Table:
+    columns = [["", *found.tasks, "geometric mean"]]
+    for rival in RIVALS:
+        (part,) = profit_tables.against(
+            dataclasses.replace(found, policies=["flow-net"], against=rival)
+        )
+        columns.append([f"over `{rival}`", *(f"{x} ({ends})" for _, x, ends, _ in part.table[1:])])
+    for name in ("flow-net", *RIVALS):
+        seconds = [cell.decision_seconds or 0 for (cell,) in cells_of(found, name)]
+        columns.append([f"`{name}`, ms", *(f"{1000 * each:.2f}" for each in seconds), ""])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def draw_page() -> None:
+    found = savgym.SuiteResult.load(SHIPPED["profit"])
+    plots.save(suite_picture.what_policies_earn(found), DOCS / "images" / "profit.png")
+    header, *rows = (row[:-2] for row in profit_tables.ranking(found).table)
+    ranking = [header, *([f"`{name}`", *rest] for name, *rest in rows)]
+    redraw(DOCS / "money.md", {"ranking": ranking, "paired": against_rivals(found)})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("policies", nargs="*", default=POLICIES)
+    parser.add_argument("--page", action="store_true")
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    if unknown := set(given.policies) - set(POLICIES):
+        parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    for policy in [] if given.page else given.policies:
+        work = [earned(policy, policy, task) for task in PROFIT_TASKS]
+        cells = Sweep("runs/profit", given.workers).run(work)
+        if failed := [each for each in cells if each.verdict == "failed"]:
+            raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
+        ship("profit", POLICIES, cells)
+        rows = [profit_tables.measures([each]) for each in cells]
+        print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
+    draw_page()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+"""Writing a suite's shipped results, and tables into the docs."""
+
+import dataclasses
+import json
+import re
+from pathlib import Path
+
+from savgym.model.files import stamped, write_atomically
+from savgym.report.scores import Cell
+from savgym.report.tables import Table, aligned
+from savgym.sources.tasks import SUITES
+from savgym.studies.suite_result import SHIPPED, VERSION
+from savgym.sweep.fingerprint import dependencies
+
+
+def ship(suite: str, policies: list[str], new: list[Cell]) -> None:
+    """One line for each cell, so that a diff shows which ones changed."""
+    file, tasks = SHIPPED[suite], list(SUITES[suite].tasks)
+    old = json.loads(file.read_text())["cells"] if file.exists() else []
+    made = [dataclasses.asdict(each) | {"shipped": True} for each in new]
+    cells = {(each["policy"], each["task"]): each for each in old + made}
+    lines = [json.dumps(cells[p, task]) for p in policies for task in tasks if (p, task) in cells]
+    about = {"suite": suite, "tasks": tasks, "policies": [], "groups": {}}
+    head = json.dumps(stamped("suite", VERSION, about | {"dependencies": dependencies()}))[:-1]
+    write_atomically(file, head + ', "cells": [\n' + ",\n".join(lines) + "\n]}\n")
+
+
+def redraw(page: Path, tables: dict[str, Table]) -> None:
+    """Each table replaces the one that follows its comment in the page."""
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables.items():
+        text = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", rf"\g<1>{aligned(table)}\n", text)
+    page.write_text(text, encoding="utf-8")

@@ -1,0 +1,93 @@
+"""The profit suite's results as tables. The functions are those of `suite_tables`."""
+
+import numpy as np
+
+from savgym.report import suite_tables
+from savgym.report.profit_scores import ProfitScore, ranked, score_of
+from savgym.report.scores import Cell, Standings, cells_of
+from savgym.report.tables import Cells, Section, span, without_empty_columns
+
+_RANKING_NOTE = (
+    "The profit is a share of the fluid bound, which no policy can beat in the long run: the mean "
+    "over the tasks, with its 95% interval over the seeds."
+)
+_PAIRED_NOTE = (
+    "Both met the same passengers, and the 95% intervals are paired by seed. Overall is the "
+    "geometric mean."
+)
+_MEASURES = ("profit_per_hour", "profit_share", "served_share", "empty_share")
+
+
+def sections(standings: Standings) -> list[Section]:
+    own = [by_task(standings, name) for name in standings.policies]
+    return [*own, *against(standings), ranking(standings)]
+
+
+def ranking(standings: Standings) -> Section:
+    rows: list[Cells] = [
+        {"policy": name, **_texts(score), **suite_tables.origin(standings, name)}
+        for name, score in ranked(standings).items()
+    ]
+    return Section("Ranking, by profit", without_empty_columns(rows), [_RANKING_NOTE])
+
+
+def by_task(standings: Standings, name: str) -> Section:
+    return Section(name, without_empty_columns([*map(measures, cells_of(standings, name))]), [])
+
+
+def against(standings: Standings) -> list[Section]:
+    def why_none(name: str, i: int) -> str:
+        both = [cells_of(standings, each)[i] for each in (name, str(standings.against))]
+        if not set.intersection(*(set(cell.seeds) for members in both for cell in members)):
+            return "no seed in common"
+        return "a run without profit"
+
+    return suite_tables.paired_sections(standings, "profit", why_none, _PAIRED_NOTE)
+
+
+def measures(members: list[Cell]) -> Cells:
+    """A task's cell as text, or those of a group's members together."""
+    ran = all(cell.verdict != "failed" for cell in members)
+    profit = np.mean([cell.profit_per_hour or 0 for cell in members])
+    seconds = np.mean([cell.decision_seconds or 0 for cell in members])
+    return {
+        "task": members[0].task,
+        "profit/h": f"{profit:,.0f}" if ran else "failed",
+        **_texts(score_of([members])),
+        "ms per step": f"{1000 * seconds:,.2f}" if ran else None,
+    }
+
+
+def _texts(score: ProfitScore) -> Cells:
+    shares = {"served": score.served_share, "empty share": score.empty_share}
+    return {
+        "of the bound": f"{score.profit_share:.3f}",
+        "interval": span(score.interval, ".3f"),
+        **{name: None if share is None else f"{share:.1%}" for name, share in shares.items()},
+    }
+
+
+def as_csv(standings: Standings) -> bytes:
+    def row(cell: Cell) -> dict[str, object]:
+        low, high = score_of([[cell]]).interval or (None, None)
+        return {
+            name: getattr(cell, name) for name in (*_MEASURES, "decision_seconds", "shipped")
+        } | {
+            "profit_share_low": low,
+            "profit_share_high": high,
+            "error": cell.reason if cell.verdict == "failed" else None,
+        }
+
+    return suite_tables.csv_of(standings, ((cell, row(cell)) for cell in standings.cells))
+
+
+def as_csv_by_seed(standings: Standings) -> bytes:
+    rows = (
+        (
+            cell,
+            {"seed": seed} | {m: cell.by_seed[m][i] if cell.by_seed else None for m in _MEASURES},
+        )
+        for cell in standings.cells
+        for i, seed in enumerate(cell.seeds)
+    )
+    return suite_tables.csv_of(standings, rows)
