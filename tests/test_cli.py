@@ -188,3 +188,25 @@ def test_compare_takes_several_fleet_sizes(savgym):
     assert [each["load"] * each["fleet_size"] for each in scenarios] == pytest.approx([60, 60])
     code, _, errors = savgym(f"{line} 70.5")
     assert code == 1 and "fleet_size" in errors
+
+
+def test_rl4amod_runs_the_episodes_of_a_users_file(savgym, tmp_path):
+    """Rome's episode has 20 steps of 3 minutes from 8:00. One way takes a step, and pays 5."""
+    trip = {"origin": 0, "destination": 1, "demand": 20, "travel_time": 3, "price": 5}
+    document = {
+        "nlat": 1,
+        "nlon": 2,
+        "demand": [trip | {"time_stamp": minute} for minute in range(480, 540)],
+        "rebTime": [
+            {"time_stamp": 8, "origin": r, "destination": 1 - r, "reb_time": 3} for r in (0, 1)
+        ],
+        "totalAcc": [{"hour": 8, "acc": 9}],
+    }
+    assert "has none of RL4AMOD's files" in savgym("rl4amod .")[2]
+    (tmp_path / "scenario_rome.json").write_text(json.dumps(document))
+    code, out, errors = savgym("rl4amod . serve-only --seeds 1 --workers 1 --json")
+    assert code == 0, errors
+    # Four start in each zone. Each loaded trip nets 4.7, and each empty one back costs 0.3.
+    own, best = (row["profits"][0] for row in json.loads(out)["rows"])
+    assert (own, best) == pytest.approx((4 * 4.7, 4 * (10 * 4.7 - 9 * 0.3)))
+    assert "(clairvoyant)" in savgym("rl4amod . serve-only --seeds 1 --workers 1")[1]

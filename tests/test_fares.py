@@ -7,6 +7,8 @@ import pytest
 from test_trip_records import HEADER, trips
 
 from savgym import Scenario, load_scenario
+from savgym.studies import rl4amod
+from savgym.sweep.tasks import Sweep
 
 CITY = Scenario([[0, 300], [420, 0]], [[0, 6], [3, 0]], 9, zones=["a", "b"])
 
@@ -67,3 +69,12 @@ def test_rl4amod_gives_both_times_and_its_fares(shared):
         assert found[8, 7] == pytest.approx(np.average([x[name] for x in own], weights=weights))
     empty = load_scenario(path, passenger_times=False)
     assert (city.travel_seconds == empty.travel_seconds).all()
+
+
+def test_brooklyn_gives_the_published_profits(shared):
+    cities = rl4amod.cities_in(shared / "taxi" / "scenario_nyc_brooklyn.json")
+    rules, names = rl4amod.Rules([0, 1, 2], True), ["serve-only", "equal-share", "flow-net"]
+    found = rl4amod.benchmark(cities, names, rules, Sweep(workers=1))
+    serve_only, equal_share, flow_net, most = (np.mean(each.profits) for each in found)
+    assert (serve_only, equal_share) == pytest.approx((28_100, 49_167), rel=0.05)
+    assert 56_743 < flow_net < most
