@@ -56,7 +56,8 @@ class GraphPolicy(MultiInputActorCriticPolicy):
             raise ValueError(f"GraphPolicy has no {min(unused)}; its size is set by width")
         if kwargs.get("use_sde"):
             raise ValueError("GraphPolicy does not work with use_sde")
-        super().__init__(observation_space, *args, **kwargs | {"log_std_init": log_std_init})
+        kwargs["log_std_init"] = log_std_init
+        super().__init__(observation_space, *args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
         self.actor, self.critic = _Actor(self._width), _Critic(self._width)
