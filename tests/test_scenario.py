@@ -40,7 +40,7 @@ def test_bad_matrices_name_the_cause(arguments, message):
         ({"scenario": "sioux-fall"}, "Did you mean 'sioux-falls'"),
         ({"scenario": "city-99999"}, "2,000"),
         ({"fleet": 3}, "unknown option 'fleet'"),
-        ({"reward": "profit"}, "unknown reward"),
+        ({"reward": "revenue"}, "unknown reward"),
         ({"arrivals": "poison"}, "Did you mean 'poisson'"),
         ({"arrivals": "bernoulli", "load": 3}, "one passenger per pair"),
         ({"load": -1}, "load must be a positive"),
@@ -104,7 +104,7 @@ def test_saving_round_trips_exactly(tmp_path):
         assert load_scenario(tmp_path / "city") == scenario
     text = (tmp_path / "city").read_text()
     for damaged, message in [
-        (text.replace('"version": 2', '"version": 9'), "version 9 is unknown"),
+        (text.replace('"version": ', '"version": 9'), r"version 9\d+ is unknown"),
         (text.replace("fleet_size", "fleet"), "damaged: no 'fleet_size'"),
         (text[:50], "not valid JSON"),
     ]:

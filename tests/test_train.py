@@ -133,7 +133,7 @@ def test_a_checkpoint_that_falls_behind_is_never_preferred():
     city = savgym.load_scenario("task-lopsided")
     validation = Validation([city], Settings(validation_seeds=1), lambda *_: None)
     nearest, stock = (
-        validation.waits("", name) | {"falls_behind": validation.falls_behind(name)}
+        validation.figures("", name) | {"falls_behind": validation.falls_behind(name)}
         for name in ("nearest", "base-stock@safety=-0.5")
     )
     assert stock["wait_minutes"] < nearest["wait_minutes"]
