@@ -143,6 +143,7 @@ def test_stress_exits_with_1_and_prints_a_command_that_shows_the_failure(savgym)
     assert Path("savgym-stress/failure-1/report.html").exists()
 
 
+@pytest.mark.long
 def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
     tiny = reproduction.Design("max-pressure-fast", "nearest", (450,), (40,), 0.4, timed_solves=1)
     monkeypatch.setattr(reproduction, "QUICK", tiny)
@@ -166,6 +167,7 @@ def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
         ("docs/benchmarking.md", r"load 0.9(.*\n)+\| nearest +\| stable .*\n\| ppo +\| stable "),
     ],
 )
+@pytest.mark.long
 def test_the_first_example_in_the_docs_runs(page, printed, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]

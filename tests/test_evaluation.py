@@ -120,6 +120,7 @@ def test_the_verdict_compares_whole_cycles(small):
         assert savgym.evaluate("nearest", scenario).verdict == verdict
 
 
+@pytest.mark.long
 def test_a_long_spell_of_a_hard_regime_is_not_growth():
     """It is stable at this load. Judged as if its arrivals were Poisson, these seeds were not."""
     city = savgym.load_scenario("task-shifting", load=0.793)

@@ -122,6 +122,7 @@ def test_the_differentiable_environment_shows_the_same_graph():
     assert torch.autograd.grad(env.step(flows)[0]["nodes"].sum(), flows)[0].any()
 
 
+@pytest.mark.long
 def test_a_torch_policy_waits_as_it_did_in_training(small):
     def policy(obs):
         spare = (obs["parked"] - obs["waiting"].sum(2)).relu()[..., None]

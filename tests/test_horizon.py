@@ -48,6 +48,7 @@ def test_the_shield_holds_in_the_corridors_from_an_empty_start():
         ("slow-3", "max-pressure-fast", 364),
     ],
 )
+@pytest.mark.long
 def test_hard_cities_drain(name, policy, seed):
     """From 200 steps of work to a mean of 60 over 500 steps, so that no lucky moment counts."""
     city = stored(name)

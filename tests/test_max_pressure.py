@@ -79,6 +79,7 @@ def test_max_pressure_is_stable_inside_the_region_only(small):
     assert verdicts == ["stable", "unstable"]
 
 
+@pytest.mark.long
 def test_the_fast_policy_is_stable_near_the_limit_at_peak():
     scenario = savgym.load_scenario("sioux-falls-peak", load=0.95)
     assert savgym.evaluate("max-pressure-fast", scenario).verdict == "stable"

@@ -119,6 +119,7 @@ def test_a_users_runs_are_reused_when_asked_unless_it_plainly_changed(project):
         project.sweep(factory, reuse=True, fresh=True)
 
 
+@pytest.mark.long
 def test_a_stopped_sweep_resumes_its_own_runs_and_no_earlier_ones(project, caplog):
     Path("mine.py").write_text(CORE.format(steps=99))
     options = {"loads": [0.4, 0.5, 0.6]}
@@ -167,6 +168,7 @@ def test_a_damaged_run_is_made_again(project):
         assert project.sweep("nearest") == (wait, 0)
 
 
+@pytest.mark.long
 def test_a_sweep_on_import_starts_no_workers_in_a_worker(tmp_path):
     (tmp_path / "mine.py").write_text(UNGUARDED)
     command = [*COMPARE, "--load", "0.5,0.6", "--workers", "2"]
@@ -178,6 +180,7 @@ def test_a_sweep_on_import_starts_no_workers_in_a_worker(tmp_path):
 
 @posix_only
 @pytest.mark.parametrize(("stop", "workers"), [("SIGINT", 2), ("SIGINT", 1), ("SIGKILL", 2)])
+@pytest.mark.long
 def test_a_stopped_sweep_ends_cleanly_and_resumes(tmp_path, stop, workers):
     limit = savgym.load_scenario("city-4", load=0.35).demand_per_hour.sum()
     (tmp_path / "mine.py").write_text(BLOCKING.format(limit=limit))

@@ -45,6 +45,7 @@ def test_each_frame_is_the_environments_state_at_its_step(small, steps):
         obs = env.step(policy(obs))[0]
 
 
+@pytest.mark.long
 def test_the_page_stays_under_five_megabytes_with_the_longest_numbers_and_labels():
     n = film._FULL_ZONES
     labels = [f"{'🚕' * 99}{zone}" for zone in range(n)]

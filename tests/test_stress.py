@@ -45,6 +45,7 @@ def shows_again(policy, failure):
         (counts_in_bytes, "large-fleet+long-steps+few-flows+steady"),
     ],
 )
+@pytest.mark.long
 def test_a_planted_fault_that_sioux_falls_hides_is_found_and_shrunk(policy, kind):
     assert savgym.evaluate(policy, savgym.load_scenario(load=0.9)).verdict == "stable"
     smallest = savgym.stress(policy, 3, kind=kind, **SMALL).failures[0]

@@ -107,6 +107,7 @@ def test_a_backlog_drains_at_the_spare_capacity_or_not_at_all():
     assert steps(0.95) is None and steps(0.5) is None and steps(0.95, usual=80) is None
 
 
+@pytest.mark.long
 def test_a_policy_that_starves_a_pair_gets_no_credit_for_its_short_wait():
     def starving(scenario):
         inner = savgym.baselines.LookAhead(scenario)

@@ -15,6 +15,7 @@ from savgym.sweep.tasks import Sweep
 from savgym.sweep.workers import dask_executor
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_where_they_run(small):
     from distributed import Client, LocalCluster
 

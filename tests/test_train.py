@@ -53,6 +53,7 @@ def test_the_vec_env_equals_sb3s_own(env_id, small):
         np.testing.assert_equal(found, expected)
 
 
+@pytest.mark.long
 def test_training_learns(tmp_path):
     scenario = savgym.load_scenario("city-6", load=0.6)
     settings = {"agent": "targets", "reference": "nearest", "evaluations": 2, "envs": 32}
