@@ -111,6 +111,8 @@ def test_a_policy_gets_its_row_in_the_profit_suite(tmp_path):
     )
 
 
-def test_the_profit_suite_has_no_frontier():
+def test_mixing_up_the_suites_is_named():
+    with pytest.raises(ValueError, match="it is in the suite profit"):
+        savgym.suite("nearest", ["quiet"])
     with pytest.raises(ValueError, match="no frontier"):
         savgym.suite("nearest", suite="profit", frontier=True)

@@ -104,7 +104,10 @@ def _listed(seeds: Any) -> list[int]:
 
 def _chosen(tasks: Iterable[str] | None, suite: Suite) -> list[str]:
     listed = suite.tasks if tasks is None else [tasks] if isinstance(tasks, str) else tasks
-    names = {checks.choice("task", str(t).removeprefix(suite.prefix), suite.tasks) for t in listed}
+    names = [str(task).removeprefix(suite.prefix) for task in listed]
+    for task in (name for name in names if name not in suite.tasks):
+        homes = (f"; it is in the suite {name}" for name in SUITES if task in SUITES[name].tasks)
+        raise checks.unknown("task", task, suite.tasks, next(homes, ""))
     if not names:
         raise ValueError("give at least one task")
     return [task for task in suite.tasks if task in names]
