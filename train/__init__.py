@@ -8,11 +8,11 @@ from savgym.train.settings import Settings
 
 if TYPE_CHECKING:
     from savgym.train.adapters.differentiable import DifferentiableEnv
+    from savgym.train.adapters.graph_policy import GraphPolicy
     from savgym.train.adapters.sb3_model import from_sb3
     from savgym.train.adapters.torch_policy import from_torch
     from savgym.train.adapters.vec_env import SB3VecEnv, make_vec_env
     from savgym.train.run.training import train
-    from savgym.train.sb3.graph_policy import GraphPolicy
 
 __all__ = [
     "DifferentiableEnv",
@@ -28,7 +28,7 @@ __all__ = [
 
 _NEED_TORCH = {
     "DifferentiableEnv": "adapters.differentiable",
-    "GraphPolicy": "sb3.graph_policy",
+    "GraphPolicy": "adapters.graph_policy",
     "from_sb3": "adapters.sb3_model",
     "from_torch": "adapters.torch_policy",
     "train": "run.training",

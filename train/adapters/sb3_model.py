@@ -21,12 +21,12 @@ from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing import LEVERS
 from savgym.sim.simulation import Simulation, checked_action
+from savgym.train.adapters.graph_policy import GraphPolicy
 from savgym.train.adapters.sb3_wrappers import (
     had_vec_normalize,
     same_bounds,
     saw_changed_observations,
 )
-from savgym.train.sb3.graph_policy import GraphPolicy
 
 _STATISTICS = ("{}_vecnormalize.pkl", "{}.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
 
