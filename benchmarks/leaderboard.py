@@ -1,7 +1,7 @@
 """Remakes the suite's shipped results and the leaderboard: python benchmarks/leaderboard.py
 
 Name policies to remake only theirs, or give --page to redraw the page from the results as they are.
-Work is kept in runs/leaderboard, so the command resumes. --check changes nothing: in a few minutes
+Work is kept in runs/leaderboard, so the command resumes. --check changes nothing: in minutes
 it names the cells that the code no longer gives, and then exits with 1.
 """
 
