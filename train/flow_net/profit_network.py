@@ -29,10 +29,8 @@ _HEADS = {
     "serve_net": 1,
 }
 _SHARPNESS = 10  # of serving, for each usual margin of a passenger's net worth
-_REVISIONS, _SEEN = (
-    2,
-    8,
-)  # rounds in which zones see what the bids would bring; numbers that they see
+_REVISIONS = 2  # rounds in which zones see what the bids would bring
+_SEEN = 8  # numbers that they see then
 _LEAST_SPARE = 0.25  # keeps the logit of staying finite
 
 

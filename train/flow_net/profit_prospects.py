@@ -7,16 +7,19 @@ import numpy as np
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.layout import Layout
 from savgym.train.flow_net.prices import SERVING_BLUR, settle
+from savgym.train.flow_net.prospects import (
+    LEAST_REQUESTS,
+    LEAST_SHARE,
+    LEAST_VARIANCE,
+    MIDDLE_LEAD,
+    SHUT,
+)
 
 CONSTANTS = 18
 _EVEN_EMPTY = 0.1  # of the requests, spread over all pairs: the empty flows that are worth nothing
 # While the price of a reach of time is this many usual margins, as many stand idle as the noise.
 _IDLE_PRICE = 0.05
-_LEAST_VARIANCE, _LEAST_REQUESTS = 0.3, 0.05  # as for the wait
-_LEAST_SHARE = 0.02  # of the mean zone's requests
 _OFF_PLAN = 0.05  # of a zone's requests: the empty trips to it that the prior adds to the plan's
-_SHUT = 1e4  # off the logit of a destination that is padding, or the origin itself
-_MIDDLE_LEAD = 3
 
 
 class ProfitProspects(NamedTuple):
@@ -66,7 +69,7 @@ class ProfitForecaster:
         self._even = _EVEN_EMPTY * open_pairs / np.square(self._zones)[..., None]
         near = np.exp(-2 * layout.lengths) * open_pairs + 1e-30
         self._near = _OFF_PLAN * near / near.sum(axis=1, keepdims=True)
-        self._shut = _SHUT * np.maximum(1 - layout.real[:, None], np.eye(n, dtype=np.float32))
+        self._shut = SHUT * np.maximum(1 - layout.real[:, None], np.eye(n, dtype=np.float32))
         patience = 1 / np.maximum(1 - layout.stay_share, 0.01)
         cost = (layout.empty_costs * open_pairs).sum(axis=(1, 2)) / np.maximum(
             open_pairs.sum(axis=(1, 2)), 1
@@ -115,13 +118,13 @@ class ProfitForecaster:
         outflow = leaving[:, 0, :, None] * layout.leads[:, None] * pace
         noise = (inflow + outflow + requests[..., None]) * layout.dispersion[
             :, None, None
-        ] + _LEAST_VARIANCE
+        ] + LEAST_VARIANCE
         through, asked = coming.sum(axis=1) + 1e-6, requests + 1e-9
-        weights = requests + _LEAST_SHARE * total / self._zones
+        weights = requests + LEAST_SHARE * total / self._zones
         idle = (idling / step)[:, None]
         # The small whole numbers only bring each to about 1.
         by_zone = [
-            np.log(requests * reach + _LEAST_REQUESTS) / 3,
+            np.log(requests * reach + LEAST_REQUESTS) / 3,
             np.log(weights / total * self._zones) / 2,
             (coming[:, 1] - leaving[:, 1]) / (through + leaving[:, 1]),
             np.arcsinh(place - (place * requests).sum(axis=1, keepdims=True) / total),
@@ -133,7 +136,7 @@ class ProfitForecaster:
             np.arcsinh(idle / all_noise[:, None]),
             idle / fleet[:, None] * 2,
             2 * (belief.later - 1).clip(-1, 1)[:, None],
-            2 * (belief.pace[:, _MIDDLE_LEAD, None] - 1).clip(-1, 1),
+            2 * (belief.pace[:, MIDDLE_LEAD, None] - 1).clip(-1, 1),
         ]
         constants = np.empty((*requests.shape, CONSTANTS), np.float32)
         for i, values in enumerate(by_zone):

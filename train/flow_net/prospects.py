@@ -15,13 +15,13 @@ _BLUR, _ROUNDS, _FIRST_ROUNDS = 0.06, 6, 60
 _OWN_NOISE = 0.1  # of a zone's noise, added to its surplus and its need, which hides small ones
 _MOST_EXPONENT = 200  # of a cost over the blur; beyond it the scaling would divide by 0
 # Floors that keep a zone without demand finite. The shipped weights were trained with these.
-_LEAST_VARIANCE = 0.3  # of a stock, in vehicles squared
-_LEAST_REQUESTS = 0.05  # in a reach
-_LEAST_SHARE, _LEAST_PRIOR = 0.02, 0.01  # of the mean zone's requests
-_SHUT = 1e4  # off the logit of a destination that is padding, or the origin itself
+LEAST_VARIANCE = 0.3  # of a stock, in vehicles squared
+LEAST_REQUESTS = 0.05  # in a reach
+LEAST_SHARE, _LEAST_PRIOR = 0.02, 0.01  # of the mean zone's requests
+SHUT = 1e4  # off the logit of a destination that is padding, or the origin itself
 # Units that bring the constants to about 1.
 _USUAL_REACH, _USUAL_SPARE, _USUAL_PACE = 10, 0.1, 0.5  # steps; of the fleet; of the mean demand
-_MIDDLE_LEAD = 3  # about half a reach ahead
+MIDDLE_LEAD = 3  # about half a reach ahead
 # A shortage's unit is its noise, or in a large fleet these steps of requests. With noise alone, all
 # spare vehicles there would rush to one zone after another.
 _SHORTAGE_STEPS = 2
@@ -86,7 +86,7 @@ class Forecaster:
         inflow = inflow * (pace + pace[..., :1]) / 2
         outflow = requests[..., None] * layout.leads[:, None] * pace
         noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None]
-        noise += _LEAST_VARIANCE
+        noise += LEAST_VARIANCE
         arriving = rates.swapaxes(1, 2)[:, :, None] + 1e-9
         share_in = (arriving @ self._in_time)[:, :, 0] / arriving.sum(axis=3)
 
@@ -98,8 +98,8 @@ class Forecaster:
         )
         # The small whole divisors only bring each logarithm to about 1.
         constants = np.broadcast_arrays(
-            np.log(requests * reach + _LEAST_REQUESTS) / 3,
-            np.log(requests / total * zones + _LEAST_SHARE) / 2,
+            np.log(requests * reach + LEAST_REQUESTS) / 3,
+            np.log(requests / total * zones + LEAST_SHARE) / 2,
             (empty.sum(axis=1) - empty.sum(axis=2)) / through,
             potential,
             (flows * layout.lengths).sum(axis=2) / through - 1,
@@ -108,16 +108,16 @@ class Forecaster:
             np.arcsinh((1 - busy) * (1 / _USUAL_SPARE)) / 2,
             np.arcsinh((1 - busy) * fleet[:, None] / all_noise * 2),
             (belief.later - 1).clip(-1, 1)[:, None] / _USUAL_PACE,
-            (belief.pace[:, _MIDDLE_LEAD, None] - 1).clip(-1, 1) / _USUAL_PACE,
+            (belief.pace[:, MIDDLE_LEAD, None] - 1).clip(-1, 1) / _USUAL_PACE,
         )
         nearby = layout.regions @ (rates.sum(axis=1) / total)[..., None]
         context = np.broadcast_arrays(
             np.log((empty_cost[:, None] + LEAST_EMPTY_COST) * reach / _USUAL_REACH) / 3,
             np.log1p(empty_cost)[:, None] / 2,
-            *np.split(np.log(nearby[..., 0] + _LEAST_SHARE) / 2 + 1, 2, axis=1),
+            *np.split(np.log(nearby[..., 0] + LEAST_SHARE) / 2 + 1, 2, axis=1),
         )
-        shortage_variance = noise[..., _MIDDLE_LEAD] + np.square(_SHORTAGE_STEPS * requests)
-        weights = self._heard * (requests + _LEAST_SHARE * total / zones)[:, None]
+        shortage_variance = noise[..., MIDDLE_LEAD] + np.square(_SHORTAGE_STEPS * requests)
+        weights = self._heard * (requests + LEAST_SHARE * total / zones)[:, None]
         shut = np.maximum(1 - layout.real[:, None], np.eye(len(layout.real[0])))
         prospects = Prospects(
             drift=(inflow - outflow),
@@ -129,7 +129,7 @@ class Forecaster:
             shortage_precision=shortage_variance**-0.5,
             weights=weights / weights.sum(axis=2, keepdims=True),
             climb=potential[:, None] - potential[..., None],
-            prior=np.log(requests / total + _LEAST_PRIOR / zones)[:, None] - _SHUT * shut,
+            prior=np.log(requests / total + _LEAST_PRIOR / zones)[:, None] - SHUT * shut,
             potential=potential,
         )
         return Prospects._make(each.astype(np.float32, copy=False) for each in prospects)
