@@ -63,15 +63,17 @@ def set_queues(simulation: Simulation, left: np.ndarray) -> None:
         simulation.state.waiting[:] = np.ceil(left)
 
 
-def passengers_drawn(simulation: Simulation, left: np.ndarray) -> np.ndarray:
-    """After that step, (3, runs, n, n): the arrivals, who leaves, and its slope in `left`."""
+def read_passengers(simulation: Simulation, left: np.ndarray, out: np.ndarray) -> None:
+    """After that step, fill the zeros `out` (3, runs, n, n): the arrivals, who leaves, and the
+    slope of that in `left`."""
     state, chance = simulation.state, leave_probability(simulation.scenario)
-    arrivals = state.arrivals.reshape(left.shape)
+    out[0] = arrivals = state.arrivals.reshape(left.shape)
     if chance:
-        gone = state.abandoned.reshape(left.shape) * (left / np.maximum(np.ceil(left), 1))
-        return np.array([arrivals, gone, np.full(left.shape, chance)])
-    room = np.where(bool(simulation.scenario.patience), state.waiting - arrivals, np.inf)
-    return np.array([arrivals, np.maximum(left - room, 0), (left > room) | (room == 0)])
+        out[1] = state.abandoned.reshape(left.shape) * (left / np.maximum(np.ceil(left), 1))
+        out[2] = chance
+    elif simulation.scenario.patience:
+        room = state.waiting - arrivals
+        out[1], out[2] = np.maximum(left - room, 0), (left > room) | (room == 0)
 
 
 class Passengers:
@@ -81,10 +83,10 @@ class Passengers:
         self.simulation = Simulation(scenario, runs)
         self._idle = np.zeros(self.simulation.state.waiting.shape, np.float32)
 
-    def draw(self, left: np.ndarray) -> np.ndarray:
-        """The next step's, as `passengers_drawn` gives them."""
+    def draw(self, left: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with the next step's, as `read_passengers` does."""
         simulation = self.simulation
         set_queues(simulation, left)
         simulation.draw_own_arrivals(simulation.everyone)
         simulation.advance(self._idle, simulation.everyone, 0, simulation.batch)
-        return passengers_drawn(simulation, left)
+        read_passengers(simulation, left, out)

@@ -22,7 +22,7 @@ from savgym.train.adapters.tensor_graph import TensorGraph
 from savgym.train.tensor_runs import (
     TensorCounts,
     advance,
-    passengers_drawn,
+    read_passengers,
     set_queues,
     straight_through,
 )
@@ -147,7 +147,7 @@ class DifferentiableEnv(OnRuns):
             return self._tensor(self._kernel_state()["waiting"]), torch.zeros_like(left)
         drawn = np.zeros((3, *self._idle.shape))
         for simulation, own in parts:
-            drawn[:, *own] = passengers_drawn(simulation, behind[own])
+            read_passengers(simulation, behind[own], drawn[:, *own])
         arrivals, gone, slope = self._tensor(drawn)
         return arrivals, straight_through(gone, slope * left)
 

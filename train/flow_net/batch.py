@@ -169,7 +169,7 @@ class Batch:
         behind = left.detach().numpy()
         for i, passengers in self._passengers.items():
             own = np.s_[self._runs_of(i), : (n := self.cities[i].num_zones), :n]
-            drawn[:, *own] = passengers.draw(behind[own])
+            passengers.draw(behind[own], drawn[:, *own])
         self._unseen += drawn[0]
         self._unseen_steps += 1
         arrivals, gone, slope = torch.from_numpy(drawn)
