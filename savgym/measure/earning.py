@@ -10,7 +10,7 @@ import numpy as np
 from savgym.capacity import max_profit_per_hour
 from savgym.measure import ledger
 from savgym.measure.evaluation import Watch
-from savgym.measure.policy import PolicyLike, as_policy, policy_seed, reset_policy
+from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
 from savgym.measure.run import Run
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
@@ -26,7 +26,7 @@ def settled(
     policy, runs, profits = as_policy(policy, scenario, guess=True), [], []
     for seed in seeds:
         runs.append(run := Run(scenario, seed, None))
-        reset_policy(policy, policy_seed(seed))
+        reset_for_run(policy, seed)
         run.advance(policy, WARM_UP, set(), watch)
         before = run.profit
         run.advance(policy, WARM_UP + STEPS, set(), watch)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from savgym.capacity.overload import warn_of_overload
-from savgym.measure.policy import Policy, PolicyLike, as_policy, policy_seed, reset_policy
+from savgym.measure.policy import Policy, PolicyLike, as_policy, reset_for_run
 from savgym.measure.result import Result
 from savgym.measure.run import Run, gather_evidence, summarise
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
@@ -102,7 +102,7 @@ def runs_by_look(
             if driver is None:
                 # The first look, or a policy whose memory could not be kept: run from the start.
                 runs[i] = new_run(seed) if runs[i].ledger.steps else runs[i]
-                reset_policy(driver := policy, policy_seed(seed))
+                reset_for_run(driver := policy, seed)
             try:
                 runs[i].advance(driver, length, marks, tick)
             except OverflowError as error:

@@ -128,6 +128,11 @@ def _is_model_file(target: str) -> bool:
     return target.lower().endswith(".zip") and not Path(target).is_dir()
 
 
+def reset_for_run(policy: Policy, run_seed: int) -> None:
+    """The policy never gets the passengers' own seed."""
+    reset_policy(policy, policy_seed(run_seed))
+
+
 def policy_seed(run_seed: int) -> int:
     """The seed that a policy gets for a run. With the passengers' own, a planner that seeds its
     model of the city would foresee every arrival. It fits an int32, as any library's seed must."""

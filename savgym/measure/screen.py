@@ -7,7 +7,7 @@ import numpy as np
 from savgym import capacity
 from savgym.measure import ledger
 from savgym.measure.evaluation import Watch
-from savgym.measure.policy import PolicyLike, as_policy, policy_seed, reset_policy
+from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
 from savgym.measure.run import Run
 from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
@@ -31,7 +31,7 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     """The backlog, or a pair's queue, over what a stable policy may leave. Above 1 is suspect."""
     (seed,), (steps,), scales = schedule.seeds, schedule.looks(scenario), scales_of(scenario)
     policy = as_policy(policy, scenario, guess=True)
-    reset_policy(policy, policy_seed(seed))
+    reset_for_run(policy, seed)
     run = Run(scenario, seed, schedule.first_state(scenario))
     run.advance(policy, steps, set(), watch)
     usual = scales.clearable + scales.noise * math.sqrt(steps)  # in steps of arrivals

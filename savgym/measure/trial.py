@@ -10,7 +10,7 @@ import numpy as np
 from savgym.measure import ledger
 from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.intervals import positive_interval
-from savgym.measure.policy import PolicyLike, as_policy, policy_seed, reset_policy
+from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
 from savgym.measure.run import Run, summarise
 from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
@@ -70,7 +70,7 @@ def steps_to_drain(
     arriving = scales_of(scenario).arriving_work
     for seed in seeds:
         run = Run(scenario, seed, Schedule([], backlog=BACKLOG).first_state(scenario))
-        reset_policy(policy, policy_seed(seed))
+        reset_for_run(policy, seed)
         excess = float(BACKLOG)
         while excess > _NEAR:
             if excess > _LOST or run.ledger.steps >= DRAIN_STEPS:

@@ -19,8 +19,7 @@ from savgym.measure.policy import (
     PolicyLike,
     as_policy,
     make_policy,
-    policy_seed,
-    reset_policy,
+    reset_for_run,
 )
 from savgym.measure.run import Run
 from savgym.model.counts import Observation
@@ -132,7 +131,7 @@ def episodes(policy: PolicyLike, watch: Watch, city: Scenario, rules: Rules) -> 
         runs.append(run := Run(city, seed, None))
         # A step in which nothing moves brings the first matching's passengers.
         run.advance(lambda obs: 0 * obs["waiting"], 1, set(), lambda _: None)
-        reset_policy(policy, policy_seed(seed))
+        reset_for_run(policy, seed)
         run.advance(driver, 1 + MATCHINGS, set(), watch)
     # The slowest few compile or build something, which is no cost per step.
     seconds = np.sort([run.decision_seconds[1:] for run in runs], axis=None)[:-3].mean()
