@@ -15,7 +15,7 @@ from savgym.capacity.profit import steady_prices
 from savgym.model import lp, money
 from savgym.model.demand import dispersion
 from savgym.model.rates import patience_steps, rates_by_period
-from savgym.model.scenario import Scenario, longest_trip
+from savgym.model.scenario import Scenario, longest_trip, mean_loaded_steps
 
 # All were tuned on generated cities.
 _MEAN_TRIPS = 3  # in the default horizon, at least
@@ -36,12 +36,12 @@ class ProfitPlan:
         self._wanted = r, s = np.nonzero(told.demand_per_step)
         self._rates = rates_by_period(told)[:, r, s]
         self._stay_share = min(money.stay_share(told), _MOST_STAY_SHARE)
-        self._discount = (1 - _DISCOUNT) ** (1 / _mean_trip(told))
+        self._discount = (1 - _DISCOUNT) ** (1 / mean_loaded_steps(told))
         self.forget()
 
     @staticmethod
     def default_horizon(told: Scenario) -> int:
-        return max(longest_trip(told) + 2, round(_MEAN_TRIPS * _mean_trip(told)))
+        return max(longest_trip(told) + 2, round(_MEAN_TRIPS * mean_loaded_steps(told)))
 
     def forget(self) -> None:
         self._program: Any = None
@@ -117,12 +117,8 @@ class ProfitPlan:
         net = money.margins(told) + place - place[:, None] - step * told.loaded_steps
         worth = (demand * np.maximum(net, 0)).sum(axis=1) / self._unit
         # Those who wait a while can be fetched.
-        lost = 1 - self._stay_share ** (_mean_trip(told) / 2)
+        lost = 1 - self._stay_share ** (mean_loaded_steps(told) / 2)
         noise = 1 + np.sqrt(variance)
         # Where many come, chance can lose no more than the noise of all who have come by then.
         at_risk = np.minimum(1, noise / (demand.sum(axis=1)[zone] + 1e-9) / (slot + 1))
         return noise, _STANDING_BY * lost * worth[zone] * at_risk
-
-
-def _mean_trip(told: Scenario) -> float:
-    return float(np.average(told.loaded_steps, weights=told.demand_per_step))

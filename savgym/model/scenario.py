@@ -248,6 +248,11 @@ def mean_trip_seconds(scenario: Scenario) -> float:
     return float((demand * passenger_seconds(scenario)).sum() / demand.sum())
 
 
+def mean_loaded_steps(scenario: Scenario) -> float:
+    demand = scenario.demand_per_step
+    return float((demand * scenario.loaded_steps).sum() / demand.sum())
+
+
 def stored_scenario(path: PathLike, document: Any) -> Scenario:
     """The scenario that `Scenario.save` wrote as `document`."""
     with stored.damage_named(path, document):

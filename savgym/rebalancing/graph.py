@@ -10,7 +10,7 @@ import numpy as np
 
 from savgym.model.counts import Counts
 from savgym.model.rates import rates_by_period
-from savgym.model.scenario import Scenario, longest_trip
+from savgym.model.scenario import Scenario, longest_trip, mean_loaded_steps
 from savgym.rebalancing.shares import BOUND, ShareDecoder
 from savgym.sim.jit import compiled, kernel, merged
 
@@ -56,7 +56,7 @@ def scales_of(scenario: Scenario) -> Scales:
     told = scenario.as_forecast()
     steps, demand, n = told.trip_steps, told.demand_per_step, told.num_zones
     starts, ends = demand.sum(axis=1), demand.sum(axis=0)
-    trip = (demand * told.loaded_steps).sum() / demand.sum()
+    trip = mean_loaded_steps(told)
     unit = 1 + _UNIT * (starts + ends) * trip
     leads = np.ceil(np.multiply(LEADS, trip)).astype(np.int64)
 

@@ -10,7 +10,7 @@ from savgym.measure.evaluation import evaluate
 from savgym.measure.result import Result
 from savgym.measure.verdict import TOLERANCE
 from savgym.model import money
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, mean_loaded_steps
 from savgym.train.settings import Settings
 
 Point = dict[str, Any]  # of a learning curve
@@ -86,6 +86,6 @@ def _share_of_bounds(results: list[Result], scenarios: list[Scenario]) -> float:
 
 def empty_minutes(result: Result, scenario: Scenario) -> float:
     """Of driving, for each passenger."""
-    demand, share = scenario.demand_per_step, min(result.empty_share, 0.999)
-    trip = (demand * scenario.loaded_steps).sum() / demand.sum() * scenario.step_seconds / 60
+    share = min(result.empty_share, 0.999)
+    trip = mean_loaded_steps(scenario) * scenario.step_seconds / 60
     return float(trip * share / (1 - share))
