@@ -1,7 +1,7 @@
 """`savgym compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -44,15 +44,16 @@ def command(
     from savgym.studies.comparison import compare
 
     given = o.numbers("--fleet-size", fleet_sizes)
-    sizes: list[float | None] = [int(x) if x.is_integer() else x for x in given]
-    sources = scenarios or ["sioux-falls"]
-    cities = [loader(source, fleet_size=size) for source in sources for size in sizes or [None]]
+    sizes: list[Any] = [int(x) if x.is_integer() else x for x in given]
+    first = sizes[0] if sizes else None
+    cities = [loader(source, fleet_size=first) for source in scenarios or ["sioux-falls"]]
     with where.sweep(out, "comparing") as sweep:
         comparison = compare(
             names or ["max-pressure", "nearest", "base-stock", "ppo"],
             cities,
             o.numbers("--load", loads),
             **vars(schedule),
+            fleet_sizes=sizes,
             reference=reference,
             floor=floor,
             out=out,
