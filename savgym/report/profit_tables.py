@@ -18,11 +18,6 @@ _PAIRED_NOTE = (
 _MEASURES = ("profit_per_hour", "profit_share", "served_share", "empty_share")
 
 
-def sections(standings: Standings) -> list[Section]:
-    own = [by_task(standings, name) for name in standings.policies]
-    return [*own, *against(standings), ranking(standings)]
-
-
 def ranking(standings: Standings) -> Section:
     rows: list[Cells] = [
         {"policy": name, **_texts(score), **suite_tables.origin(standings, name)}

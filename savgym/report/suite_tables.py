@@ -32,12 +32,6 @@ _PAIRED_NOTE = (
 _PARTS = {"wait": "verdict and wait", "drain": "backlog", "frontier": "frontier"}
 
 
-def sections(standings: Standings) -> list[Section]:
-    """Each policy that was asked for, then any against the rival, then the ranking."""
-    own = [by_task(standings, name) for name in standings.policies]
-    return [*own, *against(standings), ranking(standings)]
-
-
 def ranking(standings: Standings) -> Section:
     """The policies that were asked for, among the built-in ones."""
     rows: list[Cells] = []

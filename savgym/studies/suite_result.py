@@ -107,6 +107,7 @@ class SuiteResult:
 
 
 def sections(found: SuiteResult) -> list[Section]:
-    return (
-        profit_tables.sections(found) if found.suite == "profit" else suite_tables.sections(found)
-    )
+    """Each policy that was asked for, then any against the rival, then the ranking."""
+    tables = profit_tables if found.suite == "profit" else suite_tables
+    own = [tables.by_task(found, name) for name in found.policies]
+    return [*own, *tables.against(found), tables.ranking(found)]
