@@ -12,6 +12,7 @@ from savgym.cli.sweep_options import Where
 from savgym.measure.policy import resolve
 from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped, write_json
+from savgym.report.measures import shown
 
 if TYPE_CHECKING:
     from savgym.studies.fleet import Fleet
@@ -86,17 +87,13 @@ def command(
 def _row(name: str, found: "Fleet") -> dict[str, Any]:
     """The smallest fleet that is enough, or else the largest that was tried."""
     probe = next((each for each in found.probes if each["meets"]), found.probes[-1])
-    size, profit = probe["fleet_size"], probe["profit_per_hour"]
-    patient = "served_share" not in found.target
+    size, patient = probe["fleet_size"], "served_share" not in found.target
     return {
         "policy": name,
         "vehicles": f"{size:,}" if probe["meets"] else f"not met with {size:,}",
         "over the minimum": f"{size / found.min_fleet:.2f}",
         "verdict": probe["verdict"] if patient else None,
-        "served": None if patient else f"{probe['served_share']:.1%}",
-        "wait, min": f"{probe['mean_wait_minutes']:,.2f}",
-        "p95, min": f"{probe['p95_wait_minutes']:,g}",
-        "empty share": f"{probe['empty_share']:.1%}",
-        "profit/h": None if profit is None else f"{profit:,.0f}",
+        **shown(probe, "served_share", applies=not patient),
+        **shown(probe, "mean_wait_minutes", "p95_wait_minutes", "empty_share", "profit_per_hour"),
         "steps": f"{probe['steps']:,}",
     }

@@ -7,14 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from savgym.report import plots
+from savgym.report.measures import MEASURES
 from savgym.report.records import FleetProbe
 
 _WIDE = 4  # the largest fleet over the smallest, above which the axis is logarithmic
-_LABELS = {
-    "mean_wait_minutes": "mean wait, minutes",
-    "p95_wait_minutes": "95th percentile, minutes",
-    "served_share": "passengers served",
-}
 
 
 def service_by_fleet(
@@ -25,7 +21,7 @@ def service_by_fleet(
     panels = figure.subplots(len(target), sharex=True, squeeze=False)[:, 0]
     looks = plots.styles(probes)
     for axes, (measure, level) in zip(panels, target.items(), strict=True):
-        plots.dress(axes, "", _LABELS[measure], title if axes is panels[0] else "")
+        plots.dress(axes, "", MEASURES[measure].axis, title if axes is panels[0] else "")
         for name, tried in probes.items():
             points: list[Any] = tried
             sizes, values = ([each[key] for each in points] for key in ("fleet_size", measure))

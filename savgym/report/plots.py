@@ -14,16 +14,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from savgym.measure.result import Result
 from savgym.model.files import PathLike, write_atomically
+from savgym.report.measures import MEASURES
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 Styles = dict[str, dict[str, Any]]
 Curves = Mapping[str, list[tuple[float, Result]]]  # by policy: a load or a fleet, and its result
-_MEASURES = {
-    "wait": ("mean_wait_minutes", "mean wait, minutes"),
-    "served": ("served_share", "share of passengers served"),
-    "profit": ("profit_per_hour", "profit per hour"),
-}
+_BY_LEVEL = {"wait": "mean_wait_minutes", "served": "served_share", "profit": "profit_per_hour"}
 _LEVELS = {"load": ("load", "capacity limit"), "fleet": ("vehicles", "minimum fleet")}
 
 
@@ -92,8 +89,8 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
 def by_level(
     curves: Curves, measure: str, level: str, limit: float, looks: Styles, title: str
 ) -> Figure:
-    """One of `_MEASURES` against the "load" or the "fleet", whose `limit` is marked."""
-    attribute, ylabel = _MEASURES[measure]
+    """One of `_BY_LEVEL` against the "load" or the "fleet", whose `limit` is marked."""
+    ylabel = MEASURES[attribute := _BY_LEVEL[measure]].axis
     xlabel, limit_name = _LEVELS[level]
     # Where passengers leave, no run is judged.
     judged = any(r.growth is not None for points in curves.values() for _, r in points)
@@ -110,7 +107,7 @@ def by_level(
 
 
 def wait_by_zone(results: Mapping[str, Result], zones: Sequence[str], looks: Styles) -> Figure:
-    figure, axes = chart("origin zone", "mean wait, minutes")
+    figure, axes = chart("origin zone", MEASURES["mean_wait_minutes"].axis)
     for name, result in results.items():
         waits = np.array(result.zone_wait_minutes, float)
         line(axes, name, range(len(zones)), waits, marker="o", markersize=3, lw=0.6, **looks[name])

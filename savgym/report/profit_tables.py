@@ -3,9 +3,10 @@
 import numpy as np
 
 from savgym.report import suite_tables
+from savgym.report.measures import MEASURES, Cells, shown
 from savgym.report.profit_scores import ProfitScore, ranked, score_of
 from savgym.report.scores import Cell, Standings, cells_of
-from savgym.report.tables import Cells, Section, span, without_empty_columns
+from savgym.report.tables import Section, span, without_empty_columns
 
 _RANKING_NOTE = (
     "The profit is a share of the fluid bound, which no policy can beat in the long run: the mean "
@@ -45,20 +46,20 @@ def measures(members: list[Cell]) -> Cells:
     ran = all(cell.verdict != "failed" for cell in members)
     profit = np.mean([cell.profit_per_hour or 0 for cell in members])
     seconds = np.mean([cell.decision_seconds or 0 for cell in members])
+    earned = MEASURES["profit_per_hour"]
     return {
         "task": members[0].task,
-        "profit/h": f"{profit:,.0f}" if ran else "failed",
+        earned.column: earned.text(float(profit)) if ran else "failed",
         **_texts(score_of([members])),
-        "ms per step": f"{1000 * seconds:,.2f}" if ran else None,
+        **shown({"decision_seconds": seconds}, "decision_seconds", applies=ran),
     }
 
 
 def _texts(score: ProfitScore) -> Cells:
-    shares = {"served": score.served_share, "empty share": score.empty_share}
     return {
-        "of the bound": f"{score.profit_share:.3f}",
+        **shown(score, "profit_share"),
         "interval": span(score.interval, ".3f"),
-        **{name: None if share is None else f"{share:.1%}" for name, share in shares.items()},
+        **shown(score, "served_share", "empty_share"),
     }
 
 

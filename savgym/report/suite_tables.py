@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from savgym.measure.intervals import bootstrap
+from savgym.report.measures import MEASURES, Cells, shown
 from savgym.report.scores import (
     UNSTABLE_RATIO,
     Cell,
@@ -18,7 +19,7 @@ from savgym.report.scores import (
     ranked,
     seeds_of,
 )
-from savgym.report.tables import Cells, Section, as_cell, span, without_empty_columns
+from savgym.report.tables import Section, as_cell, span, without_empty_columns
 
 WORST_LAST = ("stable", "undecided", "unstable", "failed")
 _RANKING_NOTE = (
@@ -44,7 +45,7 @@ def ranking(standings: Standings) -> Section:
                 "drains": f"{score.drained}/{tasks}",
                 "wait": f"{score.wait_ratio:.3f}",
                 "interval": span(score.interval, ".3f") if score.stable else None,
-                "empty share": None if score.empty_share is None else f"{score.empty_share:.1%}",
+                **shown(score, "empty_share"),
                 **origin(standings, name),
             }
         )
@@ -105,19 +106,18 @@ def measures(members: list[Cell]) -> Cells:
     mark = {part: "*" * (part in first.stand_ins) for part in _PARTS}
     verdict, stable = worst_verdict(members), sum(cell.verdict == "stable" for cell in members)
 
-    def mean(name: str, form: str, scale: float = 1) -> str | None:
-        values = [getattr(cell, name) for cell in ran]
-        return format(np.mean(values) * scale, form) if values and None not in values else None
+    def mean(name: str, mark: str = "") -> Cells:
+        values, measure = [getattr(cell, name) for cell in ran], MEASURES[name]
+        text = measure.text(np.mean(values) if values and None not in values else None)
+        return {measure.column: text and text + mark}
 
     return {
         "task": first.task,
         "verdict": f"{stable} of {len(members)} stable" if 0 < stable < len(members) else verdict,
         "drains in, steps": _drain(members) + mark["drain"] if ran else None,
-        "wait, min": f"{mean('wait_minutes', ',.2f')}{mark['wait']}" if ran else None,
+        **mean("wait_minutes", mark["wait"]),
         "interval": _interval(ran) if verdict == "stable" else None,
-        "empty share": mean("empty_share", ".1%"),
-        "shield": mean("shield_share", ".1%"),
-        "ms per step": mean("decision_seconds", ",.2f", 1000),
+        **mean("empty_share") | mean("shield_share") | mean("decision_seconds"),
         "frontier": (bracket := _frontier(ran)) and bracket + mark["frontier"],
     }
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from savgym.measure.intervals import mean_interval, positive_interval
 from savgym.measure.result import Result
+from savgym.report.measures import MEASURES, Cells, shown
 from savgym.report.records import Findings, results_on
 from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
-Cells = dict[str, str | None]
 
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
 # These come last in a CSV file, so that the columns of earlier releases keep their places.
@@ -52,19 +52,14 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
     return {
         "verdict": result.verdict if patient else None,
-        "served": None if patient else f"{result.served_share:.1%}",
+        **shown(result, "served_share", applies=not patient),
         **_money(result, scenario, differences),
-        "wait, min": f"{result.mean_wait_minutes:,.2f}",
+        **shown(result, "mean_wait_minutes"),
         "interval": span(_wait_interval(result)),
         "wait vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
         "above floor": None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}",
-        "p95, min": f"{result.p95_wait_minutes:,g}",
-        "unserved queue": f"{result.unserved_queue:,.1f}",
-        "empty trips": f"{result.rebalancing_trips:,.0f}",
-        "empty share": f"{result.empty_share:.1%}",
-        "served trips/h": f"{result.throughput_per_hour:,.0f}",
-        "shield": None if result.shield_share is None else f"{result.shield_share:.1%}",
-        "ms per step": f"{result.decision_seconds * 1000:,.2f}",
+        **shown(result, "p95_wait_minutes", "unserved_queue", "rebalancing_trips", "empty_share"),
+        **shown(result, "throughput_per_hour", "shield_share", "decision_seconds"),
     }
 
 
@@ -73,21 +68,21 @@ def _money(result: Result, scenario: Description, differences: Any) -> Cells:
     # Whole units, unless the sums are small.
     form = ",.0f" if max(scenario.get("max_profit_per_hour", 0), cost or 0) >= 100 else ",.2f"
 
-    def text(value: float | None, form: str = form) -> str | None:
-        return None if value is None or (profit is None and cost is None) else format(value, form)
+    def sum_of(name: str) -> Cells:
+        measure = MEASURES[name]._replace(form=form)
+        return {measure.column: measure.text(getattr(result, name))}
 
     def share(bound: float | None) -> str | None:
         return f"{profit / bound:.3f}" if bound and profit is not None else None
 
     return {
-        "profit/h": text(profit),
+        **sum_of("profit_per_hour"),
         "profit interval": span(_profit_interval(result), form),
         "profit vs reference": _plus_minus((differences or {}).get("profit_per_hour"), form),
-        "of the bound": share(scenario.get("max_profit_per_hour")),
+        MEASURES["profit_share"].column: share(scenario.get("max_profit_per_hour")),
         "of the ceiling": share(scenario.get("profit_ceiling_per_hour")),
-        "cost/h": text(cost),
-        "hours loaded": text(result.loaded_vehicle_hours, ",.0f"),
-        "hours empty": text(result.empty_vehicle_hours, ",.0f"),
+        **sum_of("cost_per_hour"),
+        **shown(result, *_MONEY[:2], applies=(profit, cost) != (None, None)),
     }
 
 

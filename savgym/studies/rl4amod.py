@@ -25,7 +25,8 @@ from savgym.measure.run import Run
 from savgym.model.counts import Observation
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
-from savgym.report.tables import Cells, Section, span, without_empty_columns
+from savgym.report.measures import Cells, shown
+from savgym.report.tables import Section, span, without_empty_columns
 from savgym.sim.departures import round_flows
 from savgym.sources.rl4amod import Episode, episode_city
 from savgym.sweep.job import Job
@@ -109,8 +110,8 @@ def sections(found: list[Earnings]) -> list[Section]:
 
 def _row(name: str, ran: dict[str, Earnings], published: int | None) -> Cells:
     row: Cells = dict.fromkeys(
-        ["policy", "profit", "interval", "published", "of clairvoyant", "ms per step"]
-    )
+        ["policy", "profit", "interval", "published", "of clairvoyant"]
+    ) | shown({"decision_seconds": None}, "decision_seconds")
     if each := ran.get(name):
         mean, *ends = mean_interval(each.profits)
         row |= {
@@ -120,7 +121,7 @@ def _row(name: str, ran: dict[str, Earnings], published: int | None) -> Cells:
         if CLAIRVOYANT in ran and (most := np.mean(ran[CLAIRVOYANT].profits)):
             row["of clairvoyant"] = f"{mean / most:.3f}"
         if each.decision_seconds:
-            row["ms per step"] = f"{1000 * each.decision_seconds:,.2f}"
+            row |= shown(each, "decision_seconds")
     return row | {"policy": name, "published": f"{published:,}" if published else None}
 
 
