@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from savgym.model.scenario import longest_trip
+from savgym.model.scenario import Scenario, longest_trip
 from savgym.sim.links import convoys, driving_steps
-from savgym.sim.simulation import Simulation
+from savgym.sim.types import Step
 
 # Frames are spread evenly over the run, and its last steps have one each. Large cities get fewer.
 _MOST_SPREAD, _MOST_LAST, _FULL_ZONES = 320, 120, 300
@@ -33,24 +33,21 @@ class Frame(NamedTuple):
 
 
 class Film:
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation, scenario = simulation, simulation.scenario
+    def __init__(self, scenario: Scenario, start: Step) -> None:
+        self._scenario = scenario
         share = min(1, _FULL_ZONES / scenario.num_zones)
         self._most_spread, last = int(_MOST_SPREAD * share), int(_MOST_LAST * share)
         self._longest = longest_trip(scenario)
         self._departures: deque[np.ndarray] = deque(maxlen=last + self._longest)  # latest first
         self._counts: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=last)
         self._steps, self._stride = 0, 1
-        self._note_counts()
+        self._note_counts(start)
         self._spread = [self._frame(0)]
 
-    def record(self) -> None:
-        """Enter the step that the simulation has just made."""
+    def record(self, done: Step) -> None:
         self._steps += 1
-        self._departures.appendleft(
-            convoys(self._simulation.scenario, self._simulation.departures())
-        )
-        self._note_counts()
+        self._departures.appendleft(convoys(self._scenario, done.departures))
+        self._note_counts(done)
         if self._steps % self._stride == 0:
             self._spread.append(self._frame(0))
             if len(self._spread) > self._most_spread:
@@ -60,15 +57,14 @@ class Film:
         last = [self._frame(ago) for ago in reversed(range(len(self._counts)))]
         return [frame for frame in self._spread if frame.step < last[0].step] + last
 
-    def _note_counts(self) -> None:
-        state = self._simulation.state
-        self._counts.appendleft((state.waiting[0].sum(axis=1), state.parked[0].copy()))
+    def _note_counts(self, done: Step) -> None:
+        self._counts.appendleft((done.waiting.sum(axis=1), done.parked.copy()))
 
     def _frame(self, ago: int) -> Frame:
         recent = list(itertools.islice(self._departures, ago, ago + self._longest))
         ages = np.repeat(np.arange(len(recent)), [len(each) for each in recent])
         trips = np.insert(np.vstack([np.zeros((0, 3), np.int32), *recent]), 1, ages, axis=1)
-        phis = driving_steps(self._simulation.scenario, trips[:, 0], trips[:, 2])
+        phis = driving_steps(self._scenario, trips[:, 0], trips[:, 2])
         trips = trips[(ages < phis) & trips[:, 2:].any(axis=1)]
         loaded, empty = trips[:, 2:].sum(axis=0).tolist()
         if len(trips) > MOST_TRIPS:

@@ -49,12 +49,12 @@ def passengers_of(
     """Those parked at first, and (steps + 1, n, n) those waiting then and each step's arrivals."""
     simulation = Simulation(scenario)
     simulation.reset(0, seed, start)
-    state, idle = simulation.state, np.zeros(scenario.trip_steps.shape)
-    arrivals = [state.waiting[0].copy()]
+    idle = np.zeros(scenario.trip_steps.shape)
+    arrivals = [simulation.last_step().waiting.copy()]
     for _ in range(steps):
         simulation.step(idle)
-        arrivals.append(state.arrivals[0].reshape(idle.shape).copy())
-    return state.parked[0], np.array(arrivals, float)
+        arrivals.append(simulation.last_step().arrivals.reshape(idle.shape).copy())
+    return simulation.last_step().parked, np.array(arrivals, float)
 
 
 def least_waiting(

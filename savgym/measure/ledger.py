@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.draws import uniform
 from savgym.sim.jit import kernel
-from savgym.sim.simulation import Simulation
 
 _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one step
 _FIRST, _LAST = range(2)
@@ -30,10 +30,11 @@ class _Books(NamedTuple):
 
 
 class Ledger:
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self.steps = simulation, 0
-        trip_steps = simulation.model.trip_steps
-        self._times = trip_steps, simulation.scenario.loaded_steps.astype(np.int32)
+    def __init__(self, scenario: Scenario, start: t.Step, random: np.ndarray) -> None:
+        """`random` is a generator, which picks those who leave under a random patience."""
+        self.steps, trip_steps = 0, scenario.trip_steps
+        self._times = trip_steps.astype(np.int32), scenario.loaded_steps.astype(np.int32)
+        self._at_random = bool(scenario.patience and scenario.patience.random)
         self._books = _Books(
             cohorts=np.zeros((0, 3), np.int64),
             ends=np.full((2, trip_steps.size), -1),
@@ -42,22 +43,18 @@ class Ledger:
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
             waits=np.zeros(2, np.int64),
             series=np.zeros((0, IDLE + 1), np.int64),
-            parked=simulation.state.parked.sum(axis=1, dtype=np.int64),
-            random=simulation.state.random[0, 1:2] ^ np.uint64(1),
+            parked=start.parked.sum(keepdims=True, dtype=np.int64),
+            random=random,
         )
         # Those waiting at the start count as having arrived in the step before it.
-        first = simulation.state.waiting.ravel()
+        first = start.waiting.ravel()
         self._make_room()
         _join(self._books, first, -1)
         self._books.pairs[2] = first
 
-    def record(self) -> None:
-        """Enter the step that the simulation has just made."""
+    def record(self, done: t.Step) -> None:
         self._make_room()
-        simulation = self._simulation
-        at_random = bool(simulation.scenario.patience and simulation.scenario.patience.random)
-        state, books = tuple(simulation.state), tuple(self._books)
-        _record(books, state, self._times, self.steps, at_random)
+        _record(tuple(self._books), tuple(done), self._times, self.steps, self._at_random)
         self.steps += 1
 
     @property
@@ -96,41 +93,41 @@ class Ledger:
 
 @kernel
 def _record(
-    book_fields: tuple, state_fields: tuple, times: tuple, step: int, at_random: bool
+    book_fields: tuple, done_fields: tuple, times: tuple, step: int, at_random: bool
 ) -> None:
     trip_steps, loaded_steps = times
-    books, state = _Books(*book_fields), t.State(*state_fields)
+    books, done = _Books(*book_fields), t.Step(*done_fields)
     row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
-    for column in range(state.totals.shape[1]):
-        row[column] = state.totals[0, column]
+    for column in range(len(done.totals)):
+        row[column] = done.totals[column]
     row[IDLE], books.parked[0] = books.parked[0] - row[t.SERVED] - row[t.EMPTY], 0
     for s in range(n):
         books.empty_inbound[step % ring, s] = 0
-        books.parked[0] += state.parked[0, s]
-    for i in range(state.counters[0, t.TRIPS]):
-        pair, loaded, empty = state.trips[0, i, 0], state.trips[0, i, 1], state.trips[0, i, 2]
+        books.parked[0] += done.parked[s]
+    for i in range(len(done.departures)):
+        pair, loaded, empty = done.departures[i, 0], done.departures[i, 1], done.departures[i, 2]
         r, s = divmod(pair, n)
         row[SERVED_WAIT] += _remove(books, pair, 0, loaded, step)
         books.pairs[1, pair] += loaded
         row[LOADED_STEPS] += loaded * loaded_steps[r, s]
         books.empty_inbound[(step + trip_steps[r, s]) % ring, s] += empty
-    for pair in range(state.abandoned.shape[1]):
-        gone = state.abandoned[0, pair]
+    for pair in range(len(done.abandoned)):
+        gone = done.abandoned[pair]
         if gone and at_random:
             # Random patience has no memory, so whoever leaves is anyone in the queue.
-            stayed = state.waiting[0, pair // n, pair % n] - state.arrivals[0, pair]
+            stayed = done.waiting[pair // n, pair % n] - done.arrivals[pair]
             for queued in range(stayed + gone, stayed, -1):
                 _remove(books, pair, int(uniform(books.random) * queued), 1, step)
         elif gone:
             _remove(books, pair, 0, gone, step)
-    _join(books, state.arrivals[0], step)
+    _join(books, done.arrivals, step)
     for r in range(n):
         passed_over = 0
         for s in range(n):
-            waiting = state.waiting[0, r, s]
+            waiting = done.waiting[r, s]
             books.pairs[2, r * n + s] += waiting
             row[WORK] += np.int64(waiting) * loaded_steps[r, s]
-            passed_over += waiting - state.arrivals[0, r * n + s]
+            passed_over += waiting - done.arrivals[r * n + s]
         # Section 5: left behind by this step's dispatch, with no empty vehicle on its way to them.
         for k in range(ring):
             passed_over -= books.empty_inbound[k, r]

@@ -17,16 +17,17 @@ from savgym.measure.verdict import Judgement
 from savgym.model import money
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.simulation import Simulation
+from savgym.sim.models import simulation_of
 
 
 class Run:
     def __init__(self, scenario: Scenario, seed: int, start: Any, filmed: bool = False) -> None:
         self.scenario, self.seed = scenario, seed
-        self.simulation = Simulation(scenario)
+        self.simulation = simulation_of(scenario)
         self.simulation.reset(0, seed, start)
-        self.ledger = ledger.Ledger(self.simulation)
-        self.film = Film(self.simulation) if filmed else None
+        self.last = start = self.simulation.last_step()
+        self.ledger = ledger.Ledger(scenario, start, self.simulation.spare_generator())
+        self.film = Film(scenario, start) if filmed else None
         self.decision_seconds: list[float] = []
         self.interventions: int | None = None
         self._marks: dict[int, np.ndarray] = {}
@@ -52,9 +53,10 @@ class Run:
                 if not self.ledger.steps:
                     suggest_from_env(policy, error)
                 raise
-            self.ledger.record()
+            self.last = simulation.last_step()
+            self.ledger.record(self.last)
             if self.film:
-                self.film.record()
+                self.film.record(self.last)
             if self.ledger.steps in marks:
                 self._marks[self.ledger.steps] = self._mark()
             tick(flows)
@@ -78,7 +80,7 @@ class Run:
         return self.ledger.steps - window(self.scenario, self.ledger.steps) in self._marks
 
     def _mark(self) -> np.ndarray:
-        return np.vstack([self.simulation.state.waiting.ravel(), self.ledger.by_pair[:2]])
+        return np.vstack([self.last.waiting.ravel(), self.ledger.by_pair[:2]])
 
     def since(self, step: int) -> np.ndarray:
         """(2, 3, pairs) queues, arrivals and passengers served, at `step` and now."""

@@ -39,5 +39,5 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     lowest = run.ledger.series[-max(steps // 4, scales.cycle) :, ledger.WORK].min()
     chance = _DEVIATIONS * np.sqrt(run.ledger.by_pair[0] * scales.dispersions)
     allowed = scenario.demand_per_step.ravel() * (usual + scales.cycle) + chance + 1
-    worst_pair = (run.simulation.state.waiting.ravel() / allowed).max()
+    worst_pair = (run.last.waiting.ravel() / allowed).max()
     return float(max(lowest / scales.arriving_work / usual, worst_pair))

@@ -117,6 +117,16 @@ class Simulation:
         state = self.state
         return Counts(state.waiting[runs], state.parked[runs], state.en_route[runs])
 
+    def last_step(self) -> t.Step:
+        """Of a batch of one. After a reset, nothing has happened."""
+        state = self.state
+        by_pair = state.arrivals[0], state.abandoned[0], state.waiting[0]
+        return t.Step(state.totals[0], self.departures(), *by_pair, state.parked[0])
+
+    def spare_generator(self) -> np.ndarray:
+        """One that follows from the first run's seed, and from which the run itself never draws."""
+        return self.state.random[0, 1:2] ^ np.uint64(1)
+
     def departures(self, b: int = 0) -> np.ndarray:
         """(k, 3) pair, loaded and empty vehicles of the last step's departures. A view."""
         return self.state.trips[b, : self.state.counters[b, t.TRIPS]]

@@ -49,3 +49,14 @@ class State(NamedTuple):
     scratch: np.ndarray  # (B, any, n) for rounding; a thread uses that of its first run for all
     abandoned: np.ndarray  # (B, pairs), or (B, 0) without patience
     trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
+
+
+class Step(NamedTuple):
+    """What one run's last step did, and left. The arrays are views, which the next step changes."""
+
+    totals: np.ndarray  # (len(TOTALS),)
+    departures: np.ndarray  # (any, 3) pair, loaded and empty vehicles
+    arrivals: np.ndarray  # (pairs,)
+    abandoned: np.ndarray  # (pairs,), or (0,) without patience
+    waiting: np.ndarray  # (n, n)
+    parked: np.ndarray  # (n,)
