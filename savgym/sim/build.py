@@ -3,7 +3,7 @@
 import numpy as np
 
 from savgym.model import checks, money
-from savgym.model.counts import count_shapes
+from savgym.model.counts import Shapes
 from savgym.model.demand import Overdispersed, Replay
 from savgym.model.rates import leave_probability, patience_steps, rates_by_period, replayed_steps
 from savgym.model.rules import by_regime
@@ -50,8 +50,8 @@ def build_model(scenario: Scenario) -> Model:
     )
 
 
-def allocate_state(scenario: Scenario, batch: int) -> State:
-    n, patience, shapes = scenario.num_zones, scenario.patience, count_shapes(scenario)
+def allocate_state(scenario: Scenario, shapes: Shapes, batch: int) -> State:
+    n, patience = scenario.num_zones, scenario.patience
     ages = patience_steps(scenario) or 0
     size = batch * ((1 + ages) * n * n + shapes["en_route"][0] * n)
     checks.cells(f"a batch of {batch:,} environments", size, "use fewer")

@@ -30,33 +30,40 @@ def step_batch(
     for b in range(start, stop):
         if not active[b]:
             continue
-        parked, trips, arrivals = state.parked[b], state.trips[b], state.arrivals[b]
+        parked, trips = state.parked[b], state.trips[b]
         totals, counters = state.totals[b], state.counters[b]
         waiting, en_route = state.waiting[b].reshape(-1), state.en_route[b].reshape(-1)
         listed = list_departures(actions[b], parked, trips, state.scratch[start])
         counters[t.TRIPS], totals[t.CUT] = listed
-        _move_on(en_route, parked)
+        move_on(en_route, parked)
         _depart(trips[: counters[t.TRIPS]], trip_steps, waiting, parked, en_route, totals)
         if len(loaded_steps):
             _retime(trips[: counters[t.TRIPS]], trip_steps, loaded_steps, parked, en_route)
-        if model.law == t.POISSON:
-            period = period_of(counters, model.cycle_steps, model.periods)
-            draw_poisson(
-                model.rates[period], model.table[period], state.random[b], state.picks[b], arrivals
-            )
-        counters[t.LONGEST_QUEUE] = _join(arrivals, waiting, totals)
-        if model.switch_probability:
-            counters[t.REGIME] = next_regime(
-                counters[t.REGIME],
-                len(model.rates) // model.periods,
-                model.switch_probability,
-                state.random[b, 2:],
-            )
-        counters[t.STEP] += 1
+        end_step(model, state, b)
 
 
 @merged
-def _move_on(en_route: np.ndarray, parked: np.ndarray) -> None:
+def end_step(model: Model, state: State, b: int) -> None:
+    """Once run b's vehicles have left, new passengers come and time moves on."""
+    counters, arrivals = state.counters[b], state.arrivals[b]
+    if model.law == t.POISSON:
+        period = period_of(counters, model.cycle_steps, model.periods)
+        draw_poisson(
+            model.rates[period], model.table[period], state.random[b], state.picks[b], arrivals
+        )
+    counters[t.LONGEST_QUEUE] = _join(arrivals, state.waiting[b].reshape(-1), state.totals[b])
+    if model.switch_probability:
+        counters[t.REGIME] = next_regime(
+            counters[t.REGIME],
+            len(model.rates) // model.periods,
+            model.switch_probability,
+            state.random[b, 2:],
+        )
+    counters[t.STEP] += 1
+
+
+@merged
+def move_on(en_route: np.ndarray, parked: np.ndarray) -> None:
     """(1) and (2): on a fixed route, all move on a step; and (3), vehicles in."""
     n, later = len(parked), en_route[len(parked) :]
     for s in range(n):
@@ -87,7 +94,7 @@ def _depart(
         empty = (vehicles - loaded) * (r != s)
         waiting[pair] -= loaded
         parked[r] -= loaded + empty  # (3), vehicles out
-        _send(loaded + empty, s, steps, parked, en_route)
+        send(loaded + empty, s, steps, parked, en_route)
         trips[i, 1], trips[i, 2] = loaded, empty
         served += loaded
         empties += empty
@@ -107,12 +114,12 @@ def _retime(
     the paper's model pays nothing for it."""
     for i in range(len(trips)):
         pair, loaded = trips[i, 0], trips[i, 1]
-        _send(-loaded, pair % len(parked), trip_steps[pair], parked, en_route)
-        _send(loaded, pair % len(parked), loaded_steps[pair], parked, en_route)
+        send(-loaded, pair % len(parked), trip_steps[pair], parked, en_route)
+        send(loaded, pair % len(parked), loaded_steps[pair], parked, en_route)
 
 
 @merged
-def _send(vehicles: int, s: Any, steps: int, parked: np.ndarray, en_route: np.ndarray) -> None:
+def send(vehicles: int, s: Any, steps: int, parked: np.ndarray, en_route: np.ndarray) -> None:
     if steps > 1:
         en_route[np.uint64((steps - 2) * len(parked) + s)] += vehicles
     else:

@@ -61,6 +61,19 @@ def round_all(
 
 
 @merged
+def round_row(requests: np.ndarray, parked: int, out: np.ndarray) -> tuple[int, int]:
+    """One row alone, to `out`, which is twice as long. Returns the vehicles sent and those cut. If
+    none is sent, `out` is left as it was."""
+    asked = 0.0
+    for i in range(len(requests)):
+        asked += _request(requests[i])
+    sent, cut = _allowed(asked, parked)
+    if sent:
+        _share_out(requests, asked, parked, sent, out)
+    return sent, cut
+
+
+@merged
 def _allowed(asked: float, parked: int) -> tuple[int, int]:
     """(4): the vehicles that an origin sends, and those that are cut."""
     wanted = int(capped(asked, 2.0**40) + 0.5)

@@ -9,6 +9,7 @@ from savgym.model import checks
 from savgym.model.counts import (
     Counts,
     Observation,
+    Shapes,
     check_whole_counts,
     count_shapes,
     first_parked,
@@ -28,7 +29,9 @@ from savgym.sim.patience import abandon_batch
 class Simulation:
     def __init__(self, scenario: Scenario, batch: int = 1, model: t.Model | None = None) -> None:
         self.scenario, self.batch = scenario, batch
-        self.state = allocate_state(scenario, batch)
+        self._shapes = self._zone_shapes()
+        self.state = allocate_state(scenario, self._shapes, batch)
+        self.action_shape: tuple[int, ...] = self._shapes["waiting"]
         self.model, self.totals = model or build_model(scenario), self.state.totals
         self.profit, self.everyone = self.state.profit, np.ones(batch, bool)
         self._own_law = OwnLaw(scenario) if self.model.law == t.GIVEN else None
@@ -36,9 +39,12 @@ class Simulation:
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
         self._first = Counts(waiting, first_parked(scenario), en_route)
 
+    def _zone_shapes(self) -> Shapes:
+        return count_shapes(self.scenario)
+
     def anew(self) -> "Simulation":
         """Another like it, with runs of its own."""
-        return Simulation(self.scenario, self.batch, self.model)
+        return type(self)(self.scenario, self.batch, self.model)
 
     def reset(self, b: int = 0, seed: int | None = None, start: Any = None) -> None:
         """Restart run `b`, from the observation `start` if given.
@@ -72,8 +78,7 @@ class Simulation:
 
     def step(self, flows: Any) -> None:
         """Step a batch of one."""
-        n = self.scenario.num_zones
-        flows = checked_action(flows, (n, n))[None]
+        flows = checked_action(flows, self.action_shape)[None]
         self.draw_own_arrivals(self.everyone)
         self.advance(flows, self.everyone, 0, 1)
         self.check_exact()
@@ -83,11 +88,16 @@ class Simulation:
         model, state = tuple(self.model), tuple(self.state)
         if self.model.law not in (t.POISSON, t.GIVEN):
             draw_batch(model, state, active, start, stop)
-        step_batch(model, state, flows.reshape(len(flows), -1), active, start, stop)
+        self._move(model, state, flows, active, start, stop)
         if self.scenario.patience:
             abandon_batch(state, self.model.leave_probability, active, start, stop)
         if self.scenario.fares is not None:
             earn_batch(model, state, active, start, stop)
+
+    def _move(
+        self, model: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
+    ) -> None:
+        step_batch(model, state, flows.reshape(len(flows), -1), active, start, stop)
 
     def observe(self, b: int = 0) -> Observation:
         state, cycle = self.state, self.model.cycle_steps
@@ -162,11 +172,7 @@ class Simulation:
         return counters[:, t.LONGEST_QUEUE].max()
 
     def _checked_start(self, start: Any) -> tuple[Counts, int]:
-        shapes = count_shapes(self.scenario)
-        if isinstance(start, Mapping):
-            for name in shapes.keys() & start.keys():
-                check_whole_counts(f"the state's {name}", checks.frozen(name, start[name]))
-        counts = read_counts(start, shapes)
+        counts = whole_counts(start, self._shapes)
         vehicles = int(counts.parked.sum() + counts.en_route.sum())
         if vehicles != self.scenario.fleet_size:
             raise ValueError(
@@ -177,6 +183,14 @@ class Simulation:
         if clock.size != 1 or not 0 <= clock[0] < 1:
             raise ValueError(f"the state's clock must be one number in [0, 1), got {clock}")
         return counts, round(clock[0] * self.model.cycle_steps)
+
+
+def whole_counts(start: Any, shapes: Shapes) -> Counts:
+    """Those of a state to start from."""
+    if isinstance(start, Mapping):
+        for name in shapes.keys() & start.keys():
+            check_whole_counts(f"the state's {name}", checks.frozen(name, start[name]))
+    return read_counts(start, shapes)
 
 
 def phase(counters: np.ndarray, cycle_steps: int | np.ndarray) -> np.ndarray:
