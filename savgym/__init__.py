@@ -10,6 +10,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from savgym import capacity, demand
 from savgym.envs import register_envs
 from savgym.envs.parallel import parallel_env
+from savgym.model.charging import Charging
 from savgym.model.files import RELEASE
 from savgym.model.lp import SolverError
 from savgym.model.network import RoadNetwork
@@ -52,6 +53,7 @@ _LAZY = {
 }
 
 __all__ = [
+    "Charging",
     "Comparison",
     "Fleet",
     "Frontier",

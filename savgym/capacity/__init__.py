@@ -1,6 +1,7 @@
 """What any policy could serve: the stable region and the minimum horizon (sections 4.1 to 4.3)."""
 
 from savgym.capacity.horizon import horizon_error, min_horizon
+from savgym.capacity.plugs import place_plugs, plug_worth
 from savgym.capacity.profit import max_profit_per_hour
 from savgym.capacity.region import (
     empty_flows,
@@ -20,5 +21,7 @@ __all__ = [
     "max_stable_demand",
     "min_fleet",
     "min_horizon",
+    "place_plugs",
+    "plug_worth",
     "replacement_ratio",
 ]

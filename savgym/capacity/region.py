@@ -3,6 +3,7 @@
 Routes are fixed, so (21) makes a pair's flow the same on each of its `trip_steps` moves. What is
 left is one flow per pair: (20) weighs it by `trip_steps`, (22) balances it at each zone, and (23)
 keeps it above the demand. Where loaded trips have their own times, the demand takes `loaded_steps`.
+An electric fleet's region is that of `model.circulation`.
 """
 
 from collections.abc import Callable
@@ -11,9 +12,10 @@ import numpy as np
 
 from savgym.model import checks, lp
 from savgym.model.balance import balancing_flows, fleet_bound, fleet_needed
+from savgym.model.circulation import Circulation, least_load
 from savgym.model.demand import Replay
 from savgym.model.rules import by_regime
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, load_of, vehicles_needed
 
 
 def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -> float:
@@ -21,12 +23,17 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
 
     `epsilon` is the paper's buffer, added to the fleet and to every pair's demand per step. With
     `peak`, the most that any one regime, period of a profile or hour of a replay would need if it
-    lasted.
+    lasted. For an electric fleet they include those that charge, and are infinite if the plugs
+    are too few.
     """
     epsilon = checks.number("epsilon", epsilon, 0)
+    if epsilon:
+        only_without_batteries("epsilon", scenario)
     if not peak:
-        return epsilon + fleet_needed(scenario, scenario.demand_per_step + epsilon)  # (25d)
+        return epsilon + vehicles_needed(scenario, scenario.demand_per_step + epsilon)  # (25d)
     count, demand_in = _periods(scenario)
+    if scenario.energy:
+        return max(vehicles_needed(scenario, demand_in(period)) for period in range(count))
     bounds = [fleet_bound(scenario, demand_in(period) + epsilon) for period in range(count)]
     most = 0.0
     for period in np.argsort(bounds)[::-1]:
@@ -37,8 +44,16 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
 
 
 def load(scenario: Scenario, *, peak: bool = False) -> float:
-    """`min_fleet / fleet_size`. Below 1 is inside the stable region."""
-    return min_fleet(scenario, peak=peak) / scenario.fleet_size
+    """The demand over the most that could be served. Below 1 is inside the stable region.
+
+    It is `min_fleet / fleet_size`, unless an electric fleet's plugs bind.
+    """
+    if not peak:
+        return load_of(scenario)
+    if not scenario.energy:
+        return min_fleet(scenario, peak=True) / scenario.fleet_size
+    count, demand_in = _periods(scenario)
+    return max(load_of(scenario, each) for each in map(demand_in, range(count)) if each.any())
 
 
 def in_stable_region(scenario: Scenario) -> bool:
@@ -57,8 +72,11 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
     `keep_pattern` is (31). Without it the demand may be chosen freely, among all pairs of
     different zones and those trips within a zone that the scenario has.
     """
+    if keep_pattern and scenario.energy:
+        return float(scenario.demand_per_hour.sum() / load(scenario) / scenario.fleet_size)
     if keep_pattern:
         return float(scenario.demand_per_hour.sum() / min_fleet(scenario))
+    only_without_batteries("keep_pattern=False", scenario)
     n = scenario.num_zones
     allowed = ~np.eye(n, dtype=bool) | (scenario.demand_per_hour > 0)
     steps, least = scenario.loaded_steps, scenario.loaded_steps[allowed].min()
@@ -79,9 +97,34 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
 
 
 def empty_flows(scenario: Scenario) -> np.ndarray:
-    """(zones, zones) empty trips per hour in the optimum of (25)."""
-    flows = balancing_flows(scenario.trip_steps, scenario.demand_per_step)
+    """(zones, zones) empty trips per hour in the optimum of (25), those to stations too."""
+    found = circulation(scenario)
+    flows = found.empty if found else balancing_flows(scenario.trip_steps, scenario.demand_per_step)
     return flows * (3600 / scenario.step_seconds)
+
+
+def detour_share(scenario: Scenario) -> float:
+    """The steps of empty driving that charging adds to each loaded one; 0 without batteries."""
+    if (found := circulation(scenario)) is None:
+        return 0.0
+    demand, steps = scenario.demand_per_step, scenario.trip_steps
+    added = (steps * (found.empty - balancing_flows(steps, demand))).sum()
+    return max(float(added / (scenario.loaded_steps * demand).sum()), 0.0)
+
+
+def circulation(scenario: Scenario) -> Circulation | None:
+    """The flows at which an electric fleet's load is least; None for any other fleet."""
+    if scenario.energy is None:
+        return None
+    return least_load(scenario, scenario.demand_per_step, scenario.energy, scenario.fleet_size)
+
+
+def only_without_batteries(what: str, scenario: Scenario) -> None:
+    if scenario.charging is not None:
+        raise ValueError(
+            f"{what} belongs to the paper's model, and {scenario.name} is electric; ask it of "
+            "scenario.replace(charging=None)"
+        )
 
 
 def _periods(scenario: Scenario) -> tuple[int, Callable[[int], np.ndarray]]:

@@ -10,13 +10,22 @@ from numpy.typing import ArrayLike
 
 from savgym.model import checks, rules, stored
 from savgym.model.balance import fleet_needed
+from savgym.model.charging import Charging, Energy, energy_of, possible_trips, with_levels
+from savgym.model.circulation import least_fleet, least_load
 from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
 from savgym.model.network import RoadNetwork
 
 DEFAULT_LOAD = 0.8
 _ASKED = "_load_was_asked"  # a mark on an instance: no attribute, so neither compared nor stored
-_OF_THE_LOAD = ("travel_seconds", "loaded_seconds", "demand_per_hour", "fleet_size", "step_seconds")
+_OF_THE_LOAD: tuple[str, ...] = (
+    "travel_seconds",
+    "loaded_seconds",
+    "demand_per_hour",
+    "fleet_size",
+    "step_seconds",
+)
+_OF_THE_LOAD += ("charging",)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +49,7 @@ class Scenario:
         loaded_seconds: (zones, zones) times with a passenger aboard; None is `travel_seconds`.
         fares: (zones, zones) paid at boarding, or None.
         cost_per_minute: of driving, loaded or empty. The step that a dispatch adds is free.
+        charging: the batteries and plugs of an electric fleet, with its `levels` settled; or None.
     """
 
     travel_seconds: np.ndarray
@@ -59,6 +69,7 @@ class Scenario:
     loaded_seconds: np.ndarray | None = None
     fares: np.ndarray | None = None
     cost_per_minute: float = 0.0
+    charging: Charging | None = None
 
     @classmethod
     def from_matrices(
@@ -111,7 +122,7 @@ class Scenario:
             return scenario
         if isinstance(scenario.arrivals, Replay):
             raise ValueError("replayed trips cannot be scaled to a load; change the fleet size")
-        scale = checks.positive("load", load) / (_min_fleet(scenario) / scenario.fleet_size)
+        scale = checks.positive("load", load) / load_of(scenario)
         regimes, forecast = scenario.regimes, scenario.forecast_per_hour
         scaled = dataclasses.replace(
             scenario,
@@ -132,6 +143,8 @@ class Scenario:
         changes: dict[str, Any] = {}
         if self.forecast_per_hour is not None:
             changes |= {"demand_per_hour": self.forecast_per_hour, "forecast_per_hour": None}
+            if self.energy is not None:  # a forecast may hold trips that no battery can make
+                changes["demand_per_hour"] = self.forecast_per_hour * possible_trips(self.energy)
         if self.regimes is not None:
             changes["regimes"] = None
         hidden = isinstance(self.arrivals, Replay) or callable(self.arrivals)
@@ -166,6 +179,11 @@ class Scenario:
         """(zones, zones) the mean of d(t)."""
         return checks.frozen("demand", self.demand_per_hour * (self.step_seconds / 3600))
 
+    @cached_property
+    def energy(self) -> Energy | None:
+        """`charging` in whole levels and steps; docs/electric.md lists its attributes."""
+        return None if self.charging is None else energy_of(self, self.charging)
+
     @property
     def cycle_steps(self) -> int:
         """Steps after which a profile or a replay repeats; 1 with neither."""
@@ -174,7 +192,8 @@ class Scenario:
     def __repr__(self) -> str:
         return (
             f"Scenario({self.name!r}, {self.num_zones} zones, {self.fleet_size} vehicles, "
-            f"{self.demand_per_hour.sum():.1f} trips/h, {self.step_seconds:g} s steps)"
+            f"{self.demand_per_hour.sum():.1f} trips/h, {self.step_seconds:g} s steps"
+            + (f", {self.energy.plugs.sum()} plugs)" if self.energy else ")")
         )
 
     def __eq__(self, other: object) -> bool:
@@ -219,6 +238,8 @@ class Scenario:
         rules.check_regimes(self)
         rules.check_arrivals(self)
         rules.check_forecast(self)
+        if self.charging is not None:
+            self._set("charging", with_levels(self, self.charging))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -229,13 +250,55 @@ def load_was_asked(scenario: Scenario) -> bool:
     return bool(vars(scenario).get(_ASKED))
 
 
+def load_of(scenario: Scenario, demand: np.ndarray | None = None) -> float:
+    """The share of the limit that its demand takes, or that another (n, n) per step would."""
+    demand = scenario.demand_per_step if demand is None else demand
+    if scenario.energy is None:
+        return fleet_needed(scenario, demand) / scenario.fleet_size
+    return least_load(scenario, demand, scenario.energy, scenario.fleet_size).load
+
+
+def vehicles_needed(scenario: Scenario, demand: np.ndarray) -> float:
+    """For `demand` (n, n) per step. Infinite if the plugs are too few for any fleet."""
+    if scenario.energy is None:
+        return fleet_needed(scenario, demand)
+    return least_fleet(scenario, demand, scenario.energy, scenario.fleet_size)
+
+
 def default_fleet(scenario: Scenario) -> int:
-    return max(int(np.ceil(_min_fleet(scenario) / DEFAULT_LOAD - 1e-9)), 1)
+    if scenario.energy is None:
+        least = fleet_needed(scenario, scenario.demand_per_step) / DEFAULT_LOAD
+    elif (least := vehicles_needed(scenario, scenario.demand_per_step / DEFAULT_LOAD)) == np.inf:
+        raise ValueError(
+            f"the plugs are too few for any fleet to be at load {DEFAULT_LOAD}; add some, or give "
+            "fleet_size"
+        )
+    return max(int(np.ceil(least - 1e-9)), 1)
 
 
 def longest_trip(scenario: Scenario) -> int:
     """In steps, loaded or empty."""
     return int(max(scenario.trip_steps.max(), scenario.loaded_steps.max()))
+
+
+def plugs_of(scenario: Scenario) -> np.ndarray:
+    """(zones,); all 0 without batteries."""
+    return scenario.energy.plugs if scenario.energy else np.zeros(scenario.num_zones, np.int64)
+
+
+def levels_of(scenario: Scenario) -> int:
+    """Of a full battery; 0 without one."""
+    return scenario.energy.levels if scenario.energy else 0
+
+
+def battery_scales(scenario: Scenario) -> tuple[float, int]:
+    """The levels that a step's passengers take, and the steps in which driving empties a battery or
+    a plug fills one, whichever is more. Both are 0 if nothing takes any."""
+    energy, demand = scenario.energy, scenario.demand_per_step
+    if energy is None or not (levels := float((demand * energy.loaded_levels).sum())):
+        return 0.0, 0
+    slower = max((demand * scenario.loaded_steps).sum() / levels, energy.charge_steps / energy.gain)
+    return levels, int(np.ceil(energy.levels * slower))
 
 
 def passenger_seconds(scenario: Scenario) -> np.ndarray:
@@ -257,10 +320,6 @@ def stored_scenario(path: PathLike, document: Any) -> Scenario:
     """The scenario that `Scenario.save` wrote as `document`."""
     with stored.damage_named(path, document):
         return Scenario(**stored.read_fields(document))
-
-
-def _min_fleet(scenario: Scenario) -> float:
-    return fleet_needed(scenario, scenario.demand_per_step)
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from savgym.model.charging import Charging
 from savgym.model.demand import Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike, check_stamp, stamped, write_json
 from savgym.model.network import RoadNetwork
 
-VERSION = 3
+VERSION = 4
 _FIELDS = {  # by the version that added them
     1: (
         *("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds", "zones", "name"),
@@ -19,8 +20,15 @@ _FIELDS = {  # by the version that added them
     ),
     2: ("regimes", "forecast_per_hour"),
     3: ("loaded_seconds", "fares", "cost_per_minute"),
+    4: ("charging",),
 }
-_PARTS = {"profile": Profile, "patience": Patience, "network": RoadNetwork, "regimes": Regimes}
+_PARTS: dict[str, type] = {
+    "profile": Profile,
+    "patience": Patience,
+    "network": RoadNetwork,
+    "regimes": Regimes,
+}
+_PARTS |= {"charging": Charging}
 _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
 
 
@@ -61,7 +69,7 @@ def digested(fields: dict[str, Any]) -> list[Any]:
     """What a digest covers. A stored training run knows its scenarios by theirs, so only the
     attributes from version 3 on come with their names."""
     used = fields_in_use(fields).items()
-    return [(name, value) if name in _FIELDS[3] else value for name, value in used]
+    return [(name, value) if name in _FIELDS[3] + _FIELDS[4] else value for name, value in used]
 
 
 @contextlib.contextmanager

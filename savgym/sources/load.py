@@ -1,5 +1,6 @@
 """`load_scenario`: from a name or a path to a `Scenario`."""
 
+import contextlib
 import logging
 import os
 import warnings
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from savgym import capacity
 from savgym.model import checks
+from savgym.model.charging import Charging, rounding_of
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario, default_fleet, mean_trip_seconds, stored_scenario
@@ -28,6 +30,7 @@ OtherDemand = Source | ArrayLike
 
 _OUTPUTS = ("runs", "agent.json")
 _OF_A_FARE_TABLE = ("encoding", "decimal", "columns", "transpose")
+_ROUGH = 0.1  # rounding to levels that is warned of
 _log = logging.getLogger("savgym")
 
 
@@ -47,6 +50,7 @@ def load_scenario(
     loaded_seconds: ArrayLike | None = None,
     fares: ArrayLike | PathLike | bool | None = None,
     cost_per_minute: float | None = None,
+    charging: Charging | bool | None = None,
     **file_options: Any,
 ) -> Scenario:
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
@@ -72,6 +76,8 @@ def load_scenario(
         fares: a flat fare, a base and a price a minute, a matrix, or the path of a table. True
             takes those of trip records or of an RL4AMOD city, and False drops a scenario's own.
         cost_per_minute: of driving, loaded or empty.
+        charging: makes the fleet electric, with plugs in the zones as they are after any merging.
+            False drops a scenario's own.
         file_options: such as `time_unit`, `columns` and `hours`; docs/cities.md lists them.
     """
     changes: dict[str, Any] = {
@@ -107,6 +113,7 @@ def load_scenario(
             fares=None if fares is False else fare_matrix(fares, scenario, options)
         )
 
+    sized = False  # whether its fleet is the default one
     if isinstance(source, Scenario):
         options.allow("a Scenario", *of_fares)
         scenario = priced(source)
@@ -118,14 +125,24 @@ def load_scenario(
     else:
         step = checks.positive("step_seconds", changes.get("step_seconds", 60))
         wanted = Wanted(profile is True, step, zones, fares is True)
-        scenario = _from_files(source, options, changes, wanted, priced, rescaled=load is not None)
+        scenario, sized = _from_files(source, options, changes, wanted, priced, load is not None)
+    if charging is not None:
+        scenario = scenario.replace(charging=None)
     scenario = merged(scenario, zones) if zones else scenario
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
     if regimes is not None or regime_seconds is not None:
         scenario, changes = scenario.replace(**changes), {}
         changes["regimes"] = _regimes(regimes, regime_seconds, scenario)
+    if charging is not None and charging is not False:
+        scenario, changes = scenario.replace(**changes, charging=charging), {}
+        if sized:
+            # With a load, the demand will be scaled to the plugs, however few they are.
+            with contextlib.suppress(*[ValueError] * (load is not None)):
+                changes["fleet_size"] = default_fleet(scenario)
     scenario = scenario.replace(load=load, **changes)
+    if charging or step_seconds or zones:
+        _warn_of_rounding(scenario)
     if forecast is not None:
         told = _other_demand("the forecast", forecast, scenario)
         scenario = scenario.replace(forecast_per_hour=told)
@@ -133,6 +150,16 @@ def load_scenario(
         raise ValueError("replayed trips arrive as recorded; drop the option arrivals or replay")
     # The law comes last, since whether it is valid depends on the rates.
     return scenario if arrivals is None else scenario.replace(arrivals=arrivals)
+
+
+def _warn_of_rounding(scenario: Scenario) -> None:
+    if scenario.charging and (off := rounding_of(scenario, scenario.charging)).worst > _ROUGH:
+        warnings.warn(
+            f"{scenario.name}: counting charge in {scenario.charging.levels} levels changes the "
+            f"demand's energy by {off.demand_energy:+.0%} and a plug's power by "
+            f"{off.plug_power:+.0%}; try other levels or another step",
+            stacklevel=3,
+        )
 
 
 def _built_in(name: str) -> Scenario | None:
@@ -180,7 +207,7 @@ def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
         scenario.step_seconds,
         loaded_seconds=scenario.loaded_seconds,
     )
-    return here.replace(load=capacity.load(scenario)).demand_per_hour
+    return here.replace(load=capacity.load(scenario.replace(charging=None))).demand_per_hour
 
 
 def _from_files(
@@ -190,7 +217,8 @@ def _from_files(
     wanted: Wanted,
     priced: Callable[[Scenario], Scenario],
     rescaled: bool,
-) -> Scenario:
+) -> tuple[Scenario, bool]:
+    """And whether neither the files nor the user gave its fleet."""
     from savgym.sources.detect import read_source
 
     path = Path(source).expanduser()
@@ -199,7 +227,7 @@ def _from_files(
         raise checks.unknown("scenario", os.fspath(source), NAMES, more)
     found = read_source(path, options, wanted)
     if not isinstance(found, City):
-        return priced(found)
+        return priced(found), False
     if rescaled and "fleet_size" in changes and not found.replay:
         found.scale_below_limits(wanted.step_seconds)
     notes = found.notes
@@ -217,8 +245,9 @@ def _from_files(
     if wanted.zones and wanted.zones < scenario.num_zones:
         notes.append(f"{scenario.num_zones:,} zones merged into {wanted.zones:,}")
         scenario = merged(scenario, wanted.zones)
-    if scenario is not as_read and "fleet_size" not in changes and found.fleet_size is None:
+    sized = "fleet_size" not in changes and found.fleet_size is None
+    if scenario is not as_read and sized:
         scenario = scenario.replace(fleet_size=default_fleet(scenario))
     for note in [*notes, f"the mean trip takes {mean_trip_seconds(scenario) / 60:.3g} minutes"]:
         _log.info("%s: %s", path.name, note)
-    return scenario
+    return scenario, sized

@@ -36,8 +36,8 @@ def cluster_points(points: np.ndarray, weights: np.ndarray, count: int) -> np.nd
 def merged(scenario: Scenario, count: int) -> Scenario:
     """Zones that are near each other become one, named after the most central.
 
-    The demand adds up, and times and fares are means over the trips, so their totals stay too.
-    Empty driving within a merged zone is lost.
+    The demand and any plugs add up, and times and fares are means over the trips, so their
+    totals stay too. Empty driving within a merged zone is lost.
     """
     if count >= scenario.num_zones:
         return scenario
@@ -74,6 +74,11 @@ def merged(scenario: Scenario, count: int) -> Scenario:
         changes["network"] = dataclasses.replace(network, zone_nodes=network.zone_nodes[centres])
     if scenario.coordinates is not None:
         changes["coordinates"] = (member.T * size) @ scenario.coordinates / (size @ member)[:, None]
+    if scenario.charging is not None and scenario.energy is not None:
+        plugs = zip(changes["zones"], (scenario.energy.plugs @ member).astype(int), strict=True)
+        changes["charging"] = dataclasses.replace(
+            scenario.charging, plugs={z: x for z, x in plugs if x}
+        )
     return scenario.replace(**changes)
 
 

@@ -97,5 +97,5 @@ class FileOptions:
 
 _OF_ANY_SOURCE = ["fleet_size", "load", "step_seconds", "arrivals", "profile", "patience"]
 _OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast", "zones"]
-_OF_ANY_SOURCE += ["loaded_seconds", "fares", "cost_per_minute"]
+_OF_ANY_SOURCE += ["loaded_seconds", "fares", "cost_per_minute", "charging"]
 OPTIONS = (*_OF_ANY_SOURCE, *(field.name for field in fields(FileOptions)))  # of `load_scenario`

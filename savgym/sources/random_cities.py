@@ -14,6 +14,7 @@ from numpy.random import RandomState
 from savgym.model import checks
 from savgym.model.demand import Overdispersed, Profile, Regimes
 from savgym.model.scenario import Scenario
+from savgym.sources.random_charging import random_charging
 
 # A city has one kind from each of these, drawn with these weights.
 _TRAITS: dict[str, dict[str, int]] = {
@@ -54,7 +55,12 @@ Zones = int | Sequence[int] | None
 
 
 def random_city(
-    seed: int, kind: str | None = None, zones: Zones = None, load: float = 0.9
+    seed: int,
+    kind: str | None = None,
+    zones: Zones = None,
+    load: float = 0.9,
+    *,
+    electric: bool = False,
 ) -> Scenario:
     """The city of this seed, the same in every release. Its name lists its kinds.
 
@@ -63,6 +69,7 @@ def random_city(
             are drawn. docs/stress.md lists them.
         zones: how many, or the least and the most; by default 2 to 30.
         load: the demand's share of the most that the fleet could serve.
+        electric: give the same city batteries of ten trips or more, and plugs.
     """
     seed, (least, most) = checks.whole("seed", seed, 0, 2**64 - 1), zone_range(zones)
     # Each part has a stream of its own, so that asking for a kind leaves the rest as it was.
@@ -96,7 +103,12 @@ def random_city(
     city = Scenario(seconds, demand, fleet, step, name=f"random city {seed} ({', '.join(odd)})")
     turn_to("arrivals")
     changes = _arrivals(random, kinds["arrivals"], city := city.replace(load=load))
-    return city.replace(load=load if "regimes" in changes else None, **changes)
+    city = city.replace(load=load if "regimes" in changes else None, **changes)
+    if not electric:
+        return city
+    random.seed([*divmod(seed, 2**32), 1 + len(_TRAITS)])
+    charging = random_charging(random, city)
+    return city.replace(name=f"electric {city.name}", charging=charging, load=load)
 
 
 def zone_range(zones: Zones) -> tuple[int, int]:

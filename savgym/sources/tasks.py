@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.model import checks
+from savgym.model.charging import Charging
 from savgym.model.demand import Overdispersed, Patience, Profile, Regimes
 from savgym.model.scenario import Scenario
 from savgym.sources.builtin import builtin_scenario
@@ -86,6 +87,32 @@ PROFIT_TASKS: dict[str, Callable[[], Scenario]] = {
 }
 
 
+def _electric(
+    load: float,
+    plugs: dict[int, int],
+    kwh: int = 24,
+    plug_kw: int = 30,
+    step: int = 120,
+    **changes: Any,
+) -> Scenario:
+    """Driving takes 10 kW, so 24 kWh last 144 minutes, or 15 trips. A level is a step of that."""
+    by_label = {str(zone): count for zone, count in plugs.items()}
+    charging = Charging(kwh, 10, plug_kw, by_label, kwh * 360 // step)
+    return _city("city-12", load, step_seconds=step, charging=charging, **changes)
+
+
+ELECTRIC_TASKS: dict[str, Callable[[], Scenario]] = {
+    "spare": lambda: _electric(0.9, {2: 40, 8: 40, 10: 40}),
+    "scarce": lambda: _electric(0.9, {2: 12, 8: 15, 10: 7}),
+    "depot": lambda: _electric(0.9, {4: 80}),
+    "small": lambda: _electric(0.8, {2: 40, 8: 40, 10: 40}, kwh=8),
+    "slow": lambda: _electric(0.9, dict.fromkeys(range(1, 13), 10), plug_kw=10),
+    "day": lambda: _electric(
+        0.8, {2: 10, 8: 12, 10: 6}, kwh=40, step=180, profile=Profile(np.array(_DAY))
+    ),
+}
+
+
 class Suite(NamedTuple):
     prefix: str  # of its tasks' names as scenarios
     tasks: dict[str, Callable[[], Scenario]]
@@ -94,11 +121,15 @@ class Suite(NamedTuple):
         return self.tasks[task]().replace(name=self.prefix + task)
 
 
-SUITES = {"core": Suite(PREFIX, TASKS), "profit": Suite(f"{PREFIX}profit-", PROFIT_TASKS)}
+SUITES = {
+    "core": Suite(PREFIX, TASKS),
+    "profit": Suite(f"{PREFIX}profit-", PROFIT_TASKS),
+    "electric": Suite(f"{PREFIX}electric-", ELECTRIC_TASKS),
+}
 
 
 def task_scenario(name: str) -> Scenario:
-    """The task "task-NAME" or "task-profit-NAME"."""
+    """The task "task-NAME", "task-profit-NAME" or "task-electric-NAME"."""
     known = {each.prefix + task: (each, task) for each in SUITES.values() for task in each.tasks}
     suite, task = known[checks.choice("task", name, known)]
     return suite.scenario(task)

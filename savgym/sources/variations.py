@@ -1,6 +1,7 @@
 """Cities near a given one: mutations for a search, and simpler ones for shrinking a failure."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from savgym import capacity
 from savgym.model.demand import Regimes
 from savgym.model.scenario import Scenario
 from savgym.sources.merging import merged
+from savgym.sources.random_charging import has_usual_range
 from savgym.sources.random_cities import MOST_TRIP_STEPS, quickest
 
 Change = Callable[[Scenario], Scenario]
@@ -22,6 +24,7 @@ _STEADY: dict[str, Any] = {
     "profile": None,
     "regimes": None,
     "forecast_per_hour": None,
+    "charging": None,
 }
 _ONE_BY_ONE = 8  # up to so many zones or flows, each is left out in turn
 _ROUND_FLEETS, _LOWER_LOADS = (100, 20, 1000), (0.5, 0.7, 0.8)
@@ -30,7 +33,8 @@ _ROUND_FLEETS, _LOWER_LOADS = (100, 20, 1000), (0.5, 0.7, 0.8)
 def mutated(city: Scenario, random: np.random.Generator) -> Scenario:
     """One or two things about it exaggerated, at the same load."""
     for _ in range(random.integers(1, 3)):
-        city = changed(city, functools.partial(_mutation, random=random)) or city
+        other = changed(city, functools.partial(_mutation, random=random))
+        city = other if other and has_usual_range(other) else city
     return city
 
 
@@ -97,7 +101,7 @@ def changed(city: Scenario, change: Change) -> Scenario | None:
 
 def size(city: Scenario) -> tuple[int, ...]:
     """By which failures are put in order."""
-    extras = city.profile, city.regimes, city.forecast_per_hour
+    extras = city.profile, city.regimes, city.forecast_per_hour, city.charging
     count = sum(each is not None for each in extras) + (city.arrivals != "poisson")
     return city.num_zones, int(np.count_nonzero(city.demand_per_hour)), count, city.fleet_size
 
@@ -127,7 +131,11 @@ def _merged(city: Scenario, count: int) -> Scenario:
 
 def _only_zones(city: Scenario, kept: np.ndarray) -> Scenario:
     grid, zones = np.ix_(kept, kept), tuple(city.zones[zone] for zone in kept)
-    return _rebuilt(city, lambda d: d[grid], travel_seconds=city.travel_seconds[grid], zones=zones)
+    changes: dict[str, Any] = {"travel_seconds": city.travel_seconds[grid], "zones": zones}
+    if city.charging is not None:
+        plugs = {zone: count for zone, count in city.charging.plugs.items() if zone in zones}
+        changes["charging"] = dataclasses.replace(city.charging, plugs=plugs)
+    return _rebuilt(city, lambda d: d[grid], **changes)
 
 
 def _in_whole_steps(city: Scenario) -> Scenario:
