@@ -59,7 +59,7 @@ def command(
         print_json(
             stamped(
                 "result",
-                2,  # version 1 has no vehicle-hours, costs or profit
+                3,  # version 2 has no batteries, and version 1 no vehicle-hours or money either
                 {
                     "policy": name,
                     "scenario": described,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym import capacity
+from savgym.capacity.region import detour_share
 from savgym.measure import ledger
 from savgym.measure.trend import Evidence
 from savgym.model.balance import balancing_flows
@@ -18,7 +19,8 @@ class FleetTime(NamedTuple):
     """Shares of the fleet's time, which add up to 1.
 
     Attributes:
-        needed_empty: the least empty driving that balances the trips that were served.
+        needed_empty: the least empty driving that balances the trips that were served, and
+            reaches any stations.
         parked_while_waiting: parked vehicles, at most one for each passenger who was left waiting.
     """
 
@@ -27,6 +29,7 @@ class FleetTime(NamedTuple):
     needless_empty: float
     parked_while_waiting: float
     parked_otherwise: float
+    charging: float
 
 
 FLEET_TIME_LABELS = (
@@ -35,6 +38,7 @@ FLEET_TIME_LABELS = (
     "needless empty driving",
     "parked while others wait",
     "parked otherwise",
+    "charging",
 )
 
 
@@ -45,11 +49,13 @@ def fleet_time(scenario: Scenario, series: np.ndarray, served: np.ndarray) -> Fl
     left_waiting = series[..., t.WAITING] - series[..., t.ARRIVALS]
     parked, in_vain = idle.mean() / fleet, np.minimum(idle, left_waiting).mean() / fleet
     loaded, empty = (series[..., each].sum() for each in (ledger.LOADED_STEPS, t.EMPTY_STEPS))
-    needed = min((steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum(), empty)
+    balancing = (steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum()
+    needed = min(balancing + detour_share(scenario) * loaded, empty)
+    charging = series[..., ledger.CHARGING].mean() / fleet
     # A trip is entered whole when it starts, so these only share out the time on the road.
-    unit = (1 - parked) / (loaded + empty) if loaded + empty else 0.0
+    unit = (1 - parked - charging) / (loaded + empty) if loaded + empty else 0.0
     shares = loaded * unit, needed * unit, (empty - needed) * unit, in_vain, parked - in_vain
-    return FleetTime._make(map(float, shares))
+    return FleetTime._make(map(float, (*shares, charging)))
 
 
 def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
@@ -68,9 +74,10 @@ def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
 
 def in_words(scenario: Scenario, time: FleetTime) -> str:
     spare = max(1 - capacity.load(scenario), 0)
+    charging = f"{time.charging:.0%} charging, " * (time.charging > 0)
     return (
-        f"The fleet's time was {time.loaded:.0%} loaded, {time.needed_empty:.0%} needed empty "
-        f"driving, {time.needless_empty:.1%} needless empty driving and "
+        f"The fleet's time was {time.loaded:.0%} loaded, {charging}{time.needed_empty:.0%} needed "
+        f"empty driving, {time.needless_empty:.1%} needless empty driving and "
         f"{time.parked_while_waiting:.1%} parked while others waited, where the load leaves "
         f"{spare:.1%} spare"
     )

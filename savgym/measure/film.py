@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym.model.scenario import Scenario, longest_trip
+from savgym.sim.electric import idle_vehicles, mean_levels
 from savgym.sim.links import convoys, driving_steps
 from savgym.sim.types import Step
 
@@ -21,6 +22,8 @@ class Frame(NamedTuple):
 
     Attributes:
         waiting, parked: (n,) by zone.
+        charging, charge: (n,) the plugs in use, and the mean level of the vehicles in each zone or
+            bound for it, or NaN if there are none. Both are empty without batteries.
         moving: the loaded and the empty vehicles on the road, in all.
         trips: (at most MOST_TRIPS, 4) pair, steps since leaving, and loaded and empty vehicles.
     """
@@ -28,6 +31,8 @@ class Frame(NamedTuple):
     step: int
     waiting: np.ndarray
     parked: np.ndarray
+    charging: np.ndarray
+    charge: np.ndarray
     moving: tuple[int, int]
     trips: np.ndarray
 
@@ -39,7 +44,9 @@ class Film:
         self._most_spread, last = int(_MOST_SPREAD * share), int(_MOST_LAST * share)
         self._longest = longest_trip(scenario)
         self._departures: deque[np.ndarray] = deque(maxlen=last + self._longest)  # latest first
-        self._counts: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=last)
+        self._counts: deque[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = deque(
+            maxlen=last
+        )
         self._steps, self._stride = 0, 1
         self._note_counts(start)
         self._spread = [self._frame(0)]
@@ -58,7 +65,8 @@ class Film:
         return [frame for frame in self._spread if frame.step < last[0].step] + last
 
     def _note_counts(self, done: Step) -> None:
-        self._counts.appendleft((done.waiting.sum(axis=1), done.parked.copy()))
+        by_zone = done.waiting.sum(axis=1), idle_vehicles(done)
+        self._counts.appendleft((*by_zone, done.charging.copy(), mean_levels(done)))
 
     def _frame(self, ago: int) -> Frame:
         recent = list(itertools.islice(self._departures, ago, ago + self._longest))

@@ -7,7 +7,7 @@ from savgym.capacity.profit import most_profit_in_run
 from savgym.model import checks, lp, money
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
-from savgym.sim.simulation import Simulation
+from savgym.sim.models import simulation_of
 from savgym.sources.load import Source, load_scenario
 
 _MAX_FLOWS = 1_000_000
@@ -17,7 +17,7 @@ def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
     """A lower bound on any policy's `mean_wait_minutes` for this seed and run length.
 
     It is the optimum of a linear program over the whole run, on the same passengers, with vehicles
-    allowed to split. Its time grows faster than `steps`.
+    allowed to split. Its time grows faster than `steps`. It ignores any batteries.
     """
     warn_of_overload(city := load_scenario(scenario))
     minutes, passengers = least_waiting(city, seed, checks.whole("steps", steps))
@@ -47,13 +47,13 @@ def passengers_of(
     scenario: Scenario, seed: int, steps: int, start: Observation | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those parked at first, and (steps + 1, n, n) those waiting then and each step's arrivals."""
-    simulation = Simulation(scenario)
+    simulation = simulation_of(scenario)
     simulation.reset(0, seed, start)
-    idle = np.zeros(scenario.trip_steps.shape)
+    idle = np.zeros(simulation.action_shape)
     arrivals = [simulation.last_step().waiting.copy()]
     for _ in range(steps):
         simulation.step(idle)
-        arrivals.append(simulation.last_step().arrivals.reshape(idle.shape).copy())
+        arrivals.append(simulation.last_step().arrivals.reshape(arrivals[0].shape).copy())
     return simulation.last_step().parked, np.array(arrivals, float)
 
 

@@ -13,8 +13,9 @@ _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one
 _FIRST, _LAST = range(2)
 
 # Columns of `Ledger.series`, after those of `State.totals`.
-# IDLE are the vehicles that a step's dispatch left parked.
+# IDLE are the vehicles that a step's dispatch left parked, and CHARGE the whole fleet's levels.
 WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS, IDLE = range(len(t.TOTALS), len(t.TOTALS) + 5)
+CHARGING, CHARGE = IDLE + 1, IDLE + 2
 
 
 class _Books(NamedTuple):
@@ -42,7 +43,7 @@ class Ledger:
             pairs=np.zeros((3, trip_steps.size), np.int64),
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
             waits=np.zeros(2, np.int64),
-            series=np.zeros((0, IDLE + 1), np.int64),
+            series=np.zeros((0, CHARGE + 1), np.int64),
             parked=start.parked.sum(keepdims=True, dtype=np.int64),
             random=random,
         )
@@ -100,7 +101,10 @@ def _record(
     row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
     for column in range(len(done.totals)):
         row[column] = done.totals[column]
-    row[IDLE], books.parked[0] = books.parked[0] - row[t.SERVED] - row[t.EMPTY], 0
+    row[IDLE], books.parked[0] = books.parked[0] - row[t.SERVED] - row[t.EMPTY] - done.plugged_in, 0
+    for s in range(len(done.charge)):
+        row[CHARGING] += done.charging[s]
+        row[CHARGE] += done.charge[s]
     for s in range(n):
         books.empty_inbound[step % ring, s] = 0
         books.parked[0] += done.parked[s]

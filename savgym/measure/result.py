@@ -34,6 +34,8 @@ class Result:
             dispatch adds. A trip counts whole when it starts. None in results from before 0.3.
         cost_per_hour: of that driving; None if it is free.
         profit_per_hour: fares less that cost; None without fares. With them it is in `by_seed` too.
+        mean_charge, plug_use: the mean shares of the batteries that are full and of the plugs that
+            are taken; None without batteries.
     """
 
     verdict: str
@@ -64,6 +66,8 @@ class Result:
     empty_vehicle_hours: float | None = None
     cost_per_hour: float | None = None
     profit_per_hour: float | None = None
+    mean_charge: float | None = None
+    plug_use: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""

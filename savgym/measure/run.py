@@ -15,7 +15,7 @@ from savgym.measure.result import Result
 from savgym.measure.trend import Evidence, window
 from savgym.measure.verdict import Judgement
 from savgym.model import money
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, levels_of, plugs_of
 from savgym.sim import types as t
 from savgym.sim.models import simulation_of
 
@@ -91,8 +91,11 @@ def gather_evidence(runs: list[Run]) -> Evidence:
     steps = runs[0].ledger.steps
     marks = np.array([run.since(steps - window(runs[0].scenario, steps)) for run in runs])
     counted = marks[:, 1] - marks[:, 0]
-    work = np.array([run.ledger.series[:, ledger.WORK] for run in runs])
-    return Evidence(work, marks[:, :, 0].swapaxes(0, 1), counted[:, 1], counted[:, 2])
+    work, charge = (
+        np.array([run.ledger.series[:, column] for run in runs])
+        for column in (ledger.WORK, ledger.CHARGE)
+    )
+    return Evidence(work, marks[:, :, 0].swapaxes(0, 1), counted[:, 1], counted[:, 2], charge)
 
 
 def summarise(runs: list[Run], judgement: Judgement) -> Result:
@@ -124,6 +127,10 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         profits = by_seed["profit_per_hour"] = [run.profit / hours for run in runs]
     vehicle_hours = np.mean([run.driven_steps for run in runs], axis=0) * minutes / 60
     cost = float(scenario.cost_per_minute * 60 * vehicle_hours.sum() / hours)
+
+    def share(column: int, most: int) -> float | None:
+        return float(series[:, :, column].mean() / most) if most else None
+
     return Result(
         verdict=judgement.verdict,
         reason=_reason(judgement, runs),
@@ -153,6 +160,8 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         empty_vehicle_hours=float(vehicle_hours[1]),
         cost_per_hour=cost if scenario.cost_per_minute else None,
         profit_per_hour=float(np.mean(profits)) if profits else None,
+        mean_charge=share(ledger.CHARGE, scenario.fleet_size * levels_of(scenario)),
+        plug_use=share(ledger.CHARGING, plugs_of(scenario).sum()),
     )
 
 

@@ -14,7 +14,7 @@ from savgym.measure.schedule import Schedule
 from savgym.model.scenario import Scenario
 
 # Tried on the cities of stress's seed 1, of which they pass about six in seven for `nearest`.
-_LEAST_STEPS, _TRIPS, _ROUNDS = 600, 15, 4  # at least, in longest trips and in cycles or spells
+_LEAST_STEPS, _TRIPS, _ROUNDS = 600, 15, 4  # at least, in longest trips and in the other rounds
 _SLACK, _LEAST_SPARE = 1.5, 0.03  # times the steps in which the spare capacity clears a backlog
 _DEVIATIONS = 2  # of a pair's arrivals, which its queue may hold by chance
 
@@ -22,7 +22,7 @@ _DEVIATIONS = 2  # of a pair's arrivals, which its queue may hold by chance
 def screen_schedule(scenario: Scenario, seed: int, backlog: float) -> Schedule:
     scales, load = scales_of(scenario), capacity.load(scenario)
     clearing = _SLACK * backlog * load / max(1 - load, _LEAST_SPARE)
-    rounds = _ROUNDS * max(scales.cycle, scales.memory)
+    rounds = _ROUNDS * max(scales.cycle, scales.memory, 2 * scales.battery_steps)
     steps = max(_LEAST_STEPS, _TRIPS * scales.longest_trip, rounds, clearing)
     return Schedule([seed], math.ceil(steps - 1e-6), None, backlog)
 
@@ -37,6 +37,9 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     usual = scales.clearable + scales.noise * math.sqrt(steps)  # in steps of arrivals
     # Its lowest, since a policy that keeps up gets back there, if only at night.
     lowest = run.ledger.series[-max(steps // 4, scales.cycle) :, ledger.WORK].min()
+    charge = run.ledger.series[:, ledger.CHARGE]
+    lost = charge[steps // 4 : steps // 2].max() - charge[-max(steps // 4, scales.cycle) :].max()
+    lowest += scales.level_work * max(lost, 0)  # which batteries are still hiding
     chance = _DEVIATIONS * np.sqrt(run.ledger.by_pair[0] * scales.dispersions)
     allowed = scenario.demand_per_step.ravel() * (usual + scales.cycle) + chance + 1
     worst_pair = (run.last.waiting.ravel() / allowed).max()

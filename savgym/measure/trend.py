@@ -23,12 +23,14 @@ class Evidence:
         work: (S, steps) the backlog after each step.
         queues: (2, S, pairs) passengers waiting at half time and at the end.
         arrivals, served: (S, pairs) passengers in the second half.
+        charge: (S, steps) the levels in all batteries, or 0.
     """
 
     work: np.ndarray
     queues: np.ndarray
     arrivals: np.ndarray
     served: np.ndarray
+    charge: np.ndarray | int = 0
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,10 @@ def window(scenario: Scenario, steps: int) -> int:
     return steps // 2 // scenario.cycle_steps * scenario.cycle_steps
 
 
-def trend_of(scales: Scales, evidence: Evidence) -> Trend:
-    """Only means over whole cycles are compared."""
-    (seeds, steps), cycle, rate = evidence.work.shape, scales.cycle, scales.arriving_work
-    work = evidence.work[:, steps % cycle :].reshape(seeds, -1, cycle).mean(axis=2) / rate
+def trend_of(scales: Scales, backlog: np.ndarray) -> Trend:
+    """Of work (S, steps). Only means over whole cycles are compared."""
+    (seeds, steps), cycle, rate = backlog.shape, scales.cycle, scales.arriving_work
+    work = backlog[:, steps % cycle :].reshape(seeds, -1, cycle).mean(axis=2) / rate
     size = work.shape[1]
     late, middle, early = (work[:, size // 2 ** (k + 1) : max(size // 2**k, 1)] for k in range(3))
     parts = late if seeds > 1 else np.array_split(late[0], min(_PARTS, late.shape[1] // 2))

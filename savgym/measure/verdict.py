@@ -4,6 +4,7 @@ The thresholds were set by trial on cases whose truth is known. After changing o
 error rates again with benchmarks/calibration.py.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from savgym.measure.trend import Evidence, Trend, trend_of
 from savgym.model.scenario import Scenario
 
 TOLERANCE = 0.01  # "stable" puts the growth below this share of the arriving work
-# Of a run that is judged. A round is the longest trip, a cycle or a regime's mean spell.
+# Of a run that is judged. A round is the longest trip, a cycle, a regime's mean spell or a
+# battery's range.
 SHORTEST_STEPS, SHORTEST_ROUNDS = 100, 8
 LONG_RUN = 100  # longest trips, for which max-pressure can put off a pair; or spells of a regime
 CHANCE = 1.5  # deviations of the demand's own swings, by which a stable backlog may rise
@@ -51,7 +53,7 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
     scales = scales_of(scenario)
     if evidence.work.shape[1] < shortest_run(scales):
         return Judgement("undecided", f"a verdict needs at least {shortest_run(scales)} steps")
-    case = _Case(scenario.zones, scales, evidence, trend_of(scales, evidence), last_look)
+    case = _Case(scenario.zones, scales, evidence, trend_of(scales, evidence.work), last_look)
     for verdict, rule in _RULES:
         if reason := rule(case):
             growth = case.trend.growth if verdict == "unstable" else case.narrowest_growth
@@ -62,7 +64,7 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
 
 def shortest_run(scales: Scales) -> int:
     longest_round = max(scales.longest_trip, scales.cycle, math.ceil(scales.memory))
-    return max(SHORTEST_STEPS, SHORTEST_ROUNDS * longest_round)
+    return max(SHORTEST_STEPS, SHORTEST_ROUNDS * max(longest_round, scales.battery_steps))
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,14 @@ def _may_grow(case: _Case) -> str | None:
     return None
 
 
+def _batteries_may_run_down(case: _Case) -> str | None:
+    """Full batteries hide a shortfall for hours, so the work that their missing charge would have
+    done counts as backlog. That part is bounded, and so never makes a policy unstable."""
+    backlog = case.evidence.work - case.scales.level_work * case.evidence.charge
+    growing = _may_grow(dataclasses.replace(case, trend=trend_of(case.scales, backlog)))
+    return growing and f"with the charge that the batteries are losing, {growing}"
+
+
 def _not_level(case: _Case) -> str | None:
     if case.trend.late > RISING * case.trend.middle + RISING_STEPS:
         return "the backlog has not levelled off"
@@ -164,6 +174,7 @@ _RULES: tuple[tuple[str, Callable[[_Case], str | None]], ...] = (
     ("unstable", _rose_throughout),
     ("unstable", _starves_a_pair),
     ("undecided", _may_grow),
+    ("undecided", _batteries_may_run_down),
     ("undecided", _not_level),
     ("undecided", _may_starve_a_pair),
     ("stable", _drains_to_the_end),

@@ -57,7 +57,11 @@ def _by_level(comparison: Findings, level: str, looks: plots.Styles) -> Iterator
         points = [point for each in by_policy.values() for point in each]
         if len({x for x, _ in points}) > 1:
             has_fares = all(result.profit_per_hour is not None for _, result in points)
-            limit = 1 if level == "load" else last[city]["load"] * last[city]["fleet_size"]
+            limit = (
+                1
+                if level == "load"
+                else last[city].get("min_fleet", last[city]["load"] * last[city]["fleet_size"])
+            )
             shown = {"wait": True, "served": last[city]["patience"], "profit": has_fares}
             for measure in filter(shown.get, shown):
                 figure = plots.by_level(by_policy, measure, level, limit, looks, city)

@@ -31,6 +31,8 @@ MEASURES = {
     "cost_per_hour": Measure("cost/h", ",.0f"),
     "loaded_vehicle_hours": Measure("hours loaded", ",.0f"),
     "empty_vehicle_hours": Measure("hours empty", ",.0f"),
+    "mean_charge": Measure("mean charge", ".0%"),
+    "plug_use": Measure("plugs in use", ".0%"),
     "shield_share": Measure("shield", ".1%"),
     "decision_seconds": Measure("ms per step", ",.2f", scale=1000),
 }

@@ -87,7 +87,7 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
 
 
 def by_level(
-    curves: Curves, measure: str, level: str, limit: float, looks: Styles, title: str
+    curves: Curves, measure: str, level: str, limit: float | None, looks: Styles, title: str
 ) -> Figure:
     """One of `_BY_LEVEL` against the "load" or the "fleet", whose `limit` is marked."""
     ylabel = MEASURES[attribute := _BY_LEVEL[measure]].axis
@@ -99,7 +99,8 @@ def by_level(
         levels, results = zip(*points, strict=True)
         filled = [result.verdict == "stable" or not judged for result in results]
         curve(axes, name, levels, [getattr(r, attribute) for r in results], filled, looks[name])
-    axes.axvline(limit, color="#777777", linestyle="-.").set_gid(limit_name)
+    if limit is not None:
+        axes.axvline(limit, color="#777777", linestyle="-.").set_gid(limit_name)
     if measure == "wait":
         logarithmic(axes)
     legend(axes)

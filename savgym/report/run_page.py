@@ -14,7 +14,7 @@ from savgym.report import page, tables
 from savgym.report.replay import replay_data
 from savgym.sweep.fingerprint import dependencies, describe
 
-_TIME_COLOURS = ("#0072b2", "#56b4e9", "#b030c0", "#d55e00", "#009e73")
+_TIME_COLOURS = ("#0072b2", "#56b4e9", "#b030c0", "#d55e00", "#009e73", "#e69f00")
 _LONGEST_TEXT = 2000  # of a name or a reason, so that the page's size has a bound
 _STYLE = """<style>
 canvas { width: 100%; display: block }
@@ -70,6 +70,7 @@ def as_html(
 
 def _fleet_time(time: FleetTime, load: float) -> str:
     kinds = list(zip(FLEET_TIME_LABELS, time, _TIME_COLOURS, strict=True))
+    kinds = kinds if time.charging else kinds[:-1]
     bar = "".join(f'<div style="width:{s:.2%};background:{c}"></div>' for _, s, c in kinds)
     key = "".join(f'<li style="--colour:{c}">{escape(k)}: {s:.1%}</li>' for k, s, c in kinds)
     lost = time.needless_empty + time.parked_while_waiting

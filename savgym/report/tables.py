@@ -19,6 +19,7 @@ Table = list[list[str]]  # the header, then the rows
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
 # These come last in a CSV file, so that the columns of earlier releases keep their places.
 _MONEY = ("loaded_vehicle_hours", "empty_vehicle_hours", "cost_per_hour", "profit_per_hour")
+_BATTERIES = ("mean_charge", "plug_use")
 _BOUNDS = ("max_profit_per_hour", "profit_ceiling_per_hour")
 
 
@@ -42,6 +43,7 @@ def title(scenario: Description) -> str:
     return (
         f"{scenario['name']}, load {scenario['load']:.3g}: {scenario['fleet_size']:,} vehicles, "
         f"{scenario['trips_per_hour']:,.0f} trips/h"
+        + (f", {scenario['plugs']:,} plugs" if "plugs" in scenario else "")
         + (f", {scenario['regimes']} regimes" if "regimes" in scenario else "")
         + (", policies are told of another demand" if "own_forecast" in scenario else "")
     )
@@ -59,7 +61,7 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
         "wait vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
         "above floor": None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}",
         **shown(result, "p95_wait_minutes", "unserved_queue", "rebalancing_trips", "empty_share"),
-        **shown(result, "throughput_per_hour", "shield_share", "decision_seconds"),
+        **shown(result, "throughput_per_hour", *_BATTERIES, "shield_share", "decision_seconds"),
     }
 
 
@@ -168,7 +170,7 @@ def as_markdown(parts: list[Section], errors: list[str]) -> str:
 
 
 def as_csv(comparison: Findings) -> bytes:
-    elsewhere = ("growth_interval", "seeds", *_MONEY)
+    elsewhere = ("growth_interval", "seeds", *_MONEY, *_BATTERIES)
     fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in elsewhere]
     paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
     backlog = comparison.settings.get("backlog", 0)
@@ -190,6 +192,7 @@ def as_csv(comparison: Findings) -> bytes:
             "profit_low",
             "profit_high",
             *_BOUNDS,
+            *_BATTERIES,
         ]
     )
     for row in comparison.rows:
@@ -202,6 +205,7 @@ def as_csv(comparison: Findings) -> bytes:
         values += [getattr(row.result, name, None) for name in _MONEY]
         values += (row.result and _profit_interval(row.result)) or [None] * 2
         values += map(scenario.get, _BOUNDS)
+        values += [getattr(row.result, name, None) for name in _BATTERIES]
         writer.writerow(map(as_cell, values))
     return text.getvalue().encode()
 

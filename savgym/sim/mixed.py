@@ -62,6 +62,9 @@ class MixedSimulation:
     def clock(self) -> np.ndarray:
         return phase(self._counters, self._cycle_steps)
 
+    def extras(self) -> dict[str, np.ndarray]:
+        return {}
+
     def squared_queues(self) -> np.ndarray:
         return np.concatenate([run.squared_queues() for run in self.runs])
 

@@ -25,6 +25,8 @@ from savgym.sim.earnings import earn_batch
 from savgym.sim.own_law import OwnLaw
 from savgym.sim.patience import abandon_batch
 
+_NOTHING = np.zeros(0, np.int64)
+
 
 class Simulation:
     def __init__(self, scenario: Scenario, batch: int = 1, model: t.Model | None = None) -> None:
@@ -83,7 +85,7 @@ class Simulation:
         self.advance(flows, self.everyone, 0, 1)
         self.check_exact()
 
-    def advance(self, flows: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+    def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         """The kernels alone, on the runs in [start, stop)."""
         model, state = tuple(self.model), tuple(self.state)
         if self.model.law not in (t.POISSON, t.GIVEN):
@@ -131,7 +133,17 @@ class Simulation:
         """Of a batch of one. After a reset, nothing has happened."""
         state = self.state
         by_pair = state.arrivals[0], state.abandoned[0], state.waiting[0]
-        return t.Step(state.totals[0], self.departures(), *by_pair, state.parked[0])
+        vehicles = state.parked[0], state.en_route[0]
+        return t.Step(
+            state.totals[0], self.departures(), *by_pair, *vehicles, *self._of_batteries()
+        )
+
+    def _of_batteries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        return _NOTHING, _NOTHING, _NOTHING, 0
+
+    def extras(self) -> dict[str, np.ndarray]:
+        """(batch,) what an environment's `info` has beyond the totals and the profit."""
+        return {}
 
     def spare_generator(self) -> np.ndarray:
         """One that follows from the first run's seed, and from which the run itself never draws."""

@@ -51,6 +51,41 @@ class State(NamedTuple):
     trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
 
 
+class Grid(NamedTuple):
+    """`savgym.model.charging.Energy` as the kernels read it. S is the number of stations."""
+
+    trip_levels: np.ndarray  # (n, n)
+    loaded_levels: np.ndarray  # (n, n)
+    reserve: np.ndarray  # (n,)
+    trip_steps: np.ndarray  # (n, n)
+    loaded_steps: np.ndarray  # (n, n)
+    stations: np.ndarray  # (S,) their zones
+    station_of: np.ndarray  # (n,) an index into those, or -1
+    plugs: np.ndarray  # (S,)
+    gain: int
+    charge_steps: int
+
+
+class Batteries(NamedTuple):
+    """An electric fleet's vehicles by their K levels. `State` has the same ones by zone."""
+
+    parked: np.ndarray  # (B, n, K)
+    arriving: np.ndarray  # (B, L + 1, n, K) by the step that finds them parked, modulo L + 1
+    inbound: np.ndarray  # (B, n, K) the sum of those
+    # (B, C, S, K) those that held a plug in the last step, by the steps until they are parked
+    plugged: np.ndarray
+    charging: np.ndarray  # (B, n) their sum
+    unplugged: np.ndarray  # (B, n) the sum of those that are parked again
+    charge: np.ndarray  # (B, n) the levels of all that are parked or inbound
+    orders: np.ndarray  # (B, any, 4) origin, level, destination or n to plug in, and vehicles
+    counters: np.ndarray  # (B, 3)
+    scratch: np.ndarray  # (B, 2 (n + 1))
+
+
+# Columns of `Batteries.counters`: the orders for the next step, and vehicles of the last.
+ORDERS, ASKED_IN_VAIN, PLUGGED_IN = range(3)
+
+
 class Step(NamedTuple):
     """What one run's last step did, and left. The arrays are views, which the next step changes."""
 
@@ -60,3 +95,9 @@ class Step(NamedTuple):
     abandoned: np.ndarray  # (pairs,), or (0,) without patience
     waiting: np.ndarray  # (n, n)
     parked: np.ndarray  # (n,)
+    en_route: np.ndarray  # (L, n)
+    # Of an electric fleet. For any other, the arrays are empty and the number is 0.
+    charging: np.ndarray  # (n,) the plugs that were in use
+    unplugged: np.ndarray  # (n,) those of them whose vehicles are parked again
+    charge: np.ndarray  # (n,) the levels of all vehicles that are in each zone or bound for it
+    plugged_in: int  # vehicles that took a plug

@@ -35,7 +35,7 @@ from savgym.sweep.fingerprint import Description, dependencies, describe
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, single
 
-VERSION = 2  # version 1 has no vehicle-hours, costs or profit
+VERSION = 3  # version 2 has no batteries, and version 1 no vehicle-hours, costs or profit either
 
 
 @dataclass(frozen=True, repr=False)

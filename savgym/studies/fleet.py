@@ -103,6 +103,8 @@ def target_for(
 def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: Target) -> Task:
     """A task that returns a `Fleet`, or the message of the policy's failure."""
     refuse_misfit(policy := portable(policy), scenario)
+    if capacity.min_fleet(scenario) == math.inf:
+        raise ValueError(f"no fleet can serve everyone in {scenario.name}: its plugs are too few")
     return _search(policy, scenario, schedule, target)
 
 

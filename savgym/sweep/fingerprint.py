@@ -17,7 +17,7 @@ import numpy as np
 
 from savgym import capacity
 from savgym.measure.policy import BUILT_IN, as_name, targets
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, plugs_of
 from savgym.model.stored import digested
 
 _COMPUTING = ("clarabel", "gymnasium", "highspy", "numba", "numpy", "scipy")
@@ -42,6 +42,10 @@ class Description(TypedDict):
     own_forecast: NotRequired[bool]
     cost_per_minute: NotRequired[float]
     max_profit_per_hour: NotRequired[float]
+    plugs: NotRequired[int]
+    min_fleet: NotRequired[
+        float | None
+    ]  # where the load does not give it; None if no fleet will do
     zone_labels: NotRequired[list[str]]
     wait_floor_minutes: NotRequired[float | None]
     profit_ceiling_per_hour: NotRequired[float | None]
@@ -69,6 +73,9 @@ def describe(scenario: Scenario) -> Description:
         described["cost_per_minute"] = scenario.cost_per_minute
     if scenario.fares is not None:
         described["max_profit_per_hour"] = capacity.max_profit_per_hour(scenario)
+    if plugs := int(plugs_of(scenario).sum()):
+        least = capacity.min_fleet(scenario)
+        described["plugs"], described["min_fleet"] = plugs, least if least < math.inf else None
     return described
 
 
