@@ -2,6 +2,7 @@
 
 from savgym.baselines.forecast import ForecastMPC
 from savgym.baselines.heuristics import BaseStock, EqualShare, LookAhead, Nearest, Random, ServeOnly
+from savgym.baselines.managed import Managed, Threshold
 from savgym.baselines.max_pressure import MaxPressure, MaxPressureFast, Plan
 from savgym.baselines.shield import Shield
 from savgym.baselines.tuning import tune_base_stock
@@ -12,6 +13,7 @@ __all__ = [
     "EqualShare",
     "ForecastMPC",
     "LookAhead",
+    "Managed",
     "MaxPressure",
     "MaxPressureFast",
     "Nearest",
@@ -19,6 +21,7 @@ __all__ = [
     "Random",
     "ServeOnly",
     "Shield",
+    "Threshold",
     "make_policy",
     "tune_base_stock",
 ]

@@ -41,6 +41,8 @@ BUILT_IN = {
     "equal-share": "savgym.baselines:EqualShare",
     "random": "savgym.baselines:Random",
     "shield": "savgym.baselines.shield:shielded",
+    "managed": "savgym.baselines.managed:managed",
+    "threshold": "savgym.baselines:Threshold",
     "flow-net": "savgym.train.shipped:flow_net",
     "flow-net-shielded": "savgym.train.shipped:flow_net_shielded",
     "ppo": "savgym.train.shipped:ppo",
@@ -54,9 +56,19 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
 
     The factory gets `scenario.as_forecast()`.
     Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
+    On an electric fleet, built-in names and saved agents run behind `Managed`.
     """
+    if scenario.charging is not None and _knows_no_batteries(targets(name)[0]):
+        _with_options(name, options)
+        return _imported(BUILT_IN["managed"])(scenario, name, **options)
     factory, options = _with_options(name, options)
     return _checked(factory(scenario.as_forecast(), **options), os.fspath(name))
+
+
+def _knows_no_batteries(target: str) -> bool:
+    if target in BUILT_IN:
+        return target not in ("managed", "threshold")
+    return Path(target).exists() and not _is_model_file(target)
 
 
 def refuse_options(policy: PolicyLike) -> None:

@@ -99,12 +99,14 @@ class SeenArrivals:
         demand after all.
         """
         last, flows, self._last, self._flows = self._last, self._flows, counts, None
-        if last is None or flows is None or not self._follows(counts, last, flows):
+        left = counts.left_behind
+        if left is None and last and flows is not None and self._follows(counts, last, flows):
+            left = np.maximum(last.waiting - flows, 0)
+        if left is None:
             self._recent.clear()
             self._may_stay[:] = 0
             self._remember(counts.waiting)
             return None
-        left = np.maximum(last.waiting - flows, 0)
         if self._stay_share < 1:  # right on average, and so below 0 at times
             arrivals = counts.waiting - self._stay_share * left
         else:

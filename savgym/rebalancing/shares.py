@@ -37,7 +37,7 @@ class ShareDecoder:
         _finish(clock, out)
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (B, n, n) for finite `actions`, n * n for each run."""
+        """Fill `out` (B, n, n) for finite `actions`, whose first n * n in each run count."""
         odds, served = np.empty((self._n, self._n), np.int32), np.empty(self._n, np.int32)
         actions = actions.reshape(len(actions), -1)
         _share_out(counts.waiting, counts.parked, actions, odds, served, out)

@@ -1,0 +1,153 @@
+"""The manager's first half: which vehicles take the plugs, and which are shown to the policy."""
+
+from typing import Any
+
+import numpy as np
+
+from savgym.rebalancing.charging_rules import (
+    CALL_GAIN,
+    CALLED,
+    OFFER,
+    QUEUE,
+    STARVED,
+    Desk,
+    Rules,
+)
+from savgym.sim import types as t
+from savgym.sim.batteries import add_order
+from savgym.sim.jit import kernel, merged
+from savgym.sim.types import Batteries, Grid
+
+
+@merged
+def unpacked(fields: Any) -> tuple[Rules, Grid, Batteries, Desk]:
+    return Rules(*fields[0]), Grid(*fields[1]), Batteries(*fields[2]), Desk(*fields[3])
+
+
+@merged
+def plug_steps(grid: Grid, levels: float) -> float:
+    """That one plug takes to give so many."""
+    return levels * grid.charge_steps / grid.gain
+
+
+@kernel
+def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: int) -> None:
+    """`filling` (B, S) is 0 for the rule's own, -1 for no plug, and 1 for all that can be."""
+    rules, grid, batteries, desk = unpacked(fields)
+    n, full = batteries.parked.shape[1], batteries.parked.shape[2] - 1
+    for b in range(start, stop):
+        left, floor, owed, charge = desk.left[b], desk.floor[b], desk.owed[b], 0
+        source, target = batteries.parked[b].reshape(-1), left.reshape(-1)
+        for i in range(len(source)):
+            target[i] = source[i]
+        for r in range(n):
+            floor[r], charge = rules.low[r], charge + batteries.charge[b, r]
+        offer = int((OFFER + 1) * full - charge / fleet + 0.5)
+        desk.offer[b] = min(rules.until or offer, full - grid.gain + 1)  # no turn is half wasted
+        batteries.counters[b, t.ORDERS] = 0
+        if not rules.until:
+            usual = _count_owed(grid, left, batteries.inbound[b], floor, owed)
+            batteries.counters[b, t.ORDERS] = _call(
+                rules, grid, left, owed, usual, batteries.orders[b]
+            )
+            for j in range(len(owed)):
+                longer = min(max((owed[j] - usual) / plug_steps(grid, full), 0.0), 1.0)
+                r = grid.stations[j]
+                floor[r] = max(floor[r], min(int(QUEUE * full * (1 - longer)), desk.offer[b]))
+        for j in range(len(owed)):
+            _fill(rules, grid, batteries, desk, b, j, filling[b, j])
+        for r in range(n):
+            shown, row = 0, left[r, floor[r] :]
+            for k in range(len(row)):
+                shown += row[k]
+            desk.shown[b, r] = shown
+
+
+@merged
+def _count_owed(
+    grid: Grid, parked: np.ndarray, inbound: np.ndarray, floor: np.ndarray, owed: np.ndarray
+) -> float:
+    """Fill `owed`, and return its mean over all plugs."""
+    full, total, plugs = parked.shape[1] - 1, 0.0, 0
+    for j in range(len(owed)):
+        r, levels = grid.stations[j], 0
+        for k in range(max(int(QUEUE * full), floor[r])):
+            levels += (parked[r, k] + inbound[r, k]) * (full - k)
+        owed[j] = plug_steps(grid, levels) / grid.plugs[j]
+        total, plugs = total + plug_steps(grid, levels), plugs + grid.plugs[j]
+    return total / plugs
+
+
+@merged
+def _call(
+    rules: Rules, grid: Grid, left: np.ndarray, owed: np.ndarray, usual: float, orders: np.ndarray
+) -> int:
+    """While vehicles queue for longer than the way to a station that is running out of work, it
+    gets the nearest that can just reach it. Returns the number of orders."""
+    full, count = left.shape[1] - 1, 0
+    for j in range(len(owed)):
+        s, refill = grid.stations[j], plug_steps(grid, full)
+        for r in rules.nearest[j]:
+            there, back, least = (
+                grid.trip_steps[r, s],
+                grid.trip_steps[s, r],
+                grid.trip_levels[r, s],
+            )
+            enough = min(there + STARVED * refill, usual - refill - there - back)
+            if r == s:
+                continue
+            if owed[j] >= enough:
+                break
+            most = min(least + CALLED * full, (1 - CALL_GAIN) * full - grid.trip_levels[s, r])
+            for k in range(least, int(most) + 1):
+                each = plug_steps(grid, full - k + least) / grid.plugs[j]
+                taken = int(min(left[r, k] * 1.0, np.ceil(max(enough - owed[j], 0.0) / each)))
+                owed[j] += taken * each
+                left[r, k] -= taken
+                count = add_order(orders, count, r, k, s, taken)
+    return count
+
+
+@merged
+def _fill(
+    rules: Rules, grid: Grid, batteries: Batteries, desk: Desk, b: int, j: int, more: float
+) -> None:
+    """Those that were charging go on, so that they leave with plenty. Then come the emptiest."""
+    r, plugging, going_on = grid.stations[j], desk.plugging[b, j], batteries.plugged[b, 0, j]
+    left, floor, free = desk.left[b, r], desk.floor[b, r], grid.plugs[j] - batteries.charging[b, r]
+    free += batteries.unplugged[b, r]
+    full, until, wanting, able = len(left) - 1, max(desk.offer[b], floor), 0, 0
+    for k in range(full + 1):
+        plugging[k] = min(going_on[k], left[k]) * (k < until)
+        wanting += left[k] if k < (floor if rules.until else until) else plugging[k]
+        able += left[k] * (k < full)
+    wanting, able, more = min(wanting, free), min(able, free), min(max(more, -1.0), 1.0)
+    count = int(wanting + more * (able - wanting if more > 0 else wanting) + 0.5)
+    desk.free[b, j] = max(int(free * min(1 + more, 1.0) + 0.5) - count, 0)
+    for k in range(full, -1, -1):
+        plugging[k] = min(plugging[k], count)
+        count -= plugging[k]
+    for k in range(full):
+        taken = min(left[k] - plugging[k], count)
+        plugging[k], count = plugging[k] + taken, count - taken
+        left[k] -= plugging[k]
+
+
+@kernel
+def show_en_route(fields: Any, en_route: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out` (L, n) the first run's vehicles that are not shown as parked. One that has to
+    charge is shown where and when it will be done, or at L if that is later."""
+    rules, grid, batteries, desk = unpacked(fields)
+    (steps, n, levels), offer = en_route.shape, desk.offer[0]
+    for r in range(n):
+        s = r
+        for _ in range(n):
+            s = s if grid.station_of[s] >= 0 else rules.toward[s]
+        below = max(offer, desk.floor[0, r]) if s == r and not rules.until else rules.low[r]
+        for k in range(levels):
+            delay = (s != r) * grid.trip_steps[r, s] + plug_steps(grid, max(offer - k, 0))
+            hidden = batteries.parked[0, r, k] - desk.left[0, r, k] * (k >= desk.floor[0, r])
+            out[min(max(int(delay) - 1, 0), len(out) - 1), s] += hidden
+            place, late = (s, int(delay)) if k < below else (r, 0)
+            for lead in range(steps if batteries.inbound[0, r, k] else 0):
+                out[min(lead + late, len(out) - 1), place] += en_route[lead, r, k]
