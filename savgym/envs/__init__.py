@@ -7,6 +7,7 @@ import gymnasium
 from savgym.model import checks
 
 EPISODE_STEPS = 667  # the paper's 40,000 s
+ELECTRIC_CITY = "task-electric-spare"  # the default of SAVElectric-v0
 
 
 def episode_limit(max_episode_steps: int | None) -> float:
@@ -17,7 +18,7 @@ def episode_limit(max_episode_steps: int | None) -> float:
 
 
 def register_envs() -> None:
-    for name in ("Dispatch", "Rebalance", "Shares"):
+    for name in ("Dispatch", "Rebalance", "Shares", "Electric"):
         if f"SAV{name}-v0" not in gymnasium.registry:
             gymnasium.register(
                 f"SAV{name}-v0",

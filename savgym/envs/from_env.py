@@ -10,11 +10,13 @@ from savgym.envs.cities import Room, check_room
 from savgym.envs.padding import Padded
 from savgym.envs.runs import runs_of
 from savgym.model import checks
+from savgym.model.charging import Charging
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
-from savgym.sim.simulation import Simulation, checked_action
+from savgym.sim.models import simulation_of
+from savgym.sim.simulation import checked_action
 
-IDS = ("SAVDispatch-v0", "SAVRebalance-v0", "SAVShares-v0")
+IDS = ("SAVDispatch-v0", "SAVRebalance-v0", "SAVShares-v0", "SAVElectric-v0")
 
 
 def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options: Any) -> "FromEnv":
@@ -49,6 +51,10 @@ class FromEnv:
         self.__name__, self._act = getattr(act, "__name__", type(act).__name__), act
         # Making the environment checks the options, and without a scenario any city will do.
         stand_in: dict[str, Any] = {"scenario": Scenario.from_matrices([[0]], [[1]], 1)}
+        if env_id == "SAVElectric-v0":
+            stand_in["scenario"] = stand_in["scenario"].replace(
+                charging=Charging(1, 0, 1, {"1": 1})
+            )
         runs = runs_of(gymnasium.make(env_id, **stand_in | options))
         self._interface_of, self._shown = runs.rules.interface_of, runs.cities.shown
         asked = options.get("max_zones"), options.get("max_trip_steps")
@@ -56,7 +62,7 @@ class FromEnv:
         self._is_graph = bool(options.get("graph"))
 
     def __call__(self, scenario: Scenario) -> "EnvPolicy":
-        own = self._interface_of(Simulation(scenario.as_forecast()))
+        own = self._interface_of(simulation_of(scenario.as_forecast()))
         bounds = self._bounds
         if self._is_graph:  # a network that is made for a graph takes a larger one too
             bounds = Bounds(max(bounds.zones or 0, scenario.num_zones), None)

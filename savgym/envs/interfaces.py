@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from savgym.envs.cities import Room
+from savgym.envs.electric import Levels, ManagedShares
 from savgym.model import checks
 from savgym.model.counts import (
     Counts,
@@ -24,6 +25,7 @@ from savgym.model.counts import (
 from savgym.rebalancing.decoder import Decoder
 from savgym.rebalancing.graph import GraphDecoder
 from savgym.rebalancing.shares import ShareDecoder
+from savgym.sim.electric import ElectricSimulation
 from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.roster import gather, pair_places
 from savgym.sim.simulation import Simulation
@@ -95,8 +97,15 @@ def targets(simulation: Simulation, levers: bool = False) -> "Decoded":
     return Decoded(simulation, Decoder(simulation.scenario, levers))
 
 
-def shares(simulation: Simulation, graph: bool = False, flat_action: bool = False) -> "Decoded":
+def shares(simulation: Simulation, graph: bool = False, flat_action: bool = False) -> "Interface":
     city = simulation.scenario
+    if isinstance(simulation, ElectricSimulation):
+        if graph:
+            raise ValueError(
+                f"the graph shows no charge, and {city.name} is electric. Drop graph=True; or "
+                "train without batteries, and run the agent behind savgym.baselines.Managed"
+            )
+        return ManagedShares(simulation)
     return Decoded(simulation, GraphDecoder(city, flat_action) if graph else ShareDecoder(city))
 
 
@@ -156,7 +165,8 @@ class Decoded:
         return read_counts(observation, count_shapes(self.simulation.scenario)).batch_of_one()
 
 
-Interface = Flows | Decoded
+Paddable = Flows | Decoded
+Interface = Paddable | Levels | ManagedShares
 
 
 def row(batch: Any, b: int | slice | np.ndarray) -> Any:

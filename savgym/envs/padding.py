@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from savgym.envs.cities import Room
-from savgym.envs.interfaces import Interface, row
+from savgym.envs.interfaces import Interface, Paddable, row
 from savgym.model.counts import Observation, count_shapes, shapes_for
 from savgym.model.scenario import Scenario
 from savgym.sim.mixed import MixedSimulation
@@ -43,18 +43,18 @@ class Padded:
 class Mixed:
     """A batch of runs, each with the interface of its own city, which are its `parts`."""
 
-    def __init__(self, first: Interface, size: int, room: Room) -> None:
+    def __init__(self, first: Paddable, size: int, room: Room) -> None:
         self._first, self._zones, self._space = first, room.zones, first.spaces(room)[0]
         self.parts, (flows, record) = [first] * size, self._record(first)
         self.simulation = MixedSimulation(first.simulation, flows, size)
         self._roster = Roster([record] * size)
 
-    def put(self, b: int, part: Interface) -> None:
+    def put(self, b: int, part: Paddable) -> None:
         flows, self._roster[b] = self._record(part)
         self.parts[b] = part
         self.simulation.put(b, part.simulation, flows)
 
-    def _record(self, part: Interface) -> tuple[np.ndarray, tuple[Any, ...]]:
+    def _record(self, part: Paddable) -> tuple[np.ndarray, tuple[Any, ...]]:
         state, places = part.simulation.state, part.action_places(self._zones)
         flows = np.zeros(state.waiting.shape, part.flow_type)
         counts = state.waiting, state.parked, state.en_route

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from savgym.envs.cities import Cities, CitySource
-from savgym.envs.interfaces import Interface, row
+from savgym.envs.interfaces import Interface, Paddable, row
 from savgym.envs.padding import Mixed, cropped
 from savgym.envs.reward import Reward, RewardOption
 from savgym.model import checks
 from savgym.model.counts import backlog_state
 from savgym.model.scenario import Scenario
+from savgym.sim.models import simulation_of
 from savgym.sim.simulation import Simulation
 
 _USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
@@ -57,7 +58,9 @@ def make_runs(
 class Runs:
     def __init__(self, cities: Cities, size: int, rules: Rules) -> None:
         self.cities, self.size, self.rules = cities, size, rules
-        first = rules.interface_of(Simulation(cities.first, 1 if cities.is_padded else size))
+        first: Any = rules.interface_of(
+            simulation_of(cities.first, 1 if cities.is_padded else size)
+        )
         self.observation_space, self.action_space = first.spaces(cities.room)
         # A saved model keeps its spaces, and this tells `from_sb3` that it fits smaller cities too.
         vars(self.action_space)["padded"] = cities.is_padded
@@ -72,6 +75,14 @@ class Runs:
     def moved_to(self, scenario: CitySource) -> "Runs":
         """Runs that have yet to start, in cities that fit these ones' spaces."""
         moved = Runs(Cities(scenario, self.cities.shown, *self.cities.room), self.size, self.rules)
+        if (moved.observation_space, moved.action_space) != (
+            self.observation_space,
+            self.action_space,
+        ):
+            raise ValueError(
+                f"{moved.cities.first.name} needs other spaces, for its stations or levels; make "
+                "another environment"
+            )
         moved._draws = self._draws  # so that an earlier seed still fixes all that follows
         return moved
 
@@ -116,17 +127,17 @@ class Runs:
             seeds = range(first, first + size)
         if len(seeds) != size:
             raise ValueError(f"got {len(seeds)} seeds for {size} environments")
-        batched = isinstance(state, Mapping) and np.ndim(state.get("parked", 0)) == 2
+        batched = isinstance(state, Mapping) and np.ndim(state.get("waiting", 0)) == 3
         if batched and any(len(value) != size for value in state.values()):
             raise ValueError(f"a batch of states must have one for each of the {size} environments")
         for b in np.flatnonzero(mask).tolist():
             self.reset(b, seeds[b], row(state, b) if batched else state, backlog)
         return mask
 
-    def _new_part(self, key: int) -> Interface:
+    def _new_part(self, key: int) -> Paddable:
         if key in self._built:
             return self._built[key].anew()
-        part = self.rules.interface_of(Simulation(self.cities[key]))
+        part: Any = self.rules.interface_of(Simulation(self.cities[key]))
         if self.cities.listed:
             self._built[key] = part
         return part

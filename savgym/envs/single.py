@@ -1,4 +1,4 @@
-"""The three environments, one run at a time."""
+"""The environments, one run at a time."""
 
 import functools
 from collections import deque
@@ -7,7 +7,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from savgym.envs import ELECTRIC_CITY
 from savgym.envs.cities import CitySource
+from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, shares, targets
 from savgym.envs.padding import Padded
 from savgym.envs.recorded import Recorded
@@ -50,6 +52,7 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
     _interface_of: Any = None  # of the environments that decode their actions
+    _counts_of: Any = Flows  # of those that show the counts
 
     def __init__(
         self,
@@ -65,7 +68,9 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
             checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._viewer: Any = None
-        interface_of = self._interface_of or functools.partial(Flows, flat_action=flat_action)
+        interface_of = self._interface_of or functools.partial(
+            self._counts_of, flat_action=flat_action
+        )
         shown = self._interface_of is None
         self._runs = runs = make_runs(
             scenario, 1, interface_of, shown, reward, empty_cost, **options
@@ -116,10 +121,15 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
         info: dict[str, Any] = dict(zip(TOTALS, totals, strict=True))
         if self._runs.has_fares:
             info["profit"] = self._simulation.profit.item()
+        for name, values in self._simulation.extras().items():
+            info[name] = values.item()
         return info
 
     def counts(self) -> Observation:
-        """The present state, as an observation of `SAVDispatch-v0` in this city, unpadded."""
+        """The present state, as an observation of `SAVDispatch-v0` in this city, unpadded.
+
+        With batteries it is one of `SAVElectric-v0`, here and in `features` and `flows`.
+        """
         return self._simulation.observe()
 
     def features(self, counts: Observation) -> Any:
@@ -149,10 +159,10 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
         from savgym.envs import viewer
 
         if self.render_mode == "ansi":
-            return viewer.as_text(self._roads, self.counts(), self._history)
+            return viewer.as_text(self._roads, self._simulation.last_step(), self._history)
         if self._viewer is None:
             self._viewer = viewer.MapViewer(self._roads, window=self.render_mode == "human")
-        return self._viewer.draw(self.counts(), self._history)
+        return self._viewer.draw(self._simulation.last_step(), self._history)
 
     def close(self) -> None:
         if self._viewer is not None:
@@ -190,6 +200,8 @@ class SharesEnv(DispatchEnv):
       whose diagonal is to stay. At 0, ten in eleven stay.
     - With `graph=True` the observation is `nodes` (n, 12), `edges` (n, n, 4) and `mask` (n,), whose
       features mean the same in any city, and the action is (n, n).
+    - In an electric scenario the manager is inside. The observation then ends with each zone's mean
+      charge, and the action with each station's filling: 0 leaves it to the manager.
     - Reward "log": -0.1 log(1 + those left waiting / the mean arrivals per step).
 
     Ending and the other arguments are those of `DispatchEnv`.
@@ -206,3 +218,28 @@ class SharesEnv(DispatchEnv):
     ) -> None:
         self._interface_of = functools.partial(shares, graph=graph, flat_action=flat_action)
         super().__init__(scenario, reward=reward, **options)
+
+
+class ElectricEnv(DispatchEnv):
+    """The same MDP with batteries of K levels, and plugs that take C steps to add one.
+
+    - Observation, float32 counts: `waiting` (n, n) and `clock` (1,) as in `DispatchEnv`; `parked`
+      (n, K); `en_route` (L, n, K) by the level on arrival, with those that charge; and `plugged`
+      (C, n, K), where `[k]` held a plug in the last step and are parked in k steps.
+    - Action (n, K, n + 1): vehicles at level k sent from r to s, or in the last column plugged in.
+      Each (r, k) is cut down and rounded. Then a vehicle stays if it could not reach a station
+      after its trip, or finds no plug free. The fullest get the passengers, the emptiest the plugs.
+    - `info` also has `charging`, the plugs in use, and `charge`, the fleet's mean share.
+
+    Reward, ending and the other arguments are those of `DispatchEnv`, for one city.
+
+    ```python
+    charging = savgym.Charging(24, 10, 30, plugs={"10": 60, "20": 60})
+    env = gym.make("savgym:SAVElectric-v0", scenario="sioux-falls", charging=charging, load=0.8)
+    ```
+    """
+
+    _counts_of = Levels
+
+    def __init__(self, scenario: CitySource = ELECTRIC_CITY, **options: Any) -> None:
+        super().__init__(scenario, **options)

@@ -9,9 +9,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from savgym.envs import EPISODE_STEPS, episode_limit
+from savgym.envs import ELECTRIC_CITY, EPISODE_STEPS, episode_limit
 from savgym.envs.by_id import BatchedActions, checked_ids, picked
 from savgym.envs.cities import CitySource
+from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, row, shares, targets
 from savgym.envs.recorded import Recorded
 from savgym.envs.reward import RewardOption
@@ -34,6 +35,7 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
 
     is_async = False  # Tianshou asks
     _interface_of: Any = None  # of the environments that decode their actions
+    _counts_of: Any = Flows  # of those that show the counts
 
     def __init__(
         self,
@@ -57,7 +59,9 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self._limit = episode_limit(max_episode_steps)
-        interface_of = self._interface_of or functools.partial(Flows, flat_action=flat_action)
+        interface_of = self._interface_of or functools.partial(
+            self._counts_of, flat_action=flat_action
+        )
         size, shown = self.num_envs, self._interface_of is None
         self._runs = runs = make_runs(
             scenario, size, interface_of, shown, reward, empty_cost, **options
@@ -164,6 +168,8 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
             info[name], info[f"_{name}"] = values, mask.copy()
         if self._runs.has_fares:
             info["profit"], info["_profit"] = self._runs.simulation.profit * mask, mask.copy()
+        for name, values in self._runs.simulation.extras().items():
+            info[name], info[f"_{name}"] = values * mask, mask.copy()
         return info
 
 
@@ -197,6 +203,17 @@ class SharesVectorEnv(DispatchVectorEnv):
     ) -> None:
         self._interface_of = functools.partial(shares, graph=graph, flat_action=flat_action)
         super().__init__(num_envs, scenario, reward=reward, **options)
+
+
+class ElectricVectorEnv(DispatchVectorEnv):
+    """A batch of `SAVElectric-v0`."""
+
+    _counts_of = Levels
+
+    def __init__(
+        self, num_envs: int = 1, scenario: CitySource = ELECTRIC_CITY, **options: Any
+    ) -> None:
+        super().__init__(num_envs, scenario, **options)
 
 
 def _sharing(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:

@@ -14,12 +14,14 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from savgym.envs.cities import Room
+from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, Interface, shares, targets
 from savgym.envs.padding import Padded
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing import LEVERS
+from savgym.sim.models import simulation_of
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.train.adapters.graph_policy import GraphPolicy
 from savgym.train.adapters.sb3_wrappers import (
@@ -125,6 +127,8 @@ class Model:
             f"{seen} and acts in {done}, as none of savgym's environments does there. If it was "
             "trained behind wrappers that change either, such as NormalizeObservation or "
             "RescaleAction, write a policy that does the same."
+            + " If it was trained without batteries, run it as managed@policy=NAME."
+            * bool(scenario.charging)
         )
 
 
@@ -142,15 +146,18 @@ def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[Padded]:
 
 
 def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
-    simulation = Simulation(scenario)
+    simulation = simulation_of(scenario)
     yield shares(simulation)
-    yield from (shares(simulation, True, flat) for flat in (False, True))
-    yield from (targets(simulation, levers) for levers in (False, True))
+    if not scenario.charging:
+        yield from (shares(simulation, True, flat) for flat in (False, True))
+        yield from (targets(simulation, levers) for levers in (False, True))
     # Counts and flows are bounded by the fleet that the model was trained with.
     fleet = float(np.max(getattr(actions, "high", 0)))
     if 1 <= fleet <= checks.MAX_FLEET:
-        trained = Simulation(scenario.replace(fleet_size=int(fleet)))
-        yield from (Flows(trained, flat) for flat in (False, True))
+        trained = simulation_of(scenario.replace(fleet_size=int(fleet)))
+        yield from (
+            (Levels if scenario.charging else Flows)(trained, flat) for flat in (False, True)
+        )
 
 
 class ModelPolicy:

@@ -10,6 +10,7 @@ from savgym.baselines.shield import Shield
 from savgym.envs.interfaces import row
 from savgym.envs.vector import DispatchVectorEnv
 from savgym.model import money
+from savgym.model.counts import refuse_batteries
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
 from savgym.train.generated import most_backlog
@@ -20,6 +21,7 @@ from savgym.train.settings import Settings
 def listed_scenarios(settings: Settings) -> list[Scenario]:
     loaded = [load_scenario(source) for source in settings.scenarios]
     for scenario in loaded:
+        refuse_batteries(scenario)
         money.objective_of(scenario, settings.objective)
         # Its queues would be shortest if it let them all go.
         if scenario.patience and settings.agent == "flow-net" and settings.objective == "wait":
