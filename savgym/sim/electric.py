@@ -88,6 +88,14 @@ class ElectricSimulation(Simulation):
         batteries.charging[b], batteries.unplugged[b] = by_lead.sum(axis=0), by_lead[0]
         batteries.charge[b] = (counts.parked + inbound) @ np.arange(self.energy.levels + 1)
 
+    def step(self, flows: Any) -> None:
+        if np.shape(flows) == self._shapes["waiting"]:
+            raise ValueError(
+                f"an electric fleet's action has shape {self.action_shape}, by level. Run a policy "
+                "for the paper's model as managed@policy=NAME, or behind savgym.baselines.Managed"
+            )
+        super().step(flows)
+
     def _move(
         self, model: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
     ) -> None:
