@@ -1,7 +1,7 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env", "start", "mixed" or "mpc" for one part; the last two take minutes. Three more run only
-when named: "chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of
+Give "env", "start", "electric", "mixed" or "mpc" for one part. Three more run only when
+named: "chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of
 records, and "forecast" takes ten minutes.
 """
 
@@ -9,6 +9,7 @@ import os
 import platform
 import sys
 
+import electric_speed
 import env_speed
 import forecast_speed
 import load_speed
@@ -23,6 +24,7 @@ if __name__ == "__main__":
     parts = {
         "env": env_speed.measure,
         "mixed": mixed_speed.measure,
+        "electric": electric_speed.measure,
         "start": start_speed.measure,
         "mpc": mpc_speed.measure,
         "load": load_speed.measure,
@@ -30,5 +32,5 @@ if __name__ == "__main__":
         "chicago": mpc_speed.measure_chicago,
     }
     # "mpc" is first, since its processes inherit this one's peak memory.
-    for name in sys.argv[1:] or ["mpc", "env", "mixed", "start"]:
+    for name in sys.argv[1:] or ["mpc", "env", "mixed", "electric", "start"]:
         print(aligned(parts[name]()), end="\n\n", flush=True)

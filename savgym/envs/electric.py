@@ -10,6 +10,7 @@ from savgym.model import checks
 from savgym.model.counts import Counts, Observation, read_clock
 from savgym.rebalancing.manager import Manager
 from savgym.rebalancing.shares import BOUND, ShareDecoder
+from savgym.sim.batteries import fill_charge
 from savgym.sim.electric import ElectricSimulation
 from savgym.sim.simulation import Simulation
 
@@ -101,9 +102,10 @@ class ManagedShares(_OneCity):
     def _fill(self, clock: np.ndarray, out: np.ndarray, runs: slice) -> None:
         simulation, plain = self.simulation, np.empty((len(clock), self._plain), np.float32)
         self._decoder.fill_features(counts := simulation.counts(runs), clock, plain)
-        room = (counts.parked + counts.en_route.sum(axis=1)) * simulation.energy.levels
-        out[runs, : self._plain] = plain
-        out[runs, self._plain :] = simulation.batteries.charge[runs] / np.maximum(room, 1)
+        charge, full = simulation.batteries.charge[runs], simulation.energy.levels
+        shares = np.empty(charge.shape, np.float32)
+        fill_charge(counts.parked, counts.en_route, charge, full, shares)
+        np.concatenate([plain, shares], axis=1, out=out[runs])
 
     def observe_one(self) -> np.ndarray:
         self.observe(out := self.allocate(), 0, 1)

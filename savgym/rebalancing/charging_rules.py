@@ -53,12 +53,14 @@ class Desk(NamedTuple):
     free: np.ndarray  # (B, S) the plugs that idle vehicles may still take
     owed: np.ndarray  # (B, S) steps of work for each station's plugs, in vehicles there or coming
     offer: np.ndarray  # (B,) the level at which a vehicle leaves its plug
-    rows: np.ndarray  # (B, 3, n) of one origin: its queues, and the loaded and empty trips wanted
+    queues: np.ndarray  # (B, n) of one origin
+    wishes: np.ndarray  # (B, n, 3) its flows: the destination, and the loaded and empty trips
 
 
 def new_desk(batteries: Batteries) -> Desk:
     (size, n, levels), stations = batteries.parked.shape, batteries.plugged.shape[2]
-    shapes = (n, levels), (n,), (n,), (stations, levels), (stations,), (stations,), (), (3, n)
+    shapes = [(n, levels), (n,), (n,), (stations, levels), (stations,), (stations,)]
+    shapes += [(), (n,), (n, 3)]
     return Desk._make(
         np.zeros((size, *shape), float if name == "owed" else np.int32)
         for name, shape in zip(Desk._fields, shapes, strict=True)

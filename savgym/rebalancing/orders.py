@@ -37,20 +37,15 @@ def give_orders(fields: Any, waiting: np.ndarray, flows: np.ndarray, start: int,
     n = waiting.shape[1]
     for b in range(start, stop):
         orders, counters = batteries.orders[b], batteries.counters[b]
-        queues, loaded, empty = desk.rows[b, 0], desk.rows[b, 1], desk.rows[b, 2]
         for r in range(n):
             at = _Origin(
-                r, desk.floor[b, r], desk.left[b, r], queues, desk.owed[b], orders, counters
+                r, desk.floor[b, r], desk.left[b, r], desk.queues[b], desk.owed[b], orders, counters
             )
-            j, asked = grid.station_of[r], 0
-            for s in range(n):
-                sent, queues[s] = np.int32(flows[b, r, s]), waiting[b, r, s]
-                loaded[s] = min(sent, queues[s])
-                empty[s] = sent - loaded[s]
-                asked += sent
+            j, wishes = grid.station_of[r], desk.wishes[b]
+            count = _list_wishes(rules.by_need[r], flows[b, r], waiting[b, r], at.queues, wishes)
             if j < 0:
                 _send_low(rules, grid, at)
-            unmet = _follow(rules, grid, at, loaded, empty) if asked else 0
+            unmet = _follow(rules, grid, at, wishes[:count])
             if j < 0:
                 _send_others(rules, grid, at, unmet)
             else:
@@ -61,10 +56,28 @@ def give_orders(fields: Any, waiting: np.ndarray, flows: np.ndarray, start: int,
 
 
 @merged
+def _list_wishes(
+    by_need: np.ndarray, flows: np.ndarray, waiting: np.ndarray, queues: np.ndarray, out: np.ndarray
+) -> int:
+    """Copy one origin's queues, and list its flows. No branch waits on whether a pair has one."""
+    count = np.uint64(0)
+    for i in range(len(by_need)):
+        s = np.uint64(by_need[i])
+        out[count, 0], queues[s] = s, waiting[s]
+        count += np.uint64(flows[s] > 0)
+    for i in range(count):
+        s = np.uint64(out[i, 0])
+        sent = np.int32(flows[s])
+        out[i, 1], out[i, 2] = min(sent, waiting[s]), max(sent - waiting[s], 0)
+    return int(count)
+
+
+@merged
 def _send_low(rules: Rules, grid: Grid, at: _Origin) -> None:
     """To a station; with a passenger, if one is going that way."""
     full = len(at.left) - 1
-    for k in range(at.floor if rules.until else min(at.floor + int(ERRAND * full), full)):
+    below = at.floor if rules.until else min(at.floor + int(ERRAND * full), full)
+    for k in range(below if _any(at.left[:below]) else 0):
         while at.left[k] and not rules.until:
             best = at.zone
             for s in range(len(at.queues)):
@@ -78,23 +91,25 @@ def _send_low(rules: Rules, grid: Grid, at: _Origin) -> None:
 
 
 @merged
-def _follow(rules: Rules, grid: Grid, at: _Origin, loaded: np.ndarray, empty: np.ndarray) -> int:
+def _follow(rules: Rules, grid: Grid, at: _Origin, wishes: np.ndarray) -> int:
     """Trips to a station get the emptiest that can make them. Of the others, those that take most
     charge get the fullest. Returns how many the policy wanted in vain."""
-    r, unmet = at.zone, 0
-    for s in rules.by_need[r]:
-        wanted = min(loaded[s], at.queues[s])
+    r, unmet, top = at.zone, 0, len(at.left) - 1
+    for i in range(len(wishes)):
+        s = np.uint64(wishes[i, 0])
+        wanted = min(wishes[i, 1], at.queues[s])
         if wanted:
-            least = grid.loaded_levels[r, s] + grid.reserve[s]
-            sent = _pick(at, s, wanted, least, (grid.station_of[s] >= 0) & (s != r))
+            least, top = grid.loaded_levels[r, s] + grid.reserve[s], _fullest(at.left, top)
+            sent = _pick(at, s, wanted, least, top, (grid.station_of[s] >= 0) & (s != r))
             at.queues[s] -= sent
             unmet += wanted - sent
-    for s in rules.by_need[r]:
-        if empty[s] and s != r:
-            stop = rules.via[r, s]
+    for i in range(len(wishes)):
+        s, wanted = np.uint64(wishes[i, 0]), wishes[i, 2]
+        if wanted and s != r:
+            stop, top = np.uint64(rules.via[r, s]), _fullest(at.left, top)
             to_station = grid.station_of[stop] >= 0
             least = grid.trip_levels[r, stop] + (0 if to_station else rules.low[stop])
-            unmet += empty[s] - _pick(at, stop, empty[s], least, to_station)
+            unmet += wanted - _pick(at, stop, wanted, least, top, to_station)
     return unmet
 
 
@@ -106,9 +121,10 @@ def _send_others(rules: Rules, grid: Grid, at: _Origin, unmet: int) -> None:
     for i in range(len(at.queues) if unmet else 0):
         s = rules.by_need[r, i]
         least = grid.loaded_levels[r, s] + grid.reserve[s]
-        unmet -= _pick(at, s, min(unmet, at.queues[s]), least, True)
+        unmet -= _pick(at, s, min(unmet, at.queues[s]), least, full, True)
     top_up = 0 if rules.until else int(min(TOP_UP * full, full - grid.reserve[r] / TOP_UP_TRIP))
-    for k in range(at.floor, full + 1 if unmet else top_up):
+    below = full + 1 if unmet else top_up
+    for k in range(at.floor, below if _any(at.left[:below]) else 0):
         if at.left[k] and unmet:
             unmet -= _to_station(rules, grid, at, k, unmet, np.inf)
         if at.left[k] and k < top_up:
@@ -137,30 +153,45 @@ def _to_station(rules: Rules, grid: Grid, at: _Origin, k: int, most: int, longes
 @merged
 def _plug(at: _Origin, column: int, chosen: np.ndarray, free: int) -> None:
     """Those that were chosen, and the emptiest of the idle ones."""
-    for k in range(len(chosen) - 1):
+    for k in range(len(chosen) - 1 if free else 0):
         idle = min(at.left[k], free)
-        free -= idle
-        at.counters[t.ORDERS] = add_order(
-            at.orders, at.counters[t.ORDERS], at.zone, k, column, chosen[k] + idle
-        )
+        chosen[k], free = chosen[k] + idle, free - idle
+    for k in range(len(chosen) - 2, -1, -1):
+        count = at.counters[t.ORDERS]
+        at.counters[t.ORDERS] = add_order(at.orders, count, at.zone, k, column, chosen[k])
 
 
-@kernel
-def _pick(at: _Origin, s: int, wanted: int, least: int, emptiest: bool) -> int:
-    """Send the emptiest or the fullest of those shown with `least` or more. Returns how many."""
+@merged
+def _pick(at: _Origin, s: int, wanted: int, least: int, top: int, emptiest: bool) -> int:
+    """Send the emptiest or the fullest of those shown, from `least` to `top`. Returns how many."""
     least, sent = max(least, at.floor), 0
-    k = least if emptiest else len(at.left) - 1
-    while sent < wanted and least <= k < len(at.left):
-        if at.left[k]:
+    k = least if emptiest else top
+    while sent < wanted and least <= k <= top:
+        if at.left[np.uint64(k)]:
             sent += _order(at, k, s, wanted - sent)
         k += 1 if emptiest else -1
     return sent
 
 
 @merged
+def _fullest(left: np.ndarray, top: int) -> int:
+    while top and not left[np.uint64(top)]:
+        top -= 1
+    return top
+
+
+@merged
+def _any(counts: np.ndarray) -> bool:
+    some = np.int32(0)
+    for i in range(len(counts)):
+        some |= counts[i]
+    return some != 0
+
+
+@merged
 def _order(at: _Origin, k: int, s: int, most: int) -> int:
-    sent = min(at.left[k], most)
-    at.left[k] -= sent
+    sent = min(at.left[np.uint64(k)], most)
+    at.left[np.uint64(k)] -= sent
     at.counters[t.ORDERS] = add_order(at.orders, at.counters[t.ORDERS], at.zone, k, s, sent)
     return sent
 
@@ -169,9 +200,9 @@ def _order(at: _Origin, k: int, s: int, most: int) -> int:
 def _sort(orders: np.ndarray) -> None:
     """By origin and then the fullest first, as `step_electric` takes them. Few are out of place."""
     for i in range(1, len(orders)):
-        for at in range(i, 0, -1):
-            before, after = orders[at - 1], orders[at]
-            if before[0] < after[0] or (before[0] == after[0] and before[1] >= after[1]):
-                break
+        at, r, k, s, vehicles = i, orders[i, 0], orders[i, 1], orders[i, 2], orders[i, 3]
+        while at and (orders[at - 1, 0], -orders[at - 1, 1]) > (r, -k):
             for column in range(4):
-                before[column], after[column] = after[column], before[column]
+                orders[at, column] = orders[at - 1, column]
+            at -= 1
+        orders[at, 0], orders[at, 1], orders[at, 2], orders[at, 3] = r, k, s, vehicles

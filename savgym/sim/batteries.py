@@ -1,6 +1,6 @@
 """One step of an electric fleet. Its passengers come and go as in `dynamics`. Not in the paper."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,8 @@ def add_order(orders: np.ndarray, count: int, r: int, k: int, s: int, vehicles: 
     """Returns how many there then are."""
     if vehicles <= 0:
         return count
-    orders[count, 0], orders[count, 1], orders[count, 2], orders[count, 3] = r, k, s, vehicles
+    order = orders[np.uint64(count)]
+    order[0], order[1], order[2], order[3] = r, k, s, vehicles
     return count + 1
 
 
@@ -61,27 +62,62 @@ def step_electric(
     for b in range(start, stop):
         if active[b]:
             orders = batteries.orders[b, : batteries.counters[b, t.ORDERS]]
-            move_on(state.en_route[b].reshape(-1), state.parked[b])
-            cut = _drive(grid, state, batteries, b, orders)
-            cut += _plug_in(grid, state, batteries, b, orders)
+            fleet = _fleet(state, batteries, b)
+            move_on(fleet.en_route, fleet.by_zone)
+            cut = _drive(grid, state, fleet, b, orders, batteries.scratch[b])
+            cut += _plug_in(grid, batteries, fleet, b, orders)
             state.totals[b, t.CUT] = cut + batteries.counters[b, t.ASKED_IN_VAIN]
             end_step(model, state, b)
-            _arrive(batteries, b, state.counters[b, t.STEP])
+            _arrive(fleet)
+
+
+class _Fleet(NamedTuple):
+    """One run's vehicles, flat. `now` is the step's place in `firsts`."""
+
+    by_zone: np.ndarray
+    en_route: np.ndarray
+    parked: np.ndarray
+    inbound: np.ndarray
+    charge: np.ndarray
+    convoys: np.ndarray
+    firsts: np.ndarray
+    counters: np.ndarray
+    levels: int
+    now: int
 
 
 @merged
-def _drive(grid: Grid, state: State, batteries: Batteries, b: int, orders: np.ndarray) -> int:
-    """Returns the vehicles cut, since the trip would have left them short of a station."""
-    waiting, trips, totals, row_of = (
-        state.waiting[b],
-        state.trips[b],
-        state.totals[b],
-        batteries.scratch[b],
+def _fleet(state: State, batteries: Batteries, b: int) -> _Fleet:
+    return _Fleet(
+        state.parked[b],
+        state.en_route[b].reshape(-1),
+        batteries.parked[b].reshape(-1),
+        batteries.inbound[b].reshape(-1),
+        batteries.charge[b],
+        batteries.convoys[b],
+        batteries.firsts[b],
+        batteries.counters[b],
+        batteries.parked.shape[2],
+        state.counters[b, t.STEP] % (batteries.firsts.shape[1] - 1),
     )
+
+
+@merged
+def _drive(
+    grid: Grid, state: State, fleet: _Fleet, b: int, orders: np.ndarray, row_of: np.ndarray
+) -> int:
+    """Returns the vehicles cut, since the trip would have left them short of a station."""
+    waiting, trips, totals = state.waiting[b], state.trips[b], state.totals[b]
     n, count, cut = len(waiting), 0, 0
     totals[t.SERVED], totals[t.EMPTY], totals[t.EMPTY_STEPS] = 0, 0, 0
     for i in range(len(orders)):
-        r, k, s, vehicles = orders[i, 0], orders[i, 1], orders[i, 2], orders[i, 3]
+        # Unsigned indices need no test for a count from the end.
+        r, k, s, vehicles = (
+            np.uint32(orders[i, 0]),
+            orders[i, 1],
+            np.uint32(orders[i, 2]),
+            orders[i, 3],
+        )
         if s == n:
             continue
         loaded_left, empty_left = k - grid.loaded_levels[r, s], k - grid.trip_levels[r, s]
@@ -91,8 +127,8 @@ def _drive(grid: Grid, state: State, batteries: Batteries, b: int, orders: np.nd
         if not loaded + empty:
             continue
         waiting[r, s] -= loaded
-        _send(state, batteries, b, (r, k), (s, loaded_left), grid.loaded_steps[r, s], loaded)
-        _send(state, batteries, b, (r, k), (s, empty_left), grid.trip_steps[r, s], empty)
+        _send(fleet, (r, k), (s, loaded_left), grid.loaded_steps[r, s], loaded)
+        _send(fleet, (r, k), (s, empty_left), grid.trip_steps[r, s], empty)
         row = row_of[s]  # a pair has one row, whatever its vehicles' levels
         if not (0 <= row < count and trips[row, 0] == r * n + s):
             row, row_of[s], count = count, count, count + 1
@@ -107,7 +143,7 @@ def _drive(grid: Grid, state: State, batteries: Batteries, b: int, orders: np.nd
 
 
 @merged
-def _plug_in(grid: Grid, state: State, batteries: Batteries, b: int, orders: np.ndarray) -> int:
+def _plug_in(grid: Grid, batteries: Batteries, fleet: _Fleet, b: int, orders: np.ndarray) -> int:
     """Free plugs go to the emptiest. Returns the vehicles that got none, or are full."""
     plugged, charging, cut = batteries.plugged[b], batteries.charging[b], 0
     steps, full, n = len(plugged), plugged.shape[2] - 1, len(charging)
@@ -122,7 +158,7 @@ def _plug_in(grid: Grid, state: State, batteries: Batteries, b: int, orders: np.
         if orders[i, 2] == n:
             j, level = grid.station_of[r], min(k + grid.gain, full)
             taken = min(vehicles, grid.plugs[j] - charging[r]) if j >= 0 and k < full else 0
-            _send(state, batteries, b, (r, k), (r, level), steps, taken)
+            _send(fleet, (r, k), (r, level), steps, taken)
             plugged[steps - 1, j, level] += taken
             charging[r] += taken
             batteries.counters[b, t.PLUGGED_IN] += taken
@@ -136,57 +172,83 @@ def _plug_in(grid: Grid, state: State, batteries: Batteries, b: int, orders: np.
 
 
 @merged
-def _send(
-    state: State, batteries: Batteries, b: int, start: Any, end: Any, steps: int, vehicles: int
-) -> None:
+def _send(fleet: _Fleet, start: Any, end: Any, steps: int, vehicles: int) -> None:
     """From one (zone, level) to another."""
     if vehicles:
-        (r, k), (s, level), arriving = start, end, batteries.arriving[b]
-        state.parked[b, r] -= vehicles
-        send(vehicles, s, steps, state.parked[b], state.en_route[b].reshape(-1))
-        batteries.parked[b, r, k] -= vehicles
-        arriving[(state.counters[b, t.STEP] + steps) % len(arriving), s, level] += vehicles
-        batteries.inbound[b, s, level] += vehicles
-        batteries.charge[b, r] -= vehicles * k
-        batteries.charge[b, s] += vehicles * level
+        (r, k), (s, level) = start, end
+        fleet.by_zone[r] -= vehicles
+        send(vehicles, s, steps, fleet.by_zone, fleet.en_route)
+        fleet.parked[np.uint64(r * fleet.levels + k)] -= vehicles
+        fleet.charge[r] -= vehicles * k
+        fleet.charge[s] += vehicles * level
+        _enter(fleet, s * fleet.levels + level, steps, vehicles)
 
 
 @merged
-def _arrive(batteries: Batteries, b: int, step: int) -> None:
-    due = batteries.arriving[b, step % batteries.arriving.shape[1]].reshape(-1)
-    parked, inbound = batteries.parked[b].reshape(-1), batteries.inbound[b].reshape(-1)
-    for i in range(len(due)):
-        parked[i] += due[i]
-        inbound[i] -= due[i]
-        due[i] = 0
+def _enter(fleet: _Fleet, place: int, steps: int, vehicles: int) -> None:
+    convoys, firsts, new, due = fleet.convoys, fleet.firsts, fleet.firsts[-1], _slot(fleet, steps)
+    if new < 0:
+        new = fleet.counters[t.CONVOYS]
+        fleet.counters[t.CONVOYS] += 1
+    else:
+        firsts[-1] = convoys[new, 2]
+    convoy = convoys[np.uint64(new)]
+    convoy[0], convoy[1], convoy[2], firsts[due] = place, vehicles, firsts[due], new
+    fleet.inbound[np.uint64(place)] += vehicles
+
+
+@merged
+def _slot(fleet: _Fleet, steps: int) -> np.uint64:
+    slots, slot = len(fleet.firsts) - 1, fleet.now + steps
+    return np.uint64(slot - slots * (slot >= slots))
+
+
+@merged
+def _arrive(fleet: _Fleet) -> None:
+    convoys, firsts, due = fleet.convoys, fleet.firsts, _slot(fleet, 1)
+    each, unused, firsts[due] = firsts[due], firsts[-1], -1
+    while each >= 0:
+        convoy = convoys[np.uint32(each)]
+        place, vehicles = np.uint32(convoy[0]), convoy[1]
+        fleet.parked[place] += vehicles
+        fleet.inbound[place] -= vehicles
+        each, convoy[2], unused = convoy[2], unused, each
+    firsts[-1] = unused
 
 
 @kernel
-def copy_counts(
-    grid_fields: Any, battery_fields: Any, counters: np.ndarray, out: Any, first: int
+def enter_all(state_fields: Any, battery_fields: Any, b: int, en_route: np.ndarray) -> None:
+    """Put `en_route` (L, n * K) in run b's empty calendar."""
+    fleet = _fleet(State(*state_fields), Batteries(*battery_fields), b)
+    for lead in range(len(en_route)):
+        for place in range(en_route.shape[1]):
+            if en_route[lead, place]:
+                _enter(fleet, place, lead + 1, en_route[lead, place])
+
+
+@kernel
+def list_en_route(state_fields: Any, battery_fields: Any, first: int, out: np.ndarray) -> None:
+    """Add to `out` (runs, L, n * K) the calendars of the runs from `first` on."""
+    for i in range(len(out)):
+        fleet = _fleet(State(*state_fields), Batteries(*battery_fields), first + i)
+        for lead in range(out.shape[1]):
+            each = fleet.firsts[_slot(fleet, lead + 1)]
+            while each >= 0:
+                out[i, lead, fleet.convoys[each, 0]] += fleet.convoys[each, 1]
+                each = fleet.convoys[each, 2]
+
+
+@kernel
+def fill_charge(
+    parked: np.ndarray, en_route: np.ndarray, charge: np.ndarray, full: int, out: np.ndarray
 ) -> None:
-    """Fill an observation's parked, en_route and plugged, for the runs from `first` on."""
-    grid, batteries, (parked, en_route, plugged) = (
-        Grid(*grid_fields),
-        Batteries(*battery_fields),
-        out,
-    )
-    for i in range(len(parked)):
-        b, slots = first + i, batteries.arriving.shape[1]
-        _copy(batteries.parked[b], parked[i])
-        for lead in range(slots - 1):
-            _copy(
-                batteries.arriving[b, (counters[b, t.STEP] + 1 + lead) % slots], en_route[i, lead]
-            )
-        for lead in range(grid.charge_steps):
-            for r in range(len(grid.station_of)):
-                j, row = grid.station_of[r], plugged[i, lead, r]
-                for k in range(len(row)):
-                    row[k] = batteries.plugged[b, lead, j, k] if j >= 0 else 0
-
-
-@merged
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    flat, into = source.reshape(-1), target.reshape(-1)
-    for i in range(len(flat)):
-        into[i] = flat[i]
+    """Each zone's mean share of a `full` battery, over the vehicles there or coming; 0 for none."""
+    for b in range(len(out)):
+        row = out[b]
+        for r in range(len(row)):
+            row[r] = parked[b, r]
+        for lead in range(en_route.shape[1]):
+            for r in range(len(row)):
+                row[r] += en_route[b, lead, r]
+        for r in range(len(row)):
+            row[r] = charge[b, r] / max(row[r] * full, 1)

@@ -17,7 +17,7 @@ from savgym.model.counts import (
 )
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.batteries import copy_counts, list_orders, step_electric
+from savgym.sim.batteries import enter_all, list_en_route, list_orders, step_electric
 from savgym.sim.simulation import Simulation, whole_counts
 
 _PASSES = 8  # the most orders that the manager gives for one origin, level and destination
@@ -31,7 +31,9 @@ class ElectricSimulation(Simulation):
         self.energy = energy = scenario.energy
         self.level_shapes = level_shapes(scenario, energy)
         steps, n, levels = self.level_shapes["en_route"]
-        size = batch * (steps + 3) * n * levels
+        orders = min(scenario.fleet_size, _PASSES * n * levels * (n + 1))
+        convoys = min(scenario.fleet_size, 2 * orders * (steps + 1))  # loaded and empty
+        size = batch * max((steps + 3) * n * levels, 3 * convoys)
         checks.cells(
             f"a batch of {batch:,} with {energy.levels} levels", size, "use fewer of either"
         )
@@ -41,17 +43,17 @@ class ElectricSimulation(Simulation):
             "plugged": (energy.charge_steps, n, levels),
             "clock": (1,),
         }
-        orders = min(scenario.fleet_size, _PASSES * n * levels * (n + 1))
         self.batteries = t.Batteries(
             parked=np.zeros((batch, n, levels), np.int32),
-            arriving=np.zeros((batch, steps + 1, n, levels), np.int32),
             inbound=np.zeros((batch, n, levels), np.int32),
+            convoys=np.zeros((batch, convoys, 3), np.int32),
+            firsts=np.full((batch, steps + 2), -1, np.int32),
             plugged=np.zeros((batch, energy.charge_steps, len(self.grid.plugs), levels), np.int32),
             charging=np.zeros((batch, n), np.int64),
             unplugged=np.zeros((batch, n), np.int64),
             charge=np.zeros((batch, n), np.int64),
             orders=np.zeros((batch, orders, 4), np.int32),
-            counters=np.zeros((batch, 3), np.int64),
+            counters=np.zeros((batch, 4), np.int64),
             scratch=np.zeros((batch, 2 * (n + 1)), np.int32),
         )
 
@@ -64,7 +66,8 @@ class ElectricSimulation(Simulation):
         batteries = self.batteries
         if start is None:
             super().reset(b, seed)
-            batteries.parked[b] = batteries.arriving[b] = batteries.inbound[b] = 0
+            batteries.firsts[b], batteries.counters[b] = -1, 0
+            batteries.parked[b] = batteries.inbound[b] = 0
             batteries.parked[b, :, -1] = parked = first_parked(self.scenario)
             batteries.charge[b] = parked * self.energy.levels
             batteries.plugged[b] = batteries.charging[b] = batteries.unplugged[b] = 0
@@ -72,10 +75,10 @@ class ElectricSimulation(Simulation):
             counts, plugged = self._checked_levels(start)
             by_zone = {"parked": counts.parked.sum(axis=1), "en_route": counts.en_route.sum(axis=2)}
             super().reset(b, seed, {**start, **by_zone})
-            ahead = np.insert(counts.en_route, 0, 0, axis=0)
-            batteries.arriving[b] = np.roll(ahead, self.state.counters[b, t.STEP], axis=0)
+            batteries.firsts[b], batteries.counters[b] = -1, 0
+            en_route = counts.en_route.reshape(len(counts.en_route), -1)
+            enter_all(tuple(self.state), tuple(batteries), b, en_route)
             self.put(b, counts, plugged)
-        batteries.counters[b] = 0
 
     def put(self, b: int, counts: Counts, plugged: np.ndarray) -> None:
         """Set run b from an observation's counts, but for when each level arrives."""
@@ -115,10 +118,10 @@ class ElectricSimulation(Simulation):
 
     def _fill(self, out: Observation, runs: slice) -> None:
         out["waiting"][:], out["clock"][:, 0] = self.state.waiting[runs], self.clock[runs]
-        by_level = out["parked"], out["en_route"], out["plugged"]
-        copy_counts(
-            tuple(self.grid), tuple(self.batteries), self.state.counters, by_level, runs.start
-        )
+        out["parked"][:], out["en_route"][:], out["plugged"][:] = self.batteries.parked[runs], 0, 0
+        out["plugged"][:, :, self.grid.stations] = self.batteries.plugged[runs]
+        en_route = out["en_route"].reshape(*out["en_route"].shape[:2], -1)
+        list_en_route(tuple(self.state), tuple(self.batteries), runs.start, en_route)
 
     def _of_batteries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         batteries = self.batteries
