@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import savgym
-from savgym.baselines import Nearest
+from savgym.baselines import Nearest, make_policy
 from savgym.measure import film, run
 from savgym.measure.evaluation import runs_by_look
 from savgym.measure.schedule import Schedule
@@ -57,6 +57,19 @@ def test_the_page_stays_under_five_megabytes_with_the_longest_numbers_and_labels
     worst = frames[1]._replace(waiting=np.full(n, n * 2**24), parked=frames[0].parked, trips=trips)
     most = [worst._replace(step=10**6 + k) for k in range(film._MOST_SPREAD + film._MOST_LAST)]
     assert len(run_page.as_html("random", city, 0, result, time, most).encode()) < 5_000_000
+
+
+def test_the_replay_shows_each_zones_charge_and_its_plugs_in_use(small):
+    city = small.replace(charging=savgym.Charging(24, 10, 30, {"1": 6, "4": 5}, 36), load=0.7)
+    data = data_in(run_page.as_html("nearest", city, 0, *filmed("nearest", city, 80)))
+    env, policy = gym.make("SAVElectric-v0", scenario=city), make_policy("nearest", city)
+    obs, _ = env.reset(seed=3)
+    for _ in range(80):
+        obs = env.step(policy(obs))[0]
+    vehicles, last = obs["parked"] + obs["en_route"].sum(axis=0), data["frames"][-1]
+    percent = vehicles @ np.linspace(0, 100, 37) / vehicles.sum(axis=1)
+    assert last["charge"] == pytest.approx(percent, abs=0.5) and data["plugs"] == [6, 0, 0, 5]
+    assert last["charging"] == obs["plugged"].sum(axis=(0, 2)).tolist() != [0] * 4
 
 
 def test_labels_stay_text_and_nothing_is_fetched():

@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from savgym import capacity
-from savgym.model.scenario import Scenario, mean_trip_seconds
+from savgym.model.scenario import Scenario, mean_trip_seconds, plugs_of
 from savgym.report.plots import COLOURS
 from savgym.sources.places import road_segments, zone_points
 
@@ -30,6 +30,7 @@ def city_map(scenario: Scenario) -> Figure:
     right.set_xlabel(
         f"area: vehicles left over (blue) or lacking (orange), up to {_rate(largest)} an hour"
     )
+    _mark_stations(right, points, plugs_of(scenario))
     longest, mean = scenario.travel_seconds.max() / 60, mean_trip_seconds(scenario) / 60
     figure.suptitle(
         f"{scenario.name}: {scenario.num_zones:,} zones, trips of {mean:.3g} minutes on average "
@@ -65,6 +66,14 @@ def _draw(
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.margins(0.08)
     axes.set_aspect("equal", "datalim")
+
+
+def _mark_stations(axes: Axes, points: np.ndarray, plugs: np.ndarray) -> None:
+    box = {"boxstyle": "round,pad=0.25", "facecolor": "#ffe9a8", "edgecolor": "#b87400"}
+    for zone in np.flatnonzero(plugs):
+        text = f"{plugs[zone]:,} plug" + "s" * bool(plugs[zone] > 1)
+        place = {"xytext": (0, -15), "textcoords": "offset points", "ha": "center"}
+        axes.annotate(text, points[zone], size=8, bbox=box, zorder=6, **place)  # type: ignore[arg-type]
 
 
 def _rate(value: float) -> str:

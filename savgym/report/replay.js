@@ -3,6 +3,7 @@
 const run = JSON.parse(document.getElementById("run").textContent);
 const [slider, play, clock] = ["slider", "play", "clock"].map((id) => document.getElementById(id));
 const KINDS = { waiting: "#d55e00", parked: "#009e73", loaded: "#0072b2", empty: "#b030c0" };
+const CHARGING = "#e69f00", CHARGE = "#333333";
 const ZONE_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 const OTHERS = "#bbbbbb", FRAME_MS = 120, MOST_LABELS = 60;
 const FULL_DISC = 150; // the least count that gets the largest half-disc
@@ -103,6 +104,20 @@ function drawMap(now) {
     disc(at(run.zones, 2 * z), half("parked", z), "parked", 1.5, 2.5);
     disc(at(run.zones, 2 * z), 1.5 * room, "#555");
   });
+  // Under each zone a gauge of its vehicles' charge, and under that one of a station's plugs in use.
+  const gauge = (z, below, share, colour) => {
+    const [x, y] = at(run.zones, 2 * z), long = 30 * room, thick = 5 * room;
+    const box = [x - long / 2, y + (9 + 7 * below) * room];
+    [pen.globalAlpha, pen.fillStyle, pen.strokeStyle] = [1, "#fff", colour];
+    pen.fillRect(...box, long, thick);
+    pen.strokeRect(...box, long, thick);
+    pen.fillStyle = colour;
+    pen.fillRect(...box, long * share, thick);
+  };
+  now.charge.forEach((percent, z) => {
+    if (percent >= 0) gauge(z, 0, percent / 100, CHARGE);
+    if (run.plugs[z]) gauge(z, 1, now.charging[z] / run.plugs[z], CHARGING);
+  });
   [pen.globalAlpha, pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [1, "#222", "#fff", 3];
   for (const z of run.labels.length <= MOST_LABELS ? run.labels.keys() : run.longestQueues) {
     const [x, y] = at(run.zones, 2 * z), long = pen.measureText(run.labels[z]).width;
@@ -111,7 +126,9 @@ function drawMap(now) {
     pen.fillText(...place);
   }
   const counts = [sum(now.waiting), sum(now.parked), ...now.moving];
-  key("kinds", Object.entries(KINDS).map(([kind, colour], i) => [`${kind}: ${pretty(counts[i])}`, colour]));
+  const kinds = Object.entries(KINDS).map(([kind, colour], i) => [`${kind}: ${pretty(counts[i])}`, colour]);
+  const plugs = [`plugs in use: ${pretty(sum(now.charging))} of ${pretty(sum(run.plugs))}`, CHARGING];
+  key("kinds", now.charge.length ? [...kinds, plugs, ["charge of the vehicles in a zone or bound for it", CHARGE]] : kinds);
 }
 
 function draw() {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from savgym.measure.film import Frame
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, levels_of, plugs_of
 from savgym.sim.links import Roads, driving_steps, trip_point
 from savgym.sources.places import road_segments, zone_points
 
@@ -33,6 +33,12 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
         table = np.column_stack([np.reshape(on_grid(places), (-1, 2)), frame.trips[:, 2:]])
         return table.astype(int).ravel().tolist()
 
+    def percent(levels: np.ndarray) -> list[int]:
+        """-1 where there is no vehicle."""
+        return (
+            np.nan_to_num(100 * levels / levels_of(scenario), nan=-1).round().astype(int).tolist()
+        )
+
     # Over time, and not over the frames, which lie closer together at the end.
     spans = np.diff([frame.step for frame in frames], prepend=-1)
     queued = spans @ np.array([frame.waiting for frame in frames], float)
@@ -44,12 +50,15 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
         "size": on_grid(corner + size),
         "zones": on_grid(points),
         "roads": on_grid(segments) if drawn else [],
+        "plugs": plugs_of(scenario).tolist(),
         "longestQueues": np.argsort(-queued, kind="stable")[:_NAMED_ZONES].tolist(),
         "frames": [
             {
                 "step": frame.step,
                 "waiting": frame.waiting.tolist(),
                 "parked": frame.parked.tolist(),
+                "charging": frame.charging.tolist(),
+                "charge": percent(frame.charge),
                 "moving": frame.moving,
                 "trips": trips(frame),
             }
