@@ -40,6 +40,26 @@ def test_capacity_draws_the_city_with_the_flags_of_the_readers(savgym, tmp_path)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_capacity_says_what_binds_an_electric_fleet_and_places_its_plugs(savgym, tmp_path):
+    """A round trip drives for 10 minutes, and so needs 5 at a plug: 12 an hour for each plug."""
+    (tmp_path / "od.csv").write_text('from,to,trips,minutes\n"a,1",b,30,5\nb,"a,1",0,5\n')
+    line = "capacity od.csv --fleet-size 99 --battery-kwh 10 --driving-kw 6 --plug-kw 12 --plugs"
+
+    def found(more):
+        code, out, errors = savgym(f"{line} {more} --json")
+        assert code == 0, errors
+        return json.loads(out)
+
+    few, many = found("a,1=1,b=1"), found("b=90")
+    assert (few["binds"], few["min_fleet"], many["binds"]) == ("plugs", None, "vehicles")
+    assert few["load"] == pytest.approx(30 / 24) and many["plug_worth"] == {"b": 0}
+    assert few["plug_worth"] == pytest.approx({"a,1": 12, "b": 12})
+    assert sum(found("7 --plot a.png")["plugs"].values()) == 7 and (tmp_path / "a.png").exists()
+    assert found("b=9 --levels 13")["energy_rounding_percent"] == pytest.approx(53.85)
+    assert re.search(r"one more plug in zone b adds, trips/h +12\n", savgym(f"{line} b=1")[1])
+    assert "binds" not in savgym("capacity task-electric-spare --plugs off --json")[1]
+
+
 def test_the_version_is_shown(savgym):
     assert savgym("--version")[:2] == (0, f"savgym {__version__}\n")
 
@@ -72,6 +92,10 @@ def test_json_is_alone_on_stdout(savgym, tmp_path):
         ("capacity nowhere", "unknown scenario 'nowhere'"),
         ("capacity .", "found no demand"),
         ("run nearest --fleet-size 0", "fleet_size must be"),
+        ("capacity --plugs 10=5", "needs --battery-kwh, --driving-kw, --plug-kw too"),
+        ("capacity task-electric-spare --plugs 2:5", "ZONE=COUNT"),
+        ("capacity task-electric-spare --plugs 2=5,2=6", "zone 2 twice"),
+        ("capacity task-electric-spare --battery-kwh 1", "no vehicle can make the trip from"),
         ("run nearest --seeds 0", "--seeds must be"),
         ("suite nearest --seeds 9-3", "or like 71,802,95"),
         ("suite nearest --seeds 4,4", "none twice"),

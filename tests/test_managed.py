@@ -51,6 +51,7 @@ def test_nothing_that_it_orders_is_cut_and_the_policy_sees_the_whole_fleet(seed,
         assert obs in plain and obs["parked"].sum() + obs["en_route"].sum() == city.fleet_size
 
 
+@pytest.mark.long
 def test_without_a_need_to_charge_it_changes_nothing(small):
     electric = small.replace(charging=Charging(50, 0, 10, {"2": 1}))
     for name in ("nearest", "look-ahead@adaptive=True", "flow-net", "max-pressure"):
@@ -58,6 +59,7 @@ def test_without_a_need_to_charge_it_changes_nothing(small):
         assert dataclasses.replace(ours, mean_charge=None, plug_use=None) == theirs
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"managed", "shield", "threshold"}))
 def test_every_built_in_name_runs_behind_it(name, city):
     assert isinstance(policy := make_policy(name, city), Managed)
@@ -127,6 +129,7 @@ def test_energy_costs_more_where_plugs_bind(city):
     assert make_policy("flow-net@empty_cost=0", city).policy._empty_cost == 0
 
 
+@pytest.mark.long
 def test_a_threshold_is_the_plain_rule_and_is_tuned(city):
     policy, stations = Threshold(city, 0.5, 0.75), city.energy.plugs > 0
     nearest = np.flatnonzero(stations)[city.trip_steps[:, stations].argmin(axis=1)]
@@ -188,3 +191,16 @@ def test_a_stations_filling_runs_from_none_to_all(city):
         env.flows(obs, np.append(np.zeros(16), [a, 0]))[0, :, -1].sum() for a in (0, -0.5, -1)
     ]
     assert plugged == [0, 3, 6, 6, 3, 0]
+
+
+def test_a_model_of_the_shares_is_a_policy_for_its_electric_city(city):
+    from stable_baselines3 import PPO
+
+    from savgym.train import from_sb3
+
+    env = gym.make("SAVShares-v0", scenario=city)
+    model = PPO("MlpPolicy", env, seed=0)
+    seen, _ = env.reset(seed=0)
+    for _, _, told in play(from_sb3(model)(city), city, 40):
+        seen, _, _, _, info = env.step(model.predict(seen, deterministic=True)[0])
+        assert info == told

@@ -35,7 +35,8 @@ def place_plugs(scenario: Scenario, count: int) -> dict[str, int]:
     They replace the scenario's own. Where vehicles bind, many places tie, and the plugs then go in
     proportion to their use. It warns if it cannot show that no places are 0.1% better.
     """
-    energy, count = _energy_of(scenario), checks.whole("count", count, 1, checks.MAX_FLEET)
+    energy = _energy_of(scenario)
+    count = checks.whole("the count of plugs", count, 1, checks.MAX_FLEET)
     split = least_load_anywhere(
         scenario, scenario.demand_per_step, energy, scenario.fleet_size, count
     )

@@ -1,11 +1,13 @@
 """`savgym capacity`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from savgym import capacity
+from savgym.capacity.facts import own_facts
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
@@ -15,6 +17,8 @@ EXAMPLES = (
     "capacity",
     "capacity sioux-falls-peak --json",
     "capacity my-city/ --time-unit hours --plot city.png",
+    "capacity --battery-kwh 24 --driving-kw 10 --plug-kw 30 --plugs 10=60,20=40",
+    "capacity task-electric-scarce --plugs 34 --plot plugs.png",
 )
 
 
@@ -34,8 +38,7 @@ def command(
         raise ValueError("give the scenario once, as the argument or as --scenario")
     o.check_image(plot)
     city = loader(source or scenario or "sioux-falls", load=load)
-    demand, fleet = city.demand_per_hour, capacity.min_fleet(city)
-    ratio = demand.sum() / fleet
+    demand, ratio = city.demand_per_hour, capacity.replacement_ratio(city)
     rows: list[tuple[str, str, Any]] = [
         ("zones", "zones", city.num_zones),
         ("fleet_size", "vehicles", city.fleet_size),
@@ -43,34 +46,29 @@ def command(
         ("trips_per_hour", "demand, trips/h", demand.sum()),
         ("mean_trip_minutes", "mean trip, min", mean_trip_seconds(city) / 60),
         ("max_trip_steps", "longest trip, steps", longest_trip(city)),
-        (
-            "min_fleet",
-            "minimum fleet (25)",
-            capacity.min_fleet(city, epsilon) if epsilon else fleet,
-        ),
-        ("load", "load", fleet / city.fleet_size),
+        ("min_fleet", "minimum fleet (25)", capacity.min_fleet(city, epsilon)),
+        ("load", "load", capacity.load(city)),
         ("in_stable_region", "inside the stable region", capacity.in_stable_region(city)),
         ("max_stable_demand", "largest stable demand, trips/h", ratio * city.fleet_size),
         ("replacement_ratio", "replacement ratio (30)-(31), trips/h a vehicle", ratio),
-        (
-            "replacement_ratio_any_pattern",
-            "replacement ratio (30), any pattern",
-            capacity.replacement_ratio(city, keep_pattern=False),
-        ),
         ("empty_trips_per_hour", "steady empty trips/h", capacity.empty_flows(city).sum()),
     ]
+    rows[-1:-1] = own_facts(city)
     if city.cycle_steps > 1 or city.regimes:
         peak = capacity.min_fleet(city, peak=True)
         rows.append(("peak_min_fleet", "minimum fleet at the peak", peak))
-        rows.append(("peak_load", "load at the peak", peak / city.fleet_size))
+        rows.append(("peak_load", "load at the peak", capacity.load(city, peak=True)))
     if city.fares is not None:
         rows.append(("max_profit_per_hour", "most profit/h", capacity.max_profit_per_hour(city)))
     if min_horizon:
         rows.append(("min_horizon", "minimum horizon (29), steps", capacity.min_horizon(city)))
     if as_json:
-        print_json({"scenario": city.name} | {key: value for key, _, value in rows})
+        print_json(
+            {"scenario": city.name}
+            | {key: None if value == math.inf else value for key, _, value in rows}
+        )
     else:
-        print_table(city.name, [["", "value"], *([name, _text(value)] for _, name, value in rows)])
+        print_table(city.name, [["", "value"], *(x for _, *row in rows for x in _lines(*row))])
     if plot:
         from savgym.report import city_picture, plots
 
@@ -78,7 +76,16 @@ def command(
         tell(f"Saved {plot}")
 
 
+def _lines(name: str, value: Any) -> list[list[str]]:
+    by_zone = value if isinstance(value, dict) else {"": value}
+    return [[name.format(zone=zone), _text(each)] for zone, each in by_zone.items()]
+
+
 def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if value == math.inf:
+        return "none: too few plugs"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return (

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from savgym.cli.charging_options import CHARGING_OPTIONS, load_electric
 from savgym.cli.options import Group, numbers
 from savgym.model.demand import Patience
 from savgym.model.scenario import Scenario
@@ -31,6 +32,16 @@ def _loader(
         Option(help="BASE,PER_MINUTE such as 3,1.2; a table's path; 'own' for the files'; 'off'."),
     ] = None,
     cost_per_minute: Annotated[float | None, Option(help="Of driving, loaded or empty.")] = None,
+    battery_kwh: Annotated[float | None, Option(help="Electric: a battery's usable size.")] = None,
+    driving_kw: Annotated[float | None, Option(help="Electric: mean use while driving.")] = None,
+    plug_kw: Annotated[float | None, Option(help="Electric: the power of a plug.")] = None,
+    plugs: Annotated[
+        list[str] | None,
+        Option(help="Electric: ZONE=COUNT,... or a count to put in the best places; 'off'."),
+    ] = None,
+    levels: Annotated[
+        int | None, Option(help="Electric: the steps in which charge counts.")
+    ] = None,
     regimes: Annotated[
         list[str] | None,
         Option(
@@ -97,6 +108,9 @@ def _loader(
         options["profile"] = named[profile] if profile in named else numbers("--profile", [profile])
     if fares is not None:
         options["fares"] = _fares(fares)
+    of_charging = {name: options.pop(name) for name in CHARGING_OPTIONS if name in options}
+    if of_charging:
+        return functools.partial(load_electric, of_charging, **options)
     return functools.partial(load_scenario, **options)
 
 

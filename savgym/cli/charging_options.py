@@ -1,0 +1,56 @@
+"""From the flags of an electric fleet to a scenario's `Charging`."""
+
+import dataclasses
+import logging
+from typing import Any
+
+from savgym import capacity
+from savgym.model.charging import Charging
+from savgym.model.scenario import Scenario
+from savgym.sources.load import Source, load_scenario
+
+CHARGING_OPTIONS = tuple(field.name for field in dataclasses.fields(Charging))
+_log = logging.getLogger("savgym")
+
+
+def load_electric(given: dict[str, Any], source: Source, **options: Any) -> Scenario:
+    """Whatever is not `given` is the source's own."""
+    given, text = dict(given), ",".join(given.get("plugs", ())).strip()
+    if text == "off":
+        if len(given) > 1:
+            raise ValueError("--plugs off drops the batteries, so give no other flag for them")
+        return load_scenario(source, **options, charging=False)
+    if text and not text.isdecimal():
+        given["plugs"] = _by_zone(text)
+        if given.keys() >= set(CHARGING_OPTIONS) - {"levels"}:
+            return load_scenario(source, **options, charging=Charging(**given))
+    city = load_scenario(source, **options)
+    if text.isdecimal():
+        given["plugs"] = dict.fromkeys(city.zones, 1)
+    own = vars(city.charging) if city.charging else {"levels": None}
+    if given.keys() - {"plugs"}:  # its levels may not suit other figures
+        own = own | {"levels": None}
+    if missing := [name for name in CHARGING_OPTIONS if name not in own | given]:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
+        raise ValueError(f"an electric fleet needs {flags} too")
+    charging = Charging(**own | given)
+    if text.isdecimal():
+        places = capacity.place_plugs(city.replace(charging=charging), int(text))
+        _log.info("The best places: --plugs %s", ",".join(f"{z}={x}" for z, x in places.items()))
+        charging = dataclasses.replace(charging, plugs=places)
+    return load_scenario(city, charging=charging, load=options.get("load"))
+
+
+def _by_zone(text: str) -> dict[str, int]:
+    """A label may hold commas, since only one after a count ends an entry."""
+    plugs: dict[str, int] = {}
+    rest = text
+    while rest:
+        zone, equals, rest = rest.partition("=")
+        count, _, rest = rest.partition(",")
+        if not (equals and count.strip().isdecimal()):
+            raise ValueError(f"write --plugs as ZONE=COUNT,... such as 10=60,20=40; got {text}")
+        if zone.strip() in plugs:
+            raise ValueError(f"--plugs names zone {zone.strip()} twice")
+        plugs[zone.strip()] = int(count)
+    return plugs
