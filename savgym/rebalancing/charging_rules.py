@@ -11,7 +11,7 @@ from savgym.model.charging import Energy, highest_levels, possible_trips
 from savgym.model.scenario import Scenario
 from savgym.sim.types import Batteries
 
-# These were set one at a time on 40 cities that are in no suite, by what `nearest` served under a
+# These were set one at a time on 90 cities that are in no suite, by what `nearest` served under a
 # backlog and by the wait of `look-ahead` at load 0.8. Only the first moves either by much.
 OFFER = 0.6  # plus what the fleet lacks: from this share a vehicle at a plug is shown to the policy
 QUEUE = 0.7  # below it a vehicle waits for a plug, unless the station's queue is longer than most
@@ -19,6 +19,7 @@ ERRAND = 0.15  # above the low level, a vehicle still prefers a passenger toward
 TOP_UP = 0.6  # below it an idle vehicle goes to charge, if
 TOP_UP_TRIP, TOP_UP_WAIT = 0.25, 0.3  # that takes this of what it lacks, and so many refills' wait
 STARVED = 0.5  # refills of work in hand, below which a station calls on those that queue elsewhere
+RELIEF = 0.25  # it wants this share of their queue in hand besides
 CALLED, CALL_GAIN = 0.25, 0.1  # they have at most this to spare, and come back with this much more
 
 

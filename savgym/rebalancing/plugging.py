@@ -9,6 +9,7 @@ from savgym.rebalancing.charging_rules import (
     CALLED,
     OFFER,
     QUEUE,
+    RELIEF,
     STARVED,
     Desk,
     Rules,
@@ -43,7 +44,7 @@ def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: in
         for r in range(n):
             floor[r], charge = rules.low[r], charge + batteries.charge[b, r]
         offer = int((OFFER + 1) * full - charge / fleet + 0.5)
-        desk.offer[b] = min(rules.until or offer, full - grid.gain + 1)  # no turn is half wasted
+        desk.offer[b] = min(rules.until or offer, full - grid.gain // 2)  # no turn is half wasted
         batteries.counters[b, t.ORDERS] = 0
         if not rules.until:
             usual = _count_owed(grid, left, batteries.inbound[b], floor, owed)
@@ -82,18 +83,20 @@ def _count_owed(
 def _call(
     rules: Rules, grid: Grid, left: np.ndarray, owed: np.ndarray, usual: float, orders: np.ndarray
 ) -> int:
-    """While vehicles queue for longer than the way to a station that is running out of work, it
+    """While the other stations' queues outlast the way to one that is running out of work, it
     gets the nearest that can just reach it. Returns the number of orders."""
-    full, count = left.shape[1] - 1, 0
+    full, count, plugs = left.shape[1] - 1, 0, grid.plugs.sum()
     for j in range(len(owed)):
         s, refill = grid.stations[j], plug_steps(grid, full)
+        others = (usual * plugs - owed[j] * grid.plugs[j]) / max(plugs - grid.plugs[j], 1)
         for r in rules.nearest[j]:
             there, back, least = (
                 grid.trip_steps[r, s],
                 grid.trip_steps[s, r],
                 grid.trip_levels[r, s],
             )
-            enough = min(there + STARVED * refill, usual - refill - there - back)
+            saved = others - there - back
+            enough = min(there + STARVED * refill + RELIEF * saved, saved)
             if r == s:
                 continue
             if owed[j] >= enough:
