@@ -66,6 +66,18 @@ def test_a_seed_means_the_same_city_in_every_release():
     )
 
 
+def test_an_electric_city_is_the_same_one_with_batteries_of_ten_trips_in_every_release():
+    cities = [random_city(seed, zones=(2, 5), load=0.8, electric=True) for seed in range(20)]
+    for seed, city in enumerate(cities):
+        assert np.array_equal(city.travel_seconds, random_city(seed, zones=(2, 5)).travel_seconds)
+        for each in (city, variations.mutated(city, np.random.default_rng(seed))):
+            hours = np.average(each.travel_seconds, weights=each.demand_per_hour) / 3600
+            assert each.charging.battery_kwh > 9.99 * hours * each.charging.driving_kw
+            assert capacity.load(each) == pytest.approx(0.8)
+    figures = [(c.charging.battery_kwh, c.charging.plug_kw, c.energy.plugs.sum()) for c in cities]
+    assert np.sum(figures, axis=0) == pytest.approx([1071.738972, 583.424513, 8767])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

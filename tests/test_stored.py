@@ -37,6 +37,15 @@ def test_scenario_version_3():
     assert (scenario.fares.tolist(), scenario.cost_per_minute) == ([[3, 9.5], [7, 0]], 0.25)
 
 
+def test_scenario_version_4_and_comparison_version_3():
+    scenario = savgym.load_scenario(STORED / "scenario-4.json")
+    assert scenario.charging == savgym.Charging(6, 10, 30, {"1": 4, "3": 2}, 36)
+    (row,) = savgym.Comparison.load(STORED / "comparison-3.json").rows
+    (then,) = json.loads((STORED / "comparison-3.json").read_text())["rows"]
+    assert 0 < row.result.mean_charge == then["result"]["mean_charge"] < 1
+    assert 0 < row.result.plug_use == then["result"]["plug_use"] < 1
+
+
 def test_comparison_and_agent_version_1():
     found = savgym.Comparison.load(STORED / "comparison-1.json")
     written = json.loads((STORED / "comparison-1.json").read_text())
@@ -94,11 +103,12 @@ def test_later_suites(name):
     assert [overall.ratio, *overall.interval] == pytest.approx([then["ratio"], *then["interval"]])
 
 
-@pytest.mark.parametrize("name", ["stress-1.json", "stress-2.json"])
+@pytest.mark.parametrize("name", ["stress-1.json", "stress-2.json", "stress-3.json"])
 def test_stress(name):
     found = savgym.StressResult.load(STORED / name)
     (failure,), written = found.failures, json.loads((STORED / name).read_text())
-    assert (found.policy, found.settings) == (written["policy"], written["settings"])
+    assert found.policy == written["policy"]
+    assert found.settings == {"electric": False} | written["settings"]
     assert failure.found_in.num_zones == 3 and failure.result.verdict == "unstable"
     again = savgym.evaluate(found.policy, failure.scenario, failure.seeds, backlog=failure.backlog)
     assert again.mean_wait_minutes == pytest.approx(failure.result.mean_wait_minutes)

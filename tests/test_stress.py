@@ -110,6 +110,17 @@ def test_the_search_does_not_depend_on_where_it_runs():
 
 
 @pytest.mark.long
+def test_a_rule_of_charging_that_wastes_plugs_is_found_and_shrunk(tmp_path):
+    search = {"kind": "usual-fleet+long-steps+steady", "electric": True, "out": tmp_path} | SMALL
+    assert not savgym.stress("nearest", 2, 0.8, **search).failures
+    found = savgym.stress("threshold@below=0.95,until=1", 2, 0.8, **search)
+    smallest = found.failures[0]
+    assert smallest.scenario.charging and shows_again(found.policy, smallest)
+    assert smallest.scenario.num_zones < smallest.found_in.num_zones
+    assert savgym.StressResult.load(tmp_path) == found and "2 electric cities" in repr(found)
+
+
+@pytest.mark.long
 @pytest.mark.skipif(not OLD_FLOW_NET.exists(), reason="the record of release 0.2.0 is not here")
 def test_the_flow_net_of_release_0_2_is_caught_in_at_most_three_zones():
     found = savgym.stress(OLD_FLOW_NET, 1, seed=4, kind="one-way+few-flows+steady", **SMALL)

@@ -19,6 +19,7 @@ EXAMPLES = (
     "stress my_module:make_policy",
     "stress my-agent --cities 1000 --seed 7",
     "stress look-ahead --kind towns+few-flows --zones 2-6 --load 0.7",
+    "stress managed@policy=my_module:make_policy --electric --load 0.8",
 )
 
 
@@ -32,6 +33,9 @@ def command(
         str | None, Option(help=f"Only these, joined by +: {', '.join(KINDS)}.")
     ] = None,
     zones: Annotated[str | None, Option(help="A number, or a range; 2-30 by default.")] = None,
+    electric: Annotated[
+        bool, Option("--electric", help="Give the cities batteries and plugs.")
+    ] = False,
     shrink: Annotated[bool, Option(help="Make each failure as small as it can be.")] = True,
     out: o.Out = Path("savgym-stress"),
     where: Where,
@@ -51,6 +55,7 @@ def command(
             seed,
             kind=kind,
             zones=(int(ends[1]), int(ends[2] or ends[1])) if ends else None,
+            electric=electric,
             shrink=shrink,
             out=out,
             **keywords_of(sweep),

@@ -8,7 +8,7 @@ import numpy as np
 from savgym import capacity
 from savgym.measure.result import Result
 from savgym.model.demand import Overdispersed
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, plugs_of
 from savgym.report.tables import outcome
 
 _IN_FULL = 5  # failures; the others get two lines each
@@ -57,8 +57,9 @@ def as_text(search: Search, commands: Sequence[str] = ()) -> str:
 
 def _summary(search: Search) -> str:
     count, settings = len(search.failures), search.settings
+    cities = "electric cities" if settings["electric"] else "cities"
     text = (
-        f"{search.policy} failed in {count or 'none'} of {settings['cities']:,} cities at load "
+        f"{search.policy} failed in {count or 'none'} of {settings['cities']:,} {cities} at load "
         f"{settings['load']:g}, with seed {settings['seed']}."
     )
     undecided = f" In {len(search.undecided)} more, the verdict could not tell."
@@ -66,11 +67,12 @@ def _summary(search: Search) -> str:
 
 
 def _city(city: Scenario) -> str:
-    flows = np.count_nonzero(city.demand_per_hour)
+    flows, plugs = np.count_nonzero(city.demand_per_hour), plugs_of(city).sum()
     traits = {
         f"{city.num_zones} zones": True,
         "1 flow" if flows == 1 else f"{flows} flows": True,
         f"{city.fleet_size:,} vehicles": True,
+        "1 plug" if plugs == 1 else f"{plugs:,} plugs": plugs > 0,
         f"{city.step_seconds:g} s steps": True,
         f"load {capacity.load(city):.2f}": True,
         "bursts": isinstance(city.arrivals, Overdispersed),

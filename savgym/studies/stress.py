@@ -30,6 +30,7 @@ def stress(
     *,
     kind: str | None = None,
     zones: Zones = None,
+    electric: bool = False,
     shrink: bool = True,
     out: PathLike | None = None,
     workers: int | None = None,
@@ -46,7 +47,7 @@ def stress(
             mutations of those that came nearest to failing.
         load: of each city; below 1.
         seed: fixes the whole search. Another seed has other cities.
-        kind, zones: as for `random_city`.
+        kind, zones, electric: as for `random_city`.
         shrink: make each failure as small as it can be, which takes most of the time if there
             are many.
         out, workers, executor, progress, fresh, reuse: as for `compare`.
@@ -63,7 +64,10 @@ def stress(
     if (load := checks.positive("load", load)) >= 1:
         raise ValueError(f"load must be below 1, since no policy is stable at {load:g}")
     first, mutations = seed * _MOST_CITIES, int(_MUTATED * count)
-    drawn = [random_city(first + i, kind, zones, load) for i in range(count - mutations)]
+    drawn = [
+        random_city(first + i, kind, zones, load, electric=electric)
+        for i in range(count - mutations)
+    ]
     for city in drawn:
         refuse_misfit(policy, city)
     cache = None if out is None else Path(out) / "runs"
@@ -71,7 +75,7 @@ def stress(
     ((failures, undecided),) = Sweep(cache, workers, executor, progress, fresh, reuse).run([search])
     failures.sort(key=lambda failure: variations.size(failure.scenario))
     settings = {"cities": count, "load": load, "seed": seed, "kind": kind}
-    settings["zones"] = np.asarray(zones).tolist()
+    settings |= {"zones": np.asarray(zones).tolist(), "electric": bool(electric)}
     found = StressResult(name, settings, failures, undecided, RELEASE, dependencies())
     if out is not None:
         found.save(out)

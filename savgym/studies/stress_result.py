@@ -11,7 +11,7 @@ from savgym.model.files import PathLike, read_stamped, stamped, write_json
 from savgym.model.scenario import Scenario, stored_scenario
 from savgym.report import stress_text
 
-VERSION = 2  # the results of version 1 have no vehicle-hours
+VERSION = 3  # version 2 has no batteries, and the results of version 1 no vehicle-hours either
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class StressResult:
     """What `stress` found. `print` gives a summary.
 
     Attributes:
-        settings: `cities`, `load`, `seed`, `kind` and `zones`.
+        settings: `cities`, `load`, `seed`, `kind`, `zones` and `electric`.
         failures: one for each city that failed, the smallest first.
         undecided: cities that looked wrong, but in which the verdict could not tell.
         savgym_version, dependencies: as in `Comparison`.
@@ -84,6 +84,7 @@ class StressResult:
 
         try:
             fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
+            fields["settings"] = {"electric": False} | fields["settings"]
             fields["failures"] = [failure(each) for each in fields["failures"]]
             fields["undecided"] = [stored_scenario(file, each) for each in fields["undecided"]]
             repr(found := cls(**fields))  # finds a setting that is missing
