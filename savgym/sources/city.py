@@ -1,8 +1,10 @@
 """What a reader hands over, and how it becomes a `Scenario`."""
 
 import warnings
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,24 @@ from savgym.model import checks
 from savgym.model.demand import Profile, Replay
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
+from savgym.sources.text import key
 
 
 class Notes(list[str]):
     """What was assumed or dropped. If a unit was assumed, `assumed` says which option sets it."""
 
     assumed: str | None = None
+    used: frozenset[Path] = frozenset()  # the files that were read
+
+
+class Travel(NamedTuple):
+    zones: list[str]
+    seconds: np.ndarray
+    network: RoadNetwork | None
+
+
+# A folder's skim or network, for the zones of a demand, each with the place that first names it.
+Supply = Callable[[dict[str, str], Notes], Travel]
 
 
 @dataclass
@@ -85,6 +99,14 @@ class City:
             self.network = replace(self.network, zone_nodes=self.network.zone_nodes[kept])
         if self.profile is not None and self.profile.factors.ndim == 3:
             self.profile = replace(self.profile, factors=self.profile.factors[:, kept][:, :, kept])
+
+
+def require_known(places: dict[str, str], known: Collection[str], source: str) -> None:
+    for zone, place in places.items():
+        if zone not in known:
+            close = [other for other in known if key(other) == key(zone)]
+            hint = f"; did you mean {close[0]!r}?" if close else ""
+            raise ValueError(f"{place}: zone {zone!r} is not in {source}{hint}")
 
 
 def numbered(count: int, first: int = 1) -> tuple[str, ...]:

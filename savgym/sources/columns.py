@@ -46,16 +46,23 @@ NAMES = {
     )
     + " dropoff endedat completedon",
     "request_time": _places("request triprequest booking", _TIMES) + " requestedat",
+    "pickup_date": _places("pickup start tripstart checkout", "date"),
+    "dropoff_date": _places("dropoff end tripend stop return", "date"),
+    "request_date": _places("request booking", "date"),
+    "count": "tripcount tripscount counttrips numtrips ntrips numberoftrips totaltrips ridecount "
+    "numrides rides requestcount numrequests requests tripweight expansionfactor trips count "
+    "demand volume flow tripsperhour demandperhour",
     "duration": "tripseconds triptime triptimeinsecs tripduration duration durationsec "
     "durationsecs durationseconds durationmin durationminutes tripminutes tripdurationminutes "
-    "durationms totaldurationms",
+    "durationms totaldurationms travtime traveltime minutes seconds "
+    + _places("traveltime meanduration avgduration", "s sec seconds min minutes"),
     "fare": "fare fareamount basepassengerfare tripfare price fares fareusd totalfare",
     "origin_longitude": _point(_STARTS, _LONGITUDE),
     "origin_latitude": _point(_STARTS, _LATITUDE),
     "destination_longitude": _point(_STOPS + " dest", _LONGITUDE),
     "destination_latitude": _point(_STOPS + " dest", _LATITUDE),
 }
-_NO_SIGN_OF_A_HEADER = ("length", "free_speed", "duration", "fare")
+_NO_SIGN_OF_A_HEADER = ("length", "free_speed", "duration", "fare", "count")
 _OF_CONFIG = {"longlength", "speed"}
 
 

@@ -1,50 +1,66 @@
-"""Which reader a path needs."""
+"""Which reader a path needs, by what its files hold."""
 
+import contextlib
+import logging
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 from savgym.model.files import read_json
 from savgym.model.scenario import Scenario, stored_scenario
-from savgym.sources import columns
-from savgym.sources.city import City
-from savgym.sources.folder import read_folder
+from savgym.sources import columns, kinds, tntp, workbooks
+from savgym.sources.city import City, Supply
+from savgym.sources.folder import read_folder, supply_of
+from savgym.sources.kinds import kind_of, suffix_of
+from savgym.sources.matrices import label_column
 from savgym.sources.options import FileOptions, Wanted
+from savgym.sources.records.layout import has_start, holds_trips, surely_holds_trips
 from savgym.sources.rl4amod import read_rl4amod
+from savgym.sources.roles import Roles, has_usual_suffix
 from savgym.sources.table import Table
-from savgym.sources.text import read_text, suffix_of
-from savgym.sources.tntp import is_tntp, read_tntp
+from savgym.sources.text import read_text
 
-_TABLES, _PARQUET = (".csv", ".tsv", ".txt"), (".parquet", ".pq")
-_KINDS = "TNTP, CSV, GMNS or OMX files, trip records in CSV or Parquet, an RL4AMOD city"
+_log = logging.getLogger("savgym")
 
 
 def read_source(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
-    suffix = suffix_of(path)
-    if path.is_dir():
-        return _read_directory(path, options, wanted)
-    if suffix == ".omx":
-        return read_folder(path, [path], options)
-    if suffix == ".tntp":
+    try:
+        if not path.is_dir():
+            return _read_file(path, options, wanted)
+        entries = sorted(each for each in path.iterdir() if not each.name.startswith((".", "~$")))
+        return _read_several(path, entries, options, wanted)
+    finally:
+        workbooks.forget_books()
+
+
+def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
+    kind = kind_of(path)
+    if kind == kinds.OMX:
+        return read_folder(Roles(path, [path], options), options)
+    if kind == kinds.TNTP:
         raise ValueError(f"{path} is one part of a TNTP network; give its folder")
-    if suffix in _PARQUET:
+    if kind == kinds.PARQUET:
         return _read_records(path, [path], options, wanted)
-    if suffix in _TABLES:
-        table = _quietly(path, options) or Table(path, options)
-        if table.has_time and table.has("demand") and not _holds_trips(table):
-            return read_folder(path, [path], options)
-        if not (table.has("pickup_time") or table.has("request_time")):
-            raise ValueError(
-                f"{columns.missing(table.at_header, 'pickup_time', table.header)}. A single table "
-                "must hold trip records; for demand and times, give their folder"
-            )
-        return _read_records(path, [path], options, wanted)
-    text = "" if suffix in (".xlsx", ".xls", ".zip") else read_text(path, options.encoding)
-    if suffix != ".json" and not text.lstrip().startswith("{"):
+    if kind == kinds.JSON:
+        return _read_json(path, options, wanted)
+    if kind == kinds.WORKBOOK and len(sheets := workbooks.sheets_of(path)) > 1:
+        return _read_several(path, sheets, options, wanted)
+    table = _quietly(path, options)
+    if not (table or has_usual_suffix(path) or kind == kinds.WORKBOOK):
+        what = "not a kind of file that savgym reads" if kind == kinds.TEXT else f"it is {kind}"
+        raise ValueError(f"{path}: {what}. Give {kinds.READABLE} or a saved scenario")
+    table = table or Table(path, options)
+    if table.has_time and table.has("demand") and not holds_trips(table):
+        return read_folder(Roles(path, [path], options), options)
+    if not has_start(table):
         raise ValueError(
-            f"{path}: not a kind of file that savgym reads; give {_KINDS} or a saved scenario"
+            f"{columns.missing(table.at_header, 'pickup_time', table.header)}. A single table "
+            "must hold trip records; for demand and times, give their folder"
         )
-    document = read_json(path, text)
+    return _read_records(path, [path], options, wanted)
+
+
+def _read_json(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
+    document = read_json(path, read_text(path, options.encoding))
     if (
         isinstance(document, dict)
         and "format" not in document
@@ -56,42 +72,114 @@ def read_source(path: Path, options: FileOptions, wanted: Wanted) -> City | Scen
     return stored_scenario(path, document)
 
 
-def _read_directory(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
-    files = sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith((".", "~$")))
-    if any(map(is_tntp, files)):
-        only = [f for f in files if suffix_of(f) == ".tntp"]
-        return read_tntp(path, only or [f for f in files if suffix_of(f) == ".txt"], options)
-    data = [f for f in files if suffix_of(f) in (*_TABLES, *_PARQUET, ".omx", ".json")]
-    if len(data) == 1 and suffix_of(data[0]) not in _TABLES:
-        return read_source(data[0], options, wanted)
-    tables = {f: _quietly(f, options) for f in data if suffix_of(f) in _TABLES}
-    records = [f for f in data if suffix_of(f) in _PARQUET]
-    records += [f for f, table in tables.items() if table and _holds_trips(table)]
-    matrices = [f for f in data if suffix_of(f) == ".omx"]
-    rated = any(t and t.has("demand") and t.has("origin") for t in tables.values())
-    if records and not (
-        matrices or rated or any("demand" in f.name.lower() for f in tables if f not in records)
-    ):
-        return _read_records(path, sorted(records), options, wanted, data)
-    if not (tables or matrices):
-        listed = ", ".join(f.name for f in sorted(path.iterdir())[:12])
+def _read_several(
+    place: Path, entries: list[Path], options: FileOptions, wanted: Wanted
+) -> City | Scenario:
+    """The files of a folder, or the sheets of a workbook."""
+    kind = {part: kind_of(part) for entry in entries for part in _parts(entry)}
+    tables = _tables(kind, options)
+    data = [*tables, *(f for f in kind if kind[f] in (kinds.PARQUET, kinds.OMX))]
+    documents = [f for f in kind if kind[f] == kinds.JSON and suffix_of(f) == ".json"]
+    if len(documents) == 1 and not any(map(has_usual_suffix, data)) and not _is_tntp(kind):
+        with contextlib.suppress(*[ValueError] * bool(data)):
+            saved = _read_json(documents[0], options, wanted)
+            return _with_the_rest_listed(place, saved, [f for f in kind if f not in documents])
+    # A summary by the hour may lie beside the trips themselves.
+    records = [f for f in data if kind[f] == kinds.PARQUET or surely_holds_trips(tables.get(f))]
+    records = records or [f for f in tables if holds_trips(tables[f])]
+    found = _read_city(place, kind, tables, sorted(records), options, wanted)
+    return _with_the_rest_listed(place, found, [f for f in kind if f not in found.notes.used])
+
+
+def _read_city(
+    place: Path,
+    kind: dict[Path, str],
+    tables: dict[Path, Table | None],
+    records: list[Path],
+    options: FileOptions,
+    wanted: Wanted,
+) -> City:
+    if _is_tntp(kind):
+        parts = [f for f in kind if suffix_of(f) == ".tntp"]
+        parts = parts or [f for f in kind if kind[f] == kinds.TNTP or suffix_of(f) == ".txt"]
+        if not records or tntp.has_trips(parts):
+            return tntp.read_tntp(place, parts, options)
+        return _read_records(place, records, options, wanted, tntp.supply_of(place, parts, options))
+    matrices = [f for f in kind if kind[f] == kinds.OMX]
+    rest = sorted(f for f in [*tables, *matrices] if f not in records)
+    if not (records or rest):
+        listed = "; ".join(f"{f.name} ({kind[f]})" for f in kind)
         raise ValueError(
-            f"{path}: found no demand, as it holds no {_KINDS} by itself."
+            f"{place}: found no demand, as it holds no {kinds.READABLE} by itself."
             + f" Passed over: {listed}" * bool(listed)
         )
-    return read_folder(path, sorted([*tables, *matrices]), options)
+    roles = Roles(place, rest, options, [f for f in kind if f not in rest])
+    rated = any(t and t.has("demand") and t.has("origin") for t in map(tables.get, rest))
+    named = any(matrix or "demand" in f.name.lower() for f, matrix in roles.found["demand"])
+    if records and not (rated or named):
+        return _read_records(place, records, options, wanted, supply_of(roles, options))
+    return read_folder(roles, options)
+
+
+def _is_tntp(kind: dict[Path, str]) -> bool:
+    return kinds.TNTP in kind.values()
+
+
+def _parts(entry: Path) -> list[Path]:
+    try:
+        return workbooks.sheets_of(entry) if entry.is_file() and _is_book(entry) else [entry]
+    except ValueError:  # which is told if it is needed
+        return [entry]
+
+
+def _is_book(path: Path) -> bool:
+    return kind_of(path) == kinds.WORKBOOK
+
+
+def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | None]:
+    """None stands for one that cannot be read. Under an unusual name, such as demand.csv.bak, a
+    file counts only if it links zones, and is not named after one that has a usual name."""
+    usual = {_stem(f) for f in kind if has_usual_suffix(f)}
+    tables = {}
+    for path, own in kind.items():
+        if has_usual_suffix(path):
+            if own not in (kinds.PARQUET, kinds.OMX, kinds.TNTP, kinds.FOLDER):
+                tables[path] = _quietly(path, options)
+        elif own in (kinds.TEXT, kinds.WORKBOOK) and _stem(path) not in usual:
+            table = _quietly(path, options)
+            if own == kinds.WORKBOOK or (table and _links_zones(table)):
+                tables[path] = table
+    return tables
+
+
+def _links_zones(table: Table) -> bool:
+    return table.has("origin") or has_start(table) or label_column(table) is not None
+
+
+def _stem(path: Path) -> str:
+    return workbooks.file_of(path).name.partition(".")[0]
+
+
+def _with_the_rest_listed(place: Path, found: City | Scenario, rest: list[Path]) -> City | Scenario:
+    if rest:
+        note = f"passed over {', '.join(str(each.relative_to(place)) for each in rest)}"
+        if isinstance(found, City):
+            found.notes.append(note)
+        else:
+            _log.info("%s: %s", place.name, note)
+    return found
 
 
 def _read_records(
     place: Path,
-    sources: list[Path],
+    files: list[Path],
     options: FileOptions,
     wanted: Wanted,
-    among: Sequence[Path] = (),
+    supply: Supply | None = None,
 ) -> City:
     from savgym.sources.records.trips import read_trips  # pyarrow is slow to import
 
-    return read_trips(place, sources, options, wanted, among)
+    return read_trips(place, files, options, wanted, supply)
 
 
 def _quietly(path: Path, options: FileOptions) -> Table | None:
@@ -101,8 +189,3 @@ def _quietly(path: Path, options: FileOptions) -> Table | None:
             return Table(path, options)
     except ValueError:
         return None
-
-
-def _holds_trips(table: Table) -> bool:
-    starts = table.has("pickup_time") or table.has("request_time")
-    return starts and not table.has("demand") and not table.has("length linkid")

@@ -1,34 +1,53 @@
 """A city from a demand matrix and either travel times or links, in CSV, GMNS or OMX files."""
 
+import functools
 import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
-from savgym.sources.city import City, Notes
+from savgym.sources.city import City, Notes, Supply, Travel, require_known
 from savgym.sources.links import Extras, read_streets
 from savgym.sources.matrices import ZoneMatrix, no_path, omx_matrix, table_matrix
 from savgym.sources.options import FileOptions
 from savgym.sources.roles import Roles
-from savgym.sources.text import key, warn_of_spellings
+from savgym.sources.text import warn_of_spellings
 
-_OF_LINKS = ("length_unit", "speed_unit", "centroids")
+OF_LINKS = ("length_unit", "speed_unit", "centroids")
 _OF_TABLES = ("time_unit", "transpose", "encoding", "decimal", "matrix", "time_matrix", "columns")
 
 
-def read_folder(place: Path, files: list[Path], options: FileOptions) -> City:
-    options.allow("tables and matrices", *_OF_TABLES, *_OF_LINKS)
-    roles, notes = Roles(place, files, options), Notes()
+def read_folder(roles: Roles, options: FileOptions) -> City:
+    options.allow("tables and matrices", *_OF_TABLES, *OF_LINKS)
+    demand = _matrix(roles, "demand", notes := Notes())
+    zones, seconds, network = _travel(roles, options, demand.places, notes)
+    if network is None:
+        options.allow("a table of travel times", *_OF_TABLES)
+    roles.check_named_columns()
+    trips = np.nan_to_num(demand.arranged(zones))
+    notes.append(orientation(options))
+    return City(
+        tuple(zones), seconds, trips.T if options.transpose else trips, network, notes=notes
+    )
 
-    def matrix(role: str) -> ZoneMatrix:
-        if (candidate := roles.the(role)) is None:
-            raise roles.missing(role)
-        path, name = candidate
-        notes.append(f"{role} from {path.name}" + (f", matrix {name}" if name else ""))
-        return omx_matrix(path, name, role) if name else table_matrix(roles.table(path), role)
 
-    demand, network, found = matrix("demand"), None, roles.found
+def supply_of(roles: Roles, options: FileOptions) -> Supply | None:
+    """For requests that have no travel times of their own."""
+    found = roles.found["links"] or roles.found["travel time"]
+    return functools.partial(_travel, roles, options) if found else None
+
+
+def _matrix(roles: Roles, role: str, notes: Notes) -> ZoneMatrix:
+    if (candidate := roles.the(role)) is None:
+        raise roles.missing(role)
+    path, name = candidate
+    notes.append(f"{role} from {path.name}" + (f", matrix {name}" if name else ""))
+    return omx_matrix(path, name, role) if name else table_matrix(roles.table(path), role)
+
+
+def _travel(roles: Roles, options: FileOptions, places: dict[str, str], notes: Notes) -> Travel:
+    place, found, network = roles.place, roles.found, None
     if found["links"] and found["travel time"] and not options.time_matrix:
         names = " and ".join(found[role][0][0].name for role in ("links", "travel time"))
         raise ValueError(f"{place}: both {names} give travel times; choose one with time_matrix")
@@ -36,28 +55,20 @@ def read_folder(place: Path, files: list[Path], options: FileOptions) -> City:
         notes.append(f"links from {links[0].name}")
         extras = Extras._make(map(roles.optional, ("nodes", "config", "use groups")))
         streets = read_streets(roles.table(links[0]), extras, options, notes)
-        _require_known(demand, streets.nodes_of, "the network")
-        zones = _ordered(demand.places)
-        network = streets.network(zones, demand.places, options.centroids, notes)
+        require_known(places, streets.nodes_of, "the network")
+        zones = _ordered(places)
+        network = streets.network(zones, places, options.centroids, notes)
         seconds = network.travel_seconds()
     else:
-        times = matrix("travel time")
-        options.allow("a table of travel times", *_OF_TABLES)
-        _require_known(demand, times.places, "the travel times")
+        times = _matrix(roles, "travel time", notes)
+        require_known(places, times.places, "the travel times")
         zones = _ordered(times.places)
         warn_of_spellings(place, zones, "zone")
         seconds = _with_gaps_marked(place, times.arranged(zones), zones)
-        seconds = (seconds.T if options.transpose else seconds) * options.unit(
-            place, times.unit, notes
-        )
-    roles.check_named_columns()
-    trips = np.nan_to_num(demand.arranged(zones))
-    notes.append(orientation(options))
-    if passed := roles.passed_over():
-        notes.append(f"passed over {', '.join(passed)}")
-    return City(
-        tuple(zones), seconds, trips.T if options.transpose else trips, network, notes=notes
-    )
+        unit = options.unit(place, times.unit, notes)
+        seconds = (seconds.T if options.transpose else seconds) * unit
+    notes.used |= roles.used
+    return Travel(zones, seconds, network)
 
 
 def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.ndarray:
@@ -69,7 +80,7 @@ def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.nd
             warnings.warn(
                 f"{place}: {len(pairs):,} pairs have {fault}, such as {zones[r]} to {zones[s]}"
                 f"{value}; they are routed through other zones",
-                stacklevel=5,
+                stacklevel=8,
             )
     return np.where(np.isnan(times) | marked, np.where(between, np.inf, 0), times)
 
@@ -79,14 +90,6 @@ def orientation(options: FileOptions) -> str:
         ("destinations", "origins") if options.transpose else ("origins", "destinations")
     )
     return f"demand read as trips per hour, with {rows} in rows and {columns} in columns"
-
-
-def _require_known(demand: ZoneMatrix, known: Collection[str], source: str) -> None:
-    for zone, place in demand.places.items():
-        if zone not in known:
-            close = [other for other in known if key(other) == key(zone)]
-            hint = f"; did you mean {close[0]!r}?" if close else ""
-            raise ValueError(f"{place}: zone {zone!r} is not in {source}{hint}")
 
 
 def _ordered(labels: Collection[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Zone-to-zone matrices from CSV tables, long or square, and from OMX files."""
 
 import contextlib
+import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,10 +13,11 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.sources.city import numbered
-from savgym.sources.table import Table, stated_unit
+from savgym.sources.table import Table, is_number, stated_unit
 from savgym.sources.text import key, require_amounts, zone_label
 
 DEMAND_WORDS, TIME_WORDS = "demand|trip|flow|volume|^od", "time|skim|seconds|minutes|hours|^tt$"
+_REMARKS = "(zone)?(id|no|nr|name)|index|unnamed[0-9]*|(remark|note|comment)s?|description|"
 _NINES = [10**digits - 1 for digits in range(3, 7)]
 _MARKS = sorted(
     [*_NINES, *(k + 0.9 for k in _NINES), *(k + 0.99 for k in _NINES), 32767, 65535, 1e4, 1e5, 1e6]
@@ -76,12 +78,44 @@ def table_matrix(table: Table, what: str) -> ZoneMatrix:
     return ZoneMatrix(places, values, named[1] if named else stated_unit(table.path.stem))
 
 
+def label_column(table: Table) -> int | None:
+    """Of a square table: the column that lists the most of the header's zones, and most of its
+    cells must be such."""
+    names = [_folded(name) for name in table.header]
+    rows = [cells for _, cells in itertools.islice(table.stream(), len(names))]
+    listed = [
+        len({_folded(cells[i]) for cells in rows if i < len(cells)} & (set(names) - {"", own}))
+        for i, own in enumerate(names)
+    ]
+    return int(np.argmax(listed)) if max(listed) > len(rows) / 2 else None
+
+
+def _folded(cell: str) -> str:
+    return zone_label(cell).casefold()
+
+
+def _without_remarks(table: Table) -> None:
+    """Put the labels first. A column that has no row goes if it holds words, or is so named."""
+    first, rows = label_column(table) or 0, [cells for _, cells in table.stream()]
+    labels = {_folded(cells[first]) for cells in rows if first < len(cells)}
+
+    def counts(i: int, name: str) -> bool:
+        filled = [cells[i] for cells in rows if i < len(cells) and cells[i].strip()]
+        words = not filled or not all(map(is_number, filled))
+        aside = re.fullmatch(_REMARKS, key(name)) or (words and not is_number(name))
+        return i != first and (_folded(name) in labels or not aside)
+
+    zones = [i for i, name in enumerate(table.header) if counts(i, name)]
+    table.keep_columns([first, *(zones or range(1, len(table.header)))])
+
+
 def _square(table: Table, what: str) -> ZoneMatrix:
+    _without_remarks(table)
     columns = [zone_label(cell) for cell in table.header[1:]]
     _check_size(table.path, len(columns))
     layout = "a long table needs origin and destination columns, and a square one the same zone "
-    layout += "names along its first row and down its first column"
-    if re.fullmatch(r"[-+0-9.,eE]*[0-9]", table.header[0]):
+    layout += "names along its first row and down one column"
+    if is_number(table.header[0]):
         raise ValueError(f"{table.at_header}: the first cell is a number; {layout}")
     if re.match(r"(to|dest[a-z]*)\W*(from|orig)", table.header[0].casefold()):
         raise ValueError(

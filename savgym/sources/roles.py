@@ -2,14 +2,17 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from savgym.model import checks
 from savgym.sources import columns
-from savgym.sources.matrices import DEMAND_WORDS, TIME_WORDS, omx_names
+from savgym.sources.kinds import OMX, WORKBOOK, is_text, kind_of, suffix_of
+from savgym.sources.matrices import DEMAND_WORDS, TIME_WORDS, label_column, omx_names
 from savgym.sources.options import FileOptions
 from savgym.sources.table import Table
 from savgym.sources.text import key, zone_label
+from savgym.sources.workbooks import file_of
 
 # A table's role is the first of these that its file name matches.
 _ROLES = {
@@ -30,17 +33,45 @@ _OPTION = {"demand": "matrix", "travel time": "time_matrix", "links": "time_matr
 Candidate = tuple[Path, str | None]  # a file and, in an OMX file, a matrix
 
 
+def has_usual_suffix(path: Path) -> bool:
+    """Such a file goes before a workbook, or one of another name, that could have its role."""
+    return suffix_of(path) in (".csv", ".tsv", ".txt", ".omx", ".parquet", ".pq")
+
+
+def _named_role(path: Path) -> str | None:
+    """A sheet's own name counts before its workbook's."""
+    stems = [
+        key(p.name.partition(".")[0] if p.suffix == ".gz" else p.stem)
+        for p in (path, file_of(path))
+    ]
+    return next(
+        (r for stem in stems for r, words in _ROLES.items() if re.search(words, stem)), None
+    )
+
+
+def _names(candidates: list[Candidate]) -> list[str]:
+    """By which the user can choose each."""
+    own = [matrix or path.name for path, matrix in candidates]
+    return [
+        f"{path.name}:{name}" if own.count(name) > 1 else name
+        for (path, _), name in zip(candidates, own, strict=True)
+    ]
+
+
 class Roles:
-    def __init__(self, place: Path, files: list[Path], options: FileOptions) -> None:
-        self._place, self._files, self._options = place, files, options
+    """`others` are the folder's entries that can have none."""
+
+    def __init__(
+        self, place: Path, files: list[Path], options: FileOptions, others: Sequence[Path] = ()
+    ) -> None:
+        self.place, self._files, self._options, self._others = place, files, options, others
         self._tables: dict[Path, Table | ValueError] = {}
-        self._used: set[Path] = set()
+        self.used: set[Path] = set()
         self.found: dict[str, list[Candidate]] = {role: [] for role in _ROLES}
         matrices: list[Candidate] = []
         for path in files:
-            stem = key(path.name.partition(".")[0] if path.suffix == ".gz" else path.stem)
-            role = next((role for role, words in _ROLES.items() if re.search(words, stem)), None)
-            if path.suffix.lower() == ".omx":
+            role = _named_role(path)
+            if kind_of(path) == OMX:
                 matrices += [(path, name) for name in omx_names(path)]
                 self._add_matrices(path, role)
             else:
@@ -52,10 +83,10 @@ class Roles:
 
     def the(self, role: str) -> Candidate | None:
         if len(found := self.found[role]) > 1:
-            names = ", ".join(matrix or path.name for path, matrix in found)
+            names = ", ".join(_names(found))
             remedy = f"choose one with {_OPTION[role]}" if role in _OPTION else "keep one"
-            raise ValueError(f"{self._place}: the {role} could be any of {names}; {remedy}")
-        self._used.update(path for path, _ in found)
+            raise ValueError(f"{self.place}: the {role} could be any of {names}; {remedy}")
+        self.used.update(path for path, _ in found)
         return found[0] if found else None
 
     def table(self, path: Path) -> Table:
@@ -72,8 +103,10 @@ class Roles:
 
     def missing(self, role: str) -> ValueError:
         def described(path: Path) -> str:
-            if path.suffix.lower() == ".omx":
+            if (kind := kind_of(path)) == OMX:
                 return f"{path.name} ({', '.join(omx_names(path))})"
+            if path in self._others:
+                return path.name + f" ({kind})" * (kind != WORKBOOK and not is_text(kind))
             found = self._tried(path)
             return (
                 f"{path.name} ({', '.join(found.header[:8])})"
@@ -81,21 +114,19 @@ class Roles:
                 else str(found)
             )
 
-        passed = "; ".join(described(path) for path in self._files[:12] if path not in self._used)
+        unused = (path for path in [*self._files, *self._others] if path not in self.used)
+        passed = "; ".join(map(described, unused))
         return ValueError(
-            f"{self._place}: found no {role}. Add {_WANTED[role]}; or name a file or an OMX matrix "
+            f"{self.place}: found no {role}. Add {_WANTED[role]}; or name a file or an OMX matrix "
             f"with {_OPTION[role]}, and its columns with columns."
             + f" Passed over: {passed}"
             * bool(passed)
         )
 
-    def passed_over(self) -> list[str]:
-        return [path.name for path in self._files if path not in self._used]
-
     def check_named_columns(self) -> None:
-        tables = (self._tables.get(path) for path in self._used)
+        tables = (self._tables.get(path) for path in self.used)
         header = [name for each in tables if isinstance(each, Table) for name in each.header]
-        columns.require_named(self._place, header, self._options.columns or {})
+        columns.require_named(self.place, header, self._options.columns or {})
 
     def _tried(self, path: Path) -> Table | ValueError:
         if path not in self._tables:
@@ -118,11 +149,18 @@ class Roles:
         self.found["demand"] += [(path, name) for name in wanted]
 
     def _choose(self, role: str, name: str, matrices: list[Candidate]) -> None:
-        tables: list[Candidate] = [(p, None) for p in self._files if name in (p.name, p.stem)]
-        chosen = [each for each in matrices if each[1] == name] or tables
+        """`name` is a matrix's, a file's, or both as FILE:MATRIX."""
+        files = [p for p in self._files if name in (p.name, p.stem, file_of(p).name)]
+        inside = [each for each in matrices if each[0] in files]
+        chosen = (
+            [(p, m) for p, m in matrices if name in (m, f"{p.name}:{m}", f"{p.stem}:{m}")]
+            or [each for each in self.found[role] if each[0] in files]
+            or inside
+            or [(path, None) for path in files]
+        )
         if not chosen:
-            names = [str(m) for _, m in matrices] or [path.name for path in self._files]
-            raise ValueError(f"{self._place}: {checks.unknown('matrix', name, names)}")
+            names = _names(matrices) or [path.name for path in self._files]
+            raise ValueError(f"{self.place}: {checks.unknown('matrix', name, names)}")
         if role == "travel time" and set(chosen) & set(self.found["links"]):
             self.found |= {"links": chosen, role: []}
             return
@@ -139,6 +177,7 @@ class Roles:
             if len(named) > 1:
                 fitting = [(role, each) for role, each in named if self._fits(role, each)]
                 named = self._inputs(fitting) or fitting or named
+                named = [each for each in named if has_usual_suffix(each[1][0])] or named
             if not any(self._fits(*each) for each in named):
                 others = [each for role in _ROLES if role not in roles for each in found[role]]
                 tables = [each for each in dict.fromkeys(others) if not each[1]]
@@ -172,7 +211,8 @@ class Roles:
         if not (table.has("origin") and table.has("destination")):
             _, first = next(table.stream(), (0, [""]))
             labels = [zone_label(name).casefold() for name in table.header[1:]]
-            return role != "links" and zone_label(first[0]).casefold() in labels
+            square = zone_label(first[0]).casefold() in labels or label_column(table) is not None
+            return role != "links" and square
         if role == "demand":
             return table.has("demand") or table.has("value total")
         timed = table.has_time or (table.has("length") and table.has("free_speed"))

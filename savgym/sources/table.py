@@ -1,4 +1,4 @@
-"""A CSV file: finding its separator, its header and its columns."""
+"""A CSV file or a sheet: finding its separator, its header and its columns."""
 
 import csv
 import io
@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from savgym.sources import columns
+from savgym.sources.kinds import WORKBOOK, kind_of
 from savgym.sources.options import FileOptions
 from savgym.sources.text import TextFile, key, parse_numbers, zone_label
+from savgym.sources.workbooks import Sheet
 
 _TIME = re.compile(
     r"(?:travel|freeflow|drive|driving)?(?:time|duration|vdffftt1?|fftt)?(?:in)?"
@@ -22,6 +24,10 @@ _TIME = re.compile(
 def stated_unit(name: str) -> str | None:
     found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
     return found[1] if found else None
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+0-9.,eE' ]*[0-9]", cell.strip()))
 
 
 def _only(found: list[int], header: Sequence[str], role: str, where: object) -> int | None:
@@ -39,7 +45,8 @@ class Table:
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         self.path, self._options = path, options
-        self._file, self.given = TextFile(path, options.encoding), options.columns or {}
+        self.given, is_sheet = options.columns or {}, kind_of(path) == WORKBOOK
+        self._file = Sheet(path, options.decimal) if is_sheet else TextFile(path, options.encoding)
         head, known_names = (
             list(itertools.islice(self._file.blocks(), 2)),
             columns.known_names(self.given),
@@ -75,18 +82,28 @@ class Table:
     def rows(self) -> list[tuple[int, list[str]]]:
         """The same, each as long as the header."""
         if self._cache is None:
-            size, rows = len(self.header), []
-            for line, cells in self.stream():
-                if len(cells) < size or _width(cells) > size:
-                    raise ValueError(
-                        f"{self.path}, line {line}: {len(cells)} cells, but the header on line "
-                        f"{self.line} has {size}"
-                    )
-                rows.append((line, cells[:size]))
-            if not rows:
-                raise ValueError(f"{self.at_header}: there are no rows below the header")
-            self._cache = rows
+            self._cache = self._checked_rows(len(self.header))
         return self._cache
+
+    def keep_columns(self, chosen: Sequence[int]) -> None:
+        """Forget the others. A row may end before those, or have words beyond the header."""
+        rows = self._checked_rows(max(chosen) + 1, remarks=True)
+        self._cache = [(line, [cells[i] for i in chosen]) for line, cells in rows]
+        self.header = [self.header[i] for i in chosen]
+
+    def _checked_rows(self, least: int, remarks: bool = False) -> list[tuple[int, list[str]]]:
+        size, rows = len(self.header), []
+        for line, cells in self.stream():
+            beyond = [cell for cell in cells[size:] if cell.strip()]
+            if len(cells) < least or (beyond and (not remarks or is_number(beyond[0]))):
+                raise ValueError(
+                    f"{self.path}, line {line}: {len(cells)} cells, but the header on line "
+                    f"{self.line} has {size}"
+                )
+            rows.append((line, cells[:size]))
+        if not rows:
+            raise ValueError(f"{self.at_header}: there are no rows below the header")
+        return rows
 
     def keep(self, chosen: np.ndarray) -> None:
         """Forget the other rows."""

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from savgym.sources.kinds import BINARY, is_text, kind_of
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,11 +26,6 @@ _MARKS = (
 )
 _BLOCK = 2**20
 _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))")
-
-
-def suffix_of(path: Path) -> str:
-    """In lower case, and without a last ".gz"."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -41,6 +38,8 @@ class TextFile:
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path
+        if not is_text(kind := kind_of(path)):
+            raise ValueError(f"{path}: not text, but {kind}")
         with self._opened() as file:
             head = file.read(400)
         marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
@@ -53,7 +52,9 @@ class TextFile:
         if marked or encoding:
             raise ValueError(f"{path}, line {line}: not valid {marked or encoding}")
         self._encoding = "cp1252"
-        if self._first_bad_line() or any("\0" in block for block in self.blocks()):
+        if self._has_zeros():
+            raise ValueError(f"{path}, line {line}: not text from here on, but {BINARY}")
+        if self._first_bad_line():
             raise ValueError(f"{path}, line {line}: not text in a known encoding; set encoding")
         warnings.warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; set encoding if it is not",
@@ -65,6 +66,11 @@ class TextFile:
         with self._opened() as file, io.TextIOWrapper(file, self._encoding) as text:
             while block := text.read(_BLOCK) + text.readline():
                 yield block.replace("\ufeff", "").rstrip("\x1a\0")
+
+    def _has_zeros(self) -> bool:
+        with self._opened() as file:
+            blocks = iter(lambda: file.read(_BLOCK), b"")
+            return any(b"\0" in block.rstrip(b"\x1a\0") for block in blocks)
 
     def _first_bad_line(self) -> int | None:
         decoder, line = codecs.getincrementaldecoder(self._encoding)(), 1
@@ -93,8 +99,11 @@ def key(name: str) -> str:
 
 
 def zone_label(cell: str) -> str:
-    """Trimmed, and "7.0" as "7", which is how a spreadsheet or data frame may write it."""
+    """Trimmed, and "7.0" or "7E+00" as "7", which is how a spreadsheet may write it."""
     text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
+    text = unicodedata.normalize("NFKC", text) if text.isdecimal() else text
+    if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+0[0-9]", text) and float(text).is_integer():
+        return str(int(float(text)))
     return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.network import RoadNetwork
-from savgym.sources.city import City, Notes, numbered
+from savgym.sources.city import City, Notes, Supply, Travel, numbered, require_known
 from savgym.sources.folder import orientation
 from savgym.sources.options import FileOptions
-from savgym.sources.text import TextFile, key, parse_numbers, read_text, require_amounts, suffix_of
+from savgym.sources.text import TextFile, key, parse_numbers, read_text, require_amounts
+
+_ORIGIN = r"(?m)^\s*ORIGIN\s*[0-9]"  # which opens each row of a trips file
 
 
 class _File:
@@ -64,8 +66,32 @@ def read_tntp(place: Path, files: list[Path], options: FileOptions) -> City:
             f"{trips.path}, line {trips.tags['numberofzones'][0]}: {stated} zones, but "
             f"{net.path.name}, line {net.tags['numberofzones'][0]} says {zones}"
         )
-    notes = Notes([orientation(options)])
-    tails, heads, times = _links(net)
+    network = _network(net, files, options, notes := Notes([orientation(options)]))
+    notes.used |= {trips.path}
+    demand = _demand(trips, zones)
+    demand = demand.T if options.transpose else demand
+    return City(numbered(zones), network.travel_seconds(), demand, network, notes=notes)
+
+
+def has_trips(files: list[Path]) -> bool:
+    return any(_named(path, "trips") or re.search(_ORIGIN, _head(path)) for path in files)
+
+
+def supply_of(place: Path, files: list[Path], options: FileOptions) -> Supply:
+    """For requests that have no travel times of their own."""
+
+    def travel(places: dict[str, str], notes: Notes) -> Travel:
+        network = _network(
+            _File(_the("net", place, files, options), options), files, options, notes
+        )
+        require_known(places, zones := numbered(len(network.zone_nodes)), "the network")
+        return Travel(list(zones), network.travel_seconds(), network)
+
+    return travel
+
+
+def _network(net: "_File", files: list[Path], options: FileOptions, notes: Notes) -> RoadNetwork:
+    zones, (tails, heads, times) = net.count("NUMBER OF ZONES", checks.MAX_ZONES), _links(net)
     size = max(zones, tails.max() + 1, heads.max() + 1)
     closed = np.arange(min(net.count("FIRST THRU NODE", checks.MAX_COUNT, 1) - 1, size))
     closed = closed if options.centroids is None else np.arange(zones * options.centroids)
@@ -74,23 +100,15 @@ def read_tntp(place: Path, files: list[Path], options: FileOptions) -> City:
         if len(closed)
         else "routes may pass through the zones' nodes"
     )
-    points = next((_coordinates(p, options, size) for p in files if _named(p, "nodes?")), None)
+    nodes = [path for path in files if _named(path, "nodes?")][:1]
+    points = _coordinates(nodes[0], options, size) if nodes else None
+    notes.used |= {net.path, *nodes}
     seconds = times * options.unit(net.path, None, notes)
-    network = RoadNetwork(tails, heads, seconds, np.arange(zones), closed, points)
-    demand = _demand(trips, zones)
-    demand = demand.T if options.transpose else demand
-    return City(numbered(zones), network.travel_seconds(), demand, network, notes=notes)
+    return RoadNetwork(tails, heads, seconds, np.arange(zones), closed, points)
 
 
 def _named(path: Path, words: str) -> bool:
     return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", path.stem.lower()))
-
-
-def is_tntp(path: Path) -> bool:
-    """By its suffix or, since the files were first published as .txt, by its metadata."""
-    return suffix_of(path) == ".tntp" or (
-        suffix_of(path) == ".txt" and "<NUMBER OF ZONES>" in _head(path)
-    )
 
 
 def _head(path: Path) -> str:
@@ -106,7 +124,7 @@ def _the(kind: str, place: Path, files: list[Path], options: FileOptions) -> Pat
         return names[checks.choice("matrix", options.matrix, names)]
     found = [path for path in files if re.search(rf"(^|[\W_]){kind}$", path.stem.lower())]
     if len(found) != 1:
-        mark = r"<NUMBER OF (LINKS|NODES)>" if kind == "net" else r"(?m)^\s*ORIGIN\s*[0-9]"
+        mark = r"<NUMBER OF (LINKS|NODES)>" if kind == "net" else _ORIGIN
         found = [p for p in files if not _named(p, "flows?") and re.search(mark, _head(p))]
     if len(found) != 1:
         several = "choose one with matrix" if kind == "trips" else "keep one"

@@ -8,14 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym.sources.options import FileOptions
+from savgym.sources.records.dates import DAY, is_dated
 
-SLOT, DAY = 900, 86400
+SLOT = 900
 _SLOTS = DAY // SLOT
 # A stray lies beyond a gap of a quarter of the records' extent, within these seconds, and of this
 # many mean gaps. With it are at most these rows, or this share of them; after a week, the last.
 _GAP, _MEAN_GAPS, _FEW, _FEW_SHARE, _WEEK_SHARE = (1800, 6 * 3600), 20, 2, 0.005, 0.05
+# Yet the records go on, thinly, through gaps of up to a year, in this many rows on this many days,
+# and this share of all.
+_THIN_ROWS, _THIN_DAYS, _THIN_SHARE = 10, 5, 0.002
 # A stretch is not covered if it has under this share of the trips expected there, at least so many.
 _EMPTY, _EXPECTED = 0.002, 20
+_NEAR_DAYS = 14  # on each side of a run of empty days, which must be busy enough to show it a gap
 _LEAST_GAP_SLOTS, _DENSE = 8, 10  # of a daily gap; trips in a slot, from which its edges are exact
 
 
@@ -26,9 +31,15 @@ class Coverage(NamedTuple):
     span: np.ndarray  # seconds of each slot inside the span
     asked: np.ndarray  # whether it is in the user's window
     covered: np.ndarray  # whether it is that, and in no gap
+    width: int  # the slots over which a row's trips are spread
 
     def slots_of(self, time: np.ndarray) -> np.ndarray:
         return ((time - self.start) // SLOT).astype(np.int64)
+
+    def share_in(self, counted: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Of each row's trips, in the `counted` slots."""
+        sums, slots = np.r_[0, counted.cumsum()].astype(np.float32), self.slots_of(time)
+        return (sums[slots + self.width] - sums[slots]) / self.width
 
     @property
     def hours_of_day(self) -> np.ndarray:
@@ -37,7 +48,7 @@ class Coverage(NamedTuple):
 
 def strays(time: np.ndarray) -> tuple[float, float]:
     """The first and last time that is no stray. A few rows from a wrong clock dilute every rate."""
-    times = np.sort(time)
+    times = every = np.sort(time)
     low, high = np.quantile(times, [0.05, 0.95])
     least = max(np.clip((high - low) / 4, *_GAP), _MEAN_GAPS * (high - low) / len(times))
     for gap, few in ((7 * DAY, None), (least, max(_FEW, _FEW_SHARE * len(times)))):
@@ -45,7 +56,15 @@ def strays(time: np.ndarray) -> tuple[float, float]:
         most = min(_WEEK_SHARE * max(map(len, spells)), few or np.inf)
         real = [i for i, spell in enumerate(spells) if len(spell) > most]
         times = np.concatenate(spells[real[0] : real[-1] + 1])
-    return times[0], times[-1]
+    before, after = every[every < times[0]][::-1], every[every > times[-1]]
+    return _thin_end(times[0], before, len(every)), _thin_end(times[-1], after, len(every))
+
+
+def _thin_end(end: float, beyond: np.ndarray, rows: int) -> float:
+    """`beyond` leads away from `end`."""
+    near = beyond[(np.abs(np.diff(beyond, prepend=end)) > 366 * DAY).cumsum() == 0]
+    enough = len(near) >= max(_THIN_ROWS, _THIN_SHARE * rows)
+    return near[-1] if enough and len(np.unique(near // DAY)) >= _THIN_DAYS else end
 
 
 def span_of(time: np.ndarray) -> tuple[float, float]:
@@ -59,22 +78,28 @@ def span_of(time: np.ndarray) -> tuple[float, float]:
     return start, end - start
 
 
-def coverage_of(place: Path, time: np.ndarray, options: FileOptions) -> Coverage:
-    first, length = span_of(time)
+def coverage_of(
+    place: Path, time: np.ndarray, trips: np.ndarray | None, period: int, options: FileOptions
+) -> Coverage:
+    """Each row has `trips`, or one, in the `period` seconds from its time."""
+    if options.weekdays and not is_dated(time):
+        raise ValueError(f"{place}: the times have no dates, so weekdays cannot be told")
+    first, length = (time.min(), np.ptp(time) + period) if period else span_of(time)
     start, days = first // DAY * DAY, int(-(-(first + length) // DAY) - first // DAY)
     edges = np.clip(start + SLOT * np.arange(days * _SLOTS + 1), first, first + length)
     span = np.diff(edges).reshape(days, _SLOTS)
     asked = (span > 0) & _window(options.hours)
     if options.weekdays:
         asked &= ((start // DAY + np.arange(days) + 3) % 7 < 5)[:, None]  # 1970 began on a Thursday
-    trips = np.bincount(((time - start) // SLOT).astype(int), minlength=span.size).reshape(
-        span.shape
-    )
+    # A row that counts no trips still shows that its period is covered.
+    weights, width = None if trips is None else np.maximum(trips, 1), max(period // SLOT, 1)
+    starting = np.bincount(((time - start) // SLOT).astype(int), weights, span.size)
+    trips = np.convolve(starting, np.full(width, 1 / width))[: span.size].reshape(span.shape)
     if not trips[asked].any():
         raise ValueError(f"{place}: no trip starts in the window that hours and weekdays leave")
     covered = asked & ~_daily_gaps(place, trips * asked, span * asked)
     covered &= ~_empty_days(place, trips * covered, span * covered)[:, None]
-    return Coverage(start, span.ravel(), asked.ravel(), covered.ravel())
+    return Coverage(start, span.ravel(), asked.ravel(), covered.ravel(), width)
 
 
 def _window(hours: str | None) -> np.ndarray:
@@ -124,7 +149,13 @@ def _empty_days(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
     counts, expected = trips.sum(axis=1), span.sum(axis=1) * (trips.sum() / span.sum())
     empty = counts <= _EMPTY * expected
     for run in np.split(np.arange(len(empty)), np.flatnonzero(np.diff(empty)) + 1):
-        empty[run] &= _no_chance(expected, run)
+        sides = (
+            slice(max(run[0] - _NEAR_DAYS, 0), run[0]),
+            slice(run[-1] + 1, run[-1] + 1 + _NEAR_DAYS),
+        )
+        rates = [counts[x].sum() / expected[x].sum() for x in sides if expected[x].any()]
+        thin = min(rates, default=1) * expected[run].sum() < _EXPECTED
+        empty[run] &= _no_chance(expected, run) and not thin
     if days := int((empty & (expected > 0)).sum()):
         warnings.warn(
             f"{place}: {days:,} days have hardly a trip, so rates are over the others", stacklevel=7

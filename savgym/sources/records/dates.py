@@ -11,14 +11,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from savgym.sources.records.clocks import clock_seconds, elapsed_seconds
+
+DAY = 86400
 _STAMP = (
     r"(?i)^\s*(?P<date>.*?[0-9])(?:T|_|,?[\s\p{Z}]+(?:at\s+)?)"
     r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r"[\s\p{Z}]*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?)?\s*$"
 )
+# Other ways to write one, and how each is spelled out.
+_DIGITS, _TWO = "(?:19|20)[0-9]{6}", "([0-9]{2})"
+_SHORT_FORMS = {
+    rf"({_DIGITS})[T_ ]?{_TWO * 3}(Z?)": r"\1 \2:\3:\4\5",
+    rf"({_DIGITS})[T_ ]?{_TWO * 2}(Z?)": r"\1 \2:\3\4",
+    rf"({_DIGITS}|[^:]*(?:[0-9][-/.][0-9]+[-/.]|[A-Za-z]{{3}}[^:]*)[0-9]+)": r"\1 0:00",
+}
 _MONTHS = "january february march april may june july august september october november december"
 _EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25_569
+_LONGEST_RUN = 1e8  # seconds; a time below it counts from some start, and not from 1970
 
 
 class Times(NamedTuple):
@@ -26,17 +37,28 @@ class Times(NamedTuple):
     offset: np.ndarray | None  # by which that clock is ahead of UTC, if the cells say
 
 
-def parse_times(column: Any, where: Callable[[int], str], day_first: bool | None) -> Times:
-    """`column` is a chunked array. Times recur, so each is read only once."""
+def is_dated(times: np.ndarray) -> bool:
+    return bool((times > _LONGEST_RUN).any())
+
+
+def parse_times(
+    column: Any, where: Callable[[int], str], day_first: bool | None, unit: float | None = None
+) -> tuple[np.ndarray, np.ndarray | None, str]:
+    """The fields of `Times` for a chunked array, and how any plain numbers were read, unless they
+    count in `unit` seconds. Times recur, so each is read only once."""
     if pa.types.is_timestamp(column.type):
         seconds = floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
-        naive = Times(seconds / 1e6, None)
-        return (
-            in_zone(naive._replace(offset=0 * seconds), column.type.tz) if column.type.tz else naive
-        )
+        zone = column.type.tz
+        return *(
+            in_zone(Times(seconds / 1e6, 0 * seconds), zone) if zone else (seconds / 1e6, None)
+        ), ""
     texts, codes = distinct(column)
-    found = _parse_texts(texts, lambda i: where(int((codes == i).argmax())), day_first)
-    return Times(found.local[codes], None if found.offset is None else found.offset[codes])
+    parts, guess = _stamps(texts), ""
+    if parts.null_count == len(parts):
+        found, guess = _without_dates(texts, unit)
+    else:
+        found = _parse_stamps(parts, lambda i: where(int((codes == i).argmax())), day_first)
+    return found.local[codes], None if found.offset is None else found.offset[codes], guess
 
 
 def distinct(column: Any) -> tuple[Any, np.ndarray]:
@@ -66,10 +88,18 @@ def in_zone(times: Times, name: str) -> Times:
     return Times(moments + offset, offset)
 
 
-def _parse_texts(texts: Any, where: Callable[[int], str], day_first: bool | None) -> Times:
+def _stamps(texts: Any) -> Any:
+    """A short form counts only if most cells have it, since some look like numbers."""
     parts = pc.extract_regex(texts, _STAMP)
-    if parts.null_count == len(parts):
-        return _serial_times(texts)
+    for form, spelled in _SHORT_FORMS.items() if parts.null_count > len(parts) / 2 else ():
+        whole = pc.replace_substring_regex(texts, rf"^\s*{form}\s*$", spelled)
+        other = pc.extract_regex(whole, _STAMP)
+        if other.null_count <= len(parts) / 2:
+            return other
+    return parts
+
+
+def _parse_stamps(parts: Any, where: Callable[[int], str], day_first: bool | None) -> Times:
     field = dict(zip((f.name for f in parts.type), parts.flatten(), strict=True))
     dates = field["date"].dictionary_encode()
     spelled = [text.strip() for text in dates.dictionary.to_pylist()]
@@ -87,7 +117,7 @@ def _parse_texts(texts: Any, where: Callable[[int], str], day_first: bool | None
     hour = np.where(
         half < 0, np.where(hour < 24, hour, np.nan), np.where(hour <= 12, hour % 12 + half, np.nan)
     )
-    seconds = each("date", lambda text: _days(text.strip(), bool(day_first))) * 86400 + hour * 3600
+    seconds = each("date", lambda text: _days(text.strip(), bool(day_first))) * DAY + hour * 3600
     seconds += each("minute", float) * 60 + each(
         "second", lambda s: float(s.replace(",", ".") or 0)
     )
@@ -102,24 +132,25 @@ def floats(column: Any) -> np.ndarray:
     return np.asarray(column.cast("float64", safe=False))
 
 
-def _serial_times(texts: Any) -> Times:
-    """Unix seconds or finer, or a spreadsheet's days, told apart by their size."""
+def _without_dates(texts: Any, unit: float | None) -> tuple[Times, str]:
+    """Clock times; or Unix seconds or finer, a spreadsheet's days, or a count from some start, told
+    apart by their size."""
+    if pc.any(pc.match_substring_regex(texts, "(?i)[0-9]:[0-9]|[0-9] ?[ap]m")).as_py():
+        return Times(np.array([clock_seconds(text) for text in texts.to_pylist()]), None), ""
     texts = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
-    numeric = pc.match_substring_regex(texts, r"^[0-9]+(\.[0-9]*)?(e\+?[0-9]+)?$")
+    numeric = pc.match_substring_regex(texts, r"^[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?$")
     values = floats(pc.if_else(numeric, texts, None))
     known = values[np.isfinite(values)]
     # Seconds into a day can be of a spreadsheet's size too, but they are whole or spread wider.
-    if (
-        known.size
-        and known.min() > 30_000
-        and known.max() < 55_000
-        and np.ptp(known) < 800
-        and (known % 1).any()
-    ):
-        return Times(np.round((values - _SPREADSHEET_EPOCH_DAYS) * 86400), None)
+    like_days = known.size and known.min() > 30_000 and known.max() < 55_000
+    if like_days and (unit == DAY or (np.ptp(known) < 800 and (known % 1).any())):
+        return Times(np.round((values - _SPREADSHEET_EPOCH_DAYS) * DAY), None), ""
     usual = np.median(known) if known.size else 0
-    each = next((unit for unit in (1, 1e3, 1e6, 1e9) if 3e8 < usual / unit < 5e9), np.nan)
-    return Times(values / each, np.zeros(len(values)))
+    for each in (each for each in (1, 1e3, 1e6, 1e9) if 3e8 < usual / each < 5e9):
+        return Times(values / each, np.zeros(len(values))), ""
+    padded = pc.any(pc.match_substring_regex(texts, "^0[0-9]{3}")).as_py()
+    seconds, guess = elapsed_seconds(values, padded, unit)
+    return Times(np.where(seconds < _LONGEST_RUN, seconds, np.nan), None), guess
 
 
 def _day_comes_first(dates: list[str], where: Callable[[int], str]) -> bool:

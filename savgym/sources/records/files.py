@@ -1,9 +1,8 @@
-"""One file of trip records: which of its columns are needed, and those as Arrow arrays."""
+"""One file of trip records: the columns that are needed, as Arrow arrays."""
 
 import contextlib
 import itertools
 import operator
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,15 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from savgym.sources import columns
+from savgym.sources.kinds import PARQUET, kind_of
 from savgym.sources.options import FileOptions, Wanted
+from savgym.sources.records.layout import EVENTS, POINTS, chosen_columns
 from savgym.sources.table import Table
-from savgym.sources.text import key, suffix_of
+from savgym.sources.text import key
 
-ENDS = ("origin", "destination")
-POINTS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("longitude", "latitude"))
-_SAMPLE, _CHUNK = 2000, 20_000  # rows that show which columns are filled; rows converted at a time
-_NEARLY_AS_FULL = 0.9
+_SAMPLE, _CHUNK = 2000, 20_000  # rows that show what the columns hold; rows converted at a time
 
 
 class Columns(NamedTuple):
@@ -30,13 +27,15 @@ class Columns(NamedTuple):
     lines: np.ndarray
     ragged: np.ndarray  # the lines with more or fewer cells than the header
 
-
-class NotRecords(ValueError):
-    """The file lacks a column that trip records have."""
+    @property
+    def split(self) -> set[str]:
+        """The events whose time of day has a column apart from their date."""
+        clocks = ("time", "hour", "minute")
+        return {e for e in EVENTS if any(f"{e}_{part}" in self.names for part in clocks)}
 
 
 def is_parquet(path: Path) -> bool:
-    return suffix_of(path) in (".parquet", ".pq")
+    return kind_of(path) == PARQUET
 
 
 def read_columns(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
@@ -44,59 +43,14 @@ def read_columns(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
     return (_from_parquet if is_parquet(path) else _from_table)(path, options, wanted)
 
 
-def _chosen(
-    where: object,
-    header: Sequence[str],
-    filled: Callable[[int], float],
-    options: FileOptions,
-    wanted: Wanted,
-) -> dict[str, int]:
-    """Of several columns that may have a role, the first that is about as full as any."""
-    given, found, cluster = options.columns or {}, {}, wanted.zones is not None
-    columns.require_named(where, header, given)
-    for role in (
-        "pickup_time",
-        "dropoff_time",
-        "request_time",
-        "duration",
-        *ENDS,
-        *POINTS,
-        *["fare"] * wanted.fares,
-    ):
-        if choices := columns.candidates(header, role, given):
-            fullest = max(map(filled, choices))
-            found[role] = next(i for i in choices if filled(i) >= _NEARLY_AS_FULL * fullest)
-    if "pickup_time" not in found and "request_time" in found and "duration" in found:
-        found["pickup_time"] = found.pop("request_time")
-    for role in ("pickup_time", "duration" if "duration" in found else "dropoff_time"):
-        if role not in found:
-            raise NotRecords(columns.missing(where, role, header))
-    if wanted.fares and "fare" not in found:
-        raise columns.missing(where, "fare", header)
-    located, zoned = (
-        min(filled(found[role]) if role in found else -1 for role in roles)
-        for roles in (POINTS, ENDS)
-    )
-    if located > 0 and zoned <= 0 and not cluster:
-        raise ValueError(
-            f"{where}: the trips have coordinates and no zones; set zones to a number, such as 40, "
-            "to cluster them"
-        )
-    if cluster and located > 0 and located >= _NEARLY_AS_FULL * zoned:
-        return {role: i for role, i in found.items() if role not in ENDS}
-    for role in [role for role in ENDS if role not in found][:1]:
-        raise NotRecords(columns.missing(where, role, header))
-    return {role: i for role, i in found.items() if role not in POINTS or located > 0}
-
-
 def _from_table(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
     table = Table(path, options)
     size, sample = len(table.header), [row for _, row in itertools.islice(table.stream(), _SAMPLE)]
 
-    def filled(i: int) -> float:
-        return float(np.mean([i < len(row) and bool(row[i].strip()) for row in sample] or [True]))
+    def cells_of(i: int) -> list[str]:
+        return [row[i] if i < len(row) else "" for row in sample]
 
-    found = _chosen(table.at_header, table.header, filled, options, wanted)
+    found = chosen_columns(table.at_header, table.header, cells_of, options, wanted)
     pick, width, stream = operator.itemgetter(*found.values()), len(found), table.stream()
     chunks: list[list[Any]] = [[] for _ in found]
     lines, ragged = [np.zeros(0, np.int64)], []
@@ -130,11 +84,11 @@ def _from_parquet(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
         with parquet.ParquetFile(path) as file:
             header, sample = file.schema_arrow.names, next(file.iter_batches(_SAMPLE), None)
 
-            def filled(i: int) -> float:
-                cells = sample.column(i).to_pylist() if sample else [1]
-                return float(np.mean([cell not in (None, "") and cell == cell for cell in cells]))
+            def cells_of(i: int) -> list[str]:
+                cells = sample.column(i).to_pylist() if sample else []
+                return [str(cell) if cell is not None and cell == cell else "" for cell in cells]
 
-            found = _chosen(path, header, filled, options, wanted)
+            found = chosen_columns(path, header, cells_of, options, wanted)
             table = file.read([header[i] for i in set(found.values())])
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"{path}: not a Parquet file, or a damaged one: {error}") from None

@@ -28,14 +28,16 @@ def amounts(path: Path, column: Any, decimal: str | None) -> np.ndarray:
 
 
 def mean_fares(
-    place: Path, pairs: np.ndarray, paid: np.ndarray, n: int, notes: Notes
+    place: Path, pairs: np.ndarray, paid: np.ndarray, trips: np.ndarray | None, n: int, notes: Notes
 ) -> np.ndarray:
     """(n, n). A pair whose trips all lack a fare gets the mean of all the others."""
     good = np.isfinite(paid) & (paid >= 0)
     if not (paid[good] > 0).any():
         raise ValueError(f"{place}: no trip has a fare above 0")
     good &= paid <= _MOST_OVER_USUAL * np.median(paid[good & (paid > 0)])
-    totals, counts = (np.bincount(pairs[good], each, n * n) for each in (paid[good], None))
+    weights = np.ones(good.sum()) if trips is None else trips[good]
+    totals, counts = (np.bincount(pairs[good], x, n * n) for x in (paid[good] * weights, weights))
     left_out = f", without {(~good).sum():,} that are missing, negative or far too high"
     notes.append(f"fares are each pair's mean{left_out * (not good.all())}")
-    return np.where(counts, totals / np.maximum(counts, 1), paid[good].mean()).reshape(n, n)
+    means = np.full(n * n, totals.sum() / counts.sum())
+    return np.divide(totals, counts, out=means, where=counts > 0).reshape(n, n)

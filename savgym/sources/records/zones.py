@@ -64,17 +64,18 @@ def clustered_zones(
     return list(numbered(int(zones.max()) + 1)), ends
 
 
-def drop_islands(ends: np.ndarray, zones: int, account: Account) -> None:
+def drop_islands(ends: np.ndarray, zones: int, inside: np.ndarray, account: Account) -> None:
+    """Of the rows `inside` the window, since only those give travel times."""
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 
-    if account.kept.any():
-        r, s = ends[account.kept].T
+    if inside.any():
+        r, s = ends[inside].T
         _, part = connected_components(
             coo_matrix((np.ones(len(r), bool), (r, s)), (zones, zones)), False
         )
         apart = part[ends[:, 0]] != np.bincount(part[r]).argmax()
-        account.drop(apart, "zones that no trip links to the rest of the city")
+        account.drop(apart & inside, "zones that no trip links to the rest of the city")
 
 
 def mean_points(points: np.ndarray, ends: np.ndarray, zones: int) -> np.ndarray | None:

@@ -1,0 +1,74 @@
+"""How long each trip of the records took, and each pair's time from those."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+
+from savgym.sources.city import Notes
+from savgym.sources.options import UNIT_SECONDS, FileOptions
+from savgym.sources.records.clocks import clock_seconds
+from savgym.sources.records.dates import distinct, floats
+from savgym.sources.records.files import Columns
+
+LONGEST_HOURS = 6  # of a trip, and of a wait for one
+FORMS = "420, 7.5 or 0:07:00"
+_UNITS = {"ms$": 0.001, "min": 60.0, "sec": 1.0, "hour": 3600.0}
+# Beyond so many times its pair's median, and so many seconds over it, a meter was left running.
+_OUTLIER_TIMES, _OUTLIER_SECONDS = 5, 1800
+
+
+def read_durations(
+    found: Columns, apart: np.ndarray | None, options: FileOptions, notes: Notes
+) -> np.ndarray:
+    """The column of durations in seconds. `apart`, from the two times, shows its unit."""
+    column = found.arrays["duration"]
+    if pa.types.is_string(column.type):
+        texts, codes = distinct(column)
+        cells = [unicodedata.normalize("NFKC", text).strip() for text in texts.to_pylist()]
+        values = np.array([_duration(cell, options.decimal) for cell in cells])[codes]
+        if any(":" in cell for cell in cells):
+            return values
+    else:
+        values = floats(column)
+    named = (unit for words, unit in _UNITS.items() if re.search(words, found.names["duration"]))
+    if unit := UNIT_SECONDS.get(options.time_unit or "") or next(named, None):
+        return values * unit
+    if apart is not None and (both := (values > 0) & (np.abs(apart) < LONGEST_HOURS * 3600)).any():
+        ratio = max(apart[both].sum() / values[both].sum(), 1e-9)
+        return values * min((0.001, 1, 60, 3600), key=lambda unit: abs(np.log(ratio / unit)))
+    notes.assumed = "the durations were read as seconds; set time_unit if they are not"
+    return values
+
+
+def _duration(cell: str, decimal: str | None) -> float:
+    if cell.count(":") == 2:  # with one, it may be hours or minutes that come first
+        return clock_seconds(cell)
+    # Three digits after a mark are thousands of seconds, as Chicago writes them.
+    if re.fullmatch(rf"[1-9][0-9]{{0,2}}([{'.' if decimal == ',' else ','}' ][0-9]{{3}})+", cell):
+        cell = re.sub("[^0-9]", "", cell)
+    is_number = re.fullmatch(r"[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?", cell)
+    return float(cell.replace(",", ".")) if is_number else np.nan
+
+
+def mean_seconds(
+    pairs: np.ndarray, seconds: np.ndarray, trips: np.ndarray | None, n: int, notes: Notes
+) -> np.ndarray:
+    """(n, n) each pair's mean, which keeps the passengers' total time, and so the fleet that they
+    need. Each row stands for `trips`, or for one."""
+    ordered, rows = seconds[np.lexsort((seconds, pairs))], np.bincount(pairs, minlength=n * n)
+    usual = ordered[np.minimum(rows.cumsum() - rows + (rows - 1).clip(0) // 2, len(ordered) - 1)]
+    good = seconds <= np.maximum(_OUTLIER_TIMES * usual, usual + _OUTLIER_SECONDS)[pairs]
+    weights = good * (1.0 if trips is None else trips)
+    total, count = (np.bincount(pairs, each, n * n) for each in (weights * seconds, weights))
+    means = np.divide(total, count, out=np.full(n * n, np.inf), where=count > 0).reshape(n, n)
+    np.fill_diagonal(means, np.nan_to_num(means.diagonal(), posinf=0))
+    left_out = f", without {(~good).sum():,} trips of over {_OUTLIER_TIMES} times its median"
+    notes.append(
+        f"travel times are each pair's mean{left_out * (not good.all())}; the "
+        f"{np.isinf(means).sum():,} pairs without a trip take the reverse trip's, or go through "
+        "other zones"
+    )
+    means = means.round(6)  # so that a mean of equal times is that time, whatever the weights
+    return np.where(np.isinf(means), means.T, means)

@@ -1,0 +1,197 @@
+"""Which columns of trip records are needed, by their names and a sample of their cells."""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+
+from savgym.sources import columns
+from savgym.sources.options import FileOptions, Wanted
+from savgym.sources.table import Table
+from savgym.sources.text import key
+
+ENDS = ("origin", "destination")
+POINTS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("longitude", "latitude"))
+EVENTS = ("pickup", "dropoff", "request")
+_NEARLY_AS_FULL = 0.9
+# Names that other tables have too, so that they alone do not make a file one of trips.
+_WORDS = {
+    "pickup": "pickup start tripstart checkout departure depart dep pu",
+    "dropoff": "dropoff end tripend return stop arrival arr do",
+    "request": "request booking rq req submission order",
+}
+_UNITS = ("", "s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hours", "local", "utc")
+_CLOCKS = [name + unit for unit in _UNITS for name in ("time", "datetime", "timestamp")]
+_CLOCKS += ["timeofday", "at", "seconds", "minutes", "period", "interval"]
+_BARE = {"pickup": ["depart", "departure"], "dropoff": ["arrival"], "request": []}
+_DATES = "date datelocal dateutc tripdate servicedate traveldate"
+_OTHER_ENDS = {"origin": "start startnode startid", "destination": "end endnode endid"}
+_STAMP = re.compile(r"(?!\s*1899|\s*1900|\s*[0-9]+ days?).*[0-9][^0-9:]+[0-9]{1,2}:[0-9]{2}.*")
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DAY = re.compile(
+    rf"[^:]*([0-9][-/.][0-9]+[-/.][0-9]|\b({_MONTHS})[^:]*[0-9]{{2}})[^:]*([ t]0?0:00[:0.z]*)?"
+    "|(19|20)[0-9]{2}[01][0-9][0-3][0-9]"
+)
+
+
+class NotRecords(ValueError):
+    """The file lacks a column that trip records have."""
+
+
+def has_start(table: Table) -> bool:
+    return bool(_Header(table.header, lambda _: [], table.given).start())
+
+
+def surely_holds_trips(table: Table | None) -> bool:
+    if table is None or table.has("length linkid") or table.has("demand"):
+        return False
+    return table.has("pickup_time") or table.has("request_time")
+
+
+def holds_trips(table: Table | None) -> bool:
+    """Where the names leave doubt, records are told from a matrix by a pair that comes twice."""
+    if table is None or table.has("length linkid") or not has_start(table):
+        return False
+    if surely_holds_trips(table):
+        return True
+    header = _Header(table.header, lambda _: [], table.given)
+    ends = [i for role in ENDS if (i := header.end(role)) is not None]
+    if len(ends) < 2 or re.search("skim|times|link|network", key(table.path.stem)):
+        return not ends and table.has("origin_longitude")
+    seen = set()
+    for _, cells in table.stream():
+        if (pair := tuple(cells[i] for i in ends if i < len(cells))) in seen:
+            return True
+        seen.add(pair)
+    return bool(re.search("request", key(table.path.stem))) and not table.has("demand")
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether it has a date and a time of day."""
+    return bool(_STAMP.fullmatch(cell))
+
+
+def chosen_columns(
+    where: object,
+    names: Sequence[str],
+    sample: Callable[[int], list[str]],
+    options: FileOptions,
+    wanted: Wanted,
+) -> dict[str, int]:
+    """By role. An event's time may come in parts, such as `pickup_date` and `pickup_hour`."""
+    columns.require_named(where, names, options.columns or {})
+    header = _Header(names, sample, options.columns or {})
+    if not (found := header.start()):
+        raise NotRecords(columns.missing(where, "pickup_time", names))
+    if header.moment("pickup") or not header.moment("request"):
+        found |= header.moment("dropoff") | header.moment("request")
+    for role in ("duration", "count", *ENDS, *POINTS, *["fare"] * wanted.fares):
+        column = header.end(role) if role in ENDS else header.best(role)
+        if column is not None and column not in found.values():
+            found[role] = column
+    if (dates := header.unused_dates(found)) is not None:
+        warnings.warn(
+            f"{where}: the trips are taken as those of one day. If column {names[dates]!r} has "
+            f"their dates, set columns={{'pickup_date': {names[dates]!r}}}",
+            stacklevel=9,
+        )
+    if wanted.fares and "fare" not in found:
+        raise columns.missing(where, "fare", names)
+    located, zoned = (
+        min(header.filled(found[role]) if role in found else -1 for role in roles)
+        for roles in (POINTS, ENDS)
+    )
+    if located > 0 and zoned <= 0 and wanted.zones is None:
+        raise ValueError(
+            f"{where}: the trips have coordinates and no zones; set zones to a number, such as 40, "
+            "to cluster them"
+        )
+    timed = any(role.startswith(("dropoff", "duration")) for role in found)
+    if (
+        wanted.zones
+        and located > 0
+        and located >= _NEARLY_AS_FULL * zoned
+        and (timed or zoned <= 0)
+    ):
+        return {role: i for role, i in found.items() if role not in ENDS}
+    for role in [role for role in ENDS if role not in found][:1]:
+        raise NotRecords(columns.missing(where, role, names))
+    return {role: i for role, i in found.items() if role not in POINTS or located > 0}
+
+
+class _Header:
+    def __init__(
+        self, names: Sequence[str], sample: Callable[[int], list[str]], given: Mapping[str, str]
+    ) -> None:
+        self._names, self._sample, self._given = names, sample, given
+
+    def filled(self, column: int) -> float:
+        cells = self._sample(column) or ["?"]
+        return sum(bool(cell.strip()) for cell in cells) / len(cells)
+
+    def best(self, role: str) -> int | None:
+        """Of several columns that may have a role, the first that is about as full as any."""
+        choices = columns.candidates(self._names, role, self._given)
+        fullest = max(map(self.filled, choices), default=0)
+        return next((i for i in choices if self.filled(i) >= _NEARLY_AS_FULL * fullest), None)
+
+    def end(self, role: str) -> int | None:
+        return _first(self.best(role), self.best(_OTHER_ENDS[role]))
+
+    def start(self) -> dict[str, int]:
+        """The pickup, or else what stands for it: the request, or a time that has no other name."""
+        event = "request" if self.moment("request") and not self.moment("pickup") else "pickup"
+        return {
+            role.replace(event, "pickup"): i for role, i in self.moment(event, first=True).items()
+        }
+
+    def moment(self, event: str, first: bool = False) -> dict[str, int]:
+        """The `first` event also takes the columns that name none, such as `date` or `hour`."""
+
+        def part(*endings: str) -> int | None:
+            words = [*_WORDS[event].split(), *[""] * first]
+            names = (word + ending for word in words for ending in endings)
+            # Alone, these two are a trip's length.
+            return self.best(" ".join(x for x in names if x not in ("seconds", "minutes")) + " ")
+
+        date = _first(self.best(f"{event}_date"), part(*_DATES.split()))
+        bare = self.best(" ".join(_BARE[event]) + " ")
+        time = _first(self.best(f"{event}_time"), bare, part(*_CLOCKS))
+        if time is not None and self._all(time, _DAY.fullmatch):
+            other = part(*_CLOCKS)
+            date, time = time, None if other == time else other
+        elif time is not None and self._all(time, _is_whole):
+            return {f"{event}_time": time}
+        parts = {"date": date, "time": time}
+        if date is None:
+            parts["day"] = part("day", "dayofmonth")
+            if part("year") is not None and part("month") is not None and parts["day"] is not None:
+                parts |= {"year": part("year"), "month": part("month")}
+            elif parts["day"] is not None and self._all(parts["day"], str.isalpha):
+                del parts["day"]  # of the week
+        if time is None:
+            parts |= {"hour": part("hour", "hourofday", "hr"), "minute": part("minute")}
+            parts["second"] = part("second")
+        return {f"{event}_{name}": i for name, i in parts.items() if i is not None}
+
+    def unused_dates(self, found: dict[str, int]) -> int | None:
+        """A column of dates under a name that is not known, if the pickups have none."""
+        time = found.get("pickup_time")
+        if {"pickup_date", "pickup_day"} & found.keys() or (
+            time is not None and self._all(time, _is_whole)
+        ):
+            return None
+        return next((i for i in range(len(self._names)) if self._all(i, _DAY.fullmatch)), None)
+
+    def _all(self, column: int, test: Callable[[str], object]) -> bool:
+        """Nearly all of the filled cells, of which there must be some."""
+        cells = [cell.strip().lower() for cell in self._sample(column) if cell.strip()]
+        return sum(bool(test(cell)) for cell in cells) > _NEARLY_AS_FULL * len(cells)
+
+
+def _is_whole(cell: str) -> bool:
+    """A stamp, a count of Unix seconds or finer, or a spreadsheet's day with its fraction."""
+    return is_stamp(cell) or bool(re.fullmatch(r"[0-9]{9,}.*|[345][0-9]{4}[.,][0-9]{4,}", cell))
+
+
+def _first(*found: int | None) -> int | None:
+    return next((each for each in found if each is not None), None)

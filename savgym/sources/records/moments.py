@@ -1,0 +1,94 @@
+"""The times of a file's pickups, drop-offs and requests, from one column or several each."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from savgym.sources.city import Notes
+from savgym.sources.options import UNIT_SECONDS, FileOptions
+from savgym.sources.records.clocks import named_unit
+from savgym.sources.records.dates import DAY, Times, in_zone, is_dated, parse_times
+from savgym.sources.records.files import Columns
+from savgym.sources.records.layout import EVENTS, is_stamp
+
+FORMS = "2024-05-14 07:30:00, 5/14/2024 7:30 AM, 07:30:00 or a number of seconds"
+_PART_SECONDS = {"date": DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
+
+
+def read_moments(
+    found: Columns, where: Callable[[int], str], options: FileOptions, notes: Notes
+) -> tuple[dict[str, Times], dict[str, str]]:
+    """By event, and for each the first cell that is filled and cannot be read. The text in `found`
+    is let go."""
+    for event in (each for each in EVENTS if f"{each}_year" in found.arrays):
+        parts = (found.arrays.pop(f"{event}_{x}").cast("string") for x in ("year", "month", "day"))
+        found.arrays[f"{event}_date"] = pc.binary_join_element_wise(*parts, "-")
+    times, unread = dict[str, Times](), dict[str, str]()
+    for (kind, unit, *_), roles in _alike(found, options).items():
+        size, arrays = len(found.lines), [found.arrays.pop(role) for role in roles]
+        together = pa.chunked_array([chunk for each in arrays for chunk in each.chunks], kind)
+        local, offset, guess = parse_times(together, where, options.day_first, unit)
+        if guess:
+            notes.append(f"the numbers in {found.names[roles[0]]} are read as {guess}")
+        for i, (role, array) in enumerate(zip(roles, arrays, strict=True)):
+            own, (event, part) = slice(i * size, (i + 1) * size), role.split("_")
+            if cell := first_filled(array, np.isnan(local[own])):
+                unread.setdefault(event, cell)
+            piece = Times(local[own], None if offset is None else offset[own])
+            times[event] = _joined(times[event], piece) if event in times else piece
+            if part == "date" and event in found.split:
+                times[event] = Times(times[event].local // DAY * DAY, None)
+    return times | {"pickup": _on_the_local_clock(times["pickup"], where, options, notes)}, unread
+
+
+def first_filled(column: Any, among: np.ndarray) -> str:
+    cells = column.take(np.flatnonzero(among)[:1000]).to_pylist()
+    return next((str(x) for x in cells if x is not None and x == x and str(x).strip()), "")
+
+
+def between(start: Times, end: Times) -> np.ndarray:
+    """In seconds. A time without a date is on the day that puts it nearest the other."""
+    if not (is_dated(start.local) and is_dated(end.local)):
+        return (end.local - start.local + DAY / 2) % DAY - DAY / 2
+    if start.offset is None or end.offset is None:
+        return end.local - start.local
+    return (end.local - end.offset) - (start.local - start.offset)
+
+
+def _alike(found: Columns, options: FileOptions) -> dict[tuple[Any, ...], list[str]]:
+    """Columns that are read as one, so with the same order of day and month. Dates come first."""
+    groups: dict[tuple[Any, ...], list[str]] = {}
+    roles = (role for role in found.arrays if role.startswith(EVENTS))
+    # `time_unit` is that of the trips' lengths, and so of the times only if those give them.
+    own = "dropoff_time" in found.arrays and "duration" not in found.arrays
+    given = UNIT_SECONDS.get(options.time_unit or "") if own else None
+    for role in sorted(roles, key=lambda role: not role.endswith("date")):
+        column, part = found.arrays[role], role.split("_")[1]
+        stamped = any(is_stamp(str(cell)) for cell in column[:100].to_pylist())
+        unit = (
+            None if stamped else _PART_SECONDS.get(part) or named_unit(found.names[role]) or given
+        )
+        groups.setdefault((column.type, unit, stamped, part), []).append(role)
+    return groups
+
+
+def _joined(larger: Times, smaller: Times) -> Times:
+    """A spreadsheet gives a time of day a date of its own, around 1900."""
+    return Times(
+        larger.local + np.where(smaller.local < 0, smaller.local % DAY, smaller.local), None
+    )
+
+
+def _on_the_local_clock(
+    pickup: Times, where: Callable[[int], str], options: FileOptions, notes: Notes
+) -> Times:
+    if options.timezone and pickup.offset is None:
+        raise ValueError(f"{where(0)}: the times state no zone, so they are local; drop timezone")
+    if options.timezone:
+        return in_zone(pickup, str(options.timezone))
+    if pickup.offset is not None and not np.nan_to_num(pickup.offset).any():
+        notes.append("times of day are in UTC; set timezone for the city's")
+    return pickup

@@ -1,0 +1,73 @@
+"""Rows that stand for many trips: those of a pair in one period, or a survey's weights."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from savgym.model import checks
+from savgym.sources.records.dates import DAY, distinct, floats
+from savgym.sources.text import parse_numbers
+
+_LONGEST_PERIOD, _MOST_REPLAYED = 7 * DAY, 50_000_000
+_SURE_REPEATS = 20  # of a time and a pair, that single trips would have had by chance
+
+
+def read_counts(path: Path, column: Any, decimal: str | None) -> np.ndarray:
+    """NaN where a cell holds no number."""
+    if not pa.types.is_string(column.type):
+        return floats(column)
+    texts, codes = distinct(column)
+    number = re.compile(r"[0-9][0-9.,' \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?|[.,][0-9]+")
+    cells = [text if number.fullmatch(text.strip()) else "" for text in texts.to_pylist()]
+    return parse_numbers(cells, lambda _: f"{path}, the column of counts", decimal)[codes]
+
+
+def period_of(place: Path, time: np.ndarray, summed: bool) -> int:
+    """The seconds that each row covers from its time on, or 0 if that time is exact. Single trips
+    have a period only if their times are whole hours."""
+    if (time % (60 if summed else 3600)).any():
+        return 0
+    gaps = np.diff(moments := np.unique(time).astype(np.int64))
+    step = int(np.gcd.reduce(gaps)) if len(gaps) else 3600
+    if summed and len(gaps) and gaps.min() > _LONGEST_PERIOD:
+        raise ValueError(
+            f"{place}: its rows are more than a week apart, so the time that each covers is "
+            "unknown; give a table of trips per hour"
+        )
+    if summed and len(gaps) > 2 and np.median(gaps) == step and step != DAY:
+        return step
+    return DAY if len(gaps) and not (moments % DAY).any() else int(np.gcd(step, 3600))
+
+
+def one_by_one(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each trip's row, and its seconds into the period, over which a row's are spread evenly."""
+    if (counts % 1).any() or counts.sum() > _MOST_REPLAYED:
+        raise ValueError(
+            f"{place}: a replay needs whole counts of at most {_MOST_REPLAYED:,} trips in all; "
+            "use profile=True instead"
+        )
+    whole = counts.astype(np.int64)
+    rows = np.repeat(np.arange(len(whole)), whole)
+    return rows, (np.arange(len(rows)) - (whole.cumsum() - whole)[rows] + 0.5) / whole[
+        rows
+    ] * period
+
+
+def warn_if_summed(place: Path, time: np.ndarray, pairs: np.ndarray) -> None:
+    """For rows that were read as single trips."""
+    if (time % 900).any():
+        return
+    moments, codes = np.unique(time, return_inverse=True)
+    trips = np.bincount(pairs).astype(float)
+    by_chance = (trips * (trips - 1)).sum() / 2 / len(moments)
+    cells = pairs.astype(np.int64) * checks.MAX_COUNT + codes
+    if by_chance > _SURE_REPEATS and len(np.unique(cells)) == len(cells):
+        warnings.warn(
+            f"{place}: no pair has two rows at one time, as if each row summed its trips. If a "
+            "column counts them, say which with columns={'count': ...}",
+            stacklevel=7,
+        )
