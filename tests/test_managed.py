@@ -151,6 +151,13 @@ def test_an_empty_trip_beyond_any_battery_goes_by_way_of_a_station():
     assert savgym.evaluate("nearest", city.replace(load=0.7)).verdict == "stable"
 
 
+def test_a_vehicle_that_has_a_plug_is_not_called_to_an_idle_station():
+    charging = Charging(10, 10, 5, {"1": 1, "2": 1}, 60)
+    city = Scenario([[600, 60], [60, 600]], [[1, 0], [0, 0]], 1, charging=charging)
+    result = savgym.evaluate("serve-only", city.replace(load=0.7), [0], 2000)
+    assert result.rebalancing_trips == 0 and result.plug_use > 0.1
+
+
 def test_full_batteries_do_not_pass_for_stability():
     """At load 1.1 the plugs fall 10% short, which batteries of ten hours hide for weeks."""
     charging = Charging(100, 10, 100, {"1": 1}, 60)

@@ -47,9 +47,9 @@ def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: in
         desk.offer[b] = min(rules.until or offer, full - grid.gain // 2)  # no turn is half wasted
         batteries.counters[b, t.ORDERS] = 0
         if not rules.until:
-            usual = _count_owed(grid, left, batteries.inbound[b], floor, owed)
+            usual, queued = _count_owed(grid, left, batteries.inbound[b], floor, owed)
             batteries.counters[b, t.ORDERS] = _call(
-                rules, grid, left, owed, usual, batteries.orders[b]
+                rules, grid, left, owed, queued, batteries.orders[b]
             )
             for j in range(len(owed)):
                 longer = min(max((owed[j] - usual) / plug_steps(grid, full), 0.0), 1.0)
@@ -67,28 +67,30 @@ def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: in
 @merged
 def _count_owed(
     grid: Grid, parked: np.ndarray, inbound: np.ndarray, floor: np.ndarray, owed: np.ndarray
-) -> float:
-    """Fill `owed`, and return its mean over all plugs."""
-    full, total, plugs = parked.shape[1] - 1, 0.0, 0
+) -> tuple[float, float]:
+    """Fill `owed`. Returns its mean over all plugs, and its sum over those that have a queue."""
+    full, total, queued = parked.shape[1] - 1, 0.0, 0.0
     for j in range(len(owed)):
-        r, levels = grid.stations[j], 0
+        r, levels, vehicles = grid.stations[j], 0, 0
         for k in range(max(int(QUEUE * full), floor[r])):
             levels += (parked[r, k] + inbound[r, k]) * (full - k)
+            vehicles += parked[r, k] + inbound[r, k]
         owed[j] = plug_steps(grid, levels) / grid.plugs[j]
-        total, plugs = total + plug_steps(grid, levels), plugs + grid.plugs[j]
-    return total / plugs
+        total += plug_steps(grid, levels)
+        queued += plug_steps(grid, levels) * (vehicles > grid.plugs[j])
+    return total / grid.plugs.sum(), queued
 
 
 @merged
 def _call(
-    rules: Rules, grid: Grid, left: np.ndarray, owed: np.ndarray, usual: float, orders: np.ndarray
+    rules: Rules, grid: Grid, left: np.ndarray, owed: np.ndarray, queued: float, orders: np.ndarray
 ) -> int:
     """While the other stations' queues outlast the way to one that is running out of work, it
     gets the nearest that can just reach it. Returns the number of orders."""
     full, count, plugs = left.shape[1] - 1, 0, grid.plugs.sum()
     for j in range(len(owed)):
         s, refill = grid.stations[j], plug_steps(grid, full)
-        others = (usual * plugs - owed[j] * grid.plugs[j]) / max(plugs - grid.plugs[j], 1)
+        others = (queued - owed[j] * grid.plugs[j]) / max(plugs - grid.plugs[j], 1)
         for r in rules.nearest[j]:
             there, back, least = (
                 grid.trip_steps[r, s],
@@ -97,7 +99,7 @@ def _call(
             )
             saved = others - there - back
             enough = min(there + STARVED * refill + RELIEF * saved, saved)
-            if r == s:
+            if r == s or (grid.station_of[r] >= 0 and owed[grid.station_of[r]] < there + back):
                 continue
             if owed[j] >= enough:
                 break
