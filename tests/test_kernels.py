@@ -63,14 +63,11 @@ def test_a_cache_that_cannot_be_written_is_no_error(draw, tmp_path):
     assert not any(tmp_path.rglob("*.nbc"))
 
 
-def test_only_a_terminal_is_told_of_compiling_and_only_when_there_is_some(tmp_path):
-    code = "import sys; sys.stderr = sys.stdout; sys.stdout.isatty = lambda: {}" + DRAW
+def test_compiling_is_told_once_and_only_when_there_is_some(tmp_path):
+    code = "import sys; sys.stderr = sys.stdout" + DRAW
     code += "_pick(np.ones(3, 'f'), np.ones(1, np.uint64))"
-    told = [
-        python(code.format(terminal), tmp_path, NUMBA_CACHE_DIR=str(tmp_path / cache))
-        for terminal, cache in ((True, "a"), (True, "a"), (False, "b"))
-    ]
-    assert [words.count("compiling") for words in told] == [1, 0, 0]
+    told = [" ".join(python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "a"))) for _ in range(2)]
+    assert [words.count("compiling the simulator") for words in told] == [1, 0]
 
 
 def test_kernels_give_the_same_without_the_compiler(tmp_path, capsys):

@@ -1,4 +1,4 @@
-"""Telling a user at a terminal why the first run is slow."""
+"""Telling the user why a first run is slow."""
 
 import multiprocessing
 import sys
@@ -6,24 +6,47 @@ from typing import Any
 
 from numba.core import event
 
-NOTICE = "savgym: compiling for this machine; that takes some seconds, and is kept for next time"
+# By the start of a kernel's module.
+_PARTS = {
+    "savgym.sim": "the simulator",
+    "savgym.measure": "the measures",
+    "savgym.rebalancing": "the rules of dispatch",
+    "savgym.baselines": "the policy's solver",
+    "savgym.train": "the agent",
+}
 
 
 class _Listener(event.Listener):
     """A kernel that comes from the cache has no such event."""
 
-    told = False
+    def __init__(self) -> None:
+        self.part, self._depth, self._told = "", 0, set[str]()
 
     def on_start(self, started: Any) -> None:
-        ours = str(started.data["dispatcher"].py_func.__module__).startswith("savgym.")
-        on_terminal = getattr(sys.stderr, "isatty", bool)()
-        if ours and on_terminal and not self.told and multiprocessing.parent_process() is None:
-            self.told = True
-            print(NOTICE, file=sys.stderr, flush=True)
+        self._depth += 1
+        if self._depth > 1:
+            return
+        module = str(started.data["dispatcher"].py_func.__module__)
+        self.part = next((part for start, part in _PARTS.items() if module.startswith(start)), "")
+        # A sweep's workers tell its progress bar instead.
+        if self.part and self.part not in self._told and not multiprocessing.parent_process():
+            why = " for this machine. That is done once, and kept" * (not self._told)
+            self._told.add(self.part)
+            if sys.stderr:
+                print(f"savgym: compiling {self.part}{why}", file=sys.stderr, flush=True)
 
     def on_end(self, ended: Any) -> None:
-        """Numba requires this."""
+        self._depth -= 1
+        self.part = self.part if self._depth else ""
+
+
+_listener = _Listener()
 
 
 def listen() -> None:
-    event.register("numba:compile", _Listener())
+    event.register("numba:compile", _listener)
+
+
+def now_compiling() -> str:
+    """The part that this process is compiling, if any."""
+    return _listener.part
