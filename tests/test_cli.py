@@ -134,6 +134,15 @@ def test_an_error_in_a_users_policy_shows_its_file_and_line(
     assert status == 1 and f"(faulty.py, {place})" in errors and "Traceback" not in errors
 
 
+@pytest.mark.parametrize("command", ["compare --workers 1", "run"])
+def test_ctrl_c_says_whether_the_command_resumes(savgym, tmp_path, command):
+    (tmp_path / "stops.py").write_text("def make(scenario):\n  raise KeyboardInterrupt")
+    status, _, errors = savgym(f"{command} stops:make {CITY}")
+    sys.modules.pop("stops", None)
+    assert status == 130 and "Stopped." in errors and "Traceback" not in errors
+    assert ("savgym-compare, and the same command resumes" in errors) == (command != "run")
+
+
 def test_the_ten_line_policy_of_the_docs_gets_its_row(savgym, tmp_path):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/suite.md").read_text(), re.S)[1]
     assert len(code.splitlines()) <= 10

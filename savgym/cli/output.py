@@ -1,21 +1,18 @@
 """Results go to standard output; progress, notes and errors to standard error."""
 
-import contextlib
 import json
-import sys
-from collections.abc import Callable, Iterator
 from typing import Any
 
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-_errors = Console(stderr=True, soft_wrap=True)
+errors = Console(stderr=True, soft_wrap=True)
 
 
 def tell(message: str, style: str = "") -> None:
-    _errors.print(Text(message, style))
+    errors.print(Text(message, style))
 
 
 def print_json(document: Any) -> None:
@@ -36,21 +33,3 @@ def print_table(title: str, rows: list[list[str]], prose: bool = False) -> None:
         console.width = max(console.width, sum((column.width or 0) + 3 for column in table.columns))
     console.print(Text(title, "bold"), soft_wrap=True)
     console.print(table, "")
-
-
-@contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Callable[..., None]]:
-    """Yields `update(done, total, stage=None)`. What users' code prints goes to stderr."""
-    columns = (
-        progress.SpinnerColumn(),
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    bar = progress.Progress(*columns, console=_errors, redirect_stdout=False)
-    with bar, contextlib.redirect_stdout(sys.stderr):
-        task = bar.add_task(description, total=None)
-        yield lambda done, total, stage=None: bar.update(
-            task, completed=done, total=total, description=stage or description
-        )

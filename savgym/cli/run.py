@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.progress import progress_bar
 from savgym.cli.scenario_options import Loader
 from savgym.model.files import stamped, write_atomically
 
@@ -36,7 +37,7 @@ def command(
     from savgym.capacity.overload import warn_of_overload
     from savgym.measure import blame, evaluation, run
     from savgym.report import plots, run_page, tables
-    from savgym.sweep import fingerprint
+    from savgym.sweep import fingerprint, meter
 
     name, *others = names or ["max-pressure"]
     if others:
@@ -46,10 +47,11 @@ def command(
     warn_of_overload(city)
     if report:
         report.mkdir(parents=True, exist_ok=True)  # a bad place fails now, and not after the run
-    with progress_bar(name) as update:
+    with progress_bar(name) as bar:
+        bar.follow((gauge := meter.Gauge(schedule.first_steps(city))).read)
         try:
             *_, (runs, judgement) = evaluation.runs_by_look(
-                name, city, schedule, progress=update, filmed=report is not None
+                name, city, schedule, watch=gauge, filmed=report is not None
             )
         except Exception as error:
             fault = blame.described(error, plain=ValueError)

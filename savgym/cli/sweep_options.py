@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from savgym.cli.options import Group
-from savgym.cli.output import progress_bar
+from savgym.cli.progress import progress_bar
 from savgym.sweep.tasks import Sweep
 from savgym.sweep.workers import dask_executor
 
@@ -31,8 +31,8 @@ class _Where:
         cluster = (
             contextlib.nullcontext() if self.scheduler is None else dask_executor(self.scheduler)
         )
-        with cluster as executor, progress_bar(doing) as update:
-            yield Sweep(out / "runs", self.workers, executor, update, self.fresh, self.reuse)
+        with cluster as executor, progress_bar(doing, out, self.fresh) as bar:
+            yield Sweep(out / "runs", self.workers, executor, bar, self.fresh, self.reuse)
 
 
 Where = Annotated[_Where, Group(_Where)]

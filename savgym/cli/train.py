@@ -6,9 +6,11 @@ from typing import Annotated, Any
 from typer import Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, progress_bar, tell
+from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.progress import progress_bar
 from savgym.cli.scenario_options import Loader
 from savgym.measure.policy import as_name
+from savgym.sweep.meter import Reading
 from savgym.train import Settings
 
 EXAMPLES = (
@@ -76,8 +78,9 @@ def command(
     )
     from savgym.train import train
 
-    with progress_bar("training") as update:
-        outcome = train(out, settings, lambda stage, done, total: update(done, total, stage))
+    with progress_bar("training", out) as bar:
+        bar.follow((stages := _Stages(settings.steps)).read)
+        outcome = train(out, settings, stages)
     if as_json:
         print_json({"agent": as_name(out), **outcome})
     else:
@@ -86,6 +89,20 @@ def command(
     tell(
         f"Saved in {out}, with learning-curve.png and tensorboard/. Try: savgym run {as_name(out)}"
     )
+
+
+class _Stages:
+    """A `progress` of `train` for the bar, which counts the steps of training."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps, self._done, self._note = steps, 0, ""
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        self._done = done if stage == "training" else self._done
+        self._note = "" if stage == "training" else f"{stage}: {done:,} of {total:,} done"
+
+    def read(self) -> Reading:
+        return Reading(self._done, self._steps - self._done, 0, self._note)
 
 
 def _rows(first: dict[str, Any], best: dict[str, Any], reference: str) -> list[list[str]]:

@@ -16,7 +16,9 @@ from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sources.load import Source, load_scenario
 
-Watch = Callable[[Any], None]  # is shown each action, once it has been carried out
+# Is shown each action, once it has been carried out. If it has `extended`, that is told the length
+# to which undecided runs go on, and the steps that this takes.
+Watch = Callable[[Any], None]
 
 
 def evaluate(
@@ -97,6 +99,9 @@ def runs_by_look(
             progress(sum(run.ledger.steps for run in runs), length * len(runs))
 
     for length in looks:
+        if length != looks[0] and (extended := getattr(watch, "extended", None)):
+            kept = sum(run.ledger.steps for run in runs if paused.get(run.seed) is not None)
+            extended(length, length * len(runs) - kept)
         for i, seed in enumerate(seeds):
             driver = paused.get(seed)
             if driver is None:

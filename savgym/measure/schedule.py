@@ -63,6 +63,10 @@ class Schedule:
         """The evenly parked fleet with `backlog` steps of mean arrivals waiting; None without."""
         return backlog_state(scenario, self.backlog) if self.backlog else None
 
+    def first_steps(self, scenario: Scenario) -> int:
+        """Of all runs, until they are first judged."""
+        return self.looks(scenario)[0] * len(self.distinct_seeds(scenario))
+
     def looks(self, scenario: Scenario) -> list[int]:
         """The lengths at which the runs are judged."""
         if self.steps is not None:

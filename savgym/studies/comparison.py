@@ -159,7 +159,10 @@ def compare(
     lengths = [schedule.looks(city)[0] for city in cities]
 
     cells = [(name, i) for i in range(len(cities)) for name in named]
-    jobs = [Job(_measure, named[name], (cities[i], schedule)) for name, i in cells]
+    jobs = [
+        Job(_measure, named[name], (cities[i], schedule), schedule.first_steps(cities[i]))
+        for name, i in cells
+    ]
     for city, length in zip(cities, lengths, strict=True) if floor else ():
         (check_floor if city.fares is None else check_size)(city, length)
         start = schedule.first_state(city)

@@ -37,7 +37,8 @@ def examine(policy: PolicyLike, city: Scenario, first_seed: int) -> Task:
     screens = [screen_schedule(city, first_seed + _SCREEN, backlog) for backlog in backlogs]
     looks = []
     for screen in screens:
-        outcome = yield Job(suspicion, policy, (city, screen))
+        ahead = (len(screens) - len(looks)) * screen.first_steps(city)
+        outcome = yield Job(suspicion, policy, (city, screen), ahead)
         if outcome.error:
             return Examined(city, first_seed, float("inf"), _failure(city, screen, outcome))
         looks.append(outcome.value)
@@ -47,15 +48,19 @@ def examine(policy: PolicyLike, city: Scenario, first_seed: int) -> Task:
     longer = Schedule(
         [first_seed + _SECOND_SCREEN], _LONGER * (screen.steps or 0), None, screen.backlog
     )
-    outcome = yield Job(suspicion, policy, (city, longer))
+    outcome = yield _job(suspicion, policy, city, longer)
     if outcome.error:
         return Examined(city, first_seed, float("inf"), _failure(city, longer, outcome))
     if outcome.value <= worst:
         return Examined(city, first_seed, outcome.value)
     worst, full = outcome.value, _schedule(first_seed, _CONFIRM, screen.backlog)
-    outcome = yield Job(_verdict, policy, (city, full))
+    outcome = yield _job(_verdict, policy, city, full)
     undecided = not outcome.error and outcome.value["verdict"] == "undecided"
     return Examined(city, first_seed, worst, _failure(city, full, outcome), undecided)
+
+
+def _job(function: Any, policy: PolicyLike, city: Scenario, schedule: Schedule) -> Job:
+    return Job(function, policy, (city, schedule), schedule.first_steps(city))
 
 
 def shrink(policy: PolicyLike, failure: Failure, first_seed: int) -> Task:
@@ -73,7 +78,7 @@ def shrink(policy: PolicyLike, failure: Failure, first_seed: int) -> Task:
         schedule = Schedule(failure.seeds, failure.steps, None, failure.backlog)
         if not failure.error:
             schedule = _schedule(first_seed, _FINAL, _backlog(city, failure))
-        found = _failure(city, schedule, (yield Job(_verdict, policy, (city, schedule))))
+        found = _failure(city, schedule, (yield _job(_verdict, policy, city, schedule)))
         if found and _sort(found.error) == _sort(failure.error):
             return dataclasses.replace(found, found_in=failure.scenario)
         index, stride = index - stride, 2 * stride
@@ -91,15 +96,15 @@ def _untried(city: Scenario, tried: set[str]) -> Scenario | None:
 def _still_fails(policy: PolicyLike, city: Scenario, failure: Failure, first_seed: int) -> Task:
     if failure.error:
         same = Schedule(failure.seeds, failure.steps, None, failure.backlog)
-        outcome = yield Job(_verdict, policy, (city, same))
+        outcome = yield _job(_verdict, policy, city, same)
         return _sort(outcome.error) == _sort(failure.error)
     backlog = _backlog(city, failure)
-    outcome = yield Job(suspicion, policy, (city, screen_schedule(city, first_seed, backlog)))
+    outcome = yield _job(suspicion, policy, city, screen_schedule(city, first_seed, backlog))
     if outcome.error or outcome.value <= 1:
         return False
     brief = _schedule(first_seed, _SHRINK, backlog)
     brief = dataclasses.replace(brief, max_steps=brief.looks(city)[_SHRINK_DOUBLINGS])
-    outcome = yield Job(_verdict, policy, (city, brief))
+    outcome = yield _job(_verdict, policy, city, brief)
     return not outcome.error and outcome.value["verdict"] == "unstable"
 
 

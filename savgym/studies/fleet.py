@@ -119,7 +119,9 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: 
         size = climb[0] if enough is None else (too_few + enough) // 2
         if size == too_few:
             break
-        outcome = yield Job(_probe, policy, (scenario.replace(fleet_size=size), schedule, target))
+        ahead = (1 + (size - too_few).bit_length()) * schedule.first_steps(scenario)
+        city = scenario.replace(fleet_size=size)
+        outcome = yield Job(_probe, policy, (city, schedule, target), ahead)
         if outcome.error:
             return f"with {size:,} vehicles: {outcome.error}"
         probes.append(outcome.value)

@@ -66,7 +66,11 @@ def _queues(design: Design, load: float) -> Task:
     scenario = load_scenario(PATTERNS["off-peak"], load=load)
     return {
         "load": load,
-        **(yield from _value(Job(_episode, _at_paper_horizon(design.runner), (scenario,)))),
+        **(
+            yield from _value(
+                Job(_episode, _at_paper_horizon(design.runner), (scenario,), EPISODE_STEPS)
+            )
+        ),
     }
 
 
@@ -90,7 +94,7 @@ def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
     edge = scenario.replace(load=frontier.low) if frontier.low else None
     if edge and horizon == PAPER_HORIZON:
         point["episode"] = yield from _value(
-            Job(_episode, _at_paper_horizon(design.runner), (edge,))
+            Job(_episode, _at_paper_horizon(design.runner), (edge,), EPISODE_STEPS)
         )
     if edge and fleet == PAPER_FLEET and horizon in design.horizons:
         job = Job(_solve_seconds, f"{EXACT}@horizon={horizon}", (edge, policy, design.timed_solves))

@@ -84,7 +84,7 @@ def benchmark(
     jobs = [
         Job(_ceilings, None, (cities[city], rules.seeds))
         if policy == CLAIRVOYANT
-        else Job(episodes, policy, (cities[city], rules))
+        else Job(episodes, policy, (cities[city], rules), MATCHINGS * len(rules.seeds))
         for city, policy in cells
     ]
     outcomes = sweep.run([single(job) for job in jobs])

@@ -19,6 +19,7 @@ from savgym.sweep.tasks import Progress, Sweep, Task
 
 # Until a load is unstable the search climbs, first gently, as most policies fail just above 1.
 _GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
+_USUAL_PROBES = 5  # of a search, for its progress bar
 _WORSE = ("stable", "undecided", "unstable")
 # No policy is stable above load 1 (Proposition 2). One that seems so is run this many times longer.
 _SECOND_OPINION = 8
@@ -113,11 +114,13 @@ def search(
 def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: float) -> Task:
     probes: list[Probe] = []
     load: float | None = capacity.load(scenario)
+    usual = 2 * schedule.first_steps(scenario)  # near the frontier, runs are most often extended
     while load is not None:
         trials: list[Probe] = []
         for backlog in sorted({0.0, schedule.backlog}):
             start = dataclasses.replace(schedule, backlog=backlog)
-            outcome = yield Job(_probe, policy, (scenario.replace(load=load), start))
+            ahead = max(2 * (_USUAL_PROBES - len(probes)) - len(trials), 2) * usual
+            outcome = yield Job(_probe, policy, (scenario.replace(load=load), start), ahead)
             if outcome.error:
                 return f"at load {load:.3f}: {outcome.error}"
             trials.append({"load": load, "backlog": backlog} | outcome.value)

@@ -72,7 +72,8 @@ def stress(
         refuse_misfit(policy, city)
     cache = None if out is None else Path(out) / "runs"
     search = _search(policy, drawn, first, mutations, bool(shrink))
-    ((failures, undecided),) = Sweep(cache, workers, executor, progress, fresh, reuse).run([search])
+    sweep = Sweep(cache, workers, executor, progress, fresh, reuse)
+    ((failures, undecided),) = sweep.run([search], later=2 * mutations / len(drawn))
     failures.sort(key=lambda failure: variations.size(failure.scenario))
     settings = {"cities": count, "load": load, "seed": seed, "kind": kind}
     settings |= {"zones": np.asarray(zones).tolist(), "electric": bool(electric)}

@@ -18,6 +18,7 @@ import numpy as np
 from savgym.measure.blame import described
 from savgym.measure.policy import is_built_in
 from savgym.sweep.fingerprint import code_digest
+from savgym.sweep.meter import Gauge
 
 REPLAY_STEPS = 64  # a few longest trips in most cities, and a small part of any run worth keeping
 WORKER_VARIABLE = "SAVGYM_WORKER"  # set in our own workers, and so in whatever they start
@@ -31,11 +32,13 @@ class Job:
     """`function(policy, watch, *arguments)`, whose value is ready for JSON.
 
     The function shows `watch` each of the policy's actions. `policy` is None if there are none.
+    `ahead` is for the progress bar: the steps that are expected from its start to its task's end.
     """
 
     function: Callable[..., Any]
     policy: Any
     arguments: tuple[Any, ...]
+    ahead: int = 0
 
 
 class Origin(TypedDict):
@@ -51,6 +54,7 @@ class Outcome:
     error: str | None = None
     origin: Origin | None = None
     reused: bool = False
+    steps: int = 0  # that were run
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,14 @@ class Order:
         sweep: an id of the sweep.
         kept: whether the outcome will be stored, and so needs its origin.
         earlier: the stored outcome of the same job, if there is one that may stand in.
+        gauge: the file in which to show its steps so far.
     """
 
     job: Job | bytes
     sweep: str
     kept: bool = False
     earlier: Outcome | None = None
+    gauge: str | None = None
 
 
 def pack(job: Job) -> tuple[Job | bytes, bool]:
@@ -113,16 +119,17 @@ def carry_out(order: Order) -> Outcome:
 def _run(order: Order) -> Outcome:
     """Start the job in earnest. If it begins as the earlier run did, that run is the answer."""
     job = cloudpickle.loads(order.job) if isinstance(order.job, bytes) else order.job
-    witness = _Witness(order)
+    witness = _Witness(order, job.ahead)
     try:
         if job.policy is None:
             witness.stop_if_as_before()
-        value = job.function(job.policy, witness, *job.arguments)
+        with witness.shown_in(order.gauge):
+            value = job.function(job.policy, witness, *job.arguments)
         if witness.steps < REPLAY_STEPS:
             witness.stop_if_as_before()
     except _AsBefore as found:
-        return Outcome(found.value, reused=True)
-    return Outcome(value, origin=witness.origin() if order.kept else None)
+        return Outcome(found.value, reused=True, steps=witness.steps)
+    return Outcome(value, origin=witness.origin() if order.kept else None, steps=witness.steps)
 
 
 class _AsBefore(BaseException):
@@ -132,14 +139,15 @@ class _AsBefore(BaseException):
         self.value = value
 
 
-class _Witness:
-    def __init__(self, order: Order) -> None:
-        self._order, self._actions, self.steps = order, hashlib.sha256(), 0
+class _Witness(Gauge):
+    def __init__(self, order: Order, expected: int) -> None:
+        super().__init__(expected)
+        self._order, self._actions = order, hashlib.sha256()
 
     def __call__(self, flows: Any) -> None:
         if self._order.sweep in abandoned_sweeps:
             raise RuntimeError("the sweep was stopped")
-        self.steps += 1
+        super().__call__(flows)
         if self.steps <= REPLAY_STEPS:
             self._actions.update(np.asarray(flows, np.float64).tobytes())
         if self.steps == REPLAY_STEPS:

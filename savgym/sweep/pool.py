@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from savgym.sweep.job import Job, Order, Outcome, abandoned_sweeps, carry_out, pack
+from savgym.sweep.meter import Meter
 from savgym.sweep.store import Store
 from savgym.sweep.workers import processes
 
@@ -15,6 +16,7 @@ class _Packed(NamedTuple):
     job: Job | bytes
     built_in: bool
     file: Path | None
+    ahead: int
 
 
 class Pool:
@@ -22,12 +24,14 @@ class Pool:
 
     Attributes:
         users_reused: how many of the reused runs were not of built-in parts alone.
+        meter: if one is set before the first job, it is kept up to date, and closed with the pool.
     """
 
     def __init__(self, executor: Executor | None, workers: int, store: Store | None) -> None:
         self._executor, self._workers, self._store = executor, workers, store
         self._id, self.users_reused = uuid.uuid4().hex, 0
         self._own: Any = None
+        self.meter: Meter | None = None
         self._jobs: dict[Future[Outcome], tuple[Order, _Packed]] = {}
         self._here: list[Future[Outcome]] = []
 
@@ -45,12 +49,14 @@ class Pool:
         packed, built_in = pack(job)
         # A policy that cannot be copied runs here as it is, and is not kept.
         file = self._store.file_of(job) if self._store and packed is not job else None
-        return _Packed(packed, built_in, file)
+        return _Packed(packed, built_in, file, job.ahead)
 
     def _start(self, packed: _Packed) -> Future[Outcome]:
-        job, built_in, file = packed
+        job, built_in, file, ahead = packed
         earlier = self._store.read(file, built_in) if self._store and file else None
-        order = Order(job, self._id, file is not None, earlier)
+        order = Order(
+            job, self._id, file is not None, earlier, self.meter and self.meter.add(ahead)
+        )
         if isinstance(job, bytes) and (self._executor is not None or self._workers > 1):
             future = self._submit(order)
         else:
@@ -76,11 +82,15 @@ class Pool:
             outcome = Outcome(error=f"{type(error).__name__}: {error}")
         self._keep(packed, outcome)
         self.users_reused += outcome.reused and not packed.built_in
+        if self.meter and order.gauge:
+            self.meter.end(order.gauge, outcome.steps, packed.ahead * outcome.reused)
         del self._jobs[future]
         return future, outcome
 
     def close(self) -> None:
         """Stop what still runs, and keep what has ended."""
+        if self.meter:
+            self.meter.close()
         if self._jobs:
             abandoned_sweeps.add(self._id)
         if self._own is not None:

@@ -12,6 +12,7 @@ from savgym.envs.threads import available_cores
 from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.sweep.job import Job, inside_a_job
+from savgym.sweep.meter import Meter
 from savgym.sweep.pool import Pool
 from savgym.sweep.store import Store
 from savgym.sweep.workers import as_executor
@@ -63,7 +64,8 @@ class Sweep:
         cache: the folder of finished jobs. With `fresh`, none is reused. With `reuse`, so are those
             of a user's policy from a sweep that finished.
         workers, executor: local processes, by default one for each core, or the user's own.
-        progress: is called with the jobs done and the jobs known so far.
+        progress: is called with the jobs done and the jobs known so far. If it has `follow`, that
+            is given a function that reads the steps so far.
     """
 
     cache: PathLike | None = None
@@ -73,8 +75,8 @@ class Sweep:
     fresh: bool = False
     reuse: bool = False
 
-    def run(self, tasks: Sequence[Task]) -> list[Any]:
-        """Each task's result.
+    def run(self, tasks: Sequence[Task], later: float = 0) -> list[Any]:
+        """Each task's result. `later` is the work that the first jobs do not foresee, over theirs.
 
         Every job gets its own copy of its policy, so results do not depend on where it runs.
         """
@@ -84,7 +86,12 @@ class Sweep:
         everything, done, reused = _Fork(tasks), 0, 0
         first = everything.start()
         with contextlib.closing(self._pool(len(first), store)) as pool:
+            if follow := getattr(self.progress, "follow", None):
+                pool.meter = Meter()
+                follow(pool.meter.read)
             futures = pool.begin([job for _, job in first])
+            if pool.meter:
+                pool.meter.plan(1 + later)
             running = {future: place for future, (place, _) in zip(futures, first, strict=True)}
             while True:
                 if self.progress:
