@@ -158,6 +158,12 @@ def test_a_vehicle_that_has_a_plug_is_not_called_to_an_idle_station():
     assert result.rebalancing_trips == 0 and result.plug_use > 0.1
 
 
+def test_scarce_plugs_waste_no_turn_on_a_battery_that_it_would_overfill():
+    charging = Charging(8, 10, 270, {"1": 2}, 48)  # a turn gives 27 levels
+    city = Scenario([[60]], [[1]], 1000, charging=charging).replace(load=0.9)
+    assert savgym.evaluate("serve-only", city, [0], 2000).mean_wait_minutes < 1.1
+
+
 def test_full_batteries_do_not_pass_for_stability():
     """At load 1.1 the plugs fall 10% short, which batteries of ten hours hide for weeks."""
     charging = Charging(100, 10, 100, {"1": 1}, 60)

@@ -15,6 +15,7 @@ from savgym.sim.types import Batteries
 # backlog and by the wait of `look-ahead` at load 0.8. Only the first moves either by much.
 OFFER = 0.6  # plus what the fleet lacks: from this share a vehicle at a plug is shown to the policy
 QUEUE = 0.7  # below it a vehicle waits for a plug, unless the station's queue is longer than most
+CROWD = 4  # such vehicles for each plug, at every station, from which plugs count as scarce
 ERRAND = 0.15  # above the low level, a vehicle still prefers a passenger toward a station
 TOP_UP = 0.6  # below it an idle vehicle goes to charge, if
 TOP_UP_TRIP, TOP_UP_WAIT = 0.25, 0.3  # that takes this of what it lacks, and so many refills' wait

@@ -7,6 +7,7 @@ import numpy as np
 from savgym.rebalancing.charging_rules import (
     CALL_GAIN,
     CALLED,
+    CROWD,
     OFFER,
     QUEUE,
     RELIEF,
@@ -47,7 +48,9 @@ def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: in
         desk.offer[b] = min(rules.until or offer, full - grid.gain // 2)  # no turn is half wasted
         batteries.counters[b, t.ORDERS] = 0
         if not rules.until:
-            usual, queued = _count_owed(grid, left, batteries.inbound[b], floor, owed)
+            usual, queued, everywhere = _count_owed(grid, left, batteries.inbound[b], floor, owed)
+            if everywhere:  # then a turn may waste a level at most
+                desk.offer[b] = min(desk.offer[b], full - grid.gain + 2)
             batteries.counters[b, t.ORDERS] = _call(
                 rules, grid, left, owed, queued, batteries.orders[b]
             )
@@ -67,9 +70,10 @@ def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: in
 @merged
 def _count_owed(
     grid: Grid, parked: np.ndarray, inbound: np.ndarray, floor: np.ndarray, owed: np.ndarray
-) -> tuple[float, float]:
-    """Fill `owed`. Returns its mean over all plugs, and its sum over those that have a queue."""
-    full, total, queued = parked.shape[1] - 1, 0.0, 0.0
+) -> tuple[float, float, bool]:
+    """Fill `owed`. Returns its mean over all plugs, its sum over those that have a queue, and
+    whether all have a long one."""
+    full, total, queued, everywhere = parked.shape[1] - 1, 0.0, 0.0, True
     for j in range(len(owed)):
         r, levels, vehicles = grid.stations[j], 0, 0
         for k in range(max(int(QUEUE * full), floor[r])):
@@ -78,7 +82,8 @@ def _count_owed(
         owed[j] = plug_steps(grid, levels) / grid.plugs[j]
         total += plug_steps(grid, levels)
         queued += plug_steps(grid, levels) * (vehicles > grid.plugs[j])
-    return total / grid.plugs.sum(), queued
+        everywhere &= vehicles > CROWD * grid.plugs[j]
+    return total / grid.plugs.sum(), queued, everywhere
 
 
 @merged
