@@ -63,6 +63,8 @@ def rivals() -> None:
         points = [(100 * each.empty_share, each.mean_wait_minutes) for each in results]
         look = {"marker": "o"} if len(options) > 1 else {"marker": "D", "linestyle": ""}
         plots.line(axes, name.rstrip("="), *zip(*points, strict=True), color=colour, **look)
+        waits = [each.by_seed["mean_wait_minutes"] for each in results]
+        plots.band(axes, [x for x, _ in points], waits, colour)
         # The first two curves run close together, so their labels go on opposite sides.
         beside = (-9, -11) if name.startswith("flow-net") else (3, 8)
         for option, point, result in zip(options, points, results, strict=True):

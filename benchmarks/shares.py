@@ -1,6 +1,6 @@
 """Stable-Baselines3's PPO on SAVShares-v0, for docs/libraries.md: python benchmarks/shares.py
 
-Each curve is kept in runs/shares, so the command resumes. It takes about 35 minutes of one core.
+Each curve is kept in runs/shares, so the command resumes. It takes about 45 minutes of one core.
 """
 
 import json
@@ -25,7 +25,8 @@ from stable_baselines import ENVS, EPISODE_STEPS, SETTINGS, STEPS  # noqa: E402
 
 POINTS, LOAD, DEFAULT_STEPS = 8, 0.85, 393_216
 RIVALS = ("base-stock-tuned", "nearest")
-CASES = [("city-4", True), ("city-12", True), ("city-12", False)]  # True: the example's settings
+# With True, the example's settings.
+CASES = [("city-4", True), ("city-12", True), ("city-12", False), ("task-electric-spare", True)]
 SEEDS = (1, 2, 3)  # the settings were chosen on seed 100
 
 
@@ -70,12 +71,14 @@ def main() -> None:
     cities = {name: savgym.load_scenario(name, load=LOAD) for name, _ in CASES}
     rivals = {name: [wait(rival, city) for rival in RIVALS] for name, city in cities.items()}
     figure, axes = plots.chart("CPU seconds of training", "wait, minutes")
-    table = [["", "settings", "CPU s", "before", "after", *(f"`{name}`" for name in RIVALS)]]
+    table = [["", "", "CPU s", "before, min", "after, min", *(f"`{name}`" for name in RIVALS)]]
     for colour, (name, tuned) in zip(plots.COLOURS, CASES, strict=False):
         curves = np.array([kept_curve(name, cities[name], tuned, seed) for seed in SEEDS])
-        settings = "as above" if tuned else "defaults"
-        plots.line(axes, f"{name}, {settings}", [], [], color=colour)
-        axes.plot(*curves.T, color=colour, linewidth=1.2)
+        settings, (seconds, waits) = "tuned PPO" if tuned else "default PPO", curves.T
+        plots.line(
+            axes, f"{name}, {settings}", seconds.mean(axis=1), waits.mean(axis=1), color=colour
+        )
+        plots.band(axes, seconds.mean(axis=1), waits.tolist(), colour)
         if tuned:
             line = axes.axhline(rivals[name][0], color=colour, linestyle=":")
             line.set_gid(f"{name}, {RIVALS[0]}")

@@ -235,3 +235,14 @@ def test_seeds_that_draw_nothing_are_one_run(arrivals):
     assert "±" not in repr(found) and found.scenarios[0]["wait_floor_minutes"] >= 1
     leaving = savgym.load_scenario(scenario, patience=Patience(120, random=True))
     assert savgym.evaluate("nearest", leaving, steps=9).seeds == [0, 1, 2]
+
+
+def test_the_band_of_the_queue_is_the_range_of_the_seeds_own_queues(small):
+    from savgym.report import plots
+
+    both, *own = (savgym.evaluate("nearest", small, seeds, 900) for seeds in ([1, 2], [1], [2]))
+    queues = np.array([each.queue for each in own])
+    assert both.queue_range == [queues.min(axis=0).tolist(), queues.max(axis=0).tolist()]
+    for result, bands in ((both, 1), (own[0], 0)):
+        (axes,) = plots.queues({"a": result}, 60, plots.styles("a"), "").axes
+        assert len(axes.collections) == bands == len(axes.get_legend().get_texts()) - 1

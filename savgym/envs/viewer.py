@@ -61,9 +61,10 @@ class MapViewer:
             axes.add_collection(LineCollection(list(self._segments), colors="#d0d0d0", zorder=0))
         axes.scatter(*self._zones.T, s=6, color="#888888")
         if scenario.num_zones <= 60:
+            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "lw": 0}
             for label, point in zip(scenario.zones, self._zones, strict=True):
-                style = {"fontsize": 7, "color": "#333333", "parse_math": False, "zorder": 5}
-                axes.annotate(label[:20], point, (5, 6), textcoords="offset points", **style)
+                style = {"fontsize": 9, "parse_math": False, "zorder": 5, "bbox": box}
+                axes.annotate(label[:20], point, (8, 8), textcoords="offset points", **style)
         self._layers = {}
         for name, colour in _COLOURS.items():
             fill: Any = {"waiting": "left", "parked": "right"}.get(name, "full")

@@ -15,12 +15,15 @@ class Result:
         verdict: "stable", "unstable" or "undecided", and `reason` says why.
         growth: of the backlog, as a share of the arriving work; `growth_interval` is its 95%
             interval. None where the runs allow no estimate.
+        seeds: those that were run.
         steps: the length of each run that the measures cover. `verdict_steps` is the length that
             the verdict took: the same, except in a comparison, which measures all policies alike.
-        mean_wait_minutes: total time waited over passengers. `served_wait_minutes` is section 5's,
-            which leaves out those not served.
-        mean_queue: passengers waiting. `unserved_queue` is section 5's: those left behind by a
+        mean_wait_minutes: total time waited over passengers. `served_wait_minutes` is the
+            paper's, which leaves out those not served.
+        mean_queue: passengers waiting. `unserved_queue` is the paper's: those left behind by a
             step's dispatch with no empty vehicle on its way to their zone.
+        p95_wait_minutes: the wait that 95% of the passengers do not exceed.
+        throughput_per_hour: passengers served.
         rebalancing_trips: empty trips in one run.
         empty_share: the share of the vehicle-steps dispatched that were empty.
         served_share: of all passengers. `still_waiting` is the number at the end of a run.
@@ -28,7 +31,8 @@ class Result:
         shield_share: of steps decided by a `Shield`'s fallback; None without one.
         by_seed: `mean_wait_minutes`, `empty_share` and `served_share` for each seed.
         queue_steps, queue, unserved: the two queues over time: means over the seeds and over at
-            most 400 stretches, which end at these steps.
+            most 400 stretches, which end at these steps. `queue_range` has the least and the most
+            `queue` of any seed; None with one seed, and in results from before 0.3.
         zone_wait_minutes: mean wait by origin; None where no one arrived.
         loaded_vehicle_hours, empty_vehicle_hours: driven in one run, without the step that a
             dispatch adds. A trip counts whole when it starts. None in results from before 0.3.
@@ -68,6 +72,7 @@ class Result:
     profit_per_hour: float | None = None
     mean_charge: float | None = None
     plug_use: float | None = None
+    queue_range: list[list[float]] | None = dataclasses.field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""

@@ -117,6 +117,8 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     by_origin = np.sum([run.ledger.by_pair for run in runs], axis=0).reshape(3, n, n).sum(axis=2)
     stretch = -(-steps // 400)
     stretches = np.split(series.mean(axis=0), range(stretch, steps, stretch))
+    by_stretch = np.split(series[:, :, t.WAITING], range(stretch, steps, stretch), axis=1)
+    queues = np.array([each.mean(axis=1) for each in by_stretch]).round(2)  # by stretch, then seed
     growth = judgement.growth
     shielded = [run.interventions for run in runs if run.interventions is not None]
     # A few decisions compile or build something, which is no cost per step.
@@ -162,6 +164,7 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         profit_per_hour=float(np.mean(profits)) if profits else None,
         mean_charge=share(ledger.CHARGE, scenario.fleet_size * levels_of(scenario)),
         plug_use=share(ledger.CHARGING, plugs_of(scenario).sum()),
+        queue_range=[queues.min(1).tolist(), queues.max(1).tolist()] if len(runs) > 1 else None,
     )
 
 

@@ -28,6 +28,8 @@ def service_by_fleet(
             met = [each["meets"] for each in tried]
             shown = f"{name}: {sizes[met.index(True)]:,}" if any(met) else name
             plots.curve(axes, shown, sizes, values, met, looks[name])
+            by_seed = [each["by_seed"].get(measure, []) for each in tried]
+            plots.band(axes, sizes, by_seed, looks[name]["color"])
         axes.axhline(level, color="#777777", linestyle=":").set_gid("target")
         axes.axvline(least, color="#777777", linestyle="-.").set_gid(f"minimum fleet: {least:,.1f}")
         if measure == "served_share":

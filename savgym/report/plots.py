@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from savgym.measure.result import Result
 from savgym.model.files import PathLike, write_atomically
@@ -21,6 +22,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 Styles = dict[str, dict[str, Any]]
 Curves = Mapping[str, list[tuple[float, Result]]]  # by policy: a load or a fleet, and its result
 _BY_LEVEL = {"wait": "mean_wait_minutes", "served": "served_share", "profit": "profit_per_hour"}
+_BAND = "range of the seeds"
 _LEVELS = {"load": ("load", "capacity limit"), "fleet": ("vehicles", "minimum fleet")}
 
 
@@ -46,13 +48,25 @@ def legend(axes: Axes) -> None:
     # Given by hand, as Matplotlib would hide a name that starts with "_" and typeset one with "$".
     lines = [line for line in axes.lines if line.get_gid()]
     names = [str(line.get_gid())[-40:] for line in lines]
-    box = axes.legend(lines, [" "] * len(lines), frameon=False, loc=2, bbox_to_anchor=(1, 1))
+    banded = any(each.get_gid() == _BAND for each in axes.collections)
+    keys, names = (
+        [*lines, *[Patch(color="#777777", alpha=0.2, lw=0)] * banded],
+        names + [_BAND] * banded,
+    )
+    box = axes.legend(keys, [" "] * len(keys), frameon=False, loc=2, bbox_to_anchor=(1, 1))
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False, fontsize=9)
 
 
 def line(axes: Axes, name: str, x: Any, y: Any, **style: Any) -> None:
     axes.plot(x, y, **style)[0].set_gid(name)
+
+
+def band(axes: Axes, x: Any, by_seed: Sequence[Sequence[float]], colour: str) -> None:
+    """From the least to the most of the seeds at each x, if there are several."""
+    if all(len(each) > 1 for each in by_seed):
+        low, high = ([end(each) for each in by_seed] for end in (min, max))
+        axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0).set_gid(_BAND)
 
 
 def curve(axes: Axes, name: str, x: Any, y: Any, filled: list[bool], look: dict[str, Any]) -> None:
@@ -77,6 +91,8 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
     for name, result in results.items():
         hours = np.array(result.queue_steps) * step_seconds / 3600
         line(axes, name, hours, result.queue, linewidth=1.2, **looks[name])
+        if result.queue_range:
+            band(axes, hours, list(zip(*result.queue_range, strict=True)), looks[name]["color"])
     levels = [max(result.mean_queue, 1) for result in results.values()]
     if max(levels) > 8 * min(levels):
         logarithmic(axes)
@@ -99,6 +115,7 @@ def by_level(
         levels, results = zip(*points, strict=True)
         filled = [result.verdict == "stable" or not judged for result in results]
         curve(axes, name, levels, [getattr(r, attribute) for r in results], filled, looks[name])
+        band(axes, levels, [r.by_seed[attribute] for r in results], looks[name]["color"])
     if limit is not None:
         axes.axvline(limit, color="#777777", linestyle="-.").set_gid(limit_name)
     if measure == "wait":
@@ -109,9 +126,11 @@ def by_level(
 
 def wait_by_zone(results: Mapping[str, Result], zones: Sequence[str], looks: Styles) -> Figure:
     figure, axes = chart("origin zone", MEASURES["mean_wait_minutes"].axis)
-    for name, result in results.items():
-        waits = np.array(result.zone_wait_minutes, float)
-        line(axes, name, range(len(zones)), waits, marker="o", markersize=3, lw=0.6, **looks[name])
+    for i, (name, result) in enumerate(results.items()):
+        places = np.arange(len(zones)) + 0.6 * ((i + 0.5) / len(results) - 0.5)  # side by side
+        marker = {"-": "o", "--": "s", ":": "^"}[looks[name]["linestyle"]]
+        look = {"color": looks[name]["color"], "marker": marker, "markersize": 4, "linestyle": ""}
+        line(axes, name, places, np.array(result.zone_wait_minutes, float), **look)
     shown = range(0, len(zones), -(-len(zones) // 26))
     labels = [zones[i][:16] for i in shown]
     turned = 90 * (max(map(len, labels)) > 2)
@@ -167,7 +186,9 @@ def logarithmic(axes: Axes) -> None:
 
 
 def plain_ticks(axis: Axis, low: float, high: float) -> None:
-    ticks = (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    ticks = (1, 2, 5) if high > 50 * low else (1, 1.5, 2, 3, 4, 5, 7)
     axis.set_major_locator(LogLocator(subs=(1,) if high > 2000 * low else ticks))
+    if high < 2.5 * low:  # too narrow for those to be more than a few
+        axis.set_major_locator(MaxNLocator(7))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axis.set_minor_formatter(NullFormatter())

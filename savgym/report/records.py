@@ -36,6 +36,7 @@ class FleetProbe(TypedDict):
     served_share: float
     empty_share: float
     profit_per_hour: float | None
+    by_seed: dict[str, list[float]]
 
 
 class Findings(Protocol):
