@@ -64,7 +64,7 @@ def row(policy: Any, minutes: float, folder: Path, workers: int | None) -> dict[
     stressed = savgym.stress(policy, **SEARCH, out=folder / "stress", workers=workers)
     return {
         "CPU minutes": f"{minutes:.1f}",
-        **{name: own[name] for name in ("stable", "drains", "wait", "interval")},
+        **{name: own[name] for name in ("stable", "drains", "wait ratio", "interval")},
         "shorter than `nearest`": f"{shorter}/{len(found.tasks)}",
         "stress failures": str(len(stressed.failures)),
     }

@@ -1,4 +1,4 @@
-"""What any policy could serve: the stable region and the minimum horizon (sections 4.1 to 4.3)."""
+"""What any policy could serve: the stable region, plugs, profit and the minimum horizon."""
 
 from savgym.capacity.horizon import horizon_error, min_horizon
 from savgym.capacity.plugs import place_plugs, plug_worth

@@ -15,7 +15,7 @@ def own_facts(scenario: Scenario) -> list[Fact]:
     found, charging = circulation(scenario), scenario.charging
     if found is None or charging is None:
         ratio = replacement_ratio(scenario, keep_pattern=False)
-        return [("replacement_ratio_any_pattern", "replacement ratio (30), any pattern", ratio)]
+        return [("replacement_ratio_any_pattern", "the same with the best pattern of trips", ratio)]
     binding = zip(("vehicles", "plugs"), what_binds(found, scenario.fleet_size), strict=True)
     worth, rounding = plug_worth(scenario), rounding_of(scenario, charging)
     return [

@@ -39,7 +39,7 @@ def min_horizon(
 
 
 def horizon_error(scenario: Scenario, horizon: int) -> float:
-    """The square root of the optimum of (29), in vehicles per step.
+    """How far plans of this length miss the demand, in vehicles per step: the root of (29).
 
     It is the distance between the mean link flows of the best `horizon` steps of dispatching, from
     the evenly parked fleet, and the nearest stationary flows that satisfy (20)-(23).

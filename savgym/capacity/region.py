@@ -19,7 +19,7 @@ from savgym.model.scenario import Scenario, load_of, vehicles_needed
 
 
 def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -> float:
-    """(25): the vehicles needed to serve the mean demand.
+    """The fewest vehicles that can keep up with the mean demand: the minimum-fleet LP (25).
 
     `epsilon` is the paper's buffer, added to the fleet and to every pair's demand per step. With
     `peak`, the most that any one regime, period of a profile or hour of a replay would need if it
@@ -57,7 +57,7 @@ def load(scenario: Scenario, *, peak: bool = False) -> float:
 
 
 def in_stable_region(scenario: Scenario) -> bool:
-    """Whether the mean demand is strictly inside (20)-(23), so that some policy is stable."""
+    """Whether some policy is stable: the mean demand is strictly inside the region (20)-(23)."""
     return load(scenario) < 1 - 1e-9
 
 
@@ -67,7 +67,7 @@ def max_stable_demand(scenario: Scenario) -> float:
 
 
 def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float:
-    """(30): the most passengers that one vehicle can serve per hour.
+    """The most passengers that one vehicle can serve per hour, by (30).
 
     `keep_pattern` is (31). Without it the demand may be chosen freely, among all pairs of
     different zones and those trips within a zone that the scenario has.
@@ -97,9 +97,13 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
 
 
 def empty_flows(scenario: Scenario) -> np.ndarray:
-    """(zones, zones) empty trips per hour in the optimum of (25), those to stations too."""
+    """(zones, zones) the empty trips per hour of the minimum fleet, those to stations too."""
     found = circulation(scenario)
-    flows = found.empty if found else balancing_flows(scenario.trip_steps, scenario.demand_per_step)
+    demand = scenario.demand_per_step
+    if found is None:
+        flows = balancing_flows(scenario.trip_steps, demand)
+    else:  # the interior-point method leaves a trace on every pair
+        flows = found.empty * (found.empty > 1e-6 * demand.sum())
     return flows * (3600 / scenario.step_seconds)
 
 

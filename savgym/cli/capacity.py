@@ -27,8 +27,12 @@ def command(
     source: Annotated[str | None, Argument(metavar="[SCENARIO]", help="As --scenario.")] = None,
     scenario: o.Source = "",
     load: o.Load = None,
-    epsilon: Annotated[float, Option(help="The buffer of (25), in vehicles per step.")] = 0.0,
-    min_horizon: Annotated[bool, Option("--min-horizon", help="Search (29) too; slow.")] = False,
+    epsilon: Annotated[
+        float, Option(help="A margin on the fleet and on each pair's demand, a step.")
+    ] = 0.0,
+    min_horizon: Annotated[
+        bool, Option("--min-horizon", help="Find max-pressure's shortest horizon too; slow.")
+    ] = False,
     plot: Annotated[Path | None, Option(help="Draw the city as read, in this image.")] = None,
     as_json: o.Json = False,
     loader: Loader,
@@ -46,22 +50,28 @@ def command(
         ("trips_per_hour", "demand, trips/h", demand.sum()),
         ("mean_trip_minutes", "mean trip, min", mean_trip_seconds(city) / 60),
         ("max_trip_steps", "longest trip, steps", longest_trip(city)),
-        ("min_fleet", "minimum fleet (25)", capacity.min_fleet(city, epsilon)),
-        ("load", "load", capacity.load(city)),
-        ("in_stable_region", "inside the stable region", capacity.in_stable_region(city)),
-        ("max_stable_demand", "largest stable demand, trips/h", ratio * city.fleet_size),
-        ("replacement_ratio", "replacement ratio (30)-(31), trips/h a vehicle", ratio),
-        ("empty_trips_per_hour", "steady empty trips/h", capacity.empty_flows(city).sum()),
+        ("min_fleet", "fewest vehicles that can keep up", capacity.min_fleet(city, epsilon)),
+        ("load", "load: the demand over the most that can be served", capacity.load(city)),
+        ("in_stable_region", "some policy can keep up", capacity.in_stable_region(city)),
+        ("max_stable_demand", "the most that can be served, trips/h", ratio * city.fleet_size),
+        ("replacement_ratio", "the same for each vehicle", ratio),
+        (
+            "empty_trips_per_hour",
+            "empty trips/h that the demand needs",
+            capacity.empty_flows(city).sum(),
+        ),
     ]
     rows[-1:-1] = own_facts(city)
     if city.cycle_steps > 1 or city.regimes:
         peak = capacity.min_fleet(city, peak=True)
-        rows.append(("peak_min_fleet", "minimum fleet at the peak", peak))
+        rows.append(("peak_min_fleet", "fewest vehicles if the peak lasted", peak))
         rows.append(("peak_load", "load at the peak", capacity.load(city, peak=True)))
     if city.fares is not None:
         rows.append(("max_profit_per_hour", "most profit/h", capacity.max_profit_per_hour(city)))
     if min_horizon:
-        rows.append(("min_horizon", "minimum horizon (29), steps", capacity.min_horizon(city)))
+        rows.append(
+            ("min_horizon", "shortest horizon for max-pressure, steps", capacity.min_horizon(city))
+        )
     if as_json:
         print_json(
             {"scenario": city.name}
@@ -91,7 +101,7 @@ def _text(value: Any) -> str:
     return (
         f"{value:,}"
         if isinstance(value, int)
-        else f"{value:,.6g}"
-        if value < 1e5
+        else f"{value:,.4g}"
+        if value < 1e3
         else f"{value:,.0f}"
     )

@@ -23,8 +23,9 @@ from savgym.report.tables import Section, as_cell, span, without_empty_columns
 
 WORST_LAST = ("stable", "undecided", "unstable", "failed")
 _RANKING_NOTE = (
-    "The wait is a geometric mean over the tasks, in units of max-pressure's, with its 95% "
-    f"interval over the seeds. A task that is not stable counts as {UNSTABLE_RATIO}."
+    "The wait ratio is the wait over max-pressure's, as a geometric mean over the tasks, with its "
+    f"95% interval over the seeds. A task that is not stable counts as {UNSTABLE_RATIO}. A task "
+    "drains if the policy works off a backlog there."
 )
 _PAIRED_NOTE = (
     "Both met the same passengers, and the 95% intervals are paired by seed. Overall is the "
@@ -43,7 +44,7 @@ def ranking(standings: Standings) -> Section:
                 "policy": name,
                 "stable": f"{score.stable}/{tasks}",
                 "drains": f"{score.drained}/{tasks}",
-                "wait": f"{score.wait_ratio:.3f}",
+                "wait ratio": f"{score.wait_ratio:.3f}",
                 "interval": span(score.interval, ".3f") if score.stable else None,
                 **shown(score, "empty_share"),
                 **origin(standings, name),

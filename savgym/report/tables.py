@@ -58,8 +58,10 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
         **_money(result, scenario, differences),
         **shown(result, "mean_wait_minutes"),
         "interval": span(_wait_interval(result)),
-        "wait vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
-        "above floor": None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}",
+        "minutes vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
+        "minutes above floor": None
+        if floor is None
+        else f"{result.mean_wait_minutes - floor:,.2f}",
         **shown(result, "p95_wait_minutes", "unserved_queue", "rebalancing_trips", "empty_share"),
         **shown(result, "throughput_per_hour", *_BATTERIES, "shield_share", "decision_seconds"),
     }
