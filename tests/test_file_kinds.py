@@ -65,9 +65,10 @@ def test_a_table_goes_before_a_workbook_or_a_copy_and_all_else_is_listed(tmp_pat
     (tmp_path / "times.csv.bak").write_text(TIMES.replace("4", "9"))
     (tmp_path / "network.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0")
     (tmp_path / "old").mkdir()
+    (tmp_path / "plan").symlink_to(tmp_path / "nowhere")
     with caplog.at_level(logging.INFO, "savgym"):
         assert_is_the_city(load_scenario(tmp_path))
-    assert "passed over demand_2019.xlsx, network.png, old, times.csv.bak" in caplog.text
+    assert "passed over demand_2019.xlsx, network.png, old, plan, times.csv.bak" in caplog.text
 
 
 def test_a_misleading_name_does_not_matter(tmp_path):

@@ -69,6 +69,13 @@ def test_a_surveys_weights_and_a_count_of_another_name(tmp_path):
     assert_is_the_ring(loaded(tmp_path, sums, header, columns={"count": "Fahrten"}), 12)
 
 
+def test_sums_for_other_pairs_at_the_same_times_are_no_repeat(tmp_path):
+    for r, s in RING:
+        rows = [(hour, r, s, 2, 420) for hour in range(24)]
+        (tmp_path / f"from-{r}.csv").write_text(text(rows, "hour,from,to,trips,trip_seconds"))
+    assert_is_the_ring(load_scenario(tmp_path))
+
+
 def test_a_summary_beside_the_trips_is_passed_over(tmp_path):
     sums = [(f"{MONDAY:%F}", h, r, s, 2) for h in range(24) for r, s in RING]
     (tmp_path / "hourly.csv").write_text(text(sums, "date,hour,origin,destination,num_trips"))

@@ -12,7 +12,7 @@ PARQUET, OMX, WORKBOOK = "a Parquet file", "an OMX file", "a workbook"
 BINARY, FOLDER = "a binary file", "a folder"
 READABLE = "TNTP, CSV, GMNS, OMX or .xlsx files, trip records, an RL4AMOD city"
 _SAVE = "; save it as .xlsx or CSV"
-_STARTS = {
+_STARTS: dict[bytes | tuple[bytes, ...], str] = {
     b"PAR1": PARQUET,
     b"\x89HDF": OMX,
     b"\xd0\xcf\x11\xe0": f"an old or protected Office file{_SAVE}",
@@ -37,7 +37,12 @@ def kind_of(path: Path) -> str:
         return FOLDER
     if path.parent.is_file():
         return WORKBOOK
-    head, suffix = _head(path), suffix_of(path)
+    if not path.is_file():
+        return "a broken link or a device"
+    try:
+        head, suffix = _head(path), suffix_of(path)
+    except OSError as error:
+        return f"a file that cannot be opened ({error.strerror})"
     if head.startswith(b"PK\x03\x04"):
         return _zipped(path)
     if kind := next((kind for start, kind in _STARTS.items() if head.startswith(start)), None):
@@ -48,7 +53,7 @@ def kind_of(path: Path) -> str:
             return _BY_SUFFIX[suffix]
         if _is_binary(head):
             return BINARY
-    if suffix == ".tntp" or b"<NUMBER OF ZONES>" in text:
+    if suffix == ".tntp" or (b"<NUMBER OF ZONES>" in text and suffix != ".md"):
         return TNTP
     return JSON if suffix == ".json" or text.startswith(b"{") else TEXT
 

@@ -31,14 +31,15 @@ class Coverage(NamedTuple):
     span: np.ndarray  # seconds of each slot inside the span
     asked: np.ndarray  # whether it is in the user's window
     covered: np.ndarray  # whether it is that, and in no gap
+    counted: np.ndarray  # those whose trips count: in a replay, which keeps the gaps, all asked for
     width: int  # the slots over which a row's trips are spread
 
     def slots_of(self, time: np.ndarray) -> np.ndarray:
         return ((time - self.start) // SLOT).astype(np.int64)
 
-    def share_in(self, counted: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """Of each row's trips, in the `counted` slots."""
-        sums, slots = np.r_[0, counted.cumsum()].astype(np.float32), self.slots_of(time)
+    def share_counted(self, time: np.ndarray) -> np.ndarray:
+        """Of each row's trips, in the slots that count."""
+        sums, slots = np.r_[0, self.counted.cumsum()].astype(np.float32), self.slots_of(time)
         return (sums[slots + self.width] - sums[slots]) / self.width
 
     @property
@@ -99,7 +100,8 @@ def coverage_of(
         raise ValueError(f"{place}: no trip starts in the window that hours and weekdays leave")
     covered = asked & ~_daily_gaps(place, trips * asked, span * asked)
     covered &= ~_empty_days(place, trips * covered, span * covered)[:, None]
-    return Coverage(start, span.ravel(), asked.ravel(), covered.ravel(), width)
+    counted = asked if options.replay else covered
+    return Coverage(start, span.ravel(), asked.ravel(), covered.ravel(), counted.ravel(), width)
 
 
 def _window(hours: str | None) -> np.ndarray:

@@ -48,10 +48,9 @@ def parse_times(
     count in `unit` seconds. Times recur, so each is read only once."""
     if pa.types.is_timestamp(column.type):
         seconds = floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
-        zone = column.type.tz
-        return *(
-            in_zone(Times(seconds / 1e6, 0 * seconds), zone) if zone else (seconds / 1e6, None)
-        ), ""
+        if column.type.tz:
+            return *in_zone(Times(seconds / 1e6, 0 * seconds), column.type.tz), ""
+        return seconds / 1e6, None, ""
     texts, codes = distinct(column)
     parts, guess = _stamps(texts), ""
     if parts.null_count == len(parts):

@@ -21,8 +21,8 @@ from savgym.sources.records.sums import read_counts
 from savgym.sources.text import zone_label
 
 _TLC_UNKNOWN_ZONES = ("264", "265")
-_NO_ZONE = ("", "nan", "null", "none", "na", "n/a", "\\n", "inf")
-_NO_ZONE += ("#n/a", "#div/0!", "#ref!", "#value!", "#name?", "#num!")
+_NO_ZONE = ["", "nan", "null", "none", "na", "n/a", "\\n", "inf"]
+_NO_ZONE += ["#n/a", "#div/0!", "#ref!", "#value!", "#name?", "#num!"]
 
 
 class Rows(NamedTuple):
@@ -33,6 +33,17 @@ class Rows(NamedTuple):
     points: np.ndarray  # (rows, 4) as `POINTS`; no columns where there are none
     paid: np.ndarray  # (rows, 1) the fare; no columns where none is wanted
     trips: np.ndarray  # (rows, 1) that each stands for; no columns where that is one
+
+    @property
+    def counts(self) -> np.ndarray | None:
+        return self.trips[:, 0] if self.trips.shape[1] else None
+
+    @property
+    def are_timed(self) -> bool:
+        return bool(np.isfinite(self.seconds).any())
+
+    def picked(self, which: np.ndarray) -> "Rows":
+        return Rows._make(column[which] for column in self)
 
 
 class Account:

@@ -57,14 +57,16 @@ def one_by_one(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndarray
     ] * period
 
 
-def warn_if_summed(place: Path, time: np.ndarray, pairs: np.ndarray) -> None:
+def warn_if_summed(place: Path, time: np.ndarray, ends: np.ndarray) -> None:
     """For rows that were read as single trips."""
     if (time % 900).any():
         return
     moments, codes = np.unique(time, return_inverse=True)
-    trips = np.bincount(pairs).astype(float)
-    by_chance = (trips * (trips - 1)).sum() / 2 / len(moments)
-    cells = pairs.astype(np.int64) * checks.MAX_COUNT + codes
+    _, pairs, trips = np.unique(
+        ends @ [checks.MAX_COUNT, 1], return_inverse=True, return_counts=True
+    )
+    by_chance = (trips * (trips - 1.0)).sum() / 2 / len(moments)
+    cells = pairs * len(moments) + codes
     if by_chance > _SURE_REPEATS and len(np.unique(cells)) == len(cells):
         warnings.warn(
             f"{place}: no pair has two rows at one time, as if each row summed its trips. If a "

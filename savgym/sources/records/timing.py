@@ -1,0 +1,59 @@
+"""When the trips of records come: by the hour of the day, or each at its own time."""
+
+import math
+
+import numpy as np
+
+from savgym.model import checks
+from savgym.model.demand import Replay
+from savgym.sources.city import Notes
+from savgym.sources.records.coverage import SLOT, Coverage, span_of
+from savgym.sources.records.rows import Rows
+
+_ROUNDINGS = (3600, 1800, 900, 600, 300)  # seconds, to which a publisher may have rounded the times
+
+
+def by_hour(
+    pairs: np.ndarray, rows: Rows, n: int, coverage: Coverage, windowed: bool
+) -> np.ndarray:
+    """(hours, n, n) trips per hour. Records of a day or more give the whole day, from midnight."""
+    clock, asked, counted = coverage.hours_of_day, coverage.asked, coverage.counted
+    hours = list(dict.fromkeys(clock[asked].tolist()))
+    if len(hours) == 24 and not windowed:
+        hours = list(range(24))
+    elif windowed:  # from the window's own start, also where that is before midnight
+        start = min(hour for hour in hours if (hour - 1) % 24 not in hours or len(hours) == 24)
+        hours.sort(key=lambda hour: (hour - start) % 24)
+    checks.cells("the profile", len(hours) * n * n, "set zones to fewer")
+    period = np.zeros(24, np.int64)
+    period[hours] = np.arange(len(hours))
+    trips, first = 1 if rows.counts is None else rows.counts, coverage.slots_of(rows.time)
+    each = trips / coverage.share_counted(rows.time) / coverage.width
+    counts = np.zeros(len(hours) * n * n)
+    for slots in (first + k for k in range(coverage.width)):
+        counts += np.bincount(
+            period[clock[slots]] * n * n + pairs, each * counted[slots], len(counts)
+        )
+    seconds = np.bincount(period[clock], coverage.span * coverage.covered, len(hours))
+    return counts.reshape(-1, n, n) * 3600 / np.maximum(seconds, 1)[:, None, None]
+
+
+def replay_of(
+    rows: Rows, ends: np.ndarray, coverage: Coverage, step: float, notes: Notes
+) -> Replay:
+    if (coverage.asked == (coverage.span > 0)).all():
+        time = rows.time - rows.offset + rows.offset[0]  # as it passed, whatever the clocks did
+        start, span = span_of(time)
+        time = time - start
+    else:  # the windows, end to end
+        lengths, slots = coverage.span * coverage.asked, coverage.slots_of(rows.time)
+        into = np.minimum((rows.time - coverage.start) % SLOT, lengths[slots] - 1e-3)
+        time, span = (lengths.cumsum() - lengths)[slots] + into, lengths.sum()
+    moments, codes, counts = np.unique(time, return_inverse=True, return_counts=True)
+    rounding = next((each for each in _ROUNDINGS if not (rows.time % each).any()), 0)
+    if rounding > step and len(time) > 2 * len(moments):
+        notes.append(f"times rounded to {rounding // 60} minutes are spread evenly over those")
+        order = np.argsort(codes, kind="stable").argsort() - (counts.cumsum() - counts)[codes]
+        time = time + rounding * order / counts[codes]
+        span = max(span, moments[-1] + rounding)
+    return Replay(time, ends[:, 0], ends[:, 1], math.ceil(span / step - 1e-9) * step)

@@ -1,0 +1,56 @@
+"""The rows of trip records that count: those in the time that is covered and asked for."""
+
+from pathlib import Path
+
+import numpy as np
+
+from savgym.sources.city import Notes
+from savgym.sources.options import FileOptions
+from savgym.sources.records import sums, zones
+from savgym.sources.records.coverage import Coverage, coverage_of
+from savgym.sources.records.rows import Account, Rows
+
+
+def in_window(
+    place: Path,
+    rows: Rows,
+    rated: bool,
+    account: Account,
+    options: FileOptions,
+    notes: Notes,
+    own_times: bool,
+) -> tuple[Rows, Coverage]:
+    """Each row comes with its trips there. `rated` counts are trips an hour. Where the trips give
+    their `own_times`, they have to link their zones."""
+    if not (kept := account.kept).any():
+        account.report(options)
+    time, trips = rows.time[kept], rows.counts
+    if period := sums.period_of(place, time, trips is not None):
+        notes.append(f"each row's trips are spread over the {period // 60:,} minutes from its time")
+    coverage = coverage_of(place, time, None if trips is None else trips[kept], period, options)
+    share = np.zeros(len(kept), np.float32)
+    share[kept] = coverage.share_counted(time)
+    inside = (share > 0) & (True if trips is None else trips > 0)
+    if own_times:
+        zones.drop_islands(rows.ends, int(rows.ends.max()) + 1, inside, account)
+    account.report(options)
+    if not (inside := inside & account.kept).any():
+        raise ValueError(f"{place}: its rows count no trips")
+    rows = rows.picked(inside)
+    if trips is None:
+        sums.warn_if_summed(place, rows.time, rows.ends)
+    elif rated:
+        rows = rows._replace(trips=rows.trips * (period or 3600) / 3600)
+    if options.replay:
+        return _single_trips(place, rows, period, coverage), coverage._replace(width=1)
+    if trips is not None or period:
+        rows = rows._replace(trips=(1.0 if trips is None else rows.trips) * share[inside, None])
+    return rows, coverage
+
+
+def _single_trips(place: Path, rows: Rows, period: int, coverage: Coverage) -> Rows:
+    if rows.counts is not None:
+        each, later = sums.one_by_one(place, rows.counts, period)
+        rows = rows._replace(trips=rows.trips[:, :0]).picked(each)
+        rows = rows._replace(time=rows.time + later)
+    return rows.picked(coverage.counted[coverage.slots_of(rows.time)])
