@@ -60,8 +60,9 @@ class Bar:
         line = Table.grid(padding=(0, 1))
         line.add_row(Text(self._doing), ProgressBar(1, share, width=20), Text(figures))
         whole = Table.grid()
-        for row in (line, *[Text(note, "dim")] * bool(note)):
-            whole.add_row(row)
+        whole.add_row(line)
+        if note:
+            whole.add_row(Text(note, "dim"))
         return whole
 
 

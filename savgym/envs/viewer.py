@@ -141,7 +141,7 @@ class _Gauges:
             starts, filled = self._starts[~np.isnan(share)], share[~np.isnan(share)]
             for lines, part in ((track, np.ones(len(filled))), (bar, filled)):
                 ends = starts + np.outer(part, [self._length, 0])
-                lines.set_segments(np.stack([starts, ends], axis=1))
+                lines.set_segments(list(np.stack([starts, ends], axis=1)))
         charge = done.charge.sum() / (levels * self._scenario.fleet_size)
         self._texts[0].set_text(f"▬ charge {charge:.0%}")
         self._texts[1].set_text(f"▬ plugs in use {done.charging.sum():,} of {plugs.sum():,}")

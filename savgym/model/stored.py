@@ -27,8 +27,8 @@ _PARTS: dict[str, type] = {
     "patience": Patience,
     "network": RoadNetwork,
     "regimes": Regimes,
+    "charging": Charging,
 }
-_PARTS |= {"charging": Charging}
 _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
 
 

@@ -162,7 +162,7 @@ def _plug(at: _Origin, column: int, chosen: np.ndarray, free: int) -> None:
 
 
 @merged
-def _pick(at: _Origin, s: int, wanted: int, least: int, top: int, emptiest: bool) -> int:
+def _pick(at: _Origin, s: Any, wanted: int, least: int, top: int, emptiest: bool) -> int:
     """Send the emptiest or the fullest of those shown, from `least` to `top`. Returns how many."""
     least, sent = max(least, at.floor), 0
     k = least if emptiest else top

@@ -134,8 +134,8 @@ class Simulation:
         state = self.state
         by_pair = state.arrivals[0], state.abandoned[0], state.waiting[0]
         vehicles = state.parked[0], state.en_route[0]
-        return t.Step(
-            state.totals[0], self.departures(), *by_pair, *vehicles, *self._of_batteries()
+        return t.Step._make(
+            (state.totals[0], self.departures(), *by_pair, *vehicles, *self._of_batteries())
         )
 
     def _of_batteries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:

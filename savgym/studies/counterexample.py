@@ -35,7 +35,7 @@ def examine(policy: PolicyLike, city: Scenario, first_seed: int) -> Task:
     """A task that returns an `Examined`."""
     backlogs = 0, recovery_backlog(city)
     screens = [screen_schedule(city, first_seed + _SCREEN, backlog) for backlog in backlogs]
-    looks = []
+    looks: list[float] = []
     for screen in screens:
         ahead = (len(screens) - len(looks)) * screen.first_steps(city)
         outcome = yield Job(suspicion, policy, (city, screen), ahead)

@@ -54,9 +54,8 @@ class Pool:
     def _start(self, packed: _Packed) -> Future[Outcome]:
         job, built_in, file, ahead = packed
         earlier = self._store.read(file, built_in) if self._store and file else None
-        order = Order(
-            job, self._id, file is not None, earlier, self.meter and self.meter.add(ahead)
-        )
+        gauge = self.meter.add(ahead) if self.meter else None
+        order = Order(job, self._id, file is not None, earlier, gauge)
         if isinstance(job, bytes) and (self._executor is not None or self._workers > 1):
             future = self._submit(order)
         else:
