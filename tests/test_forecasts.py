@@ -58,7 +58,7 @@ def test_capacity_is_for_the_mean_and_its_peak_for_the_hardest_regime():
     assert capacity.load(both.replace(load=0.2), peak=True) == pytest.approx(0.4)
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "shield"])
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"shield", "managed", "threshold"}))
 def test_no_built_in_policy_depends_on_the_truth(small, name):
     told = small.demand_per_hour
     worlds = [small.replace(demand_per_hour=d, forecast_per_hour=told) for d in (told.T * 3, told)]
@@ -70,6 +70,20 @@ def test_no_built_in_policy_depends_on_the_truth(small, name):
         flows = one(obs)
         assert (flows == other(obs)).all()
         obs = env.step(flows)[0]
+
+
+@pytest.mark.parametrize("name", ["managed@policy=flow-net", "threshold@below=0.3,until=0.9"])
+def test_nor_does_the_manager(small, name):
+    electric = small.replace(charging=savgym.Charging(6, 10, 30, {"1": 3, "4": 2}, 36))
+    told = electric.replace(load=0.8).demand_per_hour
+    worlds = [electric.replace(demand_per_hour=d, forecast_per_hour=told) for d in (told.T, told)]
+    one, other = (make_policy(name, world) for world in worlds)
+    env = gym.make("SAVElectric-v0", scenario=worlds[1])
+    obs, _ = env.reset(seed=0)
+    for _ in range(60):
+        action = one(obs)
+        assert (action == other(obs)).all()
+        obs = env.step(action)[0]
 
 
 def test_classes_and_decoders_use_the_forecast_too(small):

@@ -89,6 +89,10 @@ def test_names(small):
 @pytest.mark.parametrize("name", [*BUILT_IN, "targets", "levers", "features"])
 def test_bad_counts_are_refused(small, name):
     options = {"shield": {"policy": lambda obs: 0}, "base-stock-tuned": {"steps": 2}}
+    options |= {"managed": {"policy": "nearest"}, "threshold": {"below": 0.2, "until": 1}}
+    env_id = "SAVElectric-v0" if name in ("managed", "threshold") else "SAVDispatch-v0"
+    if env_id == "SAVElectric-v0":
+        small = small.replace(charging=savgym.Charging(24, 10, 30, {"1": 9}, 36), load=0.5)
     if name in BUILT_IN:
         policy = make_policy(name, small, **options.get(name, {}))
     else:
@@ -96,7 +100,7 @@ def test_bad_counts_are_refused(small, name):
         flows = functools.partial(decoder.flows, action=np.zeros(decoder.action_size))
         policy = decoder.features if name == "features" else flows
     for key, bad in product(("waiting", "parked", "en_route"), (-1, -0.5, np.nan, np.inf, 2**32)):
-        obs, _ = gym.make("SAVDispatch-v0", scenario=small).reset(seed=0)
+        obs, _ = gym.make(env_id, scenario=small).reset(seed=0)
         obs[key].flat[1] = bad
         with pytest.raises(ValueError, match=f"{key} holds"):
             policy(obs)
