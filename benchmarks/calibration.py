@@ -4,9 +4,11 @@ Above load 1 every policy is unstable (Proposition 2). Below it, max-pressure is
 default horizon (docs/max-pressure.md), and so is serving a single zone, an M/D/c queue. `nearest`
 and `max-pressure-fast` have no such proof; they are taken as stable at 0.9, so their rows can only
 overstate the errors. The rules were set on other seeds than these.
+
+Name steady, swinging or electric for one table.
 """
 
-import sys
+import argparse
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -113,6 +115,19 @@ def swinging() -> list[Case]:
     ]
 
 
+def electric() -> list[Case]:
+    """No proof covers the manager, so at 0.9 `nearest` behind it is taken as stable."""
+    tasks = ("spare", "scarce", "depot", "small", "slow", "day")
+    long_range = savgym.Charging(100, 10, 100, {"1": 1}, 60)
+    one_plug = savgym.Scenario(
+        [[600]], [[1]], 20, name="one plug, 10 h of range", charging=long_range
+    )
+    return [
+        *(case for task in tasks for case in on_both_sides(f"task-electric-{task}", "nearest", 10)),
+        *on_both_sides(one_plug, "serve-only", 10),
+    ]
+
+
 def row(case: Case, workers: int | None) -> list[str]:
     scenario = savgym.load_scenario(case.source, load=case.load)
     jobs = [Job(trial, case.policy, (scenario, case, k)) for k in range(case.trials)]
@@ -127,11 +142,17 @@ def row(case: Case, workers: int | None) -> list[str]:
     return [*map(str, [*cells, wrong, counts["undecided"]]), f"{np.median(steps):,.0f}"]
 
 
-def main(workers: int | None) -> None:
+def main() -> None:
+    tables = {each.__name__: each for each in (steady, swinging, electric)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=list(tables))
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
     header = "scenario", "policy", "load", "runs", "truth", "trials", "wrong", "undecided", "steps"
-    for cases in (steady(), swinging()):
-        print(aligned([list(header), *(row(case, workers) for case in cases)]), "\n", flush=True)
+    for name in given.tables:
+        rows = [row(case, given.workers) for case in tables[name]()]
+        print(aligned([list(header), *rows]), "\n", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else None)
+    main()

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import recipes
 from failures import counts
-from shipping import redraw, ship
+from shipping import grid, redraw, ship
 from stale import record_openings, stale_cells
 
 import savgym
 from savgym.measure import trial
 from savgym.report import plots, suite_picture, suite_tables
-from savgym.report.scores import Cell, cells_of
+from savgym.report.scores import Cell
 from savgym.report.tables import aligned, without_empty_columns
 from savgym.sources.tasks import TASKS
 from savgym.studies.suite import measured
@@ -53,12 +53,6 @@ def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
 
 
 def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
-    texts = {name: list(map(suite_tables.measures, cells_of(found, name))) for name in found.scores}
-
-    def grid(column: str) -> list[list[str]]:
-        rows = ([f"`{name}`", *(task[column] or "" for task in texts[name])] for name in texts)
-        return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
-
     ranking = [row[:-1] for row in suite_tables.ranking(found).table]
     failed = {name: str(each["failed"]) for name, each in counts().items()}
     rows = ([f"`{name}`", *rest, failed.get(name, "")] for name, *rest in ranking[1:])
@@ -68,8 +62,10 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
         "recipes": without_empty_columns(
             [{"recipe and seed": name} | row for name, row in recipes.rows().items()]
         ),
-        "drains": grid("drains in, steps"),
-        "frontiers": [[text.replace(" to ", "-") for text in row] for row in grid("frontier")],
+        "drains": grid(found, "drains in, steps"),
+        "frontiers": [
+            [text.replace(" to ", "-") for text in row] for row in grid(found, "frontier")
+        ],
     }
 
 
@@ -112,8 +108,6 @@ def main() -> None:
             for task in given.task or TASKS
         ]
         cells = sweep.run(work)
-        if failed := [each for each in cells if each.verdict == "failed"]:
-            raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
         ship("core", POLICIES, cells)
         record_openings(
             [each for each in cells if (policy, each.task) not in kept],

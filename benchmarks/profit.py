@@ -57,8 +57,6 @@ def main() -> None:
     for policy in [] if given.page else given.policies:
         work = [earned(policy, policy, task) for task in PROFIT_TASKS]
         cells = Sweep("runs/profit", given.workers).run(work)
-        if failed := [each for each in cells if each.verdict == "failed"]:
-            raise RuntimeError(f"{policy} on {failed[0].task}: {failed[0].reason}")
         ship("profit", POLICIES, cells)
         rows = [profit_tables.measures([each]) for each in cells]
         print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)

@@ -26,7 +26,7 @@ from stable_baselines import ENVS, EPISODE_STEPS, SETTINGS, STEPS  # noqa: E402
 POINTS, LOAD, DEFAULT_STEPS = 8, 0.85, 393_216
 RIVALS = ("base-stock-tuned", "nearest")
 # With True, the example's settings.
-CASES = [("city-4", True), ("city-12", True), ("city-12", False), ("task-electric-spare", True)]
+CASES = [("city-4", True), ("city-12", True), ("task-electric-spare", True), ("city-12", False)]
 SEEDS = (1, 2, 3)  # the settings were chosen on seed 100
 
 
@@ -70,18 +70,16 @@ def main() -> None:
     torch.set_num_threads(1)
     cities = {name: savgym.load_scenario(name, load=LOAD) for name, _ in CASES}
     rivals = {name: [wait(rival, city) for rival in RIVALS] for name, city in cities.items()}
-    figure, axes = plots.chart("CPU seconds of training", "wait, minutes")
+    figure, axes = plots.chart("CPU seconds of training PPO", "wait, minutes")
     table = [["", "", "CPU s", "before, min", "after, min", *(f"`{name}`" for name in RIVALS)]]
     for colour, (name, tuned) in zip(plots.COLOURS, CASES, strict=False):
         curves = np.array([kept_curve(name, cities[name], tuned, seed) for seed in SEEDS])
         settings, (seconds, waits) = "tuned PPO" if tuned else "default PPO", curves.T
-        plots.line(
-            axes, f"{name}, {settings}", seconds.mean(axis=1), waits.mean(axis=1), color=colour
-        )
-        plots.band(axes, seconds.mean(axis=1), waits.tolist(), colour)
         if tuned:
+            plots.line(axes, name, seconds.mean(axis=1), waits.mean(axis=1), color=colour)
+            plots.band(axes, seconds.mean(axis=1), waits.tolist(), colour)
             line = axes.axhline(rivals[name][0], color=colour, linestyle=":")
-            line.set_gid(f"{name}, {RIVALS[0]}")
+            line.set_gid(f"{RIVALS[0]} there")
         after = ", ".join(f"{each:.2f}" for each in curves[:, -1, 1])
         own = f"{curves[:, -1, 0].mean():.0f}", f"{curves[:, 0, 1].mean():.1f}", after
         table.append([f"`{name}`", settings, *own, *(f"{each:.2f}" for each in rivals[name])])

@@ -6,15 +6,18 @@ import re
 from pathlib import Path
 
 from savgym.model.files import stamped, write_atomically
-from savgym.report.scores import Cell
+from savgym.report import suite_tables
+from savgym.report.scores import Cell, cells_of
 from savgym.report.tables import Table, aligned
 from savgym.sources.tasks import SUITES
-from savgym.studies.suite_result import SHIPPED, VERSION
+from savgym.studies.suite_result import SHIPPED, VERSION, SuiteResult
 from savgym.sweep.fingerprint import dependencies
 
 
 def ship(suite: str, policies: list[str], new: list[Cell]) -> None:
     """One line for each cell, so that a diff shows which ones changed."""
+    for cell in (each for each in new if each.verdict == "failed"):
+        raise RuntimeError(f"{cell.policy} on {cell.task}: {cell.reason}")
     file, tasks = SHIPPED[suite], list(SUITES[suite].tasks)
     old = json.loads(file.read_text())["cells"] if file.exists() else []
     made = [dataclasses.asdict(each) | {"shipped": True} for each in new]
@@ -23,6 +26,13 @@ def ship(suite: str, policies: list[str], new: list[Cell]) -> None:
     about = {"suite": suite, "tasks": tasks, "policies": [], "groups": {}}
     head = json.dumps(stamped("suite", VERSION, about | {"dependencies": dependencies()}))[:-1]
     write_atomically(file, head + ', "cells": [\n' + ",\n".join(lines) + "\n]}\n")
+
+
+def grid(found: SuiteResult, column: str) -> Table:
+    """One of the suite's measures, by policy and task."""
+    texts = {name: map(suite_tables.measures, cells_of(found, name)) for name in found.scores}
+    rows = ([f"`{name}`", *(task[column] or "" for task in texts[name])] for name in texts)
+    return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
 
 
 def redraw(page: Path, tables: dict[str, Table]) -> None:

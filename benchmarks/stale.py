@@ -3,19 +3,24 @@
 Each cell is run again for a few seconds: all of it if it is cheap, or else as many whole seeds as
 fit. Where not even one does, the opening of its first seed is held against openings.json, which is
 written when the cell is.
+
+The other suites' cells are short enough to run one whole seed: python benchmarks/stale.py SUITE
 """
 
 import dataclasses
 import json
+import sys
 from pathlib import Path
 
 from savgym.measure import trial
 from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.schedule import Schedule
 from savgym.model.files import write_atomically
+from savgym.model.scenario import Scenario
 from savgym.report.scores import Cell
-from savgym.sources.tasks import PREFIX, task_scenario
-from savgym.studies.suite import measured
+from savgym.sources.tasks import SUITES
+from savgym.studies.suite import earned, measured
+from savgym.studies.suite_result import SHIPPED, SuiteResult
 from savgym.sweep.fingerprint import nearly_equal
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Sweep, Task
@@ -26,14 +31,16 @@ _STEP_SECONDS = 2e-5  # outside the policy
 _SEARCHED_AGAIN = "nearest"  # all frontiers share the verdict and the search, so one row shows them
 
 
-def _waits(policy: str, watch: Watch, task: str, seeds: list[int], steps: int) -> list[float]:
-    scenario = task_scenario(PREFIX + task)
+def _waits(
+    policy: str, watch: Watch, scenario: Scenario, seeds: list[int], steps: int
+) -> list[float]:
     ((runs, _),) = runs_by_look(policy, scenario, Schedule(seeds, steps), watch=watch)
     return trial.second_half(runs)["by_seed"]["wait_minutes"]
 
 
-def _rerun(cell: Cell, seeds: list[int], steps: int) -> Task:
-    outcome = yield Job(_waits, cell.stand_ins.get("wait", cell.policy), (cell.task, seeds, steps))
+def _rerun(cell: Cell, seeds: list[int], steps: int, suite: str = "core") -> Task:
+    scenario = SUITES[suite].scenario(cell.task)
+    outcome = yield Job(_waits, cell.stand_ins.get("wait", cell.policy), (scenario, seeds, steps))
     if outcome.error:
         raise RuntimeError(f"{_key(cell)}: {outcome.error}")
     return outcome.value
@@ -95,3 +102,22 @@ def _fault_in_whole(cell: Cell) -> Task:
         name for name in names if not nearly_equal(getattr(cell, name), getattr(again, name))
     ]
     return f"the code gives another {', '.join(changed)}" if changed else None
+
+
+def first_seed_fault(cell: Cell, suite: str) -> Task:
+    if suite == "profit":
+        again = yield from earned(cell.policy, cell.policy, cell.task, None, cell.seeds[:1])
+        name, now = "profit_per_hour", again.by_seed["profit_per_hour"][0]
+    else:
+        name, (now,) = "wait_minutes", (yield from _rerun(cell, cell.seeds[:1], trial.STEPS, suite))
+    then = cell.by_seed[name][0]
+    return None if nearly_equal(then, now) else f"{_key(cell)}: {name} is {now}, and not {then}"
+
+
+if __name__ == "__main__":
+    cells = SuiteResult.load(SHIPPED[sys.argv[1]]).cells
+    faults = list(
+        filter(None, Sweep().run([first_seed_fault(each, sys.argv[1]) for each in cells]))
+    )
+    print(*faults, f"{len(faults)} of {len(cells)} cells are stale", sep="\n")
+    sys.exit(bool(faults))

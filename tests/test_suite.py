@@ -50,6 +50,19 @@ def test_the_references_shipped_wait_is_what_the_code_gives():
     assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.01)
 
 
+@pytest.mark.long
+def test_the_electric_suites_shipped_results_are_what_the_code_gives(tmp_path):
+    mine = {"mine": "managed@policy=savgym.baselines:Nearest"}
+    found = savgym.suite(mine, "scarce", suite="electric", seeds=2, workers=1, out=tmp_path)
+    own, shipped = (cell(found, name, "scarce") for name in ("mine", "nearest"))
+    assert own.by_seed["wait_minutes"] == shipped.by_seed["wait_minutes"][:2]
+    assert own.drain_steps == shipped.drain_steps[:2] and shipped.shipped
+    assert savgym.SuiteResult.load(tmp_path).suite == "electric"
+    moved = dataclasses.replace(shipped, by_seed={"wait_minutes": [1.0]})
+    faults = Sweep(workers=1).run([stale.first_seed_fault(x, "electric") for x in (shipped, moved)])
+    assert faults[0] is None and "and not 1.0" in faults[1]
+
+
 @pytest.mark.parametrize("agent", ["flow-net", "ppo"])
 def test_a_shipped_agents_wait_is_what_its_weights_give(agent):
     """Loosely, since a last bit that differs between machines sends a vehicle elsewhere."""

@@ -19,6 +19,7 @@ EXAMPLES = (
     "suite my-agent --against flow-net --seeds 7100-7119",
     "suite my-agent --task lopsided,sparse --frontier",
     "suite my-earner --suite profit --against forecast-mpc",
+    "suite managed@policy=my_module:make_policy --suite electric",
     "suite --group 'mine=agents/seed-*'",
 )
 _SEEDS = str(len(SEEDS))
@@ -29,7 +30,7 @@ def command(
     *,
     names: o.Policies,
     kind: Annotated[
-        str, Option("--suite", help="core, for stability and the wait, or profit.")
+        str, Option("--suite", help="core, for stability and the wait; profit; or electric.")
     ] = "core",
     tasks: Annotated[list[str] | None, Option("--task", help=f"Only these. Of {_TASKS}.")] = None,
     groups: Annotated[

@@ -25,6 +25,7 @@ from savgym.sweep.tasks import Progress, Sweep, Task
 _FRONTIER_WIDTH, _FRONTIER_SEEDS = 0.02, 3  # a search takes the first so many seeds
 # Each probe's budget. Under bursts or regimes it takes longer to tell growth from chance.
 _FRONTIER_STEPS, _SWINGING_FRONTIER_STEPS = 8000, 32_000
+_USUAL_DRAIN_STEPS = 1200  # for the progress bar
 
 
 def suite(
@@ -49,7 +50,8 @@ def suite(
             of one method. A built-in name takes its shipped results, unless `fresh` is set
             or `seeds` are others than they had.
         tasks: names such as "lopsided"; by default all.
-        suite: "core", whose ten tasks are about stability and the wait, or "profit".
+        suite: "core", whose ten tasks are about stability and the wait; "profit"; or "electric",
+            which is measured as the first is.
         seeds: how many, or which; by default 0 to 9.
         against: a label among `policies`, or any policy's name. Each policy's wait or profit is
             then given over that rival's, on the same passengers. It is run unless those seeds are
@@ -82,7 +84,7 @@ def suite(
             work.append(earned(name, policy, task, kept, listed))
         else:
             searched = frontier and name not in rival
-            work.append(measured(name, policy, task, searched, kept, stand_ins, listed))
+            work.append(measured(name, policy, task, searched, kept, stand_ins, listed, suite))
     cache = None if out is None else Path(out) / "runs"
     cells = Sweep(cache, workers, executor, progress, fresh, reuse).run(work)
     cells += [cell for cell in shipped.values() if cell.policy not in named | groups | rival]
@@ -159,12 +161,13 @@ def measured(
     kept: Cell | None = None,
     stand_ins: Mapping[str, str] | None = None,
     seeds: Sequence[int] = trial.SEEDS,
+    suite: str = "core",
 ) -> Task:
     """A task that returns the `Cell`. Of one that is `kept`, only a missing frontier is run."""
     stand_ins = dict(kept.stand_ins if kept else stand_ins or {})
-    cell = kept or (yield from _trials(policy, task, stand_ins, list(seeds)))
+    cell = kept or (yield from _trials(policy, task, SUITES[suite], stand_ins, list(seeds)))
     if frontier and not cell.frontier and cell.verdict != "failed":
-        searcher, scenario = stand_ins.get("frontier", policy), SUITES["core"].scenario(task)
+        searcher, scenario = stand_ins.get("frontier", policy), SUITES[suite].scenario(task)
         steps = _SWINGING_FRONTIER_STEPS if scales_of(scenario).swing else _FRONTIER_STEPS
         schedule = Schedule(list(seeds[:_FRONTIER_SEEDS]), None, steps)
         found = yield from search(searcher, scenario, schedule, _FRONTIER_WIDTH)
@@ -176,17 +179,21 @@ def measured(
     return dataclasses.replace(cell, policy=name, stand_ins=stand_ins)
 
 
-def _trials(policy: PolicyLike, task: str, stand_ins: dict[str, str], seeds: list[int]) -> Task:
-    scenario = SUITES["core"].scenario(task)
+def _trials(
+    policy: PolicyLike, task: str, suite: Suite, stand_ins: dict[str, str], seeds: list[int]
+) -> Task:
+    scenario = suite.scenario(task)
     runner, drainer = stand_ins.get("wait", policy), stand_ins.get("drain", policy)
-    first = usual = yield Job(trial.from_empty, runner, (scenario, seeds))
+    draining = _USUAL_DRAIN_STEPS * len(seeds)
+    ahead = trial.STEPS * len(seeds) + draining
+    first = usual = yield Job(trial.from_empty, runner, (scenario, seeds), ahead)
     error, steps = first.error, None
     if not error and first.value["verdict"] != "unstable":
         if stand_ins.get("drain") != stand_ins.get("wait"):
-            usual = yield Job(trial.from_empty, drainer, (scenario, seeds))
+            usual = yield Job(trial.from_empty, drainer, (scenario, seeds), ahead)
         if not (error := usual.error):
             level = usual.value["backlog_steps"]
-            drained = yield Job(trial.steps_to_drain, drainer, (scenario, seeds, level))
+            drained = yield Job(trial.steps_to_drain, drainer, (scenario, seeds, level), draining)
             error, steps = drained.error, drained.value
     if error:
         return Cell("", task, seeds, "failed", error)
@@ -203,7 +210,11 @@ def earned(
     """The same as `measured`, for the profit suite."""
     if kept:
         return dataclasses.replace(kept, policy=name)
-    outcome = yield Job(earning.settled, policy, (SUITES["profit"].scenario(task), list(seeds)))
+    scenario, ahead = (
+        SUITES["profit"].scenario(task),
+        (earning.WARM_UP + earning.STEPS) * len(seeds),
+    )
+    outcome = yield Job(earning.settled, policy, (scenario, list(seeds)), ahead)
     if outcome.error:
         return Cell(name, task, list(seeds), "failed", outcome.error)
     return Cell(name, task, list(seeds), "bounded", "passengers leave", **outcome.value)

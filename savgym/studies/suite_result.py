@@ -19,11 +19,13 @@ from savgym.report.scores import Cell, Paired, Score
 from savgym.report.tables import Section, as_markdown
 from savgym.sources.tasks import SUITES
 
-VERSION = 3  # version 2 knows only the core suite, and version 1 has no rival either
-# Remade by benchmarks/leaderboard.py and benchmarks/profit.py.
+# Version 3 lacks the electric suite, version 2 the profit suite, and version 1 a rival too.
+VERSION = 4
+# Remade by leaderboard.py, profit.py and electric.py in benchmarks/.
 SHIPPED = {
     "core": Path(__file__).with_name("suite.json"),
     "profit": Path(__file__).with_name("suite-profit.json"),
+    "electric": Path(__file__).with_name("suite-electric.json"),
 }
 
 
@@ -36,7 +38,7 @@ class SuiteResult:
         cells: one for each task and policy, the shipped ones included.
         savgym_version, dependencies: as in `Comparison`.
         against: the rival in `paired`, or None.
-        suite: "core" or "profit".
+        suite: "core", "profit" or "electric".
     """
 
     tasks: list[str]
@@ -63,6 +65,7 @@ class SuiteResult:
         return {name: paired_with(self, name, self.against) for name in others}
 
     def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
         derived = {
             part: {name: dataclasses.asdict(each) for name, each in getattr(self, part).items()}
             for part in ("scores", "paired")

@@ -1,0 +1,68 @@
+"""Remakes the electric suite's shipped results and their tables: python benchmarks/electric.py
+
+Name policies to remake only theirs, or give --page to redraw docs/electric.md from the results as
+they are. Work is kept in runs/electric, so the command resumes.
+"""
+
+import argparse
+from pathlib import Path
+
+from shipping import grid, redraw, ship
+
+import savgym
+from savgym.report import plots, suite_picture, suite_tables
+from savgym.report.scores import Cell
+from savgym.report.tables import aligned, without_empty_columns
+from savgym.sources.tasks import ELECTRIC_TASKS
+from savgym.studies.suite import measured
+from savgym.studies.suite_result import SHIPPED
+from savgym.sweep.tasks import Sweep, Task
+
+DOCS = Path(__file__).parents[1] / "docs"
+POLICIES = ["max-pressure", "max-pressure-fast", "nearest", "flow-net", "threshold"]
+WITH_FRONTIER = ["max-pressure-fast", "threshold", "nearest", "flow-net"]
+SEARCHED_TASKS = ("spare", "scarce")
+
+
+def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
+    frontier = frontiers and policy in WITH_FRONTIER and task in SEARCHED_TASKS
+    return measured(policy, policy, task, frontier, kept, suite="electric")
+
+
+def draw_page() -> None:
+    found = savgym.SuiteResult.load(SHIPPED["electric"])
+    plots.save(suite_picture.where_policies_hold(found), DOCS / "images" / "electric.png")
+    header, *rows = (row[:-2] for row in suite_tables.ranking(found).table)
+    searched = [0, *(1 + found.tasks.index(task) for task in SEARCHED_TASKS)]
+    tables = {
+        "ranking": [header, *([f"`{name}`", *rest] for name, *rest in rows)],
+        "frontiers": [[row[i] for i in searched] for row in grid(found, "frontier")],
+    }
+    redraw(DOCS / "electric.md", tables)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("policies", nargs="*", default=POLICIES)
+    parser.add_argument("--no-frontiers", action="store_true")
+    parser.add_argument("--missing", action="store_true", help="keep what is shipped; add the rest")
+    parser.add_argument("--page", action="store_true")
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    if unknown := set(given.policies) - set(POLICIES):
+        parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    shipped = savgym.SuiteResult.load(SHIPPED["electric"]).cells if given.missing else []
+    kept = {(each.policy, each.task): each for each in shipped}
+    for policy in [] if given.page else given.policies:
+        work = [
+            cell(policy, t, not given.no_frontiers, kept.get((policy, t))) for t in ELECTRIC_TASKS
+        ]
+        cells = Sweep("runs/electric", given.workers).run(work)
+        ship("electric", POLICIES, cells)
+        rows = [suite_tables.measures([each]) for each in cells]
+        print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
+    draw_page()
+
+
+if __name__ == "__main__":
+    main()
