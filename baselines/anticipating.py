@@ -29,6 +29,7 @@ class Anticipating:
         raise NotImplementedError
 
     def reset(self) -> None:
+        """Forget the last run."""
         if self._estimator is not None:
             self._estimator.reset()
             self._told = self._forecast

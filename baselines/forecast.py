@@ -64,6 +64,7 @@ class ForecastMPC(Anticipating):
         self._network.lay_out(told, self.safety, self.empty_cost)
 
     def reset(self) -> None:
+        """Forget the last run."""
         (self._profit_plan if self.objective == "profit" else self._network).forget()
         super().reset()
 

@@ -74,6 +74,7 @@ class Managed:
         return getattr(self.policy, "interventions", None)
 
     def reset(self, seed: int | None = None) -> None:
+        """Forget the last run."""
         self._left_behind = None
         reset_policy(self.policy, seed)
 
@@ -128,7 +129,7 @@ class Threshold(Managed):
         scenario: Scenario,
         below: float | None = None,
         until: float | None = None,
-        policy: PolicyLike = "nearest",
+        policy: Any = "nearest",
     ) -> None:
         for name, share in (("below", below), ("until", until)):
             if share is not None and checks.positive(name, share) > 1:

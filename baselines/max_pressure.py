@@ -92,6 +92,7 @@ class MaxPressure:
         return self._solve(read_counts(observation, self._shapes)).flows
 
     def plan(self, observation: Observation) -> Plan:
+        """The whole solution for an observation, whose first slot is the action."""
         counts = read_counts(observation, self._shapes)
         found, slots, flows = self._solve(counts)
         kind, origin, destination, slot, flow = found.trips.where(found.trips.kind < STAY)

@@ -48,6 +48,7 @@ class Shield:
         self.active, self.steps, self.interventions = False, 0, 0
 
     def reset(self, seed: int | None = None) -> None:
+        """Forget the last run."""
         self.active, self.steps, self.interventions = False, 0, 0
         self._seed = seed
         reset_policy(self.policy, seed)

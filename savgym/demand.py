@@ -1,4 +1,4 @@
-"""How passengers come and go: the laws of d(t) in section 3.2, profiles, regimes and patience."""
+"""How passengers come and go: the laws of their arrivals, profiles, regimes and patience."""
 
 from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
 

@@ -12,6 +12,8 @@ _REFERENCES = {"wait": "max-pressure", "profit": "equal-share"}
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """All that fixes a run of `train`."""
+
     scenarios: Sequence[Source] = ("sioux-falls",)
     """Trained and validated on. Only "flow-net" takes different numbers of zones, or none at all:
     it is then validated on ten generated cities."""
@@ -29,6 +31,7 @@ class Settings:
     steps: int = 1_000_000
     """Simulated steps in all."""
     seed: int = 0
+    """Fixes the whole run."""
     envs: int = 128
     """Runs at once, shared out over the scenarios."""
     hold: int = 4
@@ -50,6 +53,7 @@ class Settings:
     evaluations: int = 10
     """Times that the agent is validated and checkpointed."""
     validation_seeds: int = 3
+    """How many, from 2,000,000."""
     validation_steps: int = 667
     """Of the runs that give the wait. Those that look for a growing queue are longer."""
     empty_cost: float = 0.0

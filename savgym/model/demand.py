@@ -59,9 +59,10 @@ class Replay:
         return counts.reshape(num_zones, num_zones) * (3600 / self.span_seconds)
 
 
-# One of LAWS, one of the two classes, or the user's own `f(rng, mean) -> counts`: `rng` is a NumPy
-# generator, and `mean` and `counts` are (zones, zones) passengers in one step.
 Arrivals = str | Overdispersed | Replay | Callable[[np.random.Generator, np.ndarray], Any]
+"""The law of a step's requests: "poisson", "bernoulli", "deterministic" or "overdispersed"; an
+`Overdispersed` or a `Replay`; or your own `f(rng, mean) -> counts`, where `rng` is a NumPy
+generator, and `mean` and `counts` are (zones, zones) passengers in one step."""
 LAWS = ("poisson", "bernoulli", "deterministic", "overdispersed")
 
 

@@ -62,6 +62,7 @@ class RoadNetwork:
 
     @property
     def num_nodes(self) -> int:
+        """One more than the highest that is named."""
         named = np.concatenate([self.tails, self.heads, self.zone_nodes, self.closed_nodes])
         return int(named.max()) + 1
 

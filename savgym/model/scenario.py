@@ -18,14 +18,14 @@ from savgym.model.network import RoadNetwork
 
 DEFAULT_LOAD = 0.8
 _ASKED = "_load_was_asked"  # a mark on an instance: no attribute, so neither compared nor stored
-_OF_THE_LOAD: tuple[str, ...] = (
+_OF_THE_LOAD = (
     "travel_seconds",
     "loaded_seconds",
     "demand_per_hour",
     "fleet_size",
     "step_seconds",
+    "charging",
 )
-_OF_THE_LOAD += ("charging",)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +40,9 @@ class Scenario:
         fleet_size: the number of vehicles.
         step_seconds: the length of a step.
         zones: the zones' labels, in the order of the matrices.
+        name: for tables and pictures.
         arrivals: the law of the requests in a step; see `savgym.demand.Arrivals`.
-        profile, patience: the two extensions of the paper's model, or None.
+        profile, patience: a demand that repeats over the day, and passengers who leave; or None.
         network: the roads behind `travel_seconds`, if known.
         regimes: matrices between which the demand switches, or None.
         forecast_per_hour: (zones, zones) the demand that policies are told of; None is the truth.
@@ -158,11 +159,12 @@ class Scenario:
 
     @property
     def num_zones(self) -> int:
+        """The n of all shapes."""
         return len(self.zones)
 
     @cached_property
     def trip_steps(self) -> np.ndarray:
-        """(zones, zones) steps from one dispatch to the next: Phi + 1, by (3), (7) and (9)."""
+        """(zones, zones) steps from one dispatch to the next: the drive rounded up, plus 1."""
         return self._steps(self.travel_seconds)
 
     @cached_property
@@ -176,7 +178,7 @@ class Scenario:
 
     @cached_property
     def demand_per_step(self) -> np.ndarray:
-        """(zones, zones) the mean of d(t)."""
+        """(zones, zones) the mean requests in a step."""
         return checks.frozen("demand", self.demand_per_hour * (self.step_seconds / 3600))
 
     @cached_property

@@ -86,6 +86,7 @@ class SeenArrivals:
         self.reset()
 
     def reset(self) -> None:
+        """Go back to the forecast."""
         self._last: Counts | None = None
         self._flows: np.ndarray | None = None
         self._largest = 0

@@ -21,6 +21,7 @@ FEATURES = (
     "city_trip_length",
     "city_slack",
 )
+"""What `SAVRebalance-v0` observes of each zone, in order."""
 
 
 @vector_kernel

@@ -12,8 +12,8 @@ import numpy as np
 from savgym.rebalancing.outlook import Outlook
 from savgym.sim.jit import inlined, vector_kernel
 
-# City-wide actions that follow the zones' own, each in [-1, 1] and neutral at 0.
 LEVERS = ("safety_stock", "empty_cost", "foresight", "short_first", "needy_first")
+"""City-wide actions that follow the zones' own, each in [-1, 1] and neutral at 0."""
 
 _F: Any = np.float32
 _NEVER = 1e6  # beyond any score or worth

@@ -57,6 +57,7 @@ class Comparison:
     dependencies: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
         return stamped("comparison", VERSION, dataclasses.asdict(self))
 
     def save(self, folder: PathLike) -> None:

@@ -43,6 +43,7 @@ class Fleet:
     probes: list[FleetProbe] = dataclasses.field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
         return dataclasses.asdict(self)
 
 

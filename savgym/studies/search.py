@@ -56,6 +56,7 @@ class Frontier:
     probes: list[Probe] = dataclasses.field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
         return dataclasses.asdict(self)
 
 

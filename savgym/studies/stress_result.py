@@ -55,6 +55,7 @@ class StressResult:
     dependencies: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
         return stamped("stress", VERSION, _plain(self))
 
     def save(self, folder: PathLike) -> None:
