@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test long bounds oldest examples lint
+.PHONY: demo test long bounds docs oldest examples lint
 
 demo: $(VENV)/.train
 	$(BIN)/savgym train --agent flow-net -s task-lopsided --steps 400000 --evaluations 4 \
@@ -20,6 +20,9 @@ long: $(VENV)/.dev
 bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m bounds
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install -q -c constraints-oldest.txt -e ".[test]"
@@ -35,12 +38,12 @@ examples:
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
+	rm -rf build/installed build/lib
 	$(BIN)/pip install -q --no-deps --target build/installed .
 	cd build/installed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p savgym
 	cd build/installed && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
-$(VENV)/.train $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt
+$(VENV)/.train $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -c constraints.txt -e ".[$*]"
 	touch $@

@@ -1,0 +1,58 @@
+site_name: savgym
+site_description: A Gymnasium environment and benchmark for dispatching shared autonomous vehicles
+site_dir: build/site
+use_directory_urls: false
+strict: true
+hooks:
+  - manual/front_page.py
+theme:
+  name: material
+  font: false # so that the site fetches nothing
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 2}
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/researcher.md
+      - tutorials/planner.md
+  - The problem:
+      - model.md
+      - cities.md
+      - money.md
+      - electric.md
+  - Policies and agents:
+      - environments.md
+      - policies.md
+      - max-pressure.md
+      - flow-net.md
+      - training.md
+      - libraries.md
+      - differentiable.md
+  - Measuring:
+      - benchmarking.md
+      - stability.md
+      - suite.md
+      - stress.md
+  - Results:
+      - leaderboard.md
+      - reproduction.md
+      - rl4amod.md
+      - speed.md
+  - Reference:
+      - reference/savgym.md
+      - reference/capacity.md
+      - reference/demand.md
+      - reference/baselines.md
+      - reference/rebalancing.md
+      - reference/train.md
+      - reference/command.md
+  - The project:
+      - compatibility.md
+      - contributing.md
