@@ -93,6 +93,10 @@ SPLIT = {
     "trip_date,pickup_time,duration": lambda a, _: (
         f"{(a - datetime(1899, 12, 30)).days},{seconds(a) % 86400 / 86400},420"
     ),
+    "start_date,start_hour,start_minute,duration": lambda a, _: (
+        f"{(a - datetime(1899, 12, 30)).days},{a:%H,%M},420"
+    ),
+    "checkout_date,checkout_time,return_date,duration": lambda a, b: f"{a:%F,%T},{b:%F},420",
     "pickup_date,pickup_time,duration": lambda a, _: f"{a:%F},1899-12-30 {a:%T},420",
     "day,departure_time,arrival_time": lambda a, b: f"{seconds(a) // 86400},{a:%H%M},{b:%H%M}",
     "pickup_time,dropoff_time": lambda a, b: f"{a:%Y%m%dT%H%M%S},{b:%Y%m%d%H%M%S}".replace("T", ""),
@@ -112,6 +116,14 @@ def test_times_in_several_columns_or_as_simulators_write_them(tmp_path, header):
     city = loaded(tmp_path, rows, header + ",from,to", profile=True)
     assert_is_the_ring(city, 12.5)
     assert by_hour(city) == pytest.approx(12 + 12 * (np.arange(24) == 8))
+
+
+@pytest.mark.parametrize("header", ["x,Start date,End date", "date,start_time,end_time"])
+def test_whole_stamps_among_many_bad_cells_are_not_added_to_a_date(tmp_path, header):
+    rows = [(f"{row[0]:%F}", *row) for row in trips()] + [("?", "?", "?", 1, 2)] * 40
+    with pytest.warns(UserWarning, match="dropped 40 of"):
+        city = loaded(tmp_path, rows, header + ",from,to", weekdays=True)
+    assert_is_the_ring(city)
 
 
 def test_dates_under_another_name_are_never_left_out_in_silence(tmp_path):

@@ -83,7 +83,11 @@ def chosen_columns(
     if not (found := header.start()):
         raise NotRecords(columns.missing(where, "pickup_time", names))
     if header.moment("pickup") or not header.moment("request"):
-        found |= header.moment("dropoff") | header.moment("request")
+        others = header.moment("dropoff") | header.moment("request")
+        for event in EVENTS[1:] if len(found) > 1 else ():  # a date alone is then too rough
+            if [role for role in others if role.startswith(event)] == [f"{event}_date"]:
+                del others[f"{event}_date"]
+        found |= others
     for role in ("duration", "count", *ENDS, *POINTS, *["fare"] * wanted.fares):
         column = header.end(role) if role in ENDS else header.best(role)
         if column is not None and column not in found.values():
@@ -157,10 +161,11 @@ class _Header:
         bare = self.best(" ".join(_BARE[event]) + " ")
         time = _first(self.best(f"{event}_time"), bare, part(*_CLOCKS))
         if time is not None and self._all(time, _DAY.fullmatch):
-            other = part(*_CLOCKS)
-            date, time = time, None if other == time else other
+            date = time
         elif time is not None and self._all(time, _is_whole):
             return {f"{event}_time": time}
+        if time is not None and time == date:
+            time = None if (other := part(*_CLOCKS)) == time else other
         parts = {"date": date, "time": time}
         if date is None:
             parts["day"] = part("day", "dayofmonth")

@@ -76,10 +76,9 @@ def _alike(found: Columns, options: FileOptions) -> dict[tuple[Any, ...], list[s
 
 
 def _joined(larger: Times, smaller: Times) -> Times:
-    """A spreadsheet gives a time of day a date of its own, around 1900."""
-    return Times(
-        larger.local + np.where(smaller.local < 0, smaller.local % DAY, smaller.local), None
-    )
+    """A time of day may come with a date of its own; a spreadsheet's is around 1900."""
+    dated = (smaller.local < 0) | is_dated(smaller.local)
+    return Times(larger.local + np.where(dated, smaller.local % DAY, smaller.local), None)
 
 
 def _on_the_local_clock(

@@ -41,9 +41,9 @@ def read_trips(
         supply = None
     elif supply is None or not rows.ends.shape[1]:
         raise ValueError(
-            f"{place}: the trips have no column for a dropoff time or a duration. Say which it is "
-            "with columns={'dropoff_time': ...}; or, for requests between zones, put a table of "
-            "travel times or of links beside them, and give their folder"
+            f"{place}: found no duration, and no pickup time with a dropoff time. Name such a "
+            "column with columns={'dropoff_time': ...}; or, for requests between zones, put a "
+            "table of travel times or of links beside them, and give their folder"
         )
     first, last = strays(rows.time[account.kept])
     account.drop((rows.time < first) | (rows.time > last), "a time far from all the others")
