@@ -212,7 +212,7 @@ def test_a_model_of_the_shares_is_a_policy_for_its_electric_city(city):
     from savgym.train import from_sb3
 
     env = gym.make("SAVShares-v0", scenario=city)
-    model = PPO("MlpPolicy", env, seed=0)
+    model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64)
     seen, _ = env.reset(seed=0)
     for _, _, told in play(from_sb3(model)(city), city, 40):
         seen, _, _, _, info = env.step(model.predict(seen, deterministic=True)[0])

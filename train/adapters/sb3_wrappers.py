@@ -51,10 +51,16 @@ def _could_be(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
     if (space.low == 0).all():  # counts
         counts = rows[:, int(clock_first) :]
         return bool((counts == counts.round()).all())
-    if (space.high == BOUND).all():  # the asinh of stocks, then the clock
-        stocks = np.sinh(rows[:, :-2].astype(float))
-        return bool((np.abs(stocks - stocks.round()) < _WHOLE_STOCK).all())
+    if (space.high == BOUND).all():  # the asinh of stocks, the clock, and any charge by zone
+        zones, rest = divmod(rows.shape[1] - 2, 4)
+        charged = not rest and (np.abs(rows[:, -zones:] - 0.5) <= 0.5).all()
+        return _are_stocks(rows[:, :-2]) or bool(charged and _are_stocks(rows[:, : 3 * zones]))
     return bool((rows[:, FEATURES.index("parked") :: len(FEATURES)] >= 0).all())
+
+
+def _are_stocks(rows: np.ndarray) -> bool:
+    stocks = np.sinh(rows.astype(float))
+    return bool((np.abs(stocks - stocks.round()) < _WHOLE_STOCK).all())
 
 
 def _within(seen: np.ndarray, space: Any) -> bool:
