@@ -92,7 +92,7 @@ def test_suite_version_1(tmp_path):
     assert "ours" in (tmp_path / "suite.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["suite-2.json", "suite-3.json"])
+@pytest.mark.parametrize("name", ["suite-2.json", "suite-3.json", "suite-4.json"])
 def test_later_suites(name):
     found = savgym.SuiteResult.load(STORED / name)
     written = json.loads((STORED / name).read_text())

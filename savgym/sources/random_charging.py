@@ -13,7 +13,7 @@ _HEADROOM = 1.5  # a battery over the longest way from a station, through any tr
 
 
 def random_charging(random: RandomState, city: Scenario) -> Charging:
-    """One zone to half of them are stations. In about a third of the cities their plugs bind."""
+    """One zone to half of them are stations."""
 
     def spread(low: float, high: float) -> float:
         return float(low * (high / low) ** random.uniform())
