@@ -27,6 +27,7 @@ POINTS, LOAD, DEFAULT_STEPS = 8, 0.85, 393_216
 RIVALS = ("base-stock-tuned", "nearest")
 # With True, the example's settings.
 CASES = [("city-4", True), ("city-12", True), ("task-electric-spare", True), ("city-12", False)]
+DRAWN = ("city-12", "task-electric-spare")
 SEEDS = (1, 2, 3)  # the settings were chosen on seed 100
 
 
@@ -75,7 +76,7 @@ def main() -> None:
     for colour, (name, tuned) in zip(plots.COLOURS, CASES, strict=False):
         curves = np.array([kept_curve(name, cities[name], tuned, seed) for seed in SEEDS])
         settings, (seconds, waits) = "tuned PPO" if tuned else "default PPO", curves.T
-        if tuned:
+        if tuned and name in DRAWN:
             plots.line(axes, name, seconds.mean(axis=1), waits.mean(axis=1), color=colour)
             plots.band(axes, seconds.mean(axis=1), waits.tolist(), colour)
             line = axes.axhline(rivals[name][0], color=colour, linestyle=":")
