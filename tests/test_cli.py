@@ -196,7 +196,7 @@ def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README.md", r"^stable 1\.\d+$"),
+        ("README.md", r"^360 of its 450 .*\nstable 1\.\d+$"),
         ("docs/benchmarking.md", r"load 0.9(.*\n)+\| nearest +\| stable .*\n\| ppo +\| stable "),
     ],
 )

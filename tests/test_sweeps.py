@@ -96,6 +96,14 @@ def test_all_policies_are_measured_over_the_same_steps():
     assert slow.result.mean_wait_minutes == first_look.mean_wait_minutes
 
 
+def test_the_band_of_an_extended_run_is_as_long_as_its_queue(small, tmp_path):
+    city = small.replace(load=0.999)
+    (row,) = savgym.compare("nearest", city, max_steps=2000, workers=1, out=tmp_path).rows
+    low, high = row.result.queue_range
+    assert row.result.verdict_steps == row.result.queue_steps[-1] == 2000
+    assert all(a <= x <= b for a, x, b in zip(low, row.result.queue, high, strict=True))
+
+
 def test_numpy_numbers_are_saved(small, tmp_path):
     for lengths in ({"steps": np.int64(20)}, {"max_steps": np.int64(20)}):
         found = savgym.compare(

@@ -202,7 +202,7 @@ def _measure(
     policy = as_policy(policy, scenario, guess=True)
     looks = list(results_by_look(policy, scenario, schedule, watch=watch))
     judged = ["verdict", "reason", "growth", "growth_interval", "verdict_steps"]
-    judged += ["queue_steps", "queue", "unserved"]
+    judged += ["queue_steps", "queue", "queue_range", "unserved"]
     return looks[0].to_dict() | {name: getattr(looks[-1], name) for name in judged}
 
 
