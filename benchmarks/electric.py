@@ -7,12 +7,11 @@ they are. Work is kept in runs/electric, so the command resumes.
 import argparse
 from pathlib import Path
 
-from shipping import grid, redraw, ship
+from shipping import arguments, grid, redraw, ship, show
 
 import savgym
 from savgym.report import plots, suite_picture, suite_tables
 from savgym.report.scores import Cell
-from savgym.report.tables import aligned, without_empty_columns
 from savgym.sources.tasks import ELECTRIC_TASKS
 from savgym.studies.suite import measured
 from savgym.studies.suite_result import SHIPPED
@@ -43,14 +42,9 @@ def draw_page() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("policies", nargs="*", default=POLICIES)
     parser.add_argument("--no-frontiers", action="store_true")
     parser.add_argument("--missing", action="store_true", help="keep what is shipped; add the rest")
-    parser.add_argument("--page", action="store_true")
-    parser.add_argument("--workers", type=int)
-    given = parser.parse_args()
-    if unknown := set(given.policies) - set(POLICIES):
-        parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    given = arguments(parser, POLICIES)
     shipped = savgym.SuiteResult.load(SHIPPED["electric"]).cells if given.missing else []
     kept = {(each.policy, each.task): each for each in shipped}
     for policy in [] if given.page else given.policies:
@@ -59,8 +53,7 @@ def main() -> None:
         ]
         cells = Sweep("runs/electric", given.workers).run(work)
         ship("electric", POLICIES, cells)
-        rows = [suite_tables.measures([each]) for each in cells]
-        print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
+        show(policy, cells, suite_tables.measures)
     draw_page()
 
 

@@ -12,14 +12,14 @@ from pathlib import Path
 
 import recipes
 from failures import counts
-from shipping import grid, redraw, ship
+from shipping import arguments, grid, redraw, ship, show
 from stale import record_openings, stale_cells
 
 import savgym
 from savgym.measure import trial
 from savgym.report import plots, suite_picture, suite_tables
 from savgym.report.scores import Cell
-from savgym.report.tables import aligned, without_empty_columns
+from savgym.report.tables import without_empty_columns
 from savgym.sources.tasks import TASKS
 from savgym.studies.suite import measured
 from savgym.studies.suite_result import SHIPPED
@@ -87,16 +87,11 @@ def check(policies: list[str], tasks: list[str], sweep: Sweep) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("policies", nargs="*", default=POLICIES)
     parser.add_argument("--task", action="append", choices=list(TASKS))
     parser.add_argument("--no-frontiers", action="store_true")
     parser.add_argument("--missing", action="store_true", help="keep what is shipped; add the rest")
-    parser.add_argument("--page", action="store_true")
     parser.add_argument("--check", action="store_true")
-    parser.add_argument("--workers", type=int)
-    given = parser.parse_args()
-    if unknown := set(given.policies) - set(POLICIES):
-        parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    given = arguments(parser, POLICIES)
     if given.check:
         sys.exit(check(given.policies, given.task or list(TASKS), Sweep(workers=given.workers)))
     sweep = Sweep("runs/leaderboard", given.workers)
@@ -113,8 +108,7 @@ def main() -> None:
             [each for each in cells if (policy, each.task) not in kept],
             Sweep(workers=given.workers),
         )
-        rows = [suite_tables.measures([each]) for each in cells]
-        print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
+        show(policy, cells, suite_tables.measures)
     draw_page()
 
 

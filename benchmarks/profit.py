@@ -8,12 +8,12 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-from shipping import redraw, ship
+from shipping import arguments, redraw, ship, show
 
 import savgym
 from savgym.report import plots, profit_tables, suite_picture
 from savgym.report.scores import cells_of
-from savgym.report.tables import Table, aligned, without_empty_columns
+from savgym.report.tables import Table
 from savgym.sources.tasks import PROFIT_TASKS
 from savgym.studies.suite import earned
 from savgym.studies.suite_result import SHIPPED
@@ -48,18 +48,12 @@ def draw_page() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("policies", nargs="*", default=POLICIES)
-    parser.add_argument("--page", action="store_true")
-    parser.add_argument("--workers", type=int)
-    given = parser.parse_args()
-    if unknown := set(given.policies) - set(POLICIES):
-        parser.error(f"{unknown.pop()} is not among {', '.join(POLICIES)}")
+    given = arguments(parser, POLICIES)
     for policy in [] if given.page else given.policies:
         work = [earned(policy, policy, task) for task in PROFIT_TASKS]
         cells = Sweep("runs/profit", given.workers).run(work)
         ship("profit", POLICIES, cells)
-        rows = [profit_tables.measures([each]) for each in cells]
-        print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
+        show(policy, cells, profit_tables.measures)
     draw_page()
 
 

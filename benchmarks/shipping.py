@@ -1,17 +1,35 @@
 """Writing a suite's shipped results, and tables into the docs."""
 
+import argparse
 import dataclasses
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from savgym.model.files import stamped, write_atomically
 from savgym.report import suite_tables
 from savgym.report.scores import Cell, cells_of
-from savgym.report.tables import Table, aligned
+from savgym.report.tables import Table, aligned, without_empty_columns
 from savgym.sources.tasks import SUITES
 from savgym.studies.suite_result import SHIPPED, VERSION, SuiteResult
 from savgym.sweep.fingerprint import dependencies
+
+
+def arguments(parser: argparse.ArgumentParser, policies: list[str]) -> argparse.Namespace:
+    """The command line: the parser's own flags, and those that every suite's script takes."""
+    parser.add_argument("policies", nargs="*", default=policies)
+    parser.add_argument("--page", action="store_true")
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    if unknown := set(given.policies) - set(policies):
+        parser.error(f"{unknown.pop()} is not among {', '.join(policies)}")
+    return given
+
+
+def show(policy: str, cells: list[Cell], measures: Callable) -> None:
+    rows = [measures([each]) for each in cells]
+    print(policy, aligned(without_empty_columns(rows)), sep="\n", flush=True)
 
 
 def ship(suite: str, policies: list[str], new: list[Cell]) -> None:
