@@ -100,10 +100,12 @@ def _without_remarks(table: Table) -> None:
     labels = {_folded(cells[first]) for cells in rows if first < len(cells)}
 
     def counts(i: int, name: str) -> bool:
+        if i == first or _folded(name) in labels:
+            return i != first
         filled = [cells[i] for cells in rows if i < len(cells) and cells[i].strip()]
         words = not filled or not all(map(is_number, filled))
         aside = re.fullmatch(_REMARKS, key(name)) or (words and not is_number(name))
-        return i != first and (_folded(name) in labels or not aside)
+        return not aside
 
     zones = [i for i, name in enumerate(table.header) if counts(i, name)]
     table.keep_columns([first, *(zones or range(1, len(table.header)))])
