@@ -5,10 +5,12 @@ default horizon (docs/max-pressure.md), and so is serving a single zone, an M/D/
 and `max-pressure-fast` have no such proof; they are taken as stable at 0.9, so their rows can only
 overstate the errors. The rules were set on other seeds than these.
 
-Name steady, swinging or electric for one table.
+Name steady, swinging, oversized or electric for one table.
 """
 
 import argparse
+import math
+import warnings
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -47,20 +49,22 @@ def short_trips_only(scenario: savgym.Scenario) -> Neglect:
 class Case(NamedTuple):
     source: Any
     policy: Any
-    load: float
+    load: float | None
     truth: str
     trials: int
     backlog: int = 0
     max_steps: int | None = None
     seeds: int = 3
+    minimum_fleets: int | None = None  # the fleet, for the source's own demand
 
 
 def trial(policy: Any, _: object, scenario: savgym.Scenario, case: Case, k: int) -> list[object]:
     seeds = range(10_000 + case.seeds * k, 10_000 + case.seeds * (k + 1))
-    result = savgym.evaluate(
-        policy, scenario, seeds, max_steps=case.max_steps, backlog=case.backlog
-    )
-    return [result.verdict, result.steps]
+    with warnings.catch_warnings(action="ignore"):  # of a drift, which the table counts
+        result = savgym.evaluate(
+            policy, scenario, seeds, max_steps=case.max_steps, backlog=case.backlog
+        )
+    return [result.verdict, result.verdict_steps]
 
 
 def on_both_sides(source: Any, policy: str, trials: int, **more: Any) -> list[Case]:
@@ -115,6 +119,26 @@ def swinging() -> list[Case]:
     ]
 
 
+def oversized() -> list[Case]:
+    """Fleets of 2 to 50 times the minimum, whose parked vehicles can hide a fault for long."""
+    one_zone = savgym.Scenario.from_matrices([[540]], [[100]], 20, name="one zone")
+    known = [
+        (one_zone, "serve-only", "stable"),
+        ("city-4", "nearest", "stable"),
+        ("city-4", "serve-only", "unstable"),
+        ("city-12", "nearest", "stable"),
+        ("city-12", "serve-only", "unstable"),
+        ("sioux-falls", "nearest", "stable"),
+        ("sioux-falls", "serve-only", "unstable"),
+        ("city-8", starving, "unstable"),
+    ]
+    return [
+        Case(source, policy, None, truth, 10, minimum_fleets=times)
+        for source, policy, truth in known
+        for times in (2, 10, 50)
+    ]
+
+
 def electric() -> list[Case]:
     """No proof covers the manager, so at 0.9 `nearest` behind it is taken as stable."""
     tasks = ("spare", "scarce", "depot", "small", "slow", "day")
@@ -130,6 +154,9 @@ def electric() -> list[Case]:
 
 def row(case: Case, workers: int | None) -> list[str]:
     scenario = savgym.load_scenario(case.source, load=case.load)
+    if case.minimum_fleets:
+        size = math.ceil(case.minimum_fleets * savgym.capacity.min_fleet(scenario))
+        scenario = scenario.replace(fleet_size=size)
     jobs = [Job(trial, case.policy, (scenario, case, k)) for k in range(case.trials)]
     outcomes = Sweep(workers=workers).run([single(job) for job in jobs])
     verdicts, steps = zip(*(outcome.value for outcome in outcomes), strict=True)
@@ -138,12 +165,13 @@ def row(case: Case, workers: int | None) -> list[str]:
     how += [f"at most {case.max_steps or 0:,} steps"] * bool(case.max_steps)
     how += [f"{case.seeds} seeds"] * (case.seeds != 3)
     wrong = case.trials - counts[case.truth] - counts["undecided"]
-    cells = [scenario.name, label(case.policy), case.load, ", ".join(how), case.truth, case.trials]
+    load = case.load or f"1/{case.minimum_fleets}"
+    cells = [scenario.name, label(case.policy), load, ", ".join(how), case.truth, case.trials]
     return [*map(str, [*cells, wrong, counts["undecided"]]), f"{np.median(steps):,.0f}"]
 
 
 def main() -> None:
-    tables = {each.__name__: each for each in (steady, swinging, electric)}
+    tables = {each.__name__: each for each in (steady, swinging, oversized, electric)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(tables))
     parser.add_argument("--workers", type=int)

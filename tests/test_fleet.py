@@ -4,6 +4,7 @@ import pytest
 
 import savgym
 from savgym import Scenario, capacity
+from savgym.baselines import make_policy
 from savgym.demand import Patience
 
 # One zone, two passengers a step, and trips that take four steps in all.
@@ -38,6 +39,45 @@ def test_a_policy_that_no_fleet_saves_gets_none():
     one_way = Scenario([[0, 60], [60, 0]], [[0, 60], [0, 0]], 5)
     found = savgym.fleet_for("serve-only", one_way, [0], 300, mean_wait_minutes=5)
     assert found.fleet_size is None and found.probes[-1]["fleet_size"] > 32 * found.min_fleet
+
+
+def test_an_unstable_fleet_misses_however_short_its_waits():
+    """It ignores a pair so small that the mean wait hardly shows it."""
+    city = Scenario([[60, 60], [60, 60]], [[1200, 0], [0, 6]], 1, arrivals="deterministic")
+
+    def starving(scenario):
+        policy = make_policy("nearest", scenario)
+        return lambda obs: policy(obs | {"waiting": obs["waiting"] * [[1, 1], [1, 0]]})
+
+    found = savgym.fleet_for(starving, city, [0], 1500, mean_wait_minutes=9)
+    assert found.fleet_size is None
+    assert all(p["verdict"] == "unstable" and p["mean_wait_minutes"] < 9 for p in found.probes)
+    with pytest.warns(UserWarning, match="could not tell whether"):
+        savgym.fleet_for(starving, city, [0], 1000, mean_wait_minutes=9)
+
+
+def test_parked_vehicles_that_are_being_used_up_buy_no_answer():
+    found = savgym.fleet_for("serve-only", "city-4", [0], mean_wait_minutes=5)
+    assert found.fleet_size is None and found.probes[-1]["verdict"] == "unstable"
+    assert len({(probe["steps"], probe["verdict_steps"]) for probe in found.probes}) == 1
+
+
+@pytest.mark.parametrize(
+    ("length", "has_size"), [({"steps": 500}, True), ({"max_steps": 500}, False)]
+)
+def test_too_few_steps_are_said_to_be(length, has_size):
+    with pytest.warns(UserWarning, match="no fleet size is settled.* zone . is still"):
+        found = savgym.fleet_for("serve-only", "city-4", [0], mean_wait_minutes=5, **length)
+    assert found.drift and bool(found.fleet_size) == has_size
+
+
+def test_plugs_too_few_for_everyone_still_serve_a_share():
+    """One plug gives back the energy of 3 trips an hour, of the 12 that are wanted."""
+    charging = savgym.Charging(10, 10, 5, {"1": 1}, 12)
+    city = Scenario([[600]], [[12]], 5, 300, patience=Patience(600), charging=charging)
+    found = savgym.fleet_for("serve-only", city, [0], served_share=0.1)
+    assert found.fleet_size == 1 and found.to_dict()["min_fleet"] is None
+    assert savgym.fleet_for("serve-only", city, [0], served_share=0.3).fleet_size is None
 
 
 @pytest.mark.parametrize(

@@ -168,9 +168,10 @@ def test_full_batteries_do_not_pass_for_stability():
     """At load 1.1 the plugs fall 10% short, which batteries of ten hours hide for weeks."""
     charging = Charging(100, 10, 100, {"1": 1}, 60)
     city = Scenario([[600]], [[1]], 200, charging=charging).replace(load=1.1)
-    early = savgym.evaluate("serve-only", city, range(3), 6000)
+    with pytest.warns(UserWarning, match="charge is still falling"):
+        early = savgym.evaluate("serve-only", city, range(3), 6000)
     assert early.mean_wait_minutes < 1.01
-    assert early.verdict == "undecided" and "batteries are losing" in early.reason
+    assert early.verdict == "undecided" and "charge is still falling" in early.reason
 
 
 @pytest.mark.bounds

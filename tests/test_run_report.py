@@ -9,7 +9,7 @@ import pytest
 
 import savgym
 from savgym.baselines import Nearest, make_policy
-from savgym.measure import film, run
+from savgym.measure import film, summary
 from savgym.measure.evaluation import runs_by_look
 from savgym.measure.schedule import Schedule
 from savgym.report import run_page
@@ -17,7 +17,7 @@ from savgym.report import run_page
 
 def filmed(policy, city, steps):
     ((runs, judgement),) = runs_by_look(policy, city, Schedule([3], steps), filmed=True)
-    return run.summarise(runs, judgement), run.fleet_time(runs), runs[0].film.frames()
+    return summary.summarise(runs, judgement), summary.fleet_time(runs), runs[0].film.frames()
 
 
 def data_in(page):

@@ -103,7 +103,7 @@ def test_later_suites(name):
     assert [overall.ratio, *overall.interval] == pytest.approx([then["ratio"], *then["interval"]])
 
 
-@pytest.mark.parametrize("name", ["stress-1.json", "stress-2.json", "stress-3.json"])
+@pytest.mark.parametrize("name", [f"stress-{version}.json" for version in range(1, 5)])
 def test_stress(name):
     found = savgym.StressResult.load(STORED / name)
     (failure,), written = found.failures, json.loads((STORED / name).read_text())
@@ -112,3 +112,10 @@ def test_stress(name):
     assert failure.found_in.num_zones == 3 and failure.result.verdict == "unstable"
     again = savgym.evaluate(found.policy, failure.scenario, failure.seeds, backlog=failure.backlog)
     assert again.mean_wait_minutes == pytest.approx(failure.result.mean_wait_minutes)
+
+
+def test_comparison_version_4():
+    (row,) = savgym.Comparison.load(STORED / "comparison-4.json").rows
+    (then,) = json.loads((STORED / "comparison-4.json").read_text())["rows"]
+    assert row.result.to_dict() == then["result"]
+    assert row.result.warm_up_steps and row.result.objective == "wait"

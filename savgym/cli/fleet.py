@@ -1,10 +1,12 @@
 """`savgym fleet`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from savgym.capacity.step_rounding import rounding_share, warn_of_step_rounding
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
@@ -17,6 +19,7 @@ from savgym.report.measures import shown
 if TYPE_CHECKING:
     from savgym.studies.fleet import Fleet
 
+VERSION = 2  # of fleet.json; docs/compatibility.md says what each one added
 EXAMPLES = (
     "fleet flow-net --mean-wait 2",
     "fleet nearest look-ahead -s city-12 --p95-wait 10",
@@ -43,7 +46,7 @@ def command(
 ) -> None:
     """Find the smallest fleet with which each policy meets a target for the service."""
     from savgym.report import fleet_picture, plots, tables
-    from savgym.studies.fleet import search, target_for
+    from savgym.studies.fleet import search, target_for, warn_if_unsettled
     from savgym.sweep.fingerprint import describe
 
     if not names:
@@ -51,6 +54,8 @@ def command(
     city = loader(scenario, load=load)
     target = target_for(city, mean_wait, p95_wait, served)
     schedule = Schedule.checked(schedule.seeds, steps, schedule.max_steps)
+    rounding = rounding_share(city)
+    warn_of_step_rounding(city)
     with where.sweep(out, "trying fleets") as sweep:
         for name in names:
             resolve(name)  # a mistyped name fails now, and not after the others have run
@@ -63,9 +68,8 @@ def command(
         for name, each in by_name.items()
     ]
     settings = {"seeds": schedule.seeds, "steps": steps, "max_steps": schedule.max_steps}
-    document = stamped(
-        "fleet", 1, {"settings": settings, "scenario": describe(city), "fleets": rows}
-    )
+    about = {"settings": settings, "scenario": describe(city), "step_rounding_share": rounding}
+    document = stamped("fleet", VERSION, about | {"fleets": rows})
     write_json(out / "fleet.json", document, indent=1)
     (out / "fleet.png").unlink(missing_ok=True)
     title = f"{city.name}, {city.demand_per_hour.sum():,.0f} trips/h"
@@ -75,10 +79,15 @@ def command(
         least = next(iter(found.values())).min_fleet
         if not as_json:
             table = tables.without_empty_columns([_row(*each) for each in found.items()])
-            print_table(f"{title}: the minimum fleet is {least:,.1f}", table)
+            limit = (
+                f"the minimum fleet is {least:,.1f}, of which {rounding:.0%} is rounding to steps"
+            )
+            print_table(f"{title}: {limit if least < math.inf else 'too few plugs'}", table)
         probes = {name: each.probes for name, each in found.items()}
         plots.save(fleet_picture.service_by_fleet(probes, target, least, title), out / "fleet.png")
         tell(f"Saved in {out}: fleet.json and fleet.png")
+    for name, each in found.items():
+        warn_if_unsettled(name, each)
     for name in by_name.keys() - found.keys():
         tell(f"Error: {name} failed {by_name[name]}", "red")
     raise Exit(not all(row.get("fleet_size") for row in rows))
@@ -88,12 +97,14 @@ def _row(name: str, found: "Fleet") -> dict[str, Any]:
     """The smallest fleet that is enough, or else the largest that was tried."""
     probe = next((each for each in found.probes if each["meets"]), found.probes[-1])
     size, patient = probe["fleet_size"], "served_share" not in found.target
+    fault = "not met with " if not probe["meets"] else "not settled with " if found.drift else ""
     return {
         "policy": name,
-        "vehicles": f"{size:,}" if probe["meets"] else f"not met with {size:,}",
-        "over the minimum": f"{size / found.min_fleet:.2f}",
+        "objective": probe["objective"],
+        "vehicles": f"{fault}{size:,}",
+        "over the minimum": f"{size / found.min_fleet:.2f}" if found.min_fleet < math.inf else None,
         "verdict": probe["verdict"] if patient else None,
         **shown(probe, "served_share", applies=not patient),
         **shown(probe, "mean_wait_minutes", "p95_wait_minutes", "empty_share", "profit_per_hour"),
-        "steps": f"{probe['steps']:,}",
+        "steps": f"{probe['verdict_steps']:,}",
     }

@@ -11,6 +11,7 @@ from savgym.cli.progress import progress_bar
 from savgym.cli.scenario_options import Loader
 from savgym.model.files import stamped, write_atomically
 
+VERSION = 4  # of the JSON result; docs/compatibility.md says what each one added
 EXAMPLES = (
     "run nearest --load 0.9",
     "run max-pressure@horizon=30 --steps 667 --plot queues.png",
@@ -35,7 +36,7 @@ def command(
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
     from savgym.capacity.overload import warn_of_overload
-    from savgym.measure import blame, evaluation, run
+    from savgym.measure import blame, evaluation, summary
     from savgym.report import plots, run_page, tables
     from savgym.sweep import fingerprint, meter
 
@@ -56,12 +57,12 @@ def command(
         except Exception as error:
             fault = blame.described(error, plain=ValueError)
             raise RuntimeError(f"policy {name!r} failed: {fault}") from error
-    result, described = run.summarise(runs, judgement), fingerprint.describe(city)
+    result, described = summary.summarise(runs, judgement), fingerprint.describe(city)
     if as_json:
         print_json(
             stamped(
                 "result",
-                3,  # version 2 has no batteries, and version 1 no vehicle-hours or money either
+                VERSION,
                 {
                     "policy": name,
                     "scenario": described,
@@ -82,7 +83,7 @@ def command(
         plots.save(figure, plot)
         tell(f"Saved {plot}")
     if report and (film := runs[0].film):
-        time = run.fleet_time(runs)
+        time = summary.fleet_time(runs)
         page = run_page.as_html(name, city, schedule.backlog, result, time, film.frames())
         write_atomically(report / "report.html", page)
         tell(f"Saved {report / 'report.html'}")

@@ -28,9 +28,9 @@ def settled(
         runs.append(run := Run(scenario, seed, None))
         reset_for_run(policy, seed)
         run.advance(policy, WARM_UP, set(), watch)
-        before = run.profit
+        before = run.profit()
         run.advance(policy, WARM_UP + STEPS, set(), watch)
-        profits.append((run.profit - before) * 3600 / (STEPS * scenario.step_seconds))
+        profits.append((run.profit() - before) * 3600 / (STEPS * scenario.step_seconds))
     late = np.array([run.ledger.series[WARM_UP:].sum(axis=0) for run in runs]).T  # by column, seed
     driven = late[t.EMPTY_STEPS] + late[ledger.LOADED_STEPS]
     by_seed = {

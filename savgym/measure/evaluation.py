@@ -1,15 +1,19 @@
 """`evaluate`: run a policy on several seeds until there is a verdict."""
 
 import copy
+import dataclasses
 import inspect
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from savgym.capacity.overload import warn_of_overload
-from savgym.measure.policy import Policy, PolicyLike, as_policy, reset_for_run
+from savgym.measure.drift import drift
+from savgym.measure.policy import Policy, PolicyLike, as_policy, label, reset_for_run
 from savgym.measure.result import Result
-from savgym.measure.run import Run, gather_evidence, summarise
+from savgym.measure.run import Run, gather_evidence
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
+from savgym.measure.summary import summarise
 from savgym.measure.trend import window
 from savgym.measure.verdict import Judgement, judge
 from savgym.model.counts import Observation
@@ -41,7 +45,8 @@ def evaluate(
         seeds: one run each. A seed gives the passengers of `env.reset(seed=seed)`. With
             deterministic arrivals or a replay they would all be the same, and only the first runs.
         steps: the length of each run. Without it, runs start at 1,000 steps (more for long trips
-            or cycles) and double while the verdict is undecided.
+            or cycles) and double while the verdict is undecided or the fleet's state drifts. If it
+            did drift, the measures leave out the first half. A run that ends too soon warns.
         max_steps: the budget of each run without `steps`; by default 32 times that first length.
         backlog: the steps of mean arrivals that are already waiting at the start.
         state: an observation to start from, in place of the evenly parked fleet.
@@ -52,7 +57,18 @@ def evaluate(
         raise ValueError("give a backlog or a state to start from, not both")
     warn_of_overload(scenario)
     *_, last = results_by_look(policy, scenario, schedule, state, progress)
+    warn_of_drift(label(policy), scenario, last)
     return last
+
+
+def warn_of_drift(policy: str, scenario: Scenario, result: Result) -> None:
+    """Warn if a result's measures describe only the start of its runs."""
+    if result.drift and result.verdict != "unstable":
+        warnings.warn(
+            f"{policy} on {scenario.name}: after {result.verdict_steps:,} steps {result.drift}, so "
+            "the measures are not the long run's. Give more steps, or a larger max_steps",
+            stacklevel=3,
+        )
 
 
 def results_by_look(
@@ -76,12 +92,14 @@ def runs_by_look(
     progress: Callable[[int, int], None] | None = None,
     watch: Watch | None = None,
     filmed: bool = False,
+    first: int = 0,
 ) -> Iterator[tuple[list[Run], Judgement]]:
-    """The runs themselves, which go on after each look that leaves them undecided.
+    """Yield the runs and their judgement at each look, until there is nothing left to wait for.
 
-    With `filmed`, the first has a `film`.
+    With `filmed`, the first run has a `film`. Looks before step `first` are skipped.
     """
-    looks, seeds = schedule.looks(scenario), schedule.distinct_seeds(scenario)
+    looks = [length for length in schedule.looks(scenario) if length >= first]
+    seeds = schedule.distinct_seeds(scenario)
     marks = {length - window(scenario, length) for length in looks}
     state = schedule.first_state(scenario) if state is None else state
     policy = as_policy(policy, scenario)
@@ -118,9 +136,19 @@ def runs_by_look(
             if driver is policy and length != looks[-1]:
                 paused[seed] = _paused_copy(policy)
         judgement = judge(scenario, gather_evidence(runs), last_look=length == looks[-1])
+        long_run_wanted = schedule.steps is None and state is None
+        if long_run_wanted and judgement.verdict != "unstable":
+            judgement = dataclasses.replace(judgement, warm_up_steps=_warm_up(runs, judgement))
         yield runs, judgement
-        if judgement.verdict != "undecided":
+        if judgement.verdict != "undecided" or (scenario.patience and not judgement.drift):
             return
+
+
+def _warm_up(runs: list[Run], judgement: Judgement) -> int:
+    """Return the steps of the first half if the start shows in the whole runs, and otherwise 0."""
+    ledgers = [run.ledger for run in runs]
+    drifted = judgement.drift or drift(runs[0].scenario, ledgers, ledgers[0].steps)
+    return runs[0].half_time if drifted and runs[0].can_be_halved else 0
 
 
 def _paused_copy(policy: Policy) -> Policy | None:

@@ -16,6 +16,7 @@ _FIRST, _LAST = range(2)
 # IDLE are the vehicles that a step's dispatch left parked, and CHARGE the whole fleet's levels.
 WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS, IDLE = range(len(t.TOTALS), len(t.TOTALS) + 5)
 CHARGING, CHARGE = IDLE + 1, IDLE + 2
+_LEAST_STRETCH = 10  # steps; each zone's vehicles are kept as means over stretches, to save memory
 
 
 class _Books(NamedTuple):
@@ -27,6 +28,8 @@ class _Books(NamedTuple):
     waits: np.ndarray  # (capacity,) finished waits, counted by their length in steps
     series: np.ndarray  # (capacity, columns) one row for each step
     parked: np.ndarray  # (1,) in all, before the step
+    vehicles: np.ndarray  # (n,) in each zone or bound for it, summed over this stretch's steps
+    empty_moves: np.ndarray  # (n,) empty trips into and out of each zone
     random: np.ndarray
 
 
@@ -36,6 +39,9 @@ class Ledger:
         self.steps, trip_steps = 0, scenario.trip_steps
         self._times = trip_steps.astype(np.int32), scenario.loaded_steps.astype(np.int32)
         self._at_random = bool(scenario.patience and scenario.patience.random)
+        cycle = scenario.cycle_steps
+        self.stretch_steps = -(-_LEAST_STRETCH // cycle) * cycle
+        self.vehicles: list[np.ndarray] = []  # (n,) means, for each stretch that has ended
         self._books = _Books(
             cohorts=np.zeros((0, 3), np.int64),
             ends=np.full((2, trip_steps.size), -1),
@@ -45,6 +51,8 @@ class Ledger:
             waits=np.zeros(2, np.int64),
             series=np.zeros((0, CHARGE + 1), np.int64),
             parked=start.parked.sum(keepdims=True, dtype=np.int64),
+            vehicles=np.zeros(len(trip_steps), np.int64),
+            empty_moves=np.zeros(len(trip_steps), np.int64),
             random=random,
         )
         # Those waiting at the start count as having arrived in the step before it.
@@ -57,6 +65,9 @@ class Ledger:
         self._make_room()
         _record(tuple(self._books), tuple(done), self._times, self.steps, self._at_random)
         self.steps += 1
+        if self.steps % self.stretch_steps == 0:
+            self.vehicles.append(self._books.vehicles / self.stretch_steps)
+            self._books.vehicles[:] = 0
 
     @property
     def series(self) -> np.ndarray:
@@ -66,6 +77,16 @@ class Ledger:
     def by_pair(self) -> np.ndarray:
         """(3, pairs) arrivals, passengers served, and steps waited so far."""
         return self._books.pairs
+
+    @property
+    def empty_moves(self) -> np.ndarray:
+        """(n,) the empty trips into and out of each zone so far."""
+        return self._books.empty_moves
+
+    def stretch_means(self, column: int) -> np.ndarray:
+        """Return a column of `series`, as its mean over each stretch that has ended."""
+        whole = self.series[: len(self.vehicles) * self.stretch_steps, column]
+        return whole.reshape(-1, self.stretch_steps).mean(axis=1)
 
     def waits(self) -> np.ndarray:
         """Passengers by steps waited. Those still waiting count with their wait so far."""
@@ -108,6 +129,10 @@ def _record(
     for s in range(n):
         books.empty_inbound[step % ring, s] = 0
         books.parked[0] += done.parked[s]
+        books.vehicles[s] += done.parked[s]
+    for lead in range(len(done.en_route)):
+        for s in range(n):
+            books.vehicles[s] += done.en_route[lead, s]
     for i in range(len(done.departures)):
         pair, loaded, empty = done.departures[i, 0], done.departures[i, 1], done.departures[i, 2]
         r, s = divmod(pair, n)
@@ -115,6 +140,9 @@ def _record(
         books.pairs[1, pair] += loaded
         row[LOADED_STEPS] += loaded * loaded_steps[r, s]
         books.empty_inbound[(step + trip_steps[r, s]) % ring, s] += empty
+        if r != s:
+            books.empty_moves[r] += empty
+            books.empty_moves[s] += empty
     for pair in range(len(done.abandoned)):
         gone = done.abandoned[pair]
         if gone and at_random:

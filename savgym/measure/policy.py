@@ -140,6 +140,14 @@ def _is_model_file(target: str) -> bool:
     return target.lower().endswith(".zip") and not Path(target).is_dir()
 
 
+def objective_behind(policy: Any) -> str | None:
+    """Return the objective that a policy names, or the one inside it if it is a wrapper."""
+    for each in (policy, inner := getattr(policy, "policy", None), getattr(inner, "policy", None)):
+        if isinstance(objective := getattr(each, "objective", None), str):
+            return objective
+    return None
+
+
 def reset_for_run(policy: Policy, run_seed: int) -> None:
     """The policy never gets the passengers' own seed."""
     reset_policy(policy, policy_seed(run_seed))

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Result:
-    """Measures of one policy on one scenario, over whole runs and pooled over the seeds.
+    """Measures of one policy on one scenario, pooled over the seeds.
 
     Passengers still waiting at the end, or who left, count with the time they did wait.
 
@@ -16,8 +16,12 @@ class Result:
         growth: of the backlog, as a share of the arriving work; `growth_interval` is its 95%
             interval. None where the runs allow no estimate.
         seeds: those that were run.
-        steps: the length of each run that the measures cover. `verdict_steps` is the length that
-            the verdict took: the same, except in a comparison, which measures all policies alike.
+        steps: of each run, that the measures cover. They follow its `warm_up_steps`, which are
+            left out if the fleet's state drifted in them and the length was not given.
+        verdict_steps: the length that the verdict took. It is the sum of those two, except in a
+            comparison, which measures all policies over the same steps.
+        drift: names a stock that had not settled by the end, such as a zone's vehicles or the
+            fleet's charge. The measures then describe the start, and not the long run.
         mean_wait_minutes: total time waited over passengers. `served_wait_minutes` is the
             paper's, which leaves out those not served.
         mean_queue: passengers waiting. `unserved_queue` is the paper's: those left behind by a
@@ -40,6 +44,7 @@ class Result:
         profit_per_hour: fares less that cost; None without fares. With them it is in `by_seed` too.
         mean_charge, plug_use: the mean shares of the batteries that are full and of the plugs that
             are taken; None without batteries.
+        objective: "wait" or "profit", where there are fares and the policy could go for either.
     """
 
     verdict: str
@@ -73,7 +78,21 @@ class Result:
     mean_charge: float | None = None
     plug_use: float | None = None
     queue_range: list[list[float]] | None = dataclasses.field(default=None, repr=False)
+    warm_up_steps: int = 0
+    drift: str | None = None
+    objective: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""
         return dataclasses.asdict(self)
+
+
+def check_lengths(result: Result) -> None:
+    """Refuse a stored result whose lists do not go together."""
+    over_time = [result.queue, result.unserved, *(result.queue_range or ())]
+    if {*map(len, over_time)} != {len(result.queue_steps)} or len(over_time) not in (2, 4):
+        raise ValueError("a result's queues do not have one value for each of queue_steps")
+    if {*map(len, result.by_seed.values())} != {len(result.seeds)} or not result.seeds:
+        raise ValueError("a result's by_seed does not have one value for each seed")
+    if missing := {"mean_wait_minutes", "empty_share", "served_share"} - result.by_seed.keys():
+        raise ValueError(f"a result's by_seed lacks {missing.pop()}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from savgym.model.demand import dispersion
-from savgym.model.scenario import Scenario, battery_scales, longest_trip
+from savgym.model.scenario import Scenario, battery_steps, longest_trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Scales:
         swing: how far bursts and regimes alone move the backlog in t steps, over the root of t: a
             standard deviation, in steps of arriving work. It is 0 for Poisson arrivals.
         noise: the same for all chance in the arrivals, Poisson's too.
-        level_work: the work that one level of charge is enough for; 0 without batteries.
+        trip_charge: (pairs,) the levels that a loaded trip takes; None without batteries.
         battery_steps: in which a battery empties or fills, and so forgets its start; or 0.
     """
 
@@ -33,7 +33,7 @@ class Scales:
     dispersions: np.ndarray
     swing: float
     noise: float
-    level_work: float
+    trip_charge: np.ndarray | None
     battery_steps: int
 
 
@@ -51,7 +51,7 @@ def scales_of(scenario: Scenario) -> Scales:
         surges, lulls = (np.maximum(sign * off * steps, 0).sum(axis=(1, 2)) for sign in (1, -1))
         variance += lasting * np.square(np.maximum(surges, lulls)).mean()
         dispersions += lasting * np.square(off).mean(axis=0) / np.where(mean > 0, mean, 1)
-    levels, battery_steps = battery_scales(scenario)
+    energy = scenario.energy
     return Scales(
         arriving_work=arriving,
         clearable=scenario.fleet_size * longest_trip(scenario) / arriving,
@@ -61,6 +61,6 @@ def scales_of(scenario: Scenario) -> Scales:
         dispersions=dispersions.ravel(),
         swing=float(np.sqrt(variance)) / arriving,
         noise=float(np.sqrt(variance + (mean * steps**2).sum())) / arriving,
-        level_work=levels and arriving / levels,
-        battery_steps=battery_steps,
+        trip_charge=None if energy is None else energy.loaded_levels.ravel(),
+        battery_steps=battery_steps(scenario),
     )

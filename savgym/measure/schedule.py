@@ -71,13 +71,11 @@ class Schedule:
         """The lengths at which the runs are judged."""
         if self.steps is not None:
             return [self.steps]
-        cycle = scenario.cycle_steps
-        if scenario.patience:  # no verdict to wait for
-            return [min(-(-EPISODE_STEPS // cycle) * cycle, self.max_steps or 2**62)]
-        scales = scales_of(scenario)
-        least = max(
-            _FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS * scales.longest_trip, shortest_run(scales)
-        )
+        cycle, scales = scenario.cycle_steps, scales_of(scenario)
+        # With patience there is no verdict to wait for, only the end of any drift.
+        usual = EPISODE_STEPS if scenario.patience else _FIRST_LOOK_STEPS
+        trips = 0 if scenario.patience else _FIRST_LOOK_TRIPS * scales.longest_trip
+        least = max(usual, trips, shortest_run(scales))
         first = -(-least // cycle) * cycle
         budget = self.max_steps or first << _DOUBLINGS
         return [first << k for k in range(budget.bit_length()) if first << k < budget] + [budget]

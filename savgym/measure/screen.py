@@ -6,6 +6,7 @@ import numpy as np
 
 from savgym import capacity
 from savgym.measure import ledger
+from savgym.measure.drift import drift
 from savgym.measure.evaluation import Watch
 from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
 from savgym.measure.run import Run
@@ -16,6 +17,7 @@ from savgym.model.scenario import Scenario
 # Tried on the cities of stress's seed 1, of which they pass about six in seven for `nearest`.
 _LEAST_STEPS, _TRIPS, _ROUNDS = 600, 15, 4  # at least, in longest trips and in the other rounds
 _SLACK, _LEAST_SPARE = 1.5, 0.03  # times the steps in which the spare capacity clears a backlog
+_DOUBLINGS = 3  # at most, of a run in which the fleet's state still drifts
 _DEVIATIONS = 2  # of a pair's arrivals, which its queue may hold by chance
 
 
@@ -34,12 +36,12 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     reset_for_run(policy, seed)
     run = Run(scenario, seed, schedule.first_state(scenario))
     run.advance(policy, steps, set(), watch)
+    for _ in range(_DOUBLINGS):  # parked vehicles or full batteries may be hiding a shortfall
+        if drift(scenario, [run.ledger], steps // 2):
+            run.advance(policy, steps := 2 * steps, set(), watch)
     usual = scales.clearable + scales.noise * math.sqrt(steps)  # in steps of arrivals
     # Its lowest, since a policy that keeps up gets back there, if only at night.
     lowest = run.ledger.series[-max(steps // 4, scales.cycle) :, ledger.WORK].min()
-    charge = run.ledger.series[:, ledger.CHARGE]
-    lost = charge[steps // 4 : steps // 2].max() - charge[-max(steps // 4, scales.cycle) :].max()
-    lowest += scales.level_work * max(lost, 0)  # which batteries are still hiding
     chance = _DEVIATIONS * np.sqrt(run.ledger.by_pair[0] * scales.dispersions)
     allowed = scenario.demand_per_step.ravel() * (usual + scales.cycle) + chance + 1
     worst_pair = (run.last.waiting.ravel() / allowed).max()

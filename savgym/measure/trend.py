@@ -23,14 +23,14 @@ class Evidence:
         work: (S, steps) the backlog after each step.
         queues: (2, S, pairs) passengers waiting at half time and at the end.
         arrivals, served: (S, pairs) passengers in the second half.
-        charge: (S, steps) the levels in all batteries, or 0.
+        drift: names a stock of the fleet's state that drifted in the second half, if any did.
     """
 
     work: np.ndarray
     queues: np.ndarray
     arrivals: np.ndarray
     served: np.ndarray
-    charge: np.ndarray | int = 0
+    drift: str | None = None
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from savgym.measure import ledger
 from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.intervals import positive_interval
 from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
-from savgym.measure.run import Run, summarise
+from savgym.measure.run import Run
 from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
+from savgym.measure.summary import summarise
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 

@@ -4,7 +4,6 @@ The thresholds were set by trial on cases whose truth is known. After changing o
 error rates again with benchmarks/calibration.py.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,25 +38,35 @@ STARVED_PER_TRIP_STEP = 2  # passengers gained per step of the longest trip, bef
 
 @dataclass(frozen=True)
 class Judgement:
-    """`growth` is the estimate and its interval, as shares of the arriving work."""
+    """What the runs showed at one look.
+
+    Attributes:
+        growth: the estimate and its interval, as shares of the arriving work.
+        drift: names a stock of the fleet's state that has not settled, if there is one.
+        warm_up_steps: at the start of each run, which its measures should leave out.
+    """
 
     verdict: str
     reason: str
     growth: Interval | None = None
+    drift: str | None = None
+    warm_up_steps: int = 0
 
 
 def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
-    """Without `last_look`, a run that might still settle or turn is left undecided."""
+    """Apply the rules. Before the `last_look`, a run that might still turn is left undecided."""
+    scales, drift = scales_of(scenario), evidence.drift
     if scenario.patience:
-        return Judgement("undecided", "passengers leave, so any policy's queues are bounded")
-    scales = scales_of(scenario)
+        reason = "passengers leave, so any policy's queues are bounded"
+        return Judgement("undecided", reason, drift=drift)
     if evidence.work.shape[1] < shortest_run(scales):
-        return Judgement("undecided", f"a verdict needs at least {shortest_run(scales)} steps")
+        reason = f"a verdict needs at least {shortest_run(scales)} steps"
+        return Judgement("undecided", reason, drift=drift)
     case = _Case(scenario.zones, scales, evidence, trend_of(scales, evidence.work), last_look)
     for verdict, rule in _RULES:
-        if reason := rule(case):
+        if found := rule(case):
             growth = case.trend.growth if verdict == "unstable" else case.narrowest_growth
-            return Judgement(verdict, reason, growth)
+            return Judgement(verdict, found, growth, drift)
     reason = f"the backlog is level: growth under {TOLERANCE:.0%} of arriving work"
     return Judgement("stable", reason, case.narrowest_growth)
 
@@ -134,12 +143,8 @@ def _may_grow(case: _Case) -> str | None:
     return None
 
 
-def _batteries_may_run_down(case: _Case) -> str | None:
-    """Full batteries hide a shortfall for hours, so the work that their missing charge would have
-    done counts as backlog. That part is bounded, and so never makes a policy unstable."""
-    backlog = case.evidence.work - case.scales.level_work * case.evidence.charge
-    growing = _may_grow(dataclasses.replace(case, trend=trend_of(case.scales, backlog)))
-    return growing and f"with the charge that the batteries are losing, {growing}"
+def _drifts(case: _Case) -> str | None:
+    return case.evidence.drift and "the backlog is level so far"
 
 
 def _not_level(case: _Case) -> str | None:
@@ -174,9 +179,9 @@ _RULES: tuple[tuple[str, Callable[[_Case], str | None]], ...] = (
     ("unstable", _rose_throughout),
     ("unstable", _starves_a_pair),
     ("undecided", _may_grow),
-    ("undecided", _batteries_may_run_down),
     ("undecided", _not_level),
     ("undecided", _may_starve_a_pair),
+    ("undecided", _drifts),
     ("stable", _drains_to_the_end),
     ("undecided", _still_large),
 )

@@ -293,14 +293,16 @@ def levels_of(scenario: Scenario) -> int:
     return scenario.energy.levels if scenario.energy else 0
 
 
-def battery_scales(scenario: Scenario) -> tuple[float, int]:
-    """The levels that a step's passengers take, and the steps in which driving empties a battery or
-    a plug fills one, whichever is more. Both are 0 if nothing takes any."""
+def battery_steps(scenario: Scenario) -> int:
+    """Return the steps in which driving empties a battery or a plug fills one, whichever is more.
+
+    It is 0 without batteries, or if no trip takes any charge.
+    """
     energy, demand = scenario.energy, scenario.demand_per_step
     if energy is None or not (levels := float((demand * energy.loaded_levels).sum())):
-        return 0.0, 0
+        return 0
     slower = max((demand * scenario.loaded_steps).sum() / levels, energy.charge_steps / energy.gain)
-    return levels, int(np.ceil(energy.levels * slower))
+    return int(np.ceil(energy.levels * slower))
 
 
 def passenger_seconds(scenario: Scenario) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Service against fleet size."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,13 +32,16 @@ def service_by_fleet(
             by_seed = [each["by_seed"].get(measure, []) for each in tried]
             plots.band(axes, sizes, by_seed, looks[name]["color"])
         axes.axhline(level, color="#777777", linestyle=":").set_gid("target")
-        axes.axvline(least, color="#777777", linestyle="-.").set_gid(f"minimum fleet: {least:,.1f}")
+        if least < math.inf:
+            line = axes.axvline(least, color="#777777", linestyle="-.")
+            line.set_gid(f"minimum fleet: {least:,.1f}")
         if measure == "served_share":
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         else:
             plots.logarithmic(axes)
     panels[-1].set_xlabel("vehicles (hollow points miss the target)")
-    sizes = [least, *(each["fleet_size"] for tried in probes.values() for each in tried)]
+    sizes = [each["fleet_size"] for tried in probes.values() for each in tried]
+    sizes += [least] * (least < math.inf)
     if max(sizes) > _WIDE * min(sizes):
         panels[-1].set_xscale("log")
         plots.plain_ticks(panels[-1].xaxis, min(sizes), max(sizes))

@@ -37,6 +37,9 @@ class FleetProbe(TypedDict):
     empty_share: float
     profit_per_hour: float | None
     by_seed: dict[str, list[float]]
+    verdict_steps: int
+    drift: str | None
+    objective: str | None
 
 
 class Findings(Protocol):

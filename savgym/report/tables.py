@@ -20,6 +20,7 @@ _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor
 # These come last in a CSV file, so that the columns of earlier releases keep their places.
 _MONEY = ("loaded_vehicle_hours", "empty_vehicle_hours", "cost_per_hour", "profit_per_hour")
 _BATTERIES = ("mean_charge", "plug_use")
+_LATEST = ("warm_up_steps", "drift", "objective")
 _BOUNDS = ("max_profit_per_hour", "profit_ceiling_per_hour")
 
 
@@ -53,6 +54,7 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
     """A result as text, by column name, with a `Row`'s differences. None does not apply."""
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
     return {
+        "objective": result.objective,
         "verdict": result.verdict if patient else None,
         **shown(result, "served_share", applies=not patient),
         **_money(result, scenario, differences),
@@ -134,12 +136,17 @@ def _caption(comparison: Findings, index: int) -> str:
         paired += " This is one run, which gives no interval."
     seconds = comparison.scenarios[index]["step_seconds"]
     start = _from_backlog(comparison.settings.get("backlog", 0))
+    if warm_up := max((each.warm_up_steps for each in results), default=0):
+        start += f", after a warm-up of {warm_up:,}"
     return f"Measured over {steps:,} steps of {seconds:g} s{start}.{paired}"
 
 
 def outcome(result: Result, backlog: float) -> str:
     runs = "1 run" if len(result.seeds) == 1 else f"{len(result.seeds)} seeds"
-    return f"After {result.steps:,} steps on {runs}{_from_backlog(backlog)}: {result.reason}."
+    start = _from_backlog(backlog)
+    if result.warm_up_steps:
+        start += f", of which the last {result.steps:,} are measured"
+    return f"After {result.verdict_steps:,} steps on {runs}{start}: {result.reason}."
 
 
 def _from_backlog(steps: float) -> str:
@@ -172,7 +179,7 @@ def as_markdown(parts: list[Section], errors: list[str]) -> str:
 
 
 def as_csv(comparison: Findings) -> bytes:
-    elsewhere = ("growth_interval", "seeds", *_MONEY, *_BATTERIES)
+    elsewhere = ("growth_interval", "seeds", *_MONEY, *_BATTERIES, *_LATEST)
     fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in elsewhere]
     paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
     backlog = comparison.settings.get("backlog", 0)
@@ -195,6 +202,7 @@ def as_csv(comparison: Findings) -> bytes:
             "profit_high",
             *_BOUNDS,
             *_BATTERIES,
+            *_LATEST,
         ]
     )
     for row in comparison.rows:
@@ -207,7 +215,7 @@ def as_csv(comparison: Findings) -> bytes:
         values += [getattr(row.result, name, None) for name in _MONEY]
         values += (row.result and _profit_interval(row.result)) or [None] * 2
         values += map(scenario.get, _BOUNDS)
-        values += [getattr(row.result, name, None) for name in _BATTERIES]
+        values += [getattr(row.result, name, None) for name in (*_BATTERIES, *_LATEST)]
         writer.writerow(map(as_cell, values))
     return text.getvalue().encode()
 

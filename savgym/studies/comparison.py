@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
-from savgym.measure.evaluation import Watch, results_by_look
+from savgym.measure.evaluation import Watch, warn_of_drift
 from savgym.measure.floor import check_floor, check_size, least_waiting, most_profit
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import PolicyLike, as_policy, named_policies, refuse_misfit
@@ -31,11 +31,12 @@ from savgym.model.files import (
 from savgym.model.scenario import Scenario
 from savgym.report.records import Row
 from savgym.sources.load import Source, load_scenario
+from savgym.studies.same_steps import measured_alike
 from savgym.sweep.fingerprint import Description, dependencies, describe
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, single
 
-VERSION = 3  # version 2 has no batteries, and version 1 no vehicle-hours, costs or profit either
+VERSION = 4  # docs/compatibility.md says what each one added
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,8 +128,9 @@ def compare(
         policies: names, factories or policies; a mapping gives them labels. One that raises gets a
             row with its error, and the others finish.
         fleet_sizes: each meets the scenario's own demand, unless `loads` scale that to the fleet.
-        seeds, steps, max_steps, backlog: as for `evaluate`. Without `steps`, the measures cover the
-            first length, which all policies ran, and only the verdict uses the longer runs.
+        seeds, steps, max_steps, backlog: as for `evaluate`. Without `steps`, all policies are
+            measured over the shortest length in which each has forgotten its start. A verdict may
+            use longer runs.
         reference: the label that differences are taken from; by default "max-pressure" if that is
             present, or else the first of several.
         floor: also solve `wait_floor` for each seed, and with fares `profit_ceiling`. Keep `steps`
@@ -159,51 +161,39 @@ def compare(
         refuse_misfit(policy, city)
     lengths = [schedule.looks(city)[0] for city in cities]
 
-    cells = [(name, i) for i in range(len(cities)) for name in named]
-    jobs = [
-        Job(_measure, named[name], (cities[i], schedule), schedule.first_steps(cities[i]))
-        for name, i in cells
-    ]
+    bounds = []
     for city, length in zip(cities, lengths, strict=True) if floor else ():
         (check_floor if city.fares is None else check_size)(city, length)
-        start = schedule.first_state(city)
-        jobs += [
-            Job(_floor, None, (city, seed, length, start)) for seed in schedule.distinct_seeds(city)
-        ]
+        start, seeds = schedule.first_state(city), schedule.distinct_seeds(city)
+        bounds += [single(Job(_floor, None, (city, seed, length, start))) for seed in seeds]
+    # A floor, like a backlog, is about the start itself.
+    long_run = schedule.steps is None and not schedule.backlog and not floor
+    tasks = [measured_alike(list(named.values()), city, schedule, long_run) for city in cities]
     cache = None if out is None else Path(out) / "runs"
-    outcomes = Sweep(cache, workers, executor, progress, fresh, reuse).run(
-        [single(job) for job in jobs]
-    )
+    outcomes = Sweep(cache, workers, executor, progress, fresh, reuse).run(tasks + bounds)
 
-    by_cell = dict(zip(cells, outcomes, strict=False))
-    results = {cell: Result(**o.value) for cell, o in by_cell.items() if not o.error}
     rows = []
-    for (name, i), outcome in by_cell.items():
-        result, base = results.get((name, i)), results.get((str(reference), i))
-        differences = None if name == reference else _differences(result, base)
-        rows.append(Row(name, i, result, outcome.error, differences))
-    described, of_floors = [], iter(outcomes[len(cells) :])
+    for i, city in enumerate(cities):
+        found = dict(zip(named, outcomes[i], strict=True))
+        results = {name: each for name, each in found.items() if isinstance(each, Result)}
+        for name, each in found.items():
+            result, base = results.get(name), results.get(str(reference))
+            differences = None if name == reference else _differences(result, base)
+            rows.append(Row(name, i, result, None if result else each, differences))
+            if result:
+                warn_of_drift(name, city, result)
+    described, of_floors = [], iter(outcomes[len(cities) :])
     for i, city in enumerate(cities):
         floors = list(itertools.islice(of_floors, len(schedule.distinct_seeds(city))))
         rows += [Row("(floor)", i, None, o.error, None) for o in floors if o.error][:1]
-        bounds = _pooled_floors(city, [o.value for o in floors])
-        described.append(describe(city) | {"zone_labels": list(city.zones)} | bounds)
+        pooled = _pooled_floors(city, [o.value for o in floors])
+        described.append(describe(city) | {"zone_labels": list(city.zones)} | pooled)
 
     settings = dataclasses.asdict(schedule) | {"reference": reference}
     comparison = Comparison(settings, described, rows, RELEASE, dependencies())
     if out is not None:
         comparison.save(out)
     return comparison
-
-
-def _measure(
-    policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule
-) -> dict[str, Any]:
-    policy = as_policy(policy, scenario, guess=True)
-    looks = list(results_by_look(policy, scenario, schedule, watch=watch))
-    judged = ["verdict", "reason", "growth", "growth_interval", "verdict_steps"]
-    judged += ["queue_steps", "queue", "queue_range", "unserved"]
-    return looks[0].to_dict() | {name: getattr(looks[-1], name) for name in judged}
 
 
 def _floor(

@@ -2,15 +2,18 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 from savgym import capacity
-from savgym.measure.evaluation import Watch, results_by_look
+from savgym.capacity.step_rounding import warn_of_step_rounding
+from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.policy import PolicyLike, as_policy, label, portable, refuse_misfit
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
+from savgym.measure.summary import summarise
 from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
@@ -31,20 +34,24 @@ class Fleet:
 
     Attributes:
         fleet_size: it meets the target, and one vehicle fewer does not. None if no fleet that was
-            tried meets it.
-        min_fleet: that of `capacity.min_fleet`, below which no policy can serve everyone.
+            tried meets it, or if the budget of steps ran out with a `drift`.
+        min_fleet: that of `capacity.min_fleet`, below which no policy can serve everyone. It is
+            infinite, and None in `to_dict`, if the plugs are too few for any fleet.
         probes: each `fleet_size` that was tried, from the smallest, whether it `meets` the target,
-            and the `verdict`, `steps` and measures of its `Result`.
+            and the `verdict`, `steps` and measures of its `Result`. All ran equally long.
+        drift: says what had not settled, if the answer rests on a run that was too short.
     """
 
     fleet_size: int | None
     min_fleet: float
     target: Target
     probes: list[FleetProbe] = dataclasses.field(repr=False)
+    drift: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON."""
-        return dataclasses.asdict(self)
+        """Return the attributes, ready for JSON."""
+        least = self.min_fleet if self.min_fleet < math.inf else None
+        return dataclasses.asdict(self) | {"min_fleet": least}
 
 
 def fleet_for(
@@ -66,16 +73,32 @@ def fleet_for(
     """Bisect for the smallest fleet that meets all the targets given, for the scenario's demand.
 
     Every fleet meets the same passengers. Where they never leave, it must also be above the minimum
-    fleet, and not unstable. A name or factory is made anew for each fleet. `seeds`, `steps` and
-    `max_steps` are as for `evaluate`, and the other keywords as for `frontier`.
+    fleet, and not unstable. Without `steps`, each is measured over the second half of runs that
+    are long enough for all the fleets to forget their start. A name or factory is made anew for
+    each fleet. `seeds`, `steps` and `max_steps` are as for `evaluate`, and the other keywords as
+    for `frontier`.
     """
     city, schedule = load_scenario(scenario), Schedule.checked(seeds, steps, max_steps)
     target = target_for(city, mean_wait_minutes, p95_wait_minutes, served_share)
+    warn_of_step_rounding(city)
     sweep = Sweep(cache, None, executor, progress, fresh, reuse)
     (found,) = sweep.run([search(policy, city, schedule, target)])
     if isinstance(found, str):
         raise RuntimeError(f"policy {label(policy)!r} failed {found}")
+    warn_if_unsettled(label(policy), found)
     return found
+
+
+def warn_if_unsettled(policy: str, found: Fleet) -> None:
+    """Warn if the search's runs were too short to have forgotten their start, or for a verdict."""
+    answer = next((each for each in found.probes if each["meets"]), None)
+    if found.drift:
+        fault = f"no fleet size is settled, since {found.drift}"
+    elif answer and answer["verdict"] == "undecided" and "served_share" not in found.target:
+        fault = f"the runs could not tell whether {found.fleet_size:,} vehicles are stable"
+    else:
+        return
+    warnings.warn(f"{policy}: {fault}. Give more steps, or a larger max_steps", stacklevel=3)
 
 
 def target_for(
@@ -104,42 +127,66 @@ def target_for(
 def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: Target) -> Task:
     """A task that returns a `Fleet`, or the message of the policy's failure."""
     refuse_misfit(policy := portable(policy), scenario)
-    if capacity.min_fleet(scenario) == math.inf:
+    if capacity.min_fleet(scenario) == math.inf and not scenario.patience:
         raise ValueError(f"no fleet can serve everyone in {scenario.name}: its plugs are too few")
     return _search(policy, scenario, schedule, target)
 
 
 def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: Target) -> Task:
-    least, probes = capacity.min_fleet(scenario), []
-    climb = [
-        min(math.ceil(times * least + (times - 1) * scenario.num_zones), checks.MAX_FLEET)
-        for times in _CLIMB
-    ]
-    too_few, enough = 0 if scenario.patience else math.floor(least * (1 + 1e-9)), None
-    while (climb := [size for size in climb if size > too_few]) or enough:
-        size = climb[0] if enough is None else (too_few + enough) // 2
-        if size == too_few:
-            break
-        ahead = (1 + (size - too_few).bit_length()) * schedule.first_steps(scenario)
+    least, length = capacity.min_fleet(scenario), schedule.looks(scenario)[0]
+    probes: dict[int, FleetProbe] = {}
+    while (size := _next_size(scenario, probes)) is not None:
+        seeds = len(schedule.distinct_seeds(scenario))
+        ahead = max(size.bit_length() - len(probes), 1) * length * seeds
         city = scenario.replace(fleet_size=size)
-        outcome = yield Job(_probe, policy, (city, schedule, target), ahead)
+        outcome = yield Job(_probe, policy, (city, schedule, target, length), ahead)
         if outcome.error:
             return f"with {size:,} vehicles: {outcome.error}"
-        probes.append(outcome.value)
-        too_few, enough = (too_few, size) if outcome.value["meets"] else (size, enough)
-    return Fleet(enough, least, target, sorted(probes, key=lambda probe: probe["fleet_size"]))
+        if outcome.value["verdict_steps"] > length:  # the shorter runs are no match for this one
+            probes, length = {}, outcome.value["verdict_steps"]
+        probes[size] = outcome.value
+    tried = [probes[size] for size in sorted(probes)]
+    enough = next((each for each in tried if each["meets"]), None)
+    if enough is None:
+        return Fleet(None, least, target, tried)
+    size = enough["fleet_size"]
+    drift = enough["drift"] and f"with {size:,} vehicles, after {length:,} steps {enough['drift']}"
+    return Fleet(None if drift and schedule.steps is None else size, least, target, tried, drift)
+
+
+def _next_size(scenario: Scenario, probes: dict[int, FleetProbe]) -> int | None:
+    """Return the fleet to try next: a larger one until one is enough, and then by bisection."""
+    if (least := capacity.min_fleet(scenario)) == math.inf:  # the plugs limit the share served
+        least = capacity.min_fleet(scenario.replace(charging=None))
+    too_few = 0 if scenario.patience else math.floor(least * (1 + 1e-9))
+    too_few = max([too_few, *(size for size in probes if not probes[size]["meets"])])
+    if enough := min((size for size in probes if probes[size]["meets"]), default=None):
+        return (too_few + enough) // 2 if enough > too_few + 1 else None
+    climb = (math.ceil(times * least + (times - 1) * scenario.num_zones) for times in _CLIMB)
+    capped = (min(size, checks.MAX_FLEET) for size in climb)
+    return next((size for size in capped if size > too_few), None)
 
 
 def _probe(
-    policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule, target: Target
+    policy: PolicyLike,
+    watch: Watch,
+    scenario: Scenario,
+    schedule: Schedule,
+    target: Target,
+    least_steps: int,
 ) -> dict[str, Any]:
+    """Run one fleet for `least_steps` or more, until it is known whether it meets the target."""
     policy = as_policy(policy, scenario, guess=True)
-    for result in results_by_look(policy, scenario, schedule, watch=watch):
+    for runs, judgement in runs_by_look(policy, scenario, schedule, watch=watch, first=least_steps):
+        if schedule.steps is None and runs[0].can_be_halved:
+            judgement = dataclasses.replace(judgement, warm_up_steps=runs[0].half_time)
+        result = summarise(runs, judgement)
         meets = result.verdict != "unstable" and all(
             result.served_share >= x if name == "served_share" else getattr(result, name) <= x
             for name, x in target.items()
         )
-        if not meets:  # then its verdict, which near the minimum fleet takes long, is not needed
+        # A settled miss needs no verdict, which near the minimum fleet takes long.
+        if not meets and not result.drift:
             break
     own = {"fleet_size": scenario.fleet_size, "meets": meets}
     return {name: getattr(result, name, None) for name in FleetProbe.__annotations__} | own

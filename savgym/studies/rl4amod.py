@@ -136,7 +136,7 @@ def episodes(policy: PolicyLike, watch: Watch, city: Scenario, rules: Rules) -> 
         run.advance(driver, 1 + MATCHINGS, set(), watch)
     # The slowest few compile or build something, which is no cost per step.
     seconds = np.sort([run.decision_seconds[1:] for run in runs], axis=None)[:-3].mean()
-    return {"profits": [run.profit for run in runs], "decision_seconds": float(seconds)}
+    return {"profits": [run.profit() for run in runs], "decision_seconds": float(seconds)}
 
 
 def _ceilings(_: None, __: Watch, city: Scenario, seeds: list[int]) -> dict[str, Any]:

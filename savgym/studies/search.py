@@ -138,13 +138,12 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: f
 def _probe(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule) -> Any:
     policy = as_policy(policy, scenario, guess=True)
     *_, result = results_by_look(policy, scenario, schedule, watch=watch)
-    longer = min(_SECOND_OPINION * result.steps, schedule.looks(scenario)[-1])
-    if result.verdict == "stable" and longer > result.steps and capacity.load(scenario) > 1:
+    longer = min(_SECOND_OPINION * result.verdict_steps, schedule.looks(scenario)[-1])
+    if result.verdict == "stable" and longer > result.verdict_steps and capacity.load(scenario) > 1:
         again = dataclasses.replace(schedule, steps=longer, max_steps=None)
         *_, result = results_by_look(policy, scenario, again, watch=watch)
-    return {
-        key: getattr(result, key) for key in ("verdict", "growth", "steps", "mean_wait_minutes")
-    }
+    found = {key: getattr(result, key) for key in ("verdict", "growth", "mean_wait_minutes")}
+    return found | {"steps": result.verdict_steps}
 
 
 def _bracket(probes: list[Probe]) -> tuple[float, float]:

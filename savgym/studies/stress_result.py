@@ -11,7 +11,7 @@ from savgym.model.files import PathLike, read_stamped, stamped, write_json
 from savgym.model.scenario import Scenario, stored_scenario
 from savgym.report import stress_text
 
-VERSION = 3  # version 2 has no batteries, and the results of version 1 no vehicle-hours either
+VERSION = 4  # docs/compatibility.md says what each one added
 
 
 @dataclass(frozen=True)

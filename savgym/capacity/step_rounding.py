@@ -1,0 +1,31 @@
+"""How much of a fleet's size comes from counting time in whole steps."""
+
+import warnings
+
+from savgym.capacity.region import circulation, empty_flows
+from savgym.model.scenario import Scenario, passenger_seconds
+
+ROUGH = 0.15  # a share of the minimum fleet, above which the step decides the answer
+
+
+def rounding_share(scenario: Scenario) -> float:
+    """Return the share of the minimum fleet's time in which vehicles only wait for a dispatch.
+
+    A trip is rounded up to whole steps, and takes one more before its vehicle can leave again.
+    """
+    loaded, empty = scenario.demand_per_hour, empty_flows(scenario)
+    driving = (loaded * passenger_seconds(scenario) + empty * scenario.travel_seconds).sum() / 3600
+    steps = (loaded * scenario.loaded_steps + empty * scenario.trip_steps).sum()
+    counted, found = steps * scenario.step_seconds / 3600, circulation(scenario)
+    return float((counted - driving) / (counted + (found.plugs.sum() if found else 0)))
+
+
+def warn_of_step_rounding(scenario: Scenario) -> None:
+    """Warn if a shorter step would give a much smaller fleet."""
+    if (share := rounding_share(scenario)) > ROUGH:
+        warnings.warn(
+            f"{scenario.name}: {share:.0%} of the minimum fleet comes from rounding trips to steps "
+            f"of {scenario.step_seconds:g} s. A shorter step (step_seconds, --step-seconds) gives "
+            "a smaller fleet",
+            stacklevel=3,
+        )

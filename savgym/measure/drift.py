@@ -1,0 +1,92 @@
+"""Whether runs have forgotten their start: a variance-ratio test on the fleet's stocks.
+
+A stock is something that a fleet can live off for a while: the vehicles in a zone, the charge in
+its batteries, or a queue that has yet to fill. Trips move a stock at random. If nothing pulls it
+back, it wanders like a random walk, or runs steadily up or down, and the measures so far describe
+the start. A stock that has settled moves far less than such a walk would.
+
+After changing a threshold, measure the error rates again with benchmarks/calibration.py.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from savgym.measure import ledger
+from savgym.measure.ledger import Ledger
+from savgym.measure.scales import scales_of
+from savgym.model.scenario import Scenario
+from savgym.sim import types as t
+
+BLOCKS = 4  # into which the steps are cut; the test compares a stock's means over them
+# Limits on the variance of those means, as multiples of a free random walk's.
+ALL_TOGETHER = 0.3  # passed by stocks that are pulled back within about a sixth of the steps
+ANY_ONE = 3.0  # a free walk seldom passes this, so a stock that does is running up or down
+# Of the charge that the trips take. Twice this is the steady shortfall that can go unseen, and that
+# is the verdict's own tolerance for growth.
+NEGLIGIBLE_CHARGE = 0.005
+
+
+class Stocks(NamedTuple):
+    """Stocks of one kind, such as each zone's vehicles, in the runs of S seeds.
+
+    Attributes:
+        names: of the k stocks, for a message.
+        means: (S, stretches, k) over each of the ledger's stretches.
+        step_variance: (k,) by which one step's trips would move a stock that nothing pulled back.
+        negligible: a movement in each step that is allowed on top of the walk's.
+    """
+
+    names: Sequence[str]
+    means: np.ndarray
+    step_variance: np.ndarray
+    negligible: float = 0.0
+
+
+def drift(scenario: Scenario, ledgers: list[Ledger], steps: int) -> str | None:
+    """Name a stock that drifts in the last `steps` of these runs.
+
+    Returns None if all have settled, and also if the steps hold fewer than `BLOCKS` cycles of the
+    demand, which is too few to tell.
+    """
+    stretch = ledgers[0].stretch_steps
+    if not (per_block := steps // stretch // BLOCKS):
+        return None
+    for names, means, step_variance, negligible in stocks_of(scenario, ledgers):
+        blocks = means[:, -BLOCKS * per_block :].reshape(len(means), BLOCKS, per_block, -1)
+        blocks = blocks.mean(axis=2)
+        seen = blocks.var(axis=1).mean(axis=0)
+        free = step_variance * (BLOCKS - 1) * per_block * stretch / 6
+        free += (1 + negligible * steps) ** 2  # one vehicle more or less is never drift
+        if seen.sum() > ALL_TOGETHER * free.sum() or (seen > ANY_ONE * free).any():
+            worst = int((seen / free).argmax())
+            first, last = blocks[:, [0, -1], worst].T
+            way = "falling" if all(last < first) else "rising" if all(last > first) else "wandering"
+            return f"{names[worst]} is still {way}"
+    return None
+
+
+def stocks_of(scenario: Scenario, ledgers: list[Ledger]) -> list[Stocks]:
+    """Return every kind of stock that this scenario's runs have."""
+    scales, n, steps = scales_of(scenario), scenario.num_zones, ledgers[0].steps
+    arrivals, served, _ = np.mean([each.by_pair for each in ledgers], axis=0)
+    between = (served * scales.dispersions).reshape(n, n) * (1 - np.eye(n))
+    moves = between.sum(axis=0) + between.sum(axis=1)
+    moves += np.mean([each.empty_moves for each in ledgers], axis=0)
+
+    def total(name: str, column: int, variance: float) -> Stocks:
+        means = np.array([each.stretch_means(column) for each in ledgers])
+        return Stocks([name], means[..., None], np.array([variance / steps]))
+
+    found = []
+    if scales.trip_charge is not None:
+        variance = (served * scales.dispersions) @ scales.trip_charge**2
+        charge = total("the fleet's charge", ledger.CHARGE, variance)
+        taken = served @ scales.trip_charge / steps
+        found.append(charge._replace(negligible=NEGLIGIBLE_CHARGE * taken))
+    names = [f"the number of vehicles in zone {zone}" for zone in scenario.zones]
+    found.append(Stocks(names, np.array([each.vehicles for each in ledgers]), moves / steps))
+    if scenario.patience:  # otherwise the verdict's own rules watch the queues
+        found.append(total("the number waiting", t.WAITING, arrivals @ scales.dispersions))
+    return found

@@ -1,0 +1,111 @@
+"""The measures of one policy's runs on several seeds, and the reason for their verdict."""
+
+import numpy as np
+
+from savgym.capacity.overload import overload
+from savgym.measure import diagnosis, ledger
+from savgym.measure.result import Result
+from savgym.measure.run import Run, gather_evidence
+from savgym.measure.trend import window
+from savgym.measure.verdict import Judgement
+from savgym.model.scenario import levels_of, plugs_of
+from savgym.sim import types as t
+
+
+def summarise(runs: list[Run], judgement: Judgement) -> Result:
+    """Measure the runs after the judgement's warm-up. The queue over time covers all steps."""
+    scenario, length, skipped = runs[0].scenario, runs[0].ledger.steps, judgement.warm_up_steps
+    n, minutes, steps = scenario.num_zones, scenario.step_seconds / 60, length - skipped
+    whole = np.array([run.ledger.series for run in runs], float)
+    series = whole[:, skipped:]
+    totals = series.sum(axis=1).T  # by column, then seed
+    waits = np.array([run.waits(skipped) for run in runs], float)
+    passengers, waited = waits.sum(axis=1), (waits * np.arange(waits.shape[1])).sum(axis=1)
+    served_waited = totals[ledger.SERVED_WAIT].sum()
+    driven = totals[t.EMPTY_STEPS] + totals[ledger.LOADED_STEPS]
+    ratios = {
+        "mean_wait_minutes": (waited * minutes, passengers),
+        "empty_share": (totals[t.EMPTY_STEPS], driven),
+        "served_share": (np.minimum(totals[t.SERVED], passengers), passengers),
+    }
+    pooled = {name: float(a.sum() / max(b.sum(), 1)) for name, (a, b) in ratios.items()}
+    served, below = totals[t.SERVED].sum(), waits.sum(axis=0).cumsum()
+    by_origin = np.sum([run.by_pair(skipped) for run in runs], axis=0).reshape(3, n, n).sum(axis=2)
+    stretch = -(-length // 400)
+    stretches = np.split(whole.mean(axis=0), range(stretch, length, stretch))
+    by_stretch = np.split(whole[:, :, t.WAITING], range(stretch, length, stretch), axis=1)
+    queues = np.array([each.mean(axis=1) for each in by_stretch]).round(2)  # by stretch, then seed
+    growth = judgement.growth
+    shielded = [run.interventions for run in runs if run.interventions is not None]
+    # A few decisions compile or build something, which is no cost per step.
+    timed = [np.sort(run.decision_seconds)[: max(length - 3, 1)].mean() for run in runs]
+    by_seed = {name: (a / np.maximum(b, 1)).tolist() for name, (a, b) in ratios.items()}
+    hours, profits = steps * minutes / 60, None
+    if scenario.fares is not None:
+        profits = by_seed["profit_per_hour"] = [run.profit(skipped) / hours for run in runs]
+    vehicle_hours = np.mean([run.driven_steps(skipped) for run in runs], axis=0) * minutes / 60
+    cost = float(scenario.cost_per_minute * 60 * vehicle_hours.sum() / hours)
+
+    def share(column: int, most: int) -> float | None:
+        return float(series[:, :, column].mean() / most) if most else None
+
+    return Result(
+        verdict=judgement.verdict,
+        reason=_reason(judgement, runs),
+        growth=growth[0] if growth else None,
+        growth_interval=list(growth[1:]) if growth and np.isfinite(growth).all() else None,
+        seeds=[run.seed for run in runs],
+        steps=steps,
+        verdict_steps=length,
+        mean_wait_minutes=pooled["mean_wait_minutes"],
+        served_wait_minutes=float(served_waited / served * minutes) if served else None,
+        p95_wait_minutes=float((below >= 0.95 * below[-1]).argmax() * minutes),
+        mean_queue=float(series[:, :, t.WAITING].mean()),
+        unserved_queue=float(series[:, :, ledger.UNSERVED].mean()),
+        rebalancing_trips=float(totals[t.EMPTY].mean()),
+        empty_share=pooled["empty_share"],
+        throughput_per_hour=float(totals[t.SERVED].mean() / hours),
+        served_share=pooled["served_share"],
+        still_waiting=float(series[:, -1, t.WAITING].mean()),
+        decision_seconds=float(np.mean(timed)),
+        shield_share=float(np.mean(shielded) / length) if shielded else None,
+        by_seed=by_seed,
+        queue_steps=np.cumsum([len(each) for each in stretches]).tolist(),
+        queue=[round(float(each[:, t.WAITING].mean()), 2) for each in stretches],
+        unserved=[round(float(each[:, ledger.UNSERVED].mean()), 2) for each in stretches],
+        zone_wait_minutes=[float(w / a * minutes) if a else None for a, _, w in by_origin.T],
+        loaded_vehicle_hours=float(vehicle_hours[0]),
+        empty_vehicle_hours=float(vehicle_hours[1]),
+        cost_per_hour=cost if scenario.cost_per_minute else None,
+        profit_per_hour=float(np.mean(profits)) if profits else None,
+        mean_charge=share(ledger.CHARGE, scenario.fleet_size * levels_of(scenario)),
+        plug_use=share(ledger.CHARGING, plugs_of(scenario).sum()),
+        queue_range=[queues.min(1).tolist(), queues.max(1).tolist()] if len(runs) > 1 else None,
+        warm_up_steps=skipped,
+        drift=judgement.drift,
+        objective=None if scenario.fares is None else runs[0].objective,
+    )
+
+
+def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
+    """Over the steps that are judged; over all, in a run too short to have any."""
+    scenario, steps = runs[0].scenario, runs[0].ledger.steps
+    judged = window(scenario, steps) if runs[0].can_be_halved else 0
+    served = gather_evidence(runs).served if judged else [run.ledger.by_pair[1] for run in runs]
+    series = np.array([run.ledger.series[-judged:] for run in runs])
+    return diagnosis.fleet_time(scenario, series, np.sum(served, axis=0))
+
+
+def _reason(judgement: Judgement, runs: list[Run]) -> str:
+    """The verdict itself rests on the runs alone, so that it can be checked against the limit."""
+    scenario, stable = runs[0].scenario, judgement.verdict == "stable"
+    fact = overload(scenario)
+    if stable and fact:
+        fact = f"yet {fact}, so the run was too short to show the growth"
+    # Without an estimate of growth the runs were not judged, and there is nothing to explain.
+    explained = not stable and judgement.growth is not None
+    place = diagnosis.where_it_grows(scenario, gather_evidence(runs)) if explained else None
+    drift = judgement.drift if judgement.verdict != "unstable" else None
+    drift = drift and f"{drift}, so the run is too short to have forgotten its start"
+    reason = "; ".join(filter(None, [judgement.reason, drift, place, fact]))
+    return f"{reason}. {diagnosis.in_words(scenario, fleet_time(runs))}" if explained else reason
