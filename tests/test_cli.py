@@ -245,3 +245,29 @@ def test_rl4amod_runs_the_episodes_of_a_users_file(savgym, tmp_path):
     own, best = (row["profits"][0] for row in json.loads(out)["rows"])
     assert (own, best) == pytest.approx((4 * 4.7, 4 * (10 * 4.7 - 9 * 0.3)))
     assert "(clairvoyant)" in savgym("rl4amod . serve-only --seeds 1 --workers 1")[1]
+
+
+def test_a_count_of_plugs_gets_a_fleet_that_is_sized_with_batteries(savgym, tmp_path):
+    (tmp_path / "od.csv").write_text("from,to,trips,minutes\na,b,90,9\nb,a,30,9\n")
+    line = "capacity od.csv --battery-kwh 40 --driving-kw 10 --plug-kw 11 --json --plugs"
+    assert json.loads(savgym(f"{line} 60")[1])["load"] == pytest.approx(0.8, abs=0.015)
+    assert json.loads(savgym(f"{line} 60 --fleet-size 50")[1])["fleet_size"] == 50
+    _, out, errors = savgym(f"{line} 2")
+    assert json.loads(out)["min_fleet"] is None and "as if it had no batteries" in errors
+
+
+@pytest.mark.filterwarnings("always")
+def test_capacity_and_fleet_say_how_much_is_rounding(savgym, tmp_path):
+    """A trip of 9 minutes takes 15 at steps of 5, with that of its dispatch."""
+    (tmp_path / "od.csv").write_text("from,to,trips,minutes\na,b,90,9\nb,a,30,9\n")
+    assert json.loads(savgym("capacity od.csv --json")[1])["step_rounding_percent"] == 10
+    _, out, errors = savgym("fleet nearest -s od.csv --step-seconds 300 --mean-wait 20 --steps 200")
+    assert "of which 40% is rounding" in out and "Warning: od: 40% of the minimum fleet" in errors
+
+
+def test_an_objective_that_was_chosen_for_the_user_is_named(savgym):
+    priced = f"{CITY} --fares 3,1.2 --steps 5"
+    _, out, errors = savgym(f"run flow-net {priced}")
+    assert re.search(r"objective +profit", out) and "No one can leave" in errors
+    _, out, errors = savgym(f"compare flow-net@objective=wait nearest {priced} --workers 1")
+    assert re.search(r"objective=wait +wait", out) and "profit" not in errors

@@ -49,11 +49,13 @@ def ppo_shielded(
     return Shield(ppo(scenario), scenario, threshold, fallback=fallback)
 
 
-def untrained(scenario: Scenario, agent: str = "levers") -> Agent | FlowNet:
-    """An agent as training starts it."""
+def untrained(
+    scenario: Scenario, agent: str = "levers", objective: str | None = None
+) -> Agent | FlowNet:
+    """Return an agent as training starts it. Only "flow-net" has an `objective`."""
     kind = checks.choice("agent", agent, ("levers", "targets", "flows", "flow-net"))
     if kind == "flow-net":
-        objective = money.objective_of(scenario, None)
+        objective = money.objective_of(scenario, objective)
         weights = MODELS[objective].first_weights(1, np.random.default_rng(0))
         return FlowNet(weights, scenario, objective=objective)
     shapes = make_control(kind, scenario).shapes(1)

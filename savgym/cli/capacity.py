@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from savgym import capacity
 from savgym.capacity.facts import own_facts
+from savgym.capacity.step_rounding import rounding_share, warn_of_step_rounding
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
@@ -51,6 +52,11 @@ def command(
         ("mean_trip_minutes", "mean trip, min", mean_trip_seconds(city) / 60),
         ("max_trip_steps", "longest trip, steps", longest_trip(city)),
         ("min_fleet", "fewest vehicles that can keep up", capacity.min_fleet(city, epsilon)),
+        (
+            "step_rounding_percent",
+            "of those, from rounding trips to steps, %",
+            round(100 * rounding_share(city), 1),
+        ),
         ("load", "load: the demand over the most that can be served", capacity.load(city)),
         ("in_stable_region", "some policy can keep up", capacity.in_stable_region(city)),
         ("max_stable_demand", "the most that can be served, trips/h", ratio * city.fleet_size),
@@ -72,6 +78,7 @@ def command(
         rows.append(
             ("min_horizon", "shortest horizon for max-pressure, steps", capacity.min_horizon(city))
         )
+    warn_of_step_rounding(city)
     if as_json:
         print_json(
             {"scenario": city.name}

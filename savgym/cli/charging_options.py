@@ -2,12 +2,13 @@
 
 import dataclasses
 import logging
+import warnings
 from typing import Any
 
 from savgym import capacity
 from savgym.model.charging import Charging
-from savgym.model.scenario import Scenario
-from savgym.sources.load import Source, load_scenario
+from savgym.model.scenario import Scenario, default_fleet
+from savgym.sources.load import Source, has_default_fleet, load_scenario
 
 CHARGING_OPTIONS = tuple(field.name for field in dataclasses.fields(Charging))
 _log = logging.getLogger("savgym")
@@ -38,7 +39,14 @@ def load_electric(given: dict[str, Any], source: Source, **options: Any) -> Scen
         places = capacity.place_plugs(city.replace(charging=charging), int(text))
         _log.info("The best places: --plugs %s", ",".join(f"{z}={x}" for z, x in places.items()))
         charging = dataclasses.replace(charging, plugs=places)
-    return load_scenario(city, charging=charging, load=options.get("load"))
+    fleet_size = city.fleet_size
+    if has_default_fleet(city):  # which was sized without the batteries
+        try:
+            fleet_size = default_fleet(city.replace(charging=charging))
+        except ValueError as error:
+            if options.get("load") is None:
+                warnings.warn(f"{error}. It is sized as if it had no batteries", stacklevel=2)
+    return load_scenario(city, charging=charging, fleet_size=fleet_size, load=options.get("load"))
 
 
 def _by_zone(text: str) -> dict[str, int]:

@@ -1,5 +1,9 @@
 """What a trip earns and costs. Of a trip's steps, the one that a dispatch adds is free."""
 
+import functools
+import logging
+import warnings
+
 import numpy as np
 
 from savgym.model import checks
@@ -7,6 +11,7 @@ from savgym.model.rates import leave_probability, patience_steps
 from savgym.model.scenario import Scenario
 
 OBJECTIVES = ("wait", "profit")
+_CHOSEN = "There are fares, so the policy goes for profit; NAME@objective=wait goes for short waits"
 
 
 def step_cost(scenario: Scenario) -> float:
@@ -37,12 +42,30 @@ def stay_share(scenario: Scenario) -> float:
 
 
 def objective_of(scenario: Scenario, asked: str | None) -> str:
-    """What a policy goes for: profit where there are fares, unless it is asked otherwise."""
+    """Return what a policy goes for: as `asked`, or else profit where there are fares.
+
+    The user is told of that choice.
+    """
+    if asked is None and scenario.fares is None:
+        return "wait"
     if asked is None:
-        return "wait" if scenario.fares is None else "profit"
+        if scenario.patience:
+            _say_once(_CHOSEN)
+        else:
+            warnings.warn(
+                f"{_CHOSEN}. No one can leave without patience, so those who pay least may wait "
+                "very long",
+                stacklevel=1,
+            )
+        return "profit"
     if checks.choice("objective", asked, OBJECTIVES) == "profit":
         fares_for("the objective profit", scenario)
     return asked
+
+
+@functools.cache
+def _say_once(note: str) -> None:
+    logging.getLogger("savgym").info(note)
 
 
 def fares_for(purpose: str, scenario: Scenario) -> np.ndarray:

@@ -30,6 +30,7 @@ OtherDemand = Source | ArrayLike
 
 _OUTPUTS = ("runs", "agent.json")
 _OF_A_FARE_TABLE = ("encoding", "decimal", "columns", "transpose")
+_DEFAULT_FLEET = "_has_default_fleet"  # a mark on an instance, neither compared nor stored
 _ROUGH = 0.1  # rounding to levels that is warned of
 _log = logging.getLogger("savgym")
 
@@ -149,7 +150,15 @@ def load_scenario(
     if arrivals is not None and isinstance(scenario.arrivals, Replay):
         raise ValueError("replayed trips arrive as recorded; drop the option arrivals or replay")
     # The law comes last, since whether it is valid depends on the rates.
-    return scenario if arrivals is None else scenario.replace(arrivals=arrivals)
+    scenario = scenario if arrivals is None else scenario.replace(arrivals=arrivals)
+    if sized:
+        vars(scenario)[_DEFAULT_FLEET] = True
+    return scenario
+
+
+def has_default_fleet(scenario: Scenario) -> bool:
+    """Return whether `load_scenario` chose this fleet, since neither files nor user gave one."""
+    return _DEFAULT_FLEET in vars(scenario)
 
 
 def _warn_of_rounding(scenario: Scenario) -> None:
