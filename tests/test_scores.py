@@ -33,10 +33,10 @@ def standings(*policies, groups=None, against=None):
 
 def test_the_ranking_is_by_stable_then_drained_then_wait():
     found = standings(
-        cells("quick but unstable", [[0.01], [0.01]], ("stable", "unstable")),
-        cells("does not drain", [[1], [1]], drains=(True, False)),
-        cells("slow", [[16], [40]]),
-        cells("best", [[2], [5]]),
+        cells("quick but unstable", [[0.01] * 2] * 2, ("stable", "unstable")),
+        cells("does not drain", [[1, 1], [1, 1]], drains=(True, False)),
+        cells("slow", [[16, 16], [40, 40]]),
+        cells("best", [[2, 2], [5, 5]]),
     )
     order = ["best", "max-pressure", "slow", "does not drain", "quick but unstable"]
     assert list(found.scores) == order
@@ -66,6 +66,22 @@ def test_the_score_needs_no_seed_in_common_with_max_pressure():
     score = standings(cells("mine", waits, seeds=list(range(70, 76)))).scores["mine"]
     logs = np.log(waits / [[4], [10]]).mean(axis=0)
     assert score.interval == pytest.approx(np.exp(stats.ttest_1samp(logs, 0).confidence_interval()))
+
+
+def test_rows_are_ranked_on_the_seeds_that_they_share():
+    waits = np.array([[1, 9], [5, 7]])  # the first seed is the lucky one
+    found = standings(cells("original", waits), cells("copy", waits[:, :1]))
+    assert found.scores["copy"].wait_ratio == found.scores["original"].wait_ratio
+    assert found.scores["max-pressure"].wait_ratio == pytest.approx(1)
+    assert "On every task, each row is scored on seed 0 alone" in repr(found)
+    assert "share no seed" in repr(standings(cells("mine", waits, seeds=[70, 71])))
+    assert "is scored on" not in repr(standings(cells("original", waits)))
+
+
+@pytest.mark.parametrize(("suite", "task"), [("core", "sparse"), ("profit", "steady")])
+def test_a_copy_of_a_shipped_row_ties_with_it(suite, task):
+    found = savgym.suite({"copy": "nearest"}, [task], seeds=2, suite=suite, workers=1)
+    assert found.scores["copy"] == found.scores["nearest"]
 
 
 def test_pairing_finds_a_gain_that_the_seeds_hide():

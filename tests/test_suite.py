@@ -156,7 +156,7 @@ def test_an_undecided_verdict_is_run_longer_and_the_wait_stays_that_of_the_first
 def test_a_group_is_scored_over_its_members():
     members = [f"base-stock@safety={safety}" for safety in (-1, -0.5, 0)]
     found = savgym.suite({"method": members}, ["corridors", "task-rush"], seeds=3, workers=1)
-    waits = {(c.policy, c.task): stats.gmean(c.by_seed["wait_minutes"]) for c in found.cells}
+    waits = {(c.policy, c.task): stats.gmean(c.by_seed["wait_minutes"][:3]) for c in found.cells}
     ratios = [
         np.exp(np.log([waits[name, t] / waits["max-pressure", t] for t in found.tasks]).mean())
         for name in found.groups["method"]

@@ -12,6 +12,7 @@ from savgym.report.scores import (
     cells_of,
     entrants,
     mean_and_ends,
+    ranked_cells,
     ratio_of,
     seeds_of,
 )
@@ -35,7 +36,7 @@ class ProfitScore:
 
 
 def ranked(standings: Standings) -> dict[str, ProfitScore]:
-    scores = {name: score_of(cells_of(standings, name)) for name in entrants(standings)}
+    scores = {name: score_of(ranked_cells(standings, name)) for name in entrants(standings)}
     return dict(sorted(scores.items(), key=lambda each: -each[1].profit_share))
 
 

@@ -24,7 +24,8 @@ def ranking(standings: Standings) -> Section:
         {"policy": name, **_texts(score), **suite_tables.origin(standings, name)}
         for name, score in ranked(standings).items()
     ]
-    return Section("Ranking, by profit", without_empty_columns(rows), [_RANKING_NOTE])
+    notes = [_RANKING_NOTE, *suite_tables.seed_note(standings)]
+    return Section("Ranking, by profit", without_empty_columns(rows), notes)
 
 
 def by_task(standings: Standings, name: str) -> Section:

@@ -60,6 +60,8 @@ class Cell:
 class Score:
     """A policy, or a group of training seeds, over the tasks that were run.
 
+    The wait and the empty share are over the seeds that all rows share on a task, if any.
+
     Attributes:
         stable, drained: on how many tasks it is stable, and drains the backlog; for a group, on how
             many every member does.
@@ -140,16 +142,44 @@ def entrants(standings: Standings) -> list[str]:
     return [*names, *standings.groups]
 
 
+def shared_seeds(standings: Standings) -> dict[str, list[int]]:
+    """Return, by task, the seeds that every row has run there."""
+    by_task = (
+        [set(c.seeds) for c in standings.cells if c.task == task] for task in standings.tasks
+    )
+    shared = (sorted(set.intersection(*seeds)) for seeds in by_task)
+    return dict(zip(standings.tasks, shared, strict=True))
+
+
+def on_seeds(cell: Cell, seeds: list[int]) -> Cell:
+    """Return the cell with the measures of these of its seeds alone; all of it for no seeds.
+
+    The verdict and the draining stay, as they are not kept by seed.
+    """
+    if not seeds or set(seeds) == set(cell.seeds):
+        return cell
+    places = [cell.seeds.index(seed) for seed in seeds]
+    kept = {name: [values[i] for i in places] for name, values in cell.by_seed.items()}
+    means: dict[str, Any] = {name: float(np.mean(values)) for name, values in kept.items()}
+    return dataclasses.replace(cell, seeds=seeds, by_seed=kept, **means)
+
+
+def ranked_cells(standings: Standings, name: str) -> list[list[Cell]]:
+    """Return `cells_of`, on the seeds that all rows share, so that all met the same passengers."""
+    seeds, cells = shared_seeds(standings), cells_of(standings, name)
+    return [[on_seeds(cell, seeds[cell.task]) for cell in members] for members in cells]
+
+
 def ranked(standings: Standings) -> dict[str, Score]:
-    """By the tasks that are stable, then by those that drain, then by the wait."""
+    """Rank by the tasks that are stable, then by those that drain, then by the wait."""
     scores = {name: _score(standings, name) for name in entrants(standings)}
     order = {name: (-s.stable, -s.drained, s.wait_ratio) for name, s in scores.items()}
     return {name: scores[name] for name in sorted(scores, key=order.__getitem__)}
 
 
 def _score(standings: Standings, name: str) -> Score:
-    cells = cells_of(standings, name)
-    overall = ratio_of(_counted(standings, name))
+    cells = ranked_cells(standings, name)
+    overall = ratio_of(_counted(standings, cells))
     shares = [c.empty_share for members in cells for c in members if c.empty_share is not None]
     return Score(
         stable=sum(map(_all_stable, cells)),
@@ -161,7 +191,7 @@ def _score(standings: Standings, name: str) -> Score:
 
 
 def paired_with(standings: Standings, name: str, rival: str) -> Paired:
-    both = [_counted(standings, each) for each in (name, rival)]
+    both = [_counted(standings, cells_of(standings, each)) for each in (name, rival)]
     common = np.isfinite(both[0]).all(axis=1) & np.isfinite(both[1]).all(axis=1)  # (tasks, seeds)
     by_task: dict[str, Ratio | None] = dict.fromkeys(standings.tasks)
     pairs = zip(cells_of(standings, name), cells_of(standings, rival), strict=True)
@@ -192,12 +222,10 @@ def seeds_of(cells: list[Cell]) -> list[int]:
     return sorted({seed for cell in cells for seed in cell.seeds})
 
 
-def _counted(standings: Standings, name: str) -> np.ndarray:
+def _counted(standings: Standings, cells: list[list[Cell]]) -> np.ndarray:
     """(tasks, members, seeds) the logarithm of each wait over the reference's, as it counts."""
     seeds, tasks = seeds_of(standings.cells), []
-    for members, (reference,) in zip(
-        cells_of(standings, name), cells_of(standings, REFERENCE), strict=True
-    ):
+    for members, (reference,) in zip(cells, ranked_cells(standings, REFERENCE), strict=True):
         unit = np.log(reference.by_seed["wait_minutes"]).mean()
         logs = np.log(by_seed(members, seeds)) - unit
         logs[[cell.verdict != "stable" for cell in members]] += np.inf

@@ -18,6 +18,7 @@ from savgym.report.scores import (
     cells_of,
     ranked,
     seeds_of,
+    shared_seeds,
 )
 from savgym.report.tables import Section, as_cell, span, without_empty_columns
 
@@ -51,7 +52,26 @@ def ranking(standings: Standings) -> Section:
             }
         )
     title = "Ranking, by tasks that are stable, then tasks that drain, then the wait"
-    return Section(title, without_empty_columns(rows), [_RANKING_NOTE])
+    return Section(title, without_empty_columns(rows), [_RANKING_NOTE, *seed_note(standings)])
+
+
+def seed_note(standings: Standings) -> list[str]:
+    """Say which seeds the ranking rests on, for the tasks where some row ran others too."""
+    tasks: dict[tuple[int, ...], list[str]] = {}
+    for task, shared in shared_seeds(standings).items():
+        if shared != seeds_of([cell for cell in standings.cells if cell.task == task]):
+            tasks.setdefault(tuple(shared), []).append(task)
+    notes = []
+    for seeds, names in tasks.items():
+        where = "every task" if names == standings.tasks else ", ".join(names)
+        listed = f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
+        notes.append(
+            f"On {where}, each row is scored on {listed} alone, which all have run."
+            if seeds
+            else f"On {where}, the rows share no seed. Each is scored on its own passengers, so "
+            "luck can decide between rows whose intervals overlap."
+        )
+    return notes
 
 
 def origin(standings: Standings, name: str) -> Cells:
