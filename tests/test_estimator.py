@@ -102,3 +102,39 @@ def test_demand_far_above_the_forecast_is_still_learned(small):
     )
     estimate = drive(world.replace(fleet_size=5000), DemandEstimator(world), 300)
     assert estimate.sum() == pytest.approx(world.demand_per_hour.sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("before_dispatch", [True, False])
+def test_it_adapts_though_vehicles_are_late(before_dispatch):
+    """15% of the parked ones are a step late: before the policy looks, or after it has decided."""
+
+    def wait(world):
+        env, policy = (
+            gym.make("SAVDispatch-v0", scenario=world).unwrapped,
+            make_policy("flow-net", world),
+        )
+        (obs, _), rng, queues = env.reset(seed=0), np.random.default_rng(0), []
+        for _ in range(700):
+            flows = None if before_dispatch else policy(obs)
+            late = rng.binomial(obs["parked"].astype(int), 0.15)
+            obs["parked"] -= late
+            obs["en_route"][0] += late
+            obs, _ = env.reset(options={"state": obs})
+            obs, *_ = env.step(policy(obs) if flows is None else flows)
+            queues.append(obs["waiting"].sum())
+        return np.mean(queues[350:])
+
+    city = savgym.load_scenario("city-12", load=0.8)
+    assert wait(savgym.load_scenario(city, forecast="transpose")) < 1.15 * wait(city)
+
+
+def test_flows_that_a_guard_threw_away_are_not_taken_for_demand():
+    city = savgym.load_scenario("city-12", load=0.8)
+    env, estimator = gym.make("SAVDispatch-v0", scenario=city).unwrapped, DemandEstimator(city)
+    obs, _ = env.reset(seed=0, options={"backlog": 60})
+    with pytest.warns(UserWarning, match="is not adapting"):
+        for _ in range(150):
+            estimator.observe(obs)
+            estimator.sent(obs["waiting"])
+            obs, *_ = env.step(0 * obs["waiting"])
+    assert estimator.demand_per_hour == pytest.approx(city.demand_per_hour)

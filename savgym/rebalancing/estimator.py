@@ -1,5 +1,6 @@
 """An estimate of the demand from what a policy sees."""
 
+import warnings
 from collections import deque
 from typing import Any
 
@@ -17,6 +18,10 @@ from savgym.sim.simulation import checked_action
 # A step's arrivals are taken as real up to a bound that chance passes about once in exp(16) steps,
 # or up to twice the most that any step has brought.
 _RARITY, _OF_LARGEST = 16, 2
+# The share of a step's departures that may go otherwise than they were sent, as when a vehicle is
+# late for its trip. Each can pass for one arrival, so this also bounds the estimate's error.
+_ASTRAY = 0.25
+_STRANGE_STEPS = 100  # in a row that tell nothing, before a warning
 
 
 class DemandEstimator:
@@ -74,8 +79,7 @@ class SeenArrivals:
     """A step's arrivals, from the counts before and after it and the action between them."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._back_at_once = scenario.trip_steps == 1
-        self._sooner_loaded = (scenario.loaded_steps == 1) * 1 - self._back_at_once
+        self._shape, self._no_one_leaves = scenario.trip_steps.shape, not scenario.patience
         mean = float(rates_by_period(scenario).sum(axis=(1, 2)).max())
         rare = _RARITY * dispersion(scenario.arrivals)
         self._plausible = mean + (2 * rare * mean) ** 0.5 + rare  # Bernstein's inequality
@@ -89,9 +93,9 @@ class SeenArrivals:
         """Go back to the forecast."""
         self._last: Counts | None = None
         self._flows: np.ndarray | None = None
-        self._largest = 0
+        self._largest = self._strange_steps = 0
         # Under a fixed patience, the arrivals who may wait for another dispatch, and their sum.
-        self._recent, self._may_stay = deque[np.ndarray](), np.zeros(self._back_at_once.shape)
+        self._recent, self._may_stay = deque[np.ndarray](), np.zeros(self._shape)
 
     def since_last(self, counts: Counts) -> np.ndarray | None:
         """(n, n), or None if `counts` do not follow from the last ones and what was sent.
@@ -101,8 +105,8 @@ class SeenArrivals:
         """
         last, flows, self._last, self._flows = self._last, self._flows, counts, None
         left = counts.left_behind
-        if left is None and last and flows is not None and self._follows(counts, last, flows):
-            left = np.maximum(last.waiting - flows, 0)
+        if left is None and last and flows is not None:
+            left = self._left_behind(counts, last, flows)
         if left is None:
             self._recent.clear()
             self._may_stay[:] = 0
@@ -129,12 +133,24 @@ class SeenArrivals:
             raise ValueError("call observe() before sent()")
         self._flows = round_flows(flows.astype(float), self._last.parked)
 
-    def _follows(self, counts: Counts, last: Counts, flows: np.ndarray) -> bool:
-        """Whether the vehicles are where `flows` put them; behind a shield they may not be."""
-        moved, loaded = flows.copy(), np.minimum(flows, last.waiting)
-        np.fill_diagonal(moved, loaded.diagonal())
-        before, after = (c.parked + c.en_route.sum(axis=0) for c in (last, counts))
-        back = (moved * self._back_at_once + loaded * self._sooner_loaded).sum(axis=0)
-        parked = last.parked + last.en_route[0] - moved.sum(axis=1) + back
-        bound = before + moved.sum(axis=0) - moved.sum(axis=1)
-        return bool((parked == counts.parked).all() and (bound == after).all())
+    def _left_behind(self, counts: Counts, last: Counts, flows: np.ndarray) -> np.ndarray | None:
+        """Return those whom `flows` left waiting, or None if something else was carried out.
+
+        That is so behind a shield, or after steps that were not shown. The test is where the
+        vehicles are bound, and never when they get there, which other simulators decide their way.
+        """
+        left = np.maximum(last.waiting - flows, 0)
+        before, after = (each.parked + each.en_route.sum(axis=0) for each in (last, counts))
+        astray = np.abs(before + flows.sum(axis=0) - flows.sum(axis=1) - after).sum() / 2
+        if self._no_one_leaves:
+            astray += np.maximum(left - counts.waiting, 0).sum()
+        sent = flows.sum() - np.maximum(flows - last.waiting, 0).trace()
+        follows = astray <= _ASTRAY * sent
+        self._strange_steps = 0 if follows else self._strange_steps + 1
+        if self._strange_steps == _STRANGE_STEPS:
+            warnings.warn(
+                f"for {_STRANGE_STEPS} steps the vehicles did not go where the policy sent them, "
+                "so it cannot count the arrivals, and is not adapting to the demand",
+                stacklevel=1,
+            )
+        return left if follows else None
