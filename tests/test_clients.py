@@ -1,9 +1,13 @@
 """What other libraries expect of the environments, and their models as policies."""
 
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import (
     FlattenObservation,
     NormalizeObservation,
@@ -14,6 +18,7 @@ from gymnasium.wrappers import (
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import savgym
@@ -241,3 +246,67 @@ def test_a_model_that_samples_repeats_a_seeds_run(small):
     factory = from_sb3(PPO("MlpPolicy", make_vec_env("SAVShares-v0", scenario=small)), None, False)
     first, again = (savgym.evaluate(factory, small, steps=30) for _ in range(2))
     assert first == again
+
+
+@pytest.mark.parametrize("options", [{}, {"use_sde": True}])
+def test_sampling_leaves_torchs_global_generator_alone(options, small, monkeypatch):
+    model = PPO("MlpPolicy", make_vec_env("SAVShares-v0", scenario=small), **options)
+    factory, before = from_sb3(model, None, False), torch.get_rng_state()
+    monkeypatch.setattr(torch, "set_rng_state", None)  # to restore it would undo another thread's
+    first, again, other = (savgym.evaluate(factory, small, [seed], 30) for seed in (0, 0, 1))
+    assert first == again != other and torch.equal(torch.get_rng_state(), before)
+
+
+def test_a_checkpoints_statistics_are_found(small, tmp_path):
+    envs = VecNormalize(make_vec_env("SAVShares-v0", scenario=small))
+    saving = CheckpointCallback(16, tmp_path, "my_run", save_vecnormalize=True)
+    PPO("MlpPolicy", envs, n_epochs=1, **BRIEF[PPO]).learn(32, saving)
+    found = [from_sb3(tmp_path / f"my_run_{steps}_steps.zip") for steps in (16, 32)]
+    assert [round(each._statistics.obs_rms.count) for each in found] == [17, 33]
+
+
+def test_a_model_that_is_not_torchs_is_sent_to_from_env(small):
+    jax_model = type("PPO", (), {"get_vec_normalize_env": lambda _: None, "policy": object()})()
+    with pytest.raises(ValueError, match="from_env"):
+        savgym.evaluate(jax_model, small, steps=1)
+
+
+@pytest.mark.parametrize("scenario", ["city-4", ["city-3", "city-4"]])
+def test_the_vec_env_answers_as_a_list_of_single_ones(scenario):
+    ours = make_vec_env("SAVShares-v0", 3, seed=5, scenario=scenario)
+    theirs = DummyVecEnv([lambda: gym.make("SAVShares-v0", scenario=scenario).unwrapped] * 3)
+    theirs.seed(5)
+    for envs in (ours, theirs):
+        envs.reset(), envs.step(np.zeros((3, 16), np.float32))
+    for name in ("observation_space", "action_space"):
+        assert ours.get_attr(name) == theirs.get_attr(name)
+    np.testing.assert_equal(*(envs.env_method("counts", indices=[2, 0]) for envs in (ours, theirs)))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_step_by_id_ends_an_episode_with_its_own_observation(mode, small):
+    """Tianshou stores that as the next one, and its wrappers pass the ids by position."""
+    options = {"scenario": small, "max_episode_steps": 9, "autoreset_mode": mode}
+    envs = gym.make_vec("SAVDispatch-v0", 2, **options)
+    envs.reset(None, seed=0)
+    for _ in range(9):
+        seen, _, _, truncated, info = envs.step(np.zeros((2, 4, 4)), [0, 1])
+    assert truncated.all() and seen[1]["waiting"].sum() == info["waiting"][1] > 0
+    assert not envs.reset([1])[0][0]["waiting"].any()
+
+
+@pytest.mark.parametrize(
+    "scenario", [savgym.random_city, functools.partial(savgym.random_city, zones=(2, 3))]
+)
+def test_a_spec_with_random_cities_survives_json(scenario):
+    envs = gym.make_vec(
+        "SAVShares-v0", 2, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP
+    )
+    again = gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+    np.testing.assert_equal(again.reset(seed=3), envs.reset(seed=3))
+    assert again.metadata == envs.metadata
+
+
+def test_a_padded_batch_that_would_not_fit_in_memory_is_refused():
+    with pytest.raises(ValueError, match="smaller max_zones"):
+        gym.make_vec("SAVDispatch-v0", 1000, scenario="city-4", max_zones=2000)

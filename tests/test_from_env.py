@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 
 import savgym
 from savgym.cli import main
-from savgym.train import from_sb3, make_vec_env
+from savgym.train import from_sb3, from_torch, make_vec_env
 
 PAIR = ["city-3", "city-6"]
 CASES = [
@@ -117,3 +117,33 @@ def test_mistakes_are_named(small):
         savgym.compare([savgym.from_env(print, max_zones=3), "nearest"], small)
     with pytest.raises(ValueError, match="the action alone"):
         savgym.evaluate(savgym.from_env(lambda obs: (np.zeros(16), None)), small)
+
+
+def test_a_function_is_shown_the_forecast_and_never_the_demand(small):
+    def first_seen(city):
+        seen, still = [], np.zeros((4, 4))
+        factory = savgym.from_env(lambda obs: seen.append(obs) or still, graph=True)
+        factory(city)(gym.make("SAVDispatch-v0", scenario=city).reset(seed=0)[0])
+        return seen[0]
+
+    world = savgym.load_scenario(small, forecast="transpose")
+    np.testing.assert_equal(first_seen(world), first_seen(world.as_forecast()))
+    assert not np.array_equal(first_seen(world)["edges"], first_seen(small)["edges"])
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_torch_network_is_run_as_it_would_be_deployed(wrapped, small):
+    class Network(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            layers = torch.nn.Linear(4, 16), torch.nn.BatchNorm1d(16), torch.nn.Dropout(0.5)
+            self.layers = torch.nn.Sequential(*layers).double()
+
+        def forward(self, obs):
+            return obs["waiting"] + self.layers(obs["parked"]).reshape(-1, 4, 4)
+
+    network = Network()
+    policy = from_torch((lambda obs: network(obs)) if wrapped else network)
+    first, again = (savgym.evaluate(policy, small, [0], 20) for _ in range(2))
+    assert first == again and network.layers[2].training
+    assert network.layers[1].num_batches_tracked == 0

@@ -10,6 +10,7 @@ import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
 from savgym.model import checks
+from savgym.model.files import check_stamp, stamped
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.sources.load import Source, load_scenario
 from savgym.sources.random_cities import MOST_TRIP_STEPS, ZONES, random_city, zone_range
@@ -18,6 +19,7 @@ CitySource = Source | Iterable[Source] | Callable[[int], Source]
 
 _SEEDS = 2**31  # a function's seed fits an int32, as any library's must
 _MOST_YIELDED = 1000  # an iterator that gives more may never end
+_RANDOM_CITIES = "random-cities"  # the format in which a `spec` holds `random_city`
 
 
 class Room(NamedTuple):
@@ -49,7 +51,7 @@ class Cities:
     ) -> None:
         self.shown, self._options, self._warned = shown, options, False
         self._function: Callable[[int], Source] | None = None
-        self.is_one = is_one(source)
+        self.is_one = is_one(source := _from_document(source))
         if callable(source):
             self._function, most_zones = _bounded(source, max_zones)
             self.listed, room = [], Room(most_zones, MOST_TRIP_STEPS + 1, checks.MAX_FLEET)
@@ -124,6 +126,20 @@ def check_room(city: Scenario, room: Room, shown: bool) -> None:
 def is_one(source: CitySource) -> bool:
     several = callable(source) or isinstance(source, Iterable)
     return not several or isinstance(source, str | os.PathLike | dict)
+
+
+def as_document(source: CitySource) -> Any:
+    """Return `random_city`, with any keywords, in a form for JSON; any other source as it is."""
+    if getattr(source, "func", source) is not random_city or getattr(source, "args", None):
+        return source
+    return stamped(_RANDOM_CITIES, 1, {"options": dict(getattr(source, "keywords", {}))})
+
+
+def _from_document(source: Any) -> CitySource:
+    if not isinstance(source, dict) or source.get("format") != f"savgym-{_RANDOM_CITIES}":
+        return source
+    check_stamp("the scenario", source, _RANDOM_CITIES, 1)
+    return functools.partial(random_city, **source.get("options", {}))
 
 
 def _bound(name: str, given: int | None, default: int, limit: int) -> int:

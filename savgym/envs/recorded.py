@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode
 
-from savgym.envs.cities import CitySource
+from savgym.envs.cities import CitySource, as_document
 from savgym.envs.runs import OnRuns
 from savgym.model import checks, stored
 from savgym.sources.options import OPTIONS
@@ -33,7 +34,9 @@ class Recorded(OnRuns):
     def spec(self, spec: EnvSpec | None) -> None:
         """Options that JSON cannot hold give way to the cities that they made, in stored form."""
         given, cities = spec.kwargs if spec else {}, self._runs.cities
-        others = _without_cities(given)
+        given = {k: v.value if isinstance(v, AutoresetMode) else v for k, v in given.items()}
+        given |= {k: as_document(v) for k, v in given.items() if k == "scenario"}
+        spec, others = spec and dataclasses.replace(spec, kwargs=given), _without_cities(given)
         storable = 0 < sum(city.num_zones**2 for city in cities.listed) <= _MOST_PAIRS
         storable &= not any(callable(city.arrivals) for city in cities.listed)
         if spec and storable and not _is_json({k: given[k] for k in given.keys() - others.keys()}):

@@ -5,16 +5,17 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from savgym.envs.cities import Cities, CitySource
 from savgym.envs.interfaces import Interface, Paddable, row
-from savgym.envs.padding import Mixed, cropped
+from savgym.envs.padding import Mixed, Padded, cropped
 from savgym.envs.reward import Reward, RewardOption
 from savgym.model import checks
-from savgym.model.counts import backlog_state
+from savgym.model.counts import Observation, backlog_state
 from savgym.model.scenario import Scenario
 from savgym.sim.models import simulation_of
-from savgym.sim.simulation import Simulation
+from savgym.sim.simulation import Simulation, checked_action
 
 _USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
 
@@ -62,6 +63,11 @@ class Runs:
             simulation_of(cities.first, 1 if cities.is_padded else size)
         )
         self.observation_space, self.action_space = first.spaces(cities.room)
+        if cities.is_padded:
+            zones = max((city.num_zones for city in cities.listed), default=cities.room.zones)
+            each = max(zones**2, *map(spaces.flatdim, (self.observation_space, self.action_space)))
+            what = f"a batch of {size:,} environments with room for {cities.room.zones:,} zones"
+            checks.cells(what, size * each, "use fewer, or a smaller max_zones")
         # A saved model keeps its spaces, and this tells `from_sb3` that it fits smaller cities too.
         vars(self.action_space)["padded"] = cities.is_padded
         self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
@@ -92,6 +98,21 @@ class Runs:
 
     def city(self, b: int) -> Scenario:
         return self.alone(b).simulation.scenario
+
+    def counts(self, b: int) -> Observation:
+        """Return run b's state, unpadded."""
+        return self.alone(b).simulation.observe(0 if self.cities.is_padded else b)
+
+    def features(self, b: int, counts: Observation) -> Any:
+        """Return what run b would show for these counts."""
+        return self._as_shown(b).features(counts)
+
+    def flows(self, b: int, counts: Observation, action: Any) -> np.ndarray:
+        """Return the flows that `action` would ask for in run b's city, at these counts."""
+        return self._as_shown(b).flows(counts, checked_action(action, self.action_space.shape))
+
+    def _as_shown(self, b: int) -> Any:
+        return Padded(self.alone(b), self.cities.room) if self.cities.is_padded else self.interface
 
     def reset(
         self, b: int, seed: int | None = None, state: Any = None, backlog: float | None = None

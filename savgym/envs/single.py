@@ -11,7 +11,6 @@ from savgym.envs import ELECTRIC_CITY
 from savgym.envs.cities import CitySource
 from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, shares, targets
-from savgym.envs.padding import Padded
 from savgym.envs.recorded import Recorded
 from savgym.envs.reward import RewardOption
 from savgym.envs.runs import asked_start, make_runs
@@ -130,19 +129,15 @@ class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
 
         With batteries it is one of `SAVElectric-v0`, here and in `features` and `flows`.
         """
-        return self._simulation.observe()
+        return self._runs.counts(0)
 
     def features(self, counts: Observation) -> Any:
         """What this environment would show for an observation of `SAVDispatch-v0`."""
-        return self._padded().features(counts)
+        return self._runs.features(0, counts)
 
     def flows(self, counts: Observation, action: Any) -> np.ndarray:
         """(n, n) what this environment would ask for there, given one of its own actions."""
-        return self._padded().flows(counts, checked_action(action, self._runs.action_space.shape))
-
-    def _padded(self) -> Any:
-        runs = self._runs
-        return Padded(runs.alone(0), runs.cities.room) if runs.cities.is_padded else runs.interface
+        return self._runs.flows(0, counts, action)
 
     def link_counts(self) -> dict[str, np.ndarray]:
         """`loaded` and `empty` vehicles on each link of `scenario.network`: the paper's x.

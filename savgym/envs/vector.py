@@ -78,14 +78,15 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
 
     def reset(
         self,
+        env_id: Any = None,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: Any = None,
-        env_id: Any = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them.
 
-        With `env_id`, here and in `step`, only those runs are touched and reported.
+        With `env_id`, here and in `step`, only those runs are touched and reported. Such a step
+        always gives an episode's last observation, as in EnvPool, and the restart comes later.
         """
         if env_id is None:
             return self._reset(seed, options)
@@ -114,9 +115,11 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
             return self._step(checked_action(actions, shape), runs.simulation.everyone)
         (ids, mask), for_all = checked_ids(env_id, self.num_envs), np.zeros(shape)
         for_all[ids] = checked_action(actions, (len(ids), *shape[1:]))
-        return picked(self._step(for_all, mask), ids)
+        return picked(self._step(for_all, mask, restart=False), ids)
 
-    def _step(self, actions: np.ndarray, chosen: np.ndarray) -> tuple[Any, ...]:
+    def _step(
+        self, actions: np.ndarray, chosen: np.ndarray, restart: bool = True
+    ) -> tuple[Any, ...]:
         runs, size = self._runs, self.num_envs
         simulation, interface = runs.simulation, runs.interface
         active = chosen & (self._elapsed < self._limit)
@@ -146,8 +149,9 @@ class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
             for b in np.flatnonzero(truncated).tolist():
                 final_observations[b] = row(observations, b)
             final_info = self._info(truncated)
-            self._restart(truncated)
-            observations, info = self._observe(), self._info(simulation.everyone)
+            if restart:
+                self._restart(truncated)
+                observations, info = self._observe(), self._info(simulation.everyone)
             info.update(final_obs=final_observations, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())
         return observations, rewards, np.zeros(size, bool), truncated, info

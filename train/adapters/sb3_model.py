@@ -3,6 +3,7 @@
 import math
 import os
 import pickle
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from savgym.rebalancing import LEVERS
 from savgym.sim.models import simulation_of
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.train.adapters.graph_policy import GraphPolicy
+from savgym.train.adapters.own_generator import OwnGenerator
 from savgym.train.adapters.sb3_wrappers import (
     had_vec_normalize,
     same_bounds,
@@ -31,6 +33,11 @@ from savgym.train.adapters.sb3_wrappers import (
 )
 
 _STATISTICS = ("{}_vecnormalize.pkl", "{}.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
+_CHECKPOINT = re.compile(r"(.*)_(\d+_steps)")  # a model's name from `CheckpointCallback`
+_NOT_TORCH = (
+    "For a model that is not torch's, such as sbx's, use "
+    "savgym.from_env(lambda obs: model.predict(obs, deterministic=True)[0], ENV_ID)"
+)
 
 
 def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "Model":
@@ -44,6 +51,8 @@ def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "
         return _from_file(Path(model), normalize, deterministic)
     if not hasattr(model, "get_vec_normalize_env"):
         raise ValueError(f"give a Stable-Baselines3 model or its .zip, got {model!r}")
+    if not isinstance(model.policy, torch.nn.Module):
+        raise ValueError(f"{type(model).__name__} has no torch policy. {_NOT_TORCH}")
     if normalize is None:
         normalize = model.get_vec_normalize_env()
     fields = vars(model)
@@ -64,7 +73,7 @@ def _from_file(path: Path, normalize: Any, deterministic: bool) -> "Model":
         weights, _ = parameters["policy"], (fields or {})["policy_class"]
     except Exception as error:
         raise ValueError(
-            f"{path}: not a Stable-Baselines3 model that can be loaded here: {error}"
+            f"{path}: not a Stable-Baselines3 model that can be loaded here: {error}. {_NOT_TORCH}"
         ) from None
     normalize = _statistics_beside(path, fields or {}) if normalize is None else normalize
     return Model(path.name, fields or {}, weights, normalize, deterministic)
@@ -73,10 +82,13 @@ def _from_file(path: Path, normalize: Any, deterministic: bool) -> "Model":
 def _statistics_beside(path: Path, fields: dict[str, Any]) -> Path | None:
     """A folder may hold several models, and only some of them normalised."""
     names = [name.format(path.stem) for name in _STATISTICS]
+    own = 1  # of those, how many can belong to no other model
+    if checkpoint := _CHECKPOINT.fullmatch(path.stem):
+        names, own = ["{}_vecnormalize_{}.pkl".format(*checkpoint.groups()), *names], 2
     if fields.get("_last_original_obs") is None:  # any VecNormalize leaves one
         return None
     if not saw_changed_observations(fields):
-        names = names[:1] * had_vec_normalize(fields)
+        names = names[:own] * had_vec_normalize(fields)
     return next((file for file in map(path.with_name, names) if file.is_file()), None)
 
 
@@ -105,7 +117,7 @@ class Model:
 
     def __call__(self, scenario: Scenario) -> "ModelPolicy":
         env, flatten = self._environment(scenario.as_forecast())
-        with torch.random.fork_rng([]):  # building it draws first weights
+        with OwnGenerator(0):  # building it draws first weights
             network = self._kind(*self._spaces, lambda _: 0.0, **self._options)
         network.load_state_dict({key: torch.tensor(w) for key, w in self._weights.items()})
         return ModelPolicy(network, env, flatten, self._statistics, self._deterministic)
@@ -175,7 +187,7 @@ class ModelPolicy:
 
     def reset(self, seed: int | None = None) -> None:
         self._memory: Any = None
-        self._draws = np.random.default_rng(seed)
+        self._draws, self._is_first_step = np.random.default_rng(seed), True
 
     def __call__(self, observation: Observation) -> np.ndarray:
         seen = self._env.features(observation)
@@ -184,8 +196,10 @@ class ModelPolicy:
         if self._deterministic:
             action, self._memory = self._network.predict(seen, self._memory, deterministic=True)
         else:
-            with torch.random.fork_rng([]):
-                torch.default_generator.manual_seed(int(self._draws.integers(2**62)))
+            with OwnGenerator(int(self._draws.integers(2**62))):
+                if self._is_first_step and getattr(self._network, "use_sde", False):
+                    getattr(self._network, "actor", self._network).reset_noise()
+                self._is_first_step = False
                 action, self._memory = self._network.predict(seen, self._memory)
         return self._env.flows(observation, checked_action(action, self._env.action_space.shape))
 

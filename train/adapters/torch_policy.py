@@ -14,6 +14,7 @@ from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation, checked_action
 from savgym.sim.systematic import whole_vehicles
+from savgym.train.adapters.torch_parts import evaluating, first_weight, torch_parts
 
 Network = Callable[[Any], torch.Tensor]  # of a dict of tensors
 
@@ -24,6 +25,8 @@ def from_torch(
     """A factory of policies, from a function of `DifferentiableEnv`'s observations to its flows.
 
     It gets a batch of one, with the graph if it asks for that, and padded only if bounds are given.
+    That has the dtype and device of the modules or tensors that the function names, and the
+    modules run in evaluation mode.
     Its flows are rounded at random, as with `whole=True`, from the seed that a policy is given.
     """
     if not callable(policy):
@@ -48,8 +51,8 @@ class FromTorch:
 class TorchPolicy:
     def __init__(self, network: Network, counts: Padded, graph: Padded) -> None:
         self._network, self._counts, self._graph = network, counts, graph
-        weights = network.parameters() if isinstance(network, torch.nn.Module) else iter(())
-        self._like = next(weights, torch.zeros(())).detach()
+        self._parts = list(torch_parts(network))
+        self._like = first_weight(self._parts)
         self._random = np.random.default_rng()
 
     def reset(self, seed: int | None = None) -> None:
@@ -59,8 +62,8 @@ class TorchPolicy:
     def __call__(self, observation: Observation) -> np.ndarray:
         seen = _WithGraph(self._batched(self._counts.features(observation)))
         seen.graph = lambda: self._batched(self._graph.features(observation))
-        with torch.no_grad():
-            output = torch.as_tensor(self._network(seen)).cpu()
+        with torch.no_grad(), evaluating(self._parts):
+            output = torch.as_tensor(self._network(seen)).cpu().double()
         asked = checked_action(output, (1, *self._counts.action_space.shape))
         flows = np.maximum(self._counts.flows(observation, asked[0]), 0, dtype=float)[None]
         parked = np.asarray(observation["parked"], float)[None]

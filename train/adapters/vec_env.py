@@ -12,6 +12,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from savgym.envs.runs import runs_of
+
 
 def make_vec_env(
     env_id: str,
@@ -106,6 +108,8 @@ class SB3VecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "scenario" and (cities := getattr(self.env.unwrapped, "scenarios", None)):
             return [cities[i] for i in self._get_indices(indices)]
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
         return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -115,6 +119,9 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name in ("counts", "features", "flows"):  # those of a single environment
+            method = getattr(runs_of(self.env), method_name)
+            return [method(i, *args, **kwargs) for i in self._get_indices(indices)]
         self._require_all(indices)
         return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
 
