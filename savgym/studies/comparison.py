@@ -15,8 +15,8 @@ from savgym.capacity.overload import warn_of_overload
 from savgym.measure.evaluation import Watch, warn_of_drift
 from savgym.measure.floor import check_floor, check_size, least_waiting, most_profit
 from savgym.measure.intervals import mean_interval
-from savgym.measure.policy import PolicyLike, as_policy, named_policies, refuse_misfit
-from savgym.measure.result import Result
+from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
+from savgym.measure.result import Result, check_lengths
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.model import checks
 from savgym.model.counts import Observation
@@ -29,6 +29,7 @@ from savgym.model.files import (
     write_json,
 )
 from savgym.model.scenario import Scenario
+from savgym.model.typed_json import damage_reported, from_json
 from savgym.report.records import Row
 from savgym.sources.load import Source, load_scenario
 from savgym.studies.same_steps import measured_alike
@@ -87,15 +88,17 @@ class Comparison:
     @classmethod
     def load(cls, path: PathLike) -> "Comparison":
         """Read results.json, or the folder that holds it."""
+        from savgym.report import tables
+
         file, document = read_stamped(path, "results.json", "comparison", VERSION)
-        try:
-            document = {"dependencies": {}} | document
-            fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
-            rows = [r | {"result": r["result"] and Result(**r["result"])} for r in fields["rows"]]
-            fields["rows"] = [Row(**row) for row in rows]
-            return cls(**fields)
-        except (KeyError, TypeError) as error:
-            raise ValueError(f"{file} is damaged: {error}") from None
+        with damage_reported(file):
+            found = from_json(cls, document)
+            for row in found.rows:
+                checks.whole("a row's scenario", row.scenario, 0, len(found.scenarios) - 1)
+                if row.result:
+                    check_lengths(row.result)
+            tables.as_text(found), tables.as_csv(found)  # these find a setting that is missing
+        return found
 
     def __repr__(self) -> str:
         from savgym.report import tables

@@ -1,6 +1,7 @@
 """What `stress` found, and its stored form."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from savgym.measure.result import Result
 from savgym.model import stored
 from savgym.model.files import PathLike, read_stamped, stamped, write_json
 from savgym.model.scenario import Scenario, stored_scenario
+from savgym.model.typed_json import damage_reported, from_json
 from savgym.report import stress_text
 
 VERSION = 4  # docs/compatibility.md says what each one added
@@ -76,21 +78,10 @@ class StressResult:
     def load(cls, path: PathLike) -> "StressResult":
         """Read stress.json, or the folder that holds it."""
         file, document = read_stamped(path, "stress.json", "stress", VERSION)
-
-        def failure(fields: dict[str, Any]) -> Failure:
-            for key in ("scenario", "found_in"):
-                fields[key] = stored_scenario(file, fields[key])
-            fields["result"] = fields["result"] and Result(**fields["result"])
-            return Failure(**fields)
-
-        try:
-            fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
-            fields["settings"] = {"electric": False} | fields["settings"]
-            fields["failures"] = [failure(each) for each in fields["failures"]]
-            fields["undecided"] = [stored_scenario(file, each) for each in fields["undecided"]]
-            repr(found := cls(**fields))  # finds a setting that is missing
-        except (KeyError, TypeError) as error:
-            raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+        with damage_reported(file):
+            found = from_json(cls, document, {Scenario: functools.partial(stored_scenario, file)})
+            found.settings.setdefault("electric", False)
+            repr(found)  # finds a setting that is missing
         return found
 
     def __repr__(self) -> str:

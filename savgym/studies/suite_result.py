@@ -13,6 +13,7 @@ from savgym.model.files import (
     write_atomically,
     write_json,
 )
+from savgym.model.typed_json import damage_reported, from_json
 from savgym.report import profit_scores, profit_tables, scores, suite_tables
 from savgym.report.profit_scores import ProfitScore
 from savgym.report.scores import Cell, Paired, Score
@@ -95,14 +96,10 @@ class SuiteResult:
     def load(cls, path: PathLike) -> "SuiteResult":
         """Read suite.json, or the folder that holds it."""
         file, document = read_stamped(path, "suite.json", "suite", VERSION)
-        try:
-            document = {"against": None, "suite": "core"} | document
-            checks.choice("suite", document["suite"], SUITES)
-            fields = {field.name: document[field.name] for field in dataclasses.fields(cls)}
-            fields["cells"] = [Cell(**cell) for cell in fields["cells"]]
-            (found := cls(**fields)).to_dict()  # finds a cell that is missing
-        except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
-            raise ValueError(f"{file} is damaged: bad or missing {error}") from None
+        with damage_reported(file):
+            found = from_json(cls, document)
+            checks.choice("suite", found.suite, SUITES)
+            found.to_dict(), repr(found)  # these find a cell that is missing
         return found
 
     def __repr__(self) -> str:

@@ -36,7 +36,7 @@ class Description(TypedDict):
     load: float
     arrivals: str
     cycle_steps: int
-    patience: dict[str, float] | None
+    patience: dict[str, Any] | None
     digest: str
     regimes: NotRequired[int]
     own_forecast: NotRequired[bool]
