@@ -15,6 +15,10 @@ import savgym
 from savgym import Charging, Scenario, capacity
 from savgym.model import circulation, interior
 from savgym.model.charging import rounding_of
+from savgym.model.electric_program import Program
+from savgym.model.energy_budget import least_load_on_one_budget
+from savgym.model.level_program import least_load_by_level
+from savgym.model.level_routing import can_be_driven
 
 seeds = st.integers(0, 10**6)
 LINE = np.multiply([[0, 10, 30], [10, 0, 20], [30, 20, 0]], 60)
@@ -77,9 +81,59 @@ def test_the_load_and_the_fleet_are_those_of_the_literal_program(seed):
 def test_many_levels_and_the_fallback_give_the_same(monkeypatch):
     city = savgym.load_scenario("city-5", charging=Charging(30, 10, 20, {2: 6, 5: 9}, 90))
     ours = capacity.load(city)
-    monkeypatch.setattr(interior, "_MOST_DENSE_ROWS", 0)
+    monkeypatch.setattr(interior, "_MOST_ROUNDS", 1)
     circulation._least.cache_clear()
     assert capacity.load(city) == pytest.approx(ours, rel=1e-7)
+
+
+def program_of(city):
+    demand, steps = city.demand_per_step, np.array([city.loaded_steps, city.trip_steps])
+    return Program((), demand / demand.sum(), steps, city.energy, city.fleet_size, "by station")
+
+
+@given(seeds)
+def test_one_budget_is_a_bound_and_exact_where_its_flows_can_be_driven(seed):
+    program = program_of(odd_city(np.random.default_rng(seed)))
+    exact, (bound, short) = least_load_by_level(program), least_load_on_one_budget(program)
+    assert bound.load <= exact.load * (1 + 1e-6)
+    turns = bound.plugs / program.energy.charge_steps - short
+    if can_be_driven(program.energy, program.demand, bound.empty, turns, short):
+        assert bound.load == pytest.approx(exact.load, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("charging", "is_quick"),
+    [
+        (Charging(40, 10, 11, {"1": 20, "6": 20}, 60), True),
+        (Charging(40, 10, 50, {"3": 9}, 61), True),  # every visitor is filled, with a short turn
+        (Charging(12, 10, 30, {"7": 50, "8": 50}, 60), False),
+    ],
+)
+def test_a_large_city_gets_the_same_load_either_way(charging, is_quick, monkeypatch):
+    city, solved = savgym.load_scenario("city-10").replace(charging=charging), []
+    exact = least_load_by_level(program_of(city))
+    monkeypatch.setattr(circulation, "_LARGE", 0)
+    monkeypatch.setattr(circulation, "least_load_by_level", lambda p: solved.append(p) or exact)
+    assert circulation._least.__wrapped__(program_of(city)).load == pytest.approx(
+        exact.load, rel=1e-7
+    )
+    assert bool(solved) != is_quick
+
+
+def test_screening_finds_places_that_are_as_good(monkeypatch):
+    city = savgym.load_scenario("city-8", charging=Charging(30, 10, 20, {"1": 1}, 40))
+    plain = capacity.load(with_plugs(city, capacity.place_plugs(city, 5)))
+    monkeypatch.setattr(circulation, "_LARGE", 0)
+    assert capacity.load(with_plugs(city, capacity.place_plugs(city, 5))) == pytest.approx(
+        plain, rel=2e-3
+    )
+
+
+def test_a_capacity_that_would_not_finish_is_refused(monkeypatch):
+    monkeypatch.setattr(circulation, "can_be_driven", lambda *_: False)
+    city = savgym.load_scenario("city-120").replace(charging=Charging(60, 10, 30, {"1": 9}, 120))
+    with pytest.raises(ValueError, match=r"would take hours.*at most 66 levels"):
+        capacity.load(city)
 
 
 def test_a_shuttle_has_a_closed_form():

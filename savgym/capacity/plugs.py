@@ -1,6 +1,7 @@
 """An electric fleet's plugs: what one more is worth, and where some are best put."""
 
 import dataclasses
+import logging
 import warnings
 
 import numpy as np
@@ -8,11 +9,16 @@ import numpy as np
 from savgym.capacity.region import load
 from savgym.model import checks, lp
 from savgym.model.charging import Energy
-from savgym.model.circulation import Circulation, least_load, least_load_anywhere
+from savgym.model.circulation import is_large, least_load, least_load_anywhere, load_bound
+from savgym.model.electric_program import Circulation
 from savgym.model.scenario import Scenario
 
 _NO_WORTH = 1e-7  # of the limit
 _GAP, _MOST_TRIES = 1e-3, 20  # a placement this near to a bound on all is taken as the best
+# In a large city, placements are first screened by a bound, and a try can take a minute.
+_MOST_SCREENED, _MOST_LARGE_TRIES = 200, 3
+
+_log = logging.getLogger("savgym")
 
 
 def plug_worth(scenario: Scenario) -> dict[str, float]:
@@ -42,23 +48,30 @@ def place_plugs(scenario: Scenario, count: int) -> dict[str, int]:
     )
     search, bound = _Search(scenario.num_zones, count, 1 / split.load), 1 / split.load
     plugs: np.ndarray | None = _whole(split.plugs + 1e-12 * scenario.demand_per_step.sum(0), count)
-    best, most, fault = {}, 0.0, None
-    for _ in range(_MOST_TRIES):
-        if plugs is None:
+    best, most, fault, tries = {}, 0.0, None, 0
+    demand, fleet = scenario.demand_per_step, scenario.fleet_size
+    large = is_large(demand, energy)
+    for screened in range(_MOST_SCREENED + _MOST_TRIES if large else _MOST_TRIES):
+        if plugs is None or tries == (_MOST_LARGE_TRIES if large else _MOST_TRIES):
             break
-        places = {zone: int(x) for zone, x in zip(scenario.zones, plugs, strict=True) if x}
-        try:
-            assert scenario.charging is not None
-            city = scenario.replace(charging=dataclasses.replace(scenario.charging, plugs=places))
-        except ValueError as error:
-            fault = error
-            search.needs_another(plugs)
-        else:
-            if (times := 1 / load(city)) > most:
-                best, most = places, times
-            if most >= bound * (1 - _GAP):
-                return best
-        search.cut(_with_a_trace(scenario, energy, plugs), scenario.fleet_size)
+        # With a trace of a plug in every zone, each gets a price.
+        everywhere = energy._replace(plugs=plugs + 1e-3 / len(plugs), reserve=0 * plugs)
+        cut = load_bound(scenario, demand, everywhere, fleet) if large else None
+        if cut is None or 1 / cut.load >= bound * (1 - _GAP / 2) or screened >= _MOST_SCREENED:
+            places = {zone: int(x) for zone, x in zip(scenario.zones, plugs, strict=True) if x}
+            try:
+                city = _with_plugs(scenario, places)
+            except ValueError as error:
+                fault = error
+                search.needs_another(plugs)
+            else:
+                _log.log(logging.INFO if large else logging.DEBUG, "Trying plugs at %s", places)
+                if (times := 1 / load(city)) > most:
+                    best, most = places, times
+                if most >= bound * (1 - _GAP):
+                    return best
+                cut, tries = None, tries + 1
+        search.cut(cut or least_load(scenario, demand, everywhere, fleet), fleet)
         plugs, bound = search.next()
         if most >= bound * (1 - _GAP) and best:
             return best
@@ -85,10 +98,9 @@ def _whole(shares: np.ndarray, count: int) -> np.ndarray:
     return whole
 
 
-def _with_a_trace(scenario: Scenario, energy: Energy, plugs: np.ndarray) -> Circulation:
-    """With a trace of a plug in every zone, which gives each a price."""
-    everywhere = energy._replace(plugs=plugs + 1e-3 / len(plugs), reserve=0 * plugs)
-    return least_load(scenario, scenario.demand_per_step, everywhere, scenario.fleet_size)
+def _with_plugs(scenario: Scenario, places: dict[str, int]) -> Scenario:
+    assert scenario.charging is not None
+    return scenario.replace(charging=dataclasses.replace(scenario.charging, plugs=places))
 
 
 class _Search:

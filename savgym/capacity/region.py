@@ -12,8 +12,9 @@ import numpy as np
 
 from savgym.model import checks, lp
 from savgym.model.balance import balancing_flows, fleet_bound, fleet_needed
-from savgym.model.circulation import Circulation, least_load
+from savgym.model.circulation import least_load
 from savgym.model.demand import Replay
+from savgym.model.electric_program import Circulation
 from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario, load_of, vehicles_needed
 

@@ -1,20 +1,24 @@
-"""Mehrotra's interior-point method, for the program of `circulation`.
+"""Mehrotra's interior-point method, for the LPs of an electric fleet's capacity.
 
 Its normal equations are a matter of dense algebra, which makes it several times quicker than
 HiGHS. That takes over if this fails.
 """
 
+import logging
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from savgym.model import lp
-from savgym.model.normal import Normal, dense_size
+from savgym.model.normal import Normal
 
 _GAP, _GOOD_ENOUGH = 1e-11, 1e-7  # relative: aimed at, and accepted where rounding stops it sooner
-_MOST_ROUNDS, _STALLED_ROUNDS = 80, 3
-_MOST_DENSE_ROWS = 8000  # whose matrix takes half a gigabyte
+_USUAL_ROUNDS, _MOST_ROUNDS, _STALLED_ROUNDS = 40, 80, 3
 _BACK_OFF = 0.995  # of the way to the boundary
+_REPORT_SECONDS = 5.0  # between notes of progress
+
+_log = logging.getLogger("savgym")
 
 
 class Optimum(NamedTuple):
@@ -26,15 +30,14 @@ class Optimum(NamedTuple):
 
 def minimum(cost: np.ndarray, matrix: Any, sides: np.ndarray, band: slice, what: str) -> Optimum:
     """Of cost @ x, with matrix @ x = sides and x >= 0. `band` is as for `Normal`."""
-    if dense_size(len(sides), band) <= _MOST_DENSE_ROWS:
-        import scipy.linalg  # noqa: F401  (loads the library that is to be limited)
-        from threadpoolctl import threadpool_limits
+    import scipy.linalg  # noqa: F401  (loads the library that is to be limited)
+    from threadpoolctl import threadpool_limits
 
-        # NumPy's and SciPy's pools of threads slow each other, and would move the last bits.
-        with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
-            error, found = _iterate(cost, matrix.tocsr(), sides, band)
-        if error < _GOOD_ENOUGH:
-            return found
+    # NumPy's and SciPy's pools of threads slow each other, and would move the last bits.
+    with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
+        error, found = _iterate(cost, matrix.tocsr(), sides, band)
+    if error < _GOOD_ENOUGH:
+        return found
     program = lp.new_program(sides, sides, solver="ipm", run_crossover="choose")
     lp.add_matrix(program, cost, matrix)
     solution = lp.solve(program, what)
@@ -48,13 +51,17 @@ def _iterate(
     transposed, count = matrix.T.tocsr(), len(cost)
     x, z, y = np.full(count, sides.sum() / count), np.ones(count), np.zeros(len(sides))
     best, since = (np.inf, Optimum(x, y)), 0
-    for _ in range(_MOST_ROUNDS):
+    report_at = time.monotonic() + _REPORT_SECONDS
+    for count_so_far in range(_MOST_ROUNDS):
         primal, dual = sides - matrix @ x, cost - transposed @ y - z
         error = max(np.abs(primal).sum() / sides.sum(), (x @ z + np.abs(dual) @ x) / (cost @ x))
         best, since = ((error, Optimum(x, y)), 0) if error < best[0] else (best, since + 1)
         stalled = since >= _STALLED_ROUNDS and best[0] < _GOOD_ENOUGH
         if stalled or not _GAP < error < np.inf:
             break
+        if time.monotonic() > report_at:
+            _log.info("Round %d of about %d: the error is %.0e", count_so_far, _USUAL_ROUNDS, error)
+            report_at = time.monotonic() + _REPORT_SECONDS
         try:
             normal = Normal(matrix, transposed, x / z, band)
         except np.linalg.LinAlgError:

@@ -13,10 +13,6 @@ _RIDGE = 1e-13  # of the diagonal, since near the optimum the equations are sing
 _LEAST_BLOCK = 48  # rows, below which the calls cost more than the work
 
 
-def dense_size(rows: int, band: slice) -> int:
-    return min(rows - band.start, rows - (band.stop - band.start))
-
-
 class Normal:
     """The rows before `band` are the pairs'."""
 
