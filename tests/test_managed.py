@@ -164,6 +164,12 @@ def test_scarce_plugs_waste_no_turn_on_a_battery_that_it_would_overfill():
     assert savgym.evaluate("serve-only", city, [0], 2000).mean_wait_minutes < 1.1
 
 
+def test_empty_vehicles_stop_at_an_idle_station_on_their_way():
+    """One-way roads lead the low ones to one station, from which they are too low to leave."""
+    city = savgym.random_city(12_000_120, load=0.8, electric=True).replace(arrivals="poisson")
+    assert savgym.evaluate("nearest", city, [0], 2000, backlog=60).verdict != "unstable"
+
+
 def test_full_batteries_do_not_pass_for_stability():
     """At load 1.1 the plugs fall 10% short, which batteries of ten hours hide for weeks."""
     charging = Charging(100, 10, 100, {"1": 1}, 60)

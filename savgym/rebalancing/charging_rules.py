@@ -22,6 +22,7 @@ TOP_UP_TRIP, TOP_UP_WAIT = 0.25, 0.3  # that takes this of what it lacks, and so
 STARVED = 0.5  # refills of work in hand, below which a station calls on those that queue elsewhere
 RELIEF = 0.25  # it wants this share of their queue in hand besides
 CALLED, CALL_GAIN = 0.25, 0.1  # they have at most this to spare, and come back with this much more
+PASSING = 0.05  # a station is on an empty vehicle's way if the detour takes no more than this
 
 
 class Rules(NamedTuple):

@@ -6,6 +6,9 @@ import numpy as np
 
 from savgym.rebalancing.charging_rules import (
     ERRAND,
+    PASSING,
+    QUEUE,
+    STARVED,
     TOP_UP,
     TOP_UP_TRIP,
     TOP_UP_WAIT,
@@ -107,10 +110,33 @@ def _follow(rules: Rules, grid: Grid, at: _Origin, wishes: np.ndarray) -> int:
         s, wanted = np.uint64(wishes[i, 0]), wishes[i, 2]
         if wanted and s != r:
             stop, top = np.uint64(rules.via[r, s]), _fullest(at.left, top)
+            wanted -= 0 if rules.until else _call_in_passing(grid, at, stop, wanted, top)
             to_station = grid.station_of[stop] >= 0
             least = grid.trip_levels[r, stop] + (0 if to_station else rules.low[stop])
             unmet += wanted - _pick(at, stop, wanted, least, top, to_station)
     return unmet
+
+
+@merged
+def _call_in_passing(grid: Grid, at: _Origin, s: Any, wanted: int, top: int) -> int:
+    """Send empty vehicles that are bound for s to a station on their way, if it is running out of
+    work while others have long queues. Returns how many go."""
+    r, full, sent, longest = at.zone, len(at.left) - 1, 0, 0.0
+    for j in range(len(at.owed)):
+        longest = max(longest, at.owed[j])
+    refill = plug_steps(grid, full)
+    for j in range(len(at.owed) if longest > refill else 0):
+        stop = grid.stations[j]
+        there = grid.trip_levels[r, stop]
+        detour = there + grid.trip_levels[stop, s] - grid.trip_levels[r, s]
+        room = min(grid.trip_steps[r, stop] + STARVED * refill, longest - refill) - at.owed[j]
+        if stop != r and stop != s and detour <= PASSING * full and room > 0:
+            each = refill * QUEUE / grid.plugs[j]
+            most, fullest = int(np.ceil(room / each)), min(top, there + int(QUEUE * full))
+            going = _pick(at, stop, min(wanted - sent, most), there, fullest, True)
+            at.owed[j] += going * each
+            sent += going
+    return sent
 
 
 @merged
