@@ -35,7 +35,7 @@ def command(
     where: Where,
     as_json: o.Json = False,
 ) -> None:
-    """Run RL4AMOD's benchmark of profit on your copy of its four taxi cities."""
+    """Run RL4AMOD's benchmark of profit on your copy of its taxi cities."""
     from savgym.studies import rl4amod
     from savgym.sweep.fingerprint import dependencies
 

@@ -1,4 +1,4 @@
-"""RL4AMOD's benchmark of profit in four taxi cities, on a user's copy of its files.
+"""RL4AMOD's benchmark of profit in 13 taxi cities, on a user's copy of its files.
 
 docs/rl4amod.md states its rules, and how ours differ.
 """
@@ -34,15 +34,25 @@ from savgym.sweep.tasks import Sweep, single
 
 MATCHINGS = 20
 CLAIRVOYANT = "(clairvoyant)"
-# The settings of that repository, by the name in scenario_NAME.json.
+# By the name in scenario_NAME.json, from that repository's calibrated_parameters.json. It sets a
+# step only for the first three; the others' 3 minutes are our choice.
 CITIES = {
     "nyc_brooklyn": Episode(19, MATCHINGS, 4, 9, 0.5),
     "san_francisco": Episode(19, MATCHINGS, 3, 2, 0.2),
+    "shenzhen_downtown_west": Episode(8, MATCHINGS, 3, 2.5, 0.5),
     "nyc_man_south": Episode(19, MATCHINGS, 3, 1.8, 0.5),
+    "nyc_man_middle": Episode(19, MATCHINGS, 3, 1.8, 0.5),
+    "nyc_man_north": Episode(19, MATCHINGS, 3, 1.8, 0.5),
+    "chicago": Episode(19, MATCHINGS, 3, 1.8, 0.5),
+    "washington_dc": Episode(19, MATCHINGS, 3, 4.2, 0.5),
     "rome": Episode(8, MATCHINGS, 3, 1.8, 0.1),
+    "porto": Episode(8, MATCHINGS, 3, 4, 0.1),
+    "shenzhen_baoan": Episode(8, MATCHINGS, 3, 2.5, 0.5),
+    "shenzhen_downtown_east": Episode(8, MATCHINGS, 3, 3, 0.5),
+    "shenzhen_north": Episode(8, MATCHINGS, 3, 3, 0.5),
 }
-# The figures in that repository. The first is given only roughly.
-PUBLISHED = {"nyc_brooklyn": {"serve-only": 28_100, "equal-share": 49_167, "their SAC": 56_743}}
+# The figures in that repository, which gives the first as 27.6k.
+PUBLISHED = {"nyc_brooklyn": {"serve-only": 27_600, "equal-share": 49_167, "their SAC": 56_743}}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +72,7 @@ class Rules(NamedTuple):
 
 
 def cities_in(place: PathLike) -> dict[str, Scenario]:
-    """From a folder that has some of the four files, or from one of them."""
+    """From a folder that has some of the cities' files, or from one of them."""
     path = Path(place).expanduser()
     files = {name: path / f"scenario_{name}.json" for name in CITIES}
     found = {name: file for name, file in files.items() if file.is_file()}
