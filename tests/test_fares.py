@@ -78,3 +78,9 @@ def test_brooklyn_gives_the_published_profits(shared):
     serve_only, equal_share, flow_net, most = (np.mean(each.profits) for each in found)
     assert (serve_only, equal_share) == pytest.approx((28_100, 49_167), rel=0.05)
     assert 56_743 < flow_net < most
+
+
+def test_a_table_of_fares_is_transposed_too(tmp_path):
+    (tmp_path / "fares.csv").write_text(",a,b\na,0,5\nb,7,0\n")
+    city = load_scenario(CITY, fares=tmp_path / "fares.csv", transpose=True)
+    assert city.fares.tolist() == [[0, 7], [5, 0]]
