@@ -1,5 +1,6 @@
 """Users' own agents as policies, against the same agents in their environments."""
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -129,6 +130,8 @@ def test_a_function_is_shown_the_forecast_and_never_the_demand(small):
     world = savgym.load_scenario(small, forecast="transpose")
     np.testing.assert_equal(first_seen(world), first_seen(world.as_forecast()))
     assert not np.array_equal(first_seen(world)["edges"], first_seen(small)["edges"])
+    policy = savgym.from_env(np.sign)(world)  # nor does it hold the truth anywhere
+    assert world.demand_per_hour.tobytes() not in cloudpickle.dumps(policy)
 
 
 @pytest.mark.parametrize("wrapped", [False, True])
