@@ -41,8 +41,8 @@ class Managed:
 
     `policy` is a name with any `options`, a factory, or a policy that was made for
     `scenario.replace(charging=None)`. It sees an ordinary observation, in which the vehicles that
-    have to charge are en route. A built-in one with an `empty_cost` gets the price of energy as
-    that, unless it is given.
+    have to charge are en route. `flow-net` gets the price of energy as its `empty_cost`, unless
+    that is given.
     """
 
     def __init__(self, policy: PolicyLike, scenario: Scenario, **options: Any) -> None:
@@ -63,7 +63,10 @@ class Managed:
 
     def _priced(self, name: str | os.PathLike[str]) -> dict[str, float]:
         factory, given = resolve(name)
-        takes_it = is_built_in(name) and "empty_cost" in inspect.signature(factory).parameters
+        # The price was tuned for flow-net. `forecast-mpc` has a cost of its own, and with this one
+        # it would drive empty too seldom to keep up.
+        option = inspect.signature(factory).parameters.get("empty_cost")
+        takes_it = is_built_in(name) and option is not None and not option.default
         if not takes_it or "empty_cost" in given or self._told.fares is not None:
             return {}
         return {"empty_cost": energy_cost(self._told)}

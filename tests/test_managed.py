@@ -224,3 +224,8 @@ def test_a_model_of_the_shares_is_a_policy_for_its_electric_city(city):
     for _, _, told in play(from_sb3(model)(city), city, 40):
         seen, _, _, _, info = env.step(model.predict(seen, deterministic=True)[0])
         assert info == told
+
+
+def test_forecast_mpc_keeps_up_where_plugs_are_scarce():
+    """With the price of energy as its cost of empty driving, it hardly drove empty."""
+    assert savgym.evaluate("forecast-mpc", "task-electric-scarce", [0], 300).mean_wait_minutes < 3
