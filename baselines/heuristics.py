@@ -3,7 +3,7 @@
 import numpy as np
 
 from savgym.baselines.anticipating import Anticipating
-from savgym.baselines.solvers.min_cost_flow import EMPTY, UNLIMITED, Arcs, cheapest_flows
+from savgym.baselines.min_cost_flow import EMPTY, UNLIMITED, Arcs, cheapest_flows
 from savgym.model import checks
 from savgym.model.counts import Observation, count_shapes, read_counts
 from savgym.model.scenario import Scenario

@@ -12,7 +12,7 @@ from shipping import arguments, grid, redraw, ship, show
 import savgym
 from savgym.report import plots, suite_picture, suite_tables
 from savgym.report.scores import Cell
-from savgym.sources.tasks import ELECTRIC_TASKS
+from savgym.sources.generated.tasks import ELECTRIC_TASKS
 from savgym.studies.suite import measured
 from savgym.studies.suite_result import SHIPPED
 from savgym.sweep.tasks import Sweep, Task

@@ -20,7 +20,7 @@ from savgym.measure import trial
 from savgym.report import plots, suite_picture, suite_tables
 from savgym.report.scores import Cell
 from savgym.report.tables import without_empty_columns
-from savgym.sources.tasks import TASKS
+from savgym.sources.generated.tasks import TASKS
 from savgym.studies.suite import measured
 from savgym.studies.suite_result import SHIPPED
 from savgym.sweep.tasks import Sweep, Task

@@ -9,7 +9,7 @@ import numpy as np
 
 import savgym
 from savgym.envs import EPISODE_STEPS
-from savgym.sources.tasks import PREFIX, TASKS
+from savgym.sources.generated.tasks import PREFIX, TASKS
 
 ROUNDS, BATCH = 5, 128
 ENVS: dict[str, tuple[str, dict[str, Any]]] = {

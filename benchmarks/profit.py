@@ -14,7 +14,7 @@ import savgym
 from savgym.report import plots, profit_tables, suite_picture
 from savgym.report.scores import cells_of
 from savgym.report.tables import Table
-from savgym.sources.tasks import PROFIT_TASKS
+from savgym.sources.generated.tasks import PROFIT_TASKS
 from savgym.studies.suite import earned
 from savgym.studies.suite_result import SHIPPED
 from savgym.sweep.tasks import Sweep

@@ -11,7 +11,7 @@ from savgym.model.files import stamped, write_atomically
 from savgym.report import suite_tables
 from savgym.report.scores import Cell, cells_of
 from savgym.report.tables import Table, aligned, without_empty_columns
-from savgym.sources.tasks import SUITES
+from savgym.sources.generated.tasks import SUITES
 from savgym.studies.suite_result import SHIPPED, VERSION, SuiteResult
 from savgym.sweep.fingerprint import dependencies
 

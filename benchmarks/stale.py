@@ -18,7 +18,7 @@ from savgym.measure.schedule import Schedule
 from savgym.model.files import write_atomically
 from savgym.model.scenario import Scenario
 from savgym.report.scores import Cell
-from savgym.sources.tasks import SUITES
+from savgym.sources.generated.tasks import SUITES
 from savgym.studies.suite import earned, measured
 from savgym.studies.suite_result import SHIPPED, SuiteResult
 from savgym.sweep.fingerprint import nearly_equal

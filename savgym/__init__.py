@@ -15,8 +15,8 @@ from savgym.model.files import RELEASE
 from savgym.model.lp import SolverError
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
+from savgym.sources.generated.random_cities import random_city
 from savgym.sources.load import load_scenario
-from savgym.sources.random_cities import random_city
 
 if TYPE_CHECKING:
     from savgym.envs.from_env import from_env
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from savgym.measure.result import Result
     from savgym.studies.comparison import Comparison, compare
     from savgym.studies.fleet import Fleet, fleet_for
-    from savgym.studies.search import Frontier, frontier
+    from savgym.studies.frontier_search import Frontier, frontier
     from savgym.studies.stress import stress
     from savgym.studies.stress_result import StressResult
     from savgym.studies.suite import suite
@@ -44,8 +44,8 @@ _LAZY = {
     "Result": "measure.result",
     "Fleet": "studies.fleet",
     "fleet_for": "studies.fleet",
-    "Frontier": "studies.search",
-    "frontier": "studies.search",
+    "Frontier": "studies.frontier_search",
+    "frontier": "studies.frontier_search",
     "stress": "studies.stress",
     "StressResult": "studies.stress_result",
     "suite": "studies.suite",

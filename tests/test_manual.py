@@ -89,7 +89,7 @@ def test_a_pages_code_runs(page, readers_folder):
     for kind, code, shown in blocks.BLOCK.findall(text):
         if "model.zip" in code:
             names["model"].save("model.zip")
-        # The reproduction has no form that is short enough, and tests/test_cli.py runs its code.
+        # The reproduction has no form that is short enough, and the tests of the CLI run its code.
         if "savgym reproduce" in code or (not DATA.exists() and "taxi/" in code):
             for words in blocks.commands(code):
                 blocks.check_flags(words)

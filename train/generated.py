@@ -4,7 +4,7 @@ import numpy as np
 
 from savgym.model.demand import Patience
 from savgym.model.scenario import Scenario
-from savgym.sources.random_cities import MOST_TRIP_STEPS, Zones, random_city
+from savgym.sources.generated.random_cities import MOST_TRIP_STEPS, Zones, random_city
 
 # Above the cities of every seed of `stress`. Validation's lie just below training's.
 _SEEDS = 2**54, 2**62

@@ -15,8 +15,8 @@ from savgym.model.balance import balancing_flows, fleet_bound, fleet_needed
 from savgym.model.circulation import least_load
 from savgym.model.demand import Replay
 from savgym.model.electric_program import Circulation
-from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario, load_of, vehicles_needed
+from savgym.model.validation import by_regime
 
 
 def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -> float:

@@ -35,7 +35,7 @@ def command(
     loader: Loader,
 ) -> None:
     """Find each policy's largest load that is stable, from a backlog too."""
-    from savgym.studies.search import search
+    from savgym.studies.frontier_search import search
     from savgym.sweep.fingerprint import describe
 
     if not names:

@@ -39,7 +39,7 @@ def command(
     from savgym.studies import rl4amod
     from savgym.sweep.fingerprint import dependencies
 
-    rules = rl4amod.Rules(o.listed_seeds(seeds, seed), highest_fares_first)
+    rules = rl4amod.EpisodeOptions(o.listed_seeds(seeds, seed), highest_fares_first)
     cities, names = rl4amod.cities_in(files), names or _POLICIES
     with where.sweep(out, "running episodes") as sweep:
         for name in names:

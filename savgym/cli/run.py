@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Measure one policy, by default max-pressure, and judge its stability."""
     from savgym.capacity.overload import warn_of_overload
-    from savgym.measure import blame, evaluation, summary
+    from savgym.measure import evaluation, summary, user_errors
     from savgym.report import plots, run_page, tables
     from savgym.sweep import fingerprint, meter
 
@@ -52,10 +52,10 @@ def command(
         bar.follow((gauge := meter.Gauge(schedule.first_steps(city))).read)
         try:
             *_, (runs, judgement) = evaluation.runs_by_look(
-                name, city, schedule, watch=gauge, filmed=report is not None
+                name, city, schedule, watch=gauge, with_frames=report is not None
             )
         except Exception as error:
-            fault = blame.described(error, plain=ValueError)
+            fault = user_errors.described(error, plain=ValueError)
             raise RuntimeError(f"policy {name!r} failed: {fault}") from error
     result, described = summary.summarise(runs, judgement), fingerprint.describe(city)
     if as_json:
@@ -82,8 +82,8 @@ def command(
         )
         plots.save(figure, plot)
         tell(f"Saved {plot}")
-    if report and (film := runs[0].film):
+    if report and (recorder := runs[0].recorder):
         time = summary.fleet_time(runs)
-        page = run_page.as_html(name, city, schedule.backlog, result, time, film.frames())
+        page = run_page.as_html(name, city, schedule.backlog, result, time, recorder.frames())
         write_atomically(report / "report.html", page)
         tell(f"Saved {report / 'report.html'}")

@@ -11,7 +11,7 @@ from savgym.cli import options as o
 from savgym.cli.output import print_json, tell
 from savgym.cli.sweep_options import Where, keywords_of
 from savgym.report import stress_text
-from savgym.sources.random_cities import KINDS
+from savgym.sources.generated.random_cities import KINDS
 from savgym.studies.stress import CITIES, LOAD, stress
 from savgym.studies.stress_result import Failure
 

@@ -11,7 +11,7 @@ from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.sweep_options import Where, keywords_of
 from savgym.measure.policy import as_name
 from savgym.measure.trial import SEEDS
-from savgym.sources.tasks import SUITES
+from savgym.sources.generated.tasks import SUITES
 
 EXAMPLES = (
     "suite",

@@ -12,8 +12,8 @@ from savgym.capacity.overload import warn_of_overload
 from savgym.model import checks
 from savgym.model.files import check_stamp, stamped
 from savgym.model.scenario import Scenario, longest_trip
+from savgym.sources.generated.random_cities import MOST_TRIP_STEPS, ZONES, random_city, zone_range
 from savgym.sources.load import Source, load_scenario
-from savgym.sources.random_cities import MOST_TRIP_STEPS, ZONES, random_city, zone_range
 
 CitySource = Source | Iterable[Source] | Callable[[int], Source]
 

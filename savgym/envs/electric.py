@@ -123,9 +123,9 @@ class ManagedShares(_OneCity):
 
     def _in_state(self, observation: Observation) -> "ManagedShares":
         """Another, so that a caller's observation leaves the runs alone."""
-        model = self.simulation.model
+        tables = self.simulation.tables
         apart = self._apart = self._apart or ManagedShares(
-            ElectricSimulation(self.simulation.scenario, 1, model)
+            ElectricSimulation(self.simulation.scenario, 1, tables)
         )
         apart._manager.take_in(observation)  # noqa: SLF001
         return apart

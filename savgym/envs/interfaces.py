@@ -27,7 +27,7 @@ from savgym.rebalancing.graph import GraphDecoder
 from savgym.rebalancing.shares import ShareDecoder
 from savgym.sim.electric import ElectricSimulation
 from savgym.sim.jit import compiled, kernel, merged
-from savgym.sim.roster import gather, pair_places
+from savgym.sim.jit.record_list import gather, pair_places
 from savgym.sim.simulation import Simulation
 
 Spaces = tuple[spaces.Space[Any], spaces.Box]

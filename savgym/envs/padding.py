@@ -14,8 +14,8 @@ from savgym.envs.cities import Room
 from savgym.envs.interfaces import Interface, Paddable, row
 from savgym.model.counts import Observation, count_shapes, shapes_for
 from savgym.model.scenario import Scenario
+from savgym.sim.jit.record_list import RecordList
 from savgym.sim.mixed import MixedSimulation
-from savgym.sim.roster import Roster
 
 
 class Padded:
@@ -47,10 +47,10 @@ class Mixed:
         self._first, self._zones, self._space = first, room.zones, first.spaces(room)[0]
         self.parts, (flows, record) = [first] * size, self._record(first)
         self.simulation = MixedSimulation(first.simulation, flows, size)
-        self._roster = Roster([record] * size)
+        self._records = RecordList([record] * size)
 
     def put(self, b: int, part: Paddable) -> None:
-        flows, self._roster[b] = self._record(part)
+        flows, self._records[b] = self._record(part)
         self.parts[b] = part
         self.simulation.put(b, part.simulation, flows)
 
@@ -61,14 +61,14 @@ class Mixed:
         return flows, (counts, places, flows, part.constants())
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
-        self._first.each_flows(self._roster.listed, actions.reshape(len(actions), -1), start, stop)
+        self._first.each_flows(self._records.listed, actions.reshape(len(actions), -1), start, stop)
         self.simulation.advance(active, start, stop)
 
     def allocate(self) -> Any:
         return _zeros(self._space, len(self.parts))
 
     def observe(self, out: Any, start: int, stop: int) -> None:
-        self._first.each_features(self._roster.listed, self.simulation.clock, out, start, stop)
+        self._first.each_features(self._records.listed, self.simulation.clock, out, start, stop)
 
     def observe_one(self) -> Any:
         out = self.allocate()

@@ -49,7 +49,7 @@ class Reward:
             self._squares = self._simulation.squared_queues()
 
     def __call__(self, totals: Any) -> Any:
-        """`totals` is indexed by column of `State.totals`."""
+        """`totals` is indexed by column of `BatchState.totals`."""
         if self._kind == "wait":
             value = -totals[t.WAITING] - self.leaving_steps * totals[t.ABANDONED]
         elif self._kind == "log":

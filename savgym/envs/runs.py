@@ -21,7 +21,7 @@ _USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
 
 
 @dataclasses.dataclass(frozen=True)
-class Rules:
+class RunOptions:
     """What stays the same when an environment is given other cities."""
 
     interface_of: Callable[[Simulation], Interface]
@@ -51,13 +51,15 @@ def make_runs(
     share = 1 if backlog_share is None else checks.number("backlog_share", backlog_share, 0)
     if share > 1:
         raise ValueError(f"backlog_share must be from 0 to 1, got {backlog_share}")
-    rules = Rules(interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share)
+    rules = RunOptions(
+        interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share
+    )
     cities = Cities(scenario, shown, max_zones, max_trip_steps, None, **scenario_options)
     return Runs(cities, size, rules)
 
 
 class Runs:
-    def __init__(self, cities: Cities, size: int, rules: Rules) -> None:
+    def __init__(self, cities: Cities, size: int, rules: RunOptions) -> None:
         self.cities, self.size, self.rules = cities, size, rules
         first: Any = rules.interface_of(
             simulation_of(cities.first, 1 if cities.is_padded else size)

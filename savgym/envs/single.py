@@ -11,7 +11,7 @@ from savgym.envs import ELECTRIC_CITY
 from savgym.envs.cities import CitySource
 from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, shares, targets
-from savgym.envs.recorded import Recorded
+from savgym.envs.reproducible import Reproducible
 from savgym.envs.reward import RewardOption
 from savgym.envs.runs import asked_start, make_runs
 from savgym.model import checks
@@ -22,7 +22,7 @@ from savgym.sim.simulation import checked_action
 from savgym.sim.types import TOTALS
 
 
-class DispatchEnv(Recorded, gymnasium.Env[Any, np.ndarray]):
+class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
     """The MDP of Kang and Levin (2021), for n zones and a longest trip of L steps.
 
     - Observation, float32 counts: `waiting` (n, n) by origin and destination; `parked` (n,);

@@ -14,7 +14,7 @@ from savgym.envs.by_id import BatchedActions, checked_ids, picked
 from savgym.envs.cities import CitySource
 from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, row, shares, targets
-from savgym.envs.recorded import Recorded
+from savgym.envs.reproducible import Reproducible
 from savgym.envs.reward import RewardOption
 from savgym.envs.runs import make_runs
 from savgym.envs.threads import Quickest, Work, available_cores, run_in_slices
@@ -26,7 +26,7 @@ from savgym.sim.types import TOTALS
 _PAIRS_PER_THREAD = 30_000
 
 
-class DispatchVectorEnv(Recorded, VectorEnv[Any, np.ndarray, np.ndarray]):
+class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
     """A batch of `SAVDispatch-v0`. Run i of `reset(seed=s)` is the single environment's s + i.
 
     Without `num_threads`, it times its steps now and then and takes the quickest number. That never

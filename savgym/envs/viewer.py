@@ -9,7 +9,7 @@ from savgym.model.scenario import Scenario, levels_of, plugs_of
 from savgym.sim.electric import idle_vehicles, mean_levels
 from savgym.sim.links import Roads, trip_point
 from savgym.sim.types import Step
-from savgym.sources.places import road_segments, zone_points
+from savgym.sources.map_layout import road_segments, zone_points
 
 _COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#b030c0"}
 

@@ -91,12 +91,12 @@ def runs_by_look(
     state: Observation | None = None,
     progress: Callable[[int, int], None] | None = None,
     watch: Watch | None = None,
-    filmed: bool = False,
+    with_frames: bool = False,
     first: int = 0,
 ) -> Iterator[tuple[list[Run], Judgement]]:
     """Yield the runs and their judgement at each look, until there is nothing left to wait for.
 
-    With `filmed`, the first run has a `film`. Looks before step `first` are skipped.
+    With `with_frames`, the first run has a `recorder`. Looks before step `first` are skipped.
     """
     looks = [length for length in schedule.looks(scenario) if length >= first]
     seeds = schedule.distinct_seeds(scenario)
@@ -105,7 +105,7 @@ def runs_by_look(
     policy = as_policy(policy, scenario)
 
     def new_run(seed: int) -> Run:
-        return Run(scenario, seed, state, filmed and seed == seeds[0])
+        return Run(scenario, seed, state, with_frames and seed == seeds[0])
 
     runs = [new_run(seed) for seed in seeds]
     paused: dict[int, Policy | None] = {}

@@ -12,7 +12,7 @@ from savgym.sim.jit import kernel
 _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one step
 _FIRST, _LAST = range(2)
 
-# Columns of `Ledger.series`, after those of `State.totals`.
+# Columns of `Ledger.series`, after those of `BatchState.totals`.
 # IDLE are the vehicles that a step's dispatch left parked, and CHARGE the whole fleet's levels.
 WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS, IDLE = range(len(t.TOTALS), len(t.TOTALS) + 5)
 CHARGING, CHARGE = IDLE + 1, IDLE + 2

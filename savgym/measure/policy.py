@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from savgym.measure.blame import described
+from savgym.measure.user_errors import described
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario

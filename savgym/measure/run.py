@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.measure import ledger
-from savgym.measure.blame import suggest_from_env
 from savgym.measure.drift import drift
-from savgym.measure.film import Film
 from savgym.measure.policy import Policy, objective_behind
+from savgym.measure.replay_frames import FrameRecorder
 from savgym.measure.trend import Evidence, window
+from savgym.measure.user_errors import suggest_from_env
 from savgym.model import money
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
@@ -27,13 +27,15 @@ class Mark(NamedTuple):
 
 
 class Run:
-    def __init__(self, scenario: Scenario, seed: int, start: Any, filmed: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, start: Any, with_frames: bool = False
+    ) -> None:
         self.scenario, self.seed = scenario, seed
         self.simulation = simulation_of(scenario)
         self.simulation.reset(0, seed, start)
         self.last = start = self.simulation.last_step()
         self.ledger = ledger.Ledger(scenario, start, self.simulation.spare_generator())
-        self.film = Film(scenario, start) if filmed else None
+        self.recorder = FrameRecorder(scenario, start) if with_frames else None
         self.decision_seconds: list[float] = []
         self.interventions: int | None = None
         self.objective: str | None = None
@@ -62,8 +64,8 @@ class Run:
                 raise
             self.last = simulation.last_step()
             self.ledger.record(self.last)
-            if self.film:
-                self.film.record(self.last)
+            if self.recorder:
+                self.recorder.record(self.last)
             if self.ledger.steps in marks:
                 counts = self.last.waiting.flatten(), self.ledger.by_pair.copy()
                 self.marks[self.ledger.steps] = Mark(*counts, self.ledger.waits())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.rules import ROUNDING_TOLERANCE, Draft, by_regime
+from savgym.model.validation import ROUNDING_TOLERANCE, Draft, by_regime
 
 MAX_LEVELS = 250
 MAX_MOVES = 4_000_000  # zones x zones x levels: the size of an action, and of the capacity's LP

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.model import lp
-from savgym.model.normal import Normal
+from savgym.model.normal_equations import NormalEquations
 
 _GAP, _GOOD_ENOUGH = 1e-11, 1e-7  # relative: aimed at, and accepted where rounding stops it sooner
 _USUAL_ROUNDS, _MOST_ROUNDS, _STALLED_ROUNDS = 40, 80, 3
@@ -29,7 +29,7 @@ class Optimum(NamedTuple):
 
 
 def minimum(cost: np.ndarray, matrix: Any, sides: np.ndarray, band: slice, what: str) -> Optimum:
-    """Of cost @ x, with matrix @ x = sides and x >= 0. `band` is as for `Normal`."""
+    """Of cost @ x, with matrix @ x = sides and x >= 0. `band` is as for `NormalEquations`."""
     import scipy.linalg  # noqa: F401  (loads the library that is to be limited)
     from threadpoolctl import threadpool_limits
 
@@ -63,7 +63,7 @@ def _iterate(
             _log.info("Round %d of about %d: the error is %.0e", count_so_far, _USUAL_ROUNDS, error)
             report_at = time.monotonic() + _REPORT_SECONDS
         try:
-            normal = Normal(matrix, transposed, x / z, band)
+            normal = NormalEquations(matrix, transposed, x / z, band)
         except np.linalg.LinAlgError:
             break
         wanted = -x * z

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from savgym.model import checks, rules, stored
+from savgym.model import checks, scenario_format, validation
 from savgym.model.balance import fleet_needed
 from savgym.model.charging import Charging, Energy, energy_of, possible_trips, with_levels
 from savgym.model.circulation import least_fleet, least_load
@@ -155,7 +155,7 @@ class Scenario:
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON, which `savgym.load_scenario` reads back exactly."""
-        stored.write_fields(path, self.__getstate__())
+        scenario_format.write_fields(path, self.__getstate__())
 
     @property
     def num_zones(self) -> int:
@@ -173,7 +173,7 @@ class Scenario:
         return self.trip_steps if self.loaded_seconds is None else self._steps(self.loaded_seconds)
 
     def _steps(self, seconds: np.ndarray) -> np.ndarray:
-        phi = np.ceil(seconds / self.step_seconds - rules.ROUNDING_TOLERANCE)
+        phi = np.ceil(seconds / self.step_seconds - validation.ROUNDING_TOLERANCE)
         return checks.frozen("trip_steps", phi + 1, np.int64)
 
     @cached_property
@@ -189,7 +189,7 @@ class Scenario:
     @property
     def cycle_steps(self) -> int:
         """Steps after which a profile or a replay repeats; 1 with neither."""
-        return max(1, round(rules.cycle_seconds(self) / self.step_seconds))
+        return max(1, round(validation.cycle_seconds(self) / self.step_seconds))
 
     def __repr__(self) -> str:
         return (
@@ -231,15 +231,15 @@ class Scenario:
         for name in ("forecast_per_hour", "coordinates", "loaded_seconds", "fares"):
             if getattr(self, name) is not None:
                 self._set(name, checks.frozen(name, getattr(self, name)))
-        rules.check_shapes(self)
-        rules.check_values(self)
+        validation.check_shapes(self)
+        validation.check_values(self)
         if np.isinf(self.travel_seconds).any():
-            self._set("travel_seconds", checks.frozen("travel_seconds", rules.connected(self)))
-        rules.check_longest_trip(self)
-        rules.check_extensions(self)
-        rules.check_regimes(self)
-        rules.check_arrivals(self)
-        rules.check_forecast(self)
+            self._set("travel_seconds", checks.frozen("travel_seconds", validation.connected(self)))
+        validation.check_longest_trip(self)
+        validation.check_extensions(self)
+        validation.check_regimes(self)
+        validation.check_arrivals(self)
+        validation.check_forecast(self)
         if self.charging is not None:
             self._set("charging", with_levels(self, self.charging))
 
@@ -322,8 +322,8 @@ def mean_loaded_steps(scenario: Scenario) -> float:
 
 def stored_scenario(path: PathLike, document: Any) -> Scenario:
     """The scenario that `Scenario.save` wrote as `document`."""
-    with stored.damage_named(path, document):
-        return Scenario(**stored.read_fields(document))
+    with scenario_format.damage_named(path, document):
+        return Scenario(**scenario_format.read_fields(document))
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -10,7 +10,7 @@ from savgym.rebalancing import lookahead, targets
 from savgym.rebalancing.features import FEATURES, features_batch
 from savgym.rebalancing.outlook import build_outlook
 from savgym.sim.jit import compiled, kernel
-from savgym.sim.roster import gather
+from savgym.sim.jit.record_list import gather
 
 _SAFETY_RANGE = 4  # an action of 1 is `BaseStock(safety=4)`
 

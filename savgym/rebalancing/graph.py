@@ -38,7 +38,7 @@ _UNIT = 0.2
 _PARKED_UNIT = 0.1  # of the fleet, which is about what is spare near the limit
 
 
-class Scales(NamedTuple):
+class GraphScales(NamedTuple):
     """What the features need of a city, by its forecast."""
 
     leads: np.ndarray  # (3,) in steps
@@ -52,7 +52,7 @@ class Scales(NamedTuple):
     edges: np.ndarray  # (n, n, 2)
 
 
-def scales_of(scenario: Scenario) -> Scales:
+def scales_of(scenario: Scenario) -> GraphScales:
     told = scenario.as_forecast()
     steps, demand, n = told.trip_steps, told.demand_per_step, told.num_zones
     starts, ends = demand.sum(axis=1), demand.sum(axis=0)
@@ -73,7 +73,9 @@ def scales_of(scenario: Scenario) -> Scales:
     edges = np.stack([np.minimum(np.arcsinh(steps / trip), BOUND), shares], axis=2)
     city = 1 / (demand.sum() * trip), 1 / (_PARKED_UNIT * told.fleet_size)
     reals = 1 / unit, drift[leads], drift[steps, np.arange(n)], city, ahead, nodes, edges
-    return Scales(leads, steps.copy(), *(np.array(each, np.float32, order="C") for each in reals))
+    return GraphScales(
+        leads, steps.copy(), *(np.array(each, np.float32, order="C") for each in reals)
+    )
 
 
 class GraphDecoder(ShareDecoder):
@@ -117,7 +119,7 @@ def _fill_each(records: Any, clock: np.ndarray, out: Any, start: int, stop: int)
 @kernel
 def _fill(constants: Any, counts: Any, clock: np.ndarray, out: Any, first: int) -> None:
     """Write each run of `counts` to `out`, from row `first` on, but for the nodes' asinh."""
-    scales, stock = Scales(*constants[0]), constants[1]
+    scales, stock = GraphScales(*constants[0]), constants[1]
     for i in range(len(counts[0])):
         waiting, parked, en_route, b = counts[0][i], counts[1][i], counts[2][i], first + i
         nodes, edges, n, periods = out[0][b], out[1][b], len(parked), len(scales.demand_ahead)

@@ -8,8 +8,8 @@ from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing.targets import serve_longest
 from savgym.sim.jit import compiled, kernel, merged
-from savgym.sim.roster import gather, pair_places
-from savgym.sim.systematic import add_sample
+from savgym.sim.jit.record_list import gather, pair_places
+from savgym.sim.systematic_rounding import add_sample
 
 _LEADS, _CLOCK = 3, 2  # numbers for each zone, and for the whole city after them
 LOGIT, STAY_ODDS = 3.0, 10  # of an action of 1; of staying against leaving, at actions of 0

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from savgym import capacity
 from savgym.model.scenario import Scenario, mean_trip_seconds, plugs_of
 from savgym.report.plots import COLOURS
-from savgym.sources.places import road_segments, zone_points
+from savgym.sources.map_layout import road_segments, zone_points
 
 _MOST_ARROWS, _MOST_LABELS = 80, 60
 

@@ -9,7 +9,7 @@ import numpy as np
 from savgym.envs import EPISODE_STEPS
 from savgym.report import plots
 from savgym.report.tables import Table
-from savgym.sources.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS
+from savgym.sources.generated.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS
 
 Point = dict[str, Any]
 _TIMED = "max-pressure"  # figure 5 is always of the exact policy

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from savgym.measure.film import Frame
+from savgym.measure.replay_frames import Frame
 from savgym.model.scenario import Scenario, levels_of, plugs_of
 from savgym.sim.links import Roads, driving_steps, trip_point
-from savgym.sources.places import road_segments, zone_points
+from savgym.sources.map_layout import road_segments, zone_points
 
 _GRID = 999  # places are whole numbers up to this
 _MOST_ROADS, _LONGEST_LABEL, _NAMED_ZONES = 8000, 24, 6

@@ -6,7 +6,7 @@ from html import escape
 from importlib import resources
 
 from savgym.measure.diagnosis import FLEET_TIME_LABELS, FleetTime
-from savgym.measure.film import MOST_TRIPS, Frame
+from savgym.measure.replay_frames import MOST_TRIPS, Frame
 from savgym.measure.result import Result
 from savgym.model.files import RELEASE
 from savgym.model.scenario import Scenario

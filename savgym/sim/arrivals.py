@@ -8,7 +8,7 @@ import numpy as np
 from savgym.sim import types as t
 from savgym.sim.draws import logarithmic, poisson, uniform
 from savgym.sim.jit import inlined, kernel, merged
-from savgym.sim.types import Model, State
+from savgym.sim.types import BatchState, Tables
 
 # Above this many passengers per pair, one draw per pair is cheaper than one per passenger.
 _DENSE = 8
@@ -18,7 +18,7 @@ _GOLDEN = 0.6180339887498949
 
 @merged
 def period_of(counters: np.ndarray, cycle_steps: int, periods: int) -> int:
-    """The row of `Model.rates` for a run's next step."""
+    """The row of `Tables.rates` for a run's next step."""
     return counters[t.REGIME] * periods + counters[t.STEP] % cycle_steps * periods // cycle_steps
 
 
@@ -47,35 +47,35 @@ def draw_poisson(
 
 @kernel
 def draw_batch(
-    model_fields: Any, state_fields: Any, active: np.ndarray, start: int, stop: int
+    table_fields: Any, state_fields: Any, active: np.ndarray, start: int, stop: int
 ) -> None:
     """The other built-in laws, apart from `step_batch` so that only their users compile them."""
-    model, state = Model(*model_fields), State(*state_fields)
+    tables, state = Tables(*table_fields), BatchState(*state_fields)
     for b in range(start, stop):
         if active[b]:
-            _draw(model, state.counters[b], state.random[b], state.arrivals[b])
+            _draw(tables, state.counters[b], state.random[b], state.arrivals[b])
 
 
 @merged
-def _draw(model: Model, counters: np.ndarray, generator: np.ndarray, out: np.ndarray) -> None:
+def _draw(tables: Tables, counters: np.ndarray, generator: np.ndarray, out: np.ndarray) -> None:
     pairs, step = len(out), counters[t.STEP]
-    period = period_of(counters, model.cycle_steps, model.periods)
-    rates = model.rates[period]
+    period = period_of(counters, tables.cycle_steps, tables.periods)
+    rates = tables.rates[period]
     for pair in range(pairs):
         out[pair] = 0
-    if model.law == t.REPLAY:
-        _replay(model.replay, step % model.cycle_steps, out)
-    elif model.law == t.BERNOULLI:
+    if tables.law == t.REPLAY:
+        _replay(tables.replay, step % tables.cycle_steps, out)
+    elif tables.law == t.BERNOULLI:
         for pair in range(pairs):
             out[pair] = uniform(generator) < rates[pair]
-    elif model.law == t.DETERMINISTIC:
+    elif tables.law == t.DETERMINISTIC:
         for pair in range(pairs):
-            out[pair] = _due(model, step + 1, pair) - _due(model, step, pair)
+            out[pair] = _due(tables, step + 1, pair) - _due(tables, step, pair)
     else:
         # A Poisson number of groups of logarithmic size is negative binomial.
-        ratio = model.dispersion
+        ratio = tables.dispersion
         for _ in range(poisson(generator, rates[pairs] * math.log(ratio) / (ratio - 1))):
-            pair = _pick(model.table[period], generator)
+            pair = _pick(tables.table[period], generator)
             out[pair] += logarithmic(generator, 1 - 1 / ratio)
 
 
@@ -98,13 +98,13 @@ def _replay(replay: np.ndarray, phase: int, out: np.ndarray) -> None:
 
 
 @kernel
-def _due(model: Model, step: int, pair: int) -> int:
+def _due(tables: Tables, step: int, pair: int) -> int:
     """Passengers due before `step`. Pairs are staggered, so equal rates make no bursts."""
-    length = model.cycle_steps // model.periods
-    cycles, phase = divmod(step, model.cycle_steps)
+    length = tables.cycle_steps // tables.periods
+    cycles, phase = divmod(step, tables.cycle_steps)
     period, into = divmod(phase, length)
-    expected = (cycles * model.table[-1, pair] + model.table[period, pair]) * length
-    return math.floor(expected + into * model.rates[period, pair] + (pair + 1) * _GOLDEN % 1)
+    expected = (cycles * tables.table[-1, pair] + tables.table[period, pair]) * length
+    return math.floor(expected + into * tables.rates[period, pair] + (pair + 1) * _GOLDEN % 1)
 
 
 @inlined

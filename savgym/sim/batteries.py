@@ -8,7 +8,7 @@ from savgym.sim import types as t
 from savgym.sim.dynamics import end_step, move_on, send
 from savgym.sim.jit import kernel, merged
 from savgym.sim.rounding import round_row
-from savgym.sim.types import Batteries, Grid, Model, State
+from savgym.sim.types import BatchState, Batteries, Grid, Tables
 
 
 @kernel
@@ -48,7 +48,7 @@ def add_order(orders: np.ndarray, count: int, r: int, k: int, s: int, vehicles: 
 
 @kernel
 def step_electric(
-    model_fields: Any,
+    table_fields: Any,
     state_fields: Any,
     grid_fields: Any,
     battery_fields: Any,
@@ -57,7 +57,7 @@ def step_electric(
     stop: int,
 ) -> None:
     """Carry out the orders, which are of parked vehicles, by origin and then the fullest first."""
-    model, state = Model(*model_fields), State(*state_fields)
+    tables, state = Tables(*table_fields), BatchState(*state_fields)
     grid, batteries = Grid(*grid_fields), Batteries(*battery_fields)
     for b in range(start, stop):
         if active[b]:
@@ -67,7 +67,7 @@ def step_electric(
             cut = _drive(grid, state, fleet, b, orders, batteries.scratch[b])
             cut += _plug_in(grid, batteries, fleet, b, orders)
             state.totals[b, t.CUT] = cut + batteries.counters[b, t.ASKED_IN_VAIN]
-            end_step(model, state, b)
+            end_step(tables, state, b)
             _arrive(fleet)
 
 
@@ -87,7 +87,7 @@ class _Fleet(NamedTuple):
 
 
 @merged
-def _fleet(state: State, batteries: Batteries, b: int) -> _Fleet:
+def _fleet(state: BatchState, batteries: Batteries, b: int) -> _Fleet:
     return _Fleet(
         state.parked[b],
         state.en_route[b].reshape(-1),
@@ -104,7 +104,7 @@ def _fleet(state: State, batteries: Batteries, b: int) -> _Fleet:
 
 @merged
 def _drive(
-    grid: Grid, state: State, fleet: _Fleet, b: int, orders: np.ndarray, row_of: np.ndarray
+    grid: Grid, state: BatchState, fleet: _Fleet, b: int, orders: np.ndarray, row_of: np.ndarray
 ) -> int:
     """Returns the vehicles cut, since the trip would have left them short of a station."""
     waiting, trips, totals = state.waiting[b], state.trips[b], state.totals[b]
@@ -219,7 +219,7 @@ def _arrive(fleet: _Fleet) -> None:
 @kernel
 def enter_all(state_fields: Any, battery_fields: Any, b: int, en_route: np.ndarray) -> None:
     """Put `en_route` (L, n * K) in run b's empty calendar."""
-    fleet = _fleet(State(*state_fields), Batteries(*battery_fields), b)
+    fleet = _fleet(BatchState(*state_fields), Batteries(*battery_fields), b)
     for lead in range(len(en_route)):
         for place in range(en_route.shape[1]):
             if en_route[lead, place]:
@@ -230,7 +230,7 @@ def enter_all(state_fields: Any, battery_fields: Any, b: int, en_route: np.ndarr
 def list_en_route(state_fields: Any, battery_fields: Any, first: int, out: np.ndarray) -> None:
     """Add to `out` (runs, L, n * K) the calendars of the runs from `first` on."""
     for i in range(len(out)):
-        fleet = _fleet(State(*state_fields), Batteries(*battery_fields), first + i)
+        fleet = _fleet(BatchState(*state_fields), Batteries(*battery_fields), first + i)
         for lead in range(out.shape[1]):
             each = fleet.firsts[_slot(fleet, lead + 1)]
             while each >= 0:

@@ -6,17 +6,17 @@ from savgym.model import checks, money
 from savgym.model.counts import Shapes
 from savgym.model.demand import Overdispersed, Replay
 from savgym.model.rates import leave_probability, patience_steps, rates_by_period, replayed_steps
-from savgym.model.rules import by_regime
 from savgym.model.scenario import Scenario
+from savgym.model.validation import by_regime
 from savgym.sim import types as t
 from savgym.sim.arrivals import alias_table
 from savgym.sim.rounding import SCRATCH_ROWS
-from savgym.sim.types import Model, State
+from savgym.sim.types import BatchState, Tables
 
 _LAWS = {"poisson": t.POISSON, "bernoulli": t.BERNOULLI, "deterministic": t.DETERMINISTIC}
 
 
-def build_model(scenario: Scenario) -> Model:
+def build_tables(scenario: Scenario) -> Tables:
     arrivals, n = scenario.arrivals, scenario.num_zones
     each = [rates_by_period(scenario, mean) for mean in by_regime(scenario)]
     rates = np.concatenate(each).reshape(-1, n * n)
@@ -33,7 +33,7 @@ def build_model(scenario: Scenario) -> Model:
         table = np.array([alias_table(period) for period in rates])
     regimes = scenario.regimes
     loaded_steps = np.zeros((0, 0)) if scenario.loaded_seconds is None else scenario.loaded_steps
-    return Model(
+    return Tables(
         trip_steps=scenario.trip_steps.astype(np.int32),
         loaded_steps=loaded_steps.astype(np.int32),
         law=law,
@@ -50,12 +50,12 @@ def build_model(scenario: Scenario) -> Model:
     )
 
 
-def allocate_state(scenario: Scenario, shapes: Shapes, batch: int) -> State:
+def allocate_state(scenario: Scenario, shapes: Shapes, batch: int) -> BatchState:
     n, patience = scenario.num_zones, scenario.patience
     ages = patience_steps(scenario) or 0
     size = batch * ((1 + ages) * n * n + shapes["en_route"][0] * n)
     checks.cells(f"a batch of {batch:,} environments", size, "use fewer")
-    return State(
+    return BatchState(
         waiting=np.zeros((batch, *shapes["waiting"]), np.int32),
         parked=np.zeros((batch, *shapes["parked"]), np.int32),
         en_route=np.zeros((batch, *shapes["en_route"]), np.int32),

@@ -8,12 +8,12 @@ from savgym.sim import types as t
 from savgym.sim.arrivals import draw_poisson, next_regime, period_of
 from savgym.sim.departures import list_departures
 from savgym.sim.jit import kernel, merged
-from savgym.sim.types import Model, State
+from savgym.sim.types import BatchState, Tables
 
 
 @kernel
 def step_batch(
-    model_fields: Any,
+    table_fields: Any,
     state_fields: Any,
     actions: np.ndarray,
     active: np.ndarray,
@@ -25,8 +25,8 @@ def step_batch(
     Arrivals of any law but Poisson's have been drawn beforehand. The records come as plain tuples,
     whose type Numba finds several times faster.
     """
-    model, state = Model(*model_fields), State(*state_fields)
-    trip_steps, loaded_steps = model.trip_steps.reshape(-1), model.loaded_steps.reshape(-1)
+    tables, state = Tables(*table_fields), BatchState(*state_fields)
+    trip_steps, loaded_steps = tables.trip_steps.reshape(-1), tables.loaded_steps.reshape(-1)
     for b in range(start, stop):
         if not active[b]:
             continue
@@ -39,24 +39,24 @@ def step_batch(
         _depart(trips[: counters[t.TRIPS]], trip_steps, waiting, parked, en_route, totals)
         if len(loaded_steps):
             _retime(trips[: counters[t.TRIPS]], trip_steps, loaded_steps, parked, en_route)
-        end_step(model, state, b)
+        end_step(tables, state, b)
 
 
 @merged
-def end_step(model: Model, state: State, b: int) -> None:
+def end_step(tables: Tables, state: BatchState, b: int) -> None:
     """Once run b's vehicles have left, new passengers come and time moves on."""
     counters, arrivals = state.counters[b], state.arrivals[b]
-    if model.law == t.POISSON:
-        period = period_of(counters, model.cycle_steps, model.periods)
+    if tables.law == t.POISSON:
+        period = period_of(counters, tables.cycle_steps, tables.periods)
         draw_poisson(
-            model.rates[period], model.table[period], state.random[b], state.picks[b], arrivals
+            tables.rates[period], tables.table[period], state.random[b], state.picks[b], arrivals
         )
     counters[t.LONGEST_QUEUE] = _join(arrivals, state.waiting[b].reshape(-1), state.totals[b])
-    if model.switch_probability:
+    if tables.switch_probability:
         counters[t.REGIME] = next_regime(
             counters[t.REGIME],
-            len(model.rates) // model.periods,
-            model.switch_probability,
+            len(tables.rates) // tables.periods,
+            tables.switch_probability,
             state.random[b, 2:],
         )
     counters[t.STEP] += 1

@@ -26,7 +26,7 @@ _PASSES = 8  # the most orders that the manager gives for one origin, level and 
 class ElectricSimulation(Simulation):
     """In place of flows, `advance` may be given None, to carry out `batteries.orders`."""
 
-    def __init__(self, scenario: Scenario, batch: int = 1, model: t.Model | None = None) -> None:
+    def __init__(self, scenario: Scenario, batch: int = 1, tables: t.Tables | None = None) -> None:
         assert scenario.energy is not None
         self.energy = energy = scenario.energy
         self.level_shapes = level_shapes(scenario, energy)
@@ -37,7 +37,7 @@ class ElectricSimulation(Simulation):
         checks.cells(
             f"a batch of {batch:,} with {energy.levels} levels", size, "use fewer of either"
         )
-        super().__init__(scenario, batch, model)
+        super().__init__(scenario, batch, tables)
         self.action_shape, self.grid = (n, levels, n + 1), grid_of(scenario, energy)
         self.shapes = self.level_shapes | {
             "plugged": (energy.charge_steps, n, levels),
@@ -100,12 +100,12 @@ class ElectricSimulation(Simulation):
         super().step(flows)
 
     def _move(
-        self, model: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
+        self, tables: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
     ) -> None:
         batteries = tuple(self.batteries)
         if flows is not None:
             list_orders(batteries, flows.reshape(-1, *self.action_shape), start, stop)
-        step_electric(model, state, tuple(self.grid), batteries, active, start, stop)
+        step_electric(tables, state, tuple(self.grid), batteries, active, start, stop)
 
     def observe(self, b: int = 0) -> Observation:
         out = {name: np.empty((1, *shape), np.float32) for name, shape in self.shapes.items()}

@@ -14,8 +14,8 @@ from savgym.sim.arrivals import draw_batch
 from savgym.sim.dynamics import step_batch
 from savgym.sim.earnings import earn_batch
 from savgym.sim.jit import compiled
+from savgym.sim.jit.record_list import RecordList
 from savgym.sim.patience import abandon_batch
-from savgym.sim.roster import Roster
 from savgym.sim.simulation import Simulation, check_longest_queue, phase
 
 
@@ -29,13 +29,13 @@ class MixedSimulation:
         self._counters = np.repeat(first.state.counters, batch, axis=0)
         self._cycle_steps = np.ones(batch, np.int64)
         self._with_own_law: set[int] = set()
-        self._roster = Roster([_record(first, flows)] * batch)
+        self._records = RecordList([_record(first, flows)] * batch)
 
     def put(self, b: int, run: Simulation, flows: np.ndarray) -> None:
         """`advance` will read this run's flows from `flows` (1, n, n)."""
-        self.runs[b], self._roster[b] = run, _record(run, flows)
-        self._cycle_steps[b] = run.model.cycle_steps
-        (self._with_own_law.add if run.model.law == t.GIVEN else self._with_own_law.discard)(b)
+        self.runs[b], self._records[b] = run, _record(run, flows)
+        self._cycle_steps[b] = run.tables.cycle_steps
+        (self._with_own_law.add if run.tables.law == t.GIVEN else self._with_own_law.discard)(b)
 
     def reset(self, b: int, seed: int | None, start: Any) -> None:
         run = self.runs[b]
@@ -49,7 +49,7 @@ class MixedSimulation:
 
     def advance(self, active: np.ndarray, start: int, stop: int) -> None:
         _step_each(
-            self._roster.listed, active, self.totals, self.profit, self._counters, start, stop
+            self._records.listed, active, self.totals, self.profit, self._counters, start, stop
         )
 
     def observe(self, b: int = 0) -> Observation:
@@ -74,7 +74,7 @@ class MixedSimulation:
 
 def _record(run: Simulation, flows: np.ndarray) -> tuple[Any, ...]:
     patient = run.scenario.patience is None
-    return tuple(run.model), tuple(run.state), flows, patient
+    return tuple(run.tables), tuple(run.state), flows, patient
 
 
 @compiled
@@ -89,15 +89,15 @@ def _step_each(
 ) -> None:
     """`Simulation.advance` for each run, whose totals and counters are then copied out."""
     for b in range(start, stop):
-        model_fields, state_fields, flows, patient = records[b]
-        model, state, going = t.Model(*model_fields), t.State(*state_fields), active[b:]
-        if model.law != t.POISSON and model.law != t.GIVEN:
-            draw_batch(model_fields, state_fields, going, 0, 1)
-        step_batch(model_fields, state_fields, flows.reshape(1, -1), going, 0, 1)
+        table_fields, state_fields, flows, patient = records[b]
+        tables, state, going = t.Tables(*table_fields), t.BatchState(*state_fields), active[b:]
+        if tables.law != t.POISSON and tables.law != t.GIVEN:
+            draw_batch(table_fields, state_fields, going, 0, 1)
+        step_batch(table_fields, state_fields, flows.reshape(1, -1), going, 0, 1)
         if not patient:
-            abandon_batch(state_fields, model.leave_probability, going, 0, 1)
-        if len(model.margins):
-            earn_batch(model_fields, state_fields, going, 0, 1)
+            abandon_batch(state_fields, tables.leave_probability, going, 0, 1)
+        if len(tables.margins):
+            earn_batch(table_fields, state_fields, going, 0, 1)
         profit[b] = state.profit[0]
         for i in range(totals.shape[1]):
             totals[b, i] = state.totals[0, i]

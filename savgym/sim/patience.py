@@ -7,7 +7,7 @@ import numpy as np
 from savgym.sim import types as t
 from savgym.sim.draws import binomial
 from savgym.sim.jit import kernel
-from savgym.sim.types import State
+from savgym.sim.types import BatchState
 
 
 @kernel
@@ -15,7 +15,7 @@ def abandon_batch(
     state_fields: Any, leave_probability: float, active: np.ndarray, start: int, stop: int
 ) -> None:
     """Follows `step_batch`. Those who arrived in that step all stay."""
-    state = State(*state_fields)
+    state = BatchState(*state_fields)
     for b in range(start, stop):
         if not active[b]:
             continue

@@ -18,25 +18,25 @@ from savgym.model.counts import (
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.arrivals import draw_batch, period_of
-from savgym.sim.build import allocate_state, build_model
+from savgym.sim.build import allocate_state, build_tables
 from savgym.sim.draws import uniform
 from savgym.sim.dynamics import all_finite, step_batch
 from savgym.sim.earnings import earn_batch
-from savgym.sim.own_law import OwnLaw
 from savgym.sim.patience import abandon_batch
+from savgym.sim.user_arrivals import UserArrivals
 
 _NOTHING = np.zeros(0, np.int64)
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, batch: int = 1, model: t.Model | None = None) -> None:
+    def __init__(self, scenario: Scenario, batch: int = 1, tables: t.Tables | None = None) -> None:
         self.scenario, self.batch = scenario, batch
         self._shapes = self._zone_shapes()
         self.state = allocate_state(scenario, self._shapes, batch)
         self.action_shape: tuple[int, ...] = self._shapes["waiting"]
-        self.model, self.totals = model or build_model(scenario), self.state.totals
+        self.tables, self.totals = tables or build_tables(scenario), self.state.totals
         self.profit, self.everyone = self.state.profit, np.ones(batch, bool)
-        self._own_law = OwnLaw(scenario) if self.model.law == t.GIVEN else None
+        self._own_law = UserArrivals(scenario) if self.tables.law == t.GIVEN else None
         self._seeded = np.zeros(batch, bool)
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
         self._first = Counts(waiting, first_parked(scenario), en_route)
@@ -46,7 +46,7 @@ class Simulation:
 
     def anew(self) -> "Simulation":
         """Another like it, with runs of its own."""
-        return type(self)(self.scenario, self.batch, self.model)
+        return type(self)(self.scenario, self.batch, self.tables)
 
     def reset(self, b: int = 0, seed: int | None = None, start: Any = None) -> None:
         """Restart run `b`, from the observation `start` if given.
@@ -68,7 +68,7 @@ class Simulation:
             self._own_law.reset(b)
         state.waiting[b], state.parked[b] = counts.waiting, counts.parked
         state.en_route[b] = counts.en_route
-        regimes = len(self.model.rates) // self.model.periods
+        regimes = len(self.tables.rates) // self.tables.periods
         regime = int(uniform(state.random[b, 2:]) * regimes) if regimes > 1 else 0
         state.counters[b] = step, 0, 0, regime
         state.totals[b] = state.profit[b] = 0
@@ -87,22 +87,22 @@ class Simulation:
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         """The kernels alone, on the runs in [start, stop)."""
-        model, state = tuple(self.model), tuple(self.state)
-        if self.model.law not in (t.POISSON, t.GIVEN):
-            draw_batch(model, state, active, start, stop)
-        self._move(model, state, flows, active, start, stop)
+        tables, state = tuple(self.tables), tuple(self.state)
+        if self.tables.law not in (t.POISSON, t.GIVEN):
+            draw_batch(tables, state, active, start, stop)
+        self._move(tables, state, flows, active, start, stop)
         if self.scenario.patience:
-            abandon_batch(state, self.model.leave_probability, active, start, stop)
+            abandon_batch(state, self.tables.leave_probability, active, start, stop)
         if self.scenario.fares is not None:
-            earn_batch(model, state, active, start, stop)
+            earn_batch(tables, state, active, start, stop)
 
     def _move(
-        self, model: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
+        self, tables: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
     ) -> None:
-        step_batch(model, state, flows.reshape(len(flows), -1), active, start, stop)
+        step_batch(tables, state, flows.reshape(len(flows), -1), active, start, stop)
 
     def observe(self, b: int = 0) -> Observation:
-        state, cycle = self.state, self.model.cycle_steps
+        state, cycle = self.state, self.tables.cycle_steps
         clock = np.zeros(1, np.float32)
         if cycle > 1:
             clock[0] = state.counters[b, t.STEP] % cycle / cycle
@@ -116,7 +116,7 @@ class Simulation:
     @property
     def clock(self) -> np.ndarray:
         """(batch,) the phase of the demand's cycle."""
-        if (cycle := self.model.cycle_steps) == 1:
+        if (cycle := self.tables.cycle_steps) == 1:
             return np.zeros(self.batch, np.float32)
         return phase(self.state.counters, cycle)
 
@@ -164,10 +164,10 @@ class Simulation:
         """Call the user's law of arrivals, if there is one, ahead of the kernel."""
         if self._own_law is None:
             return
-        model, n = self.model, self.scenario.num_zones
+        tables, n = self.tables, self.scenario.num_zones
         for b in np.flatnonzero(active).tolist():
-            period = period_of(self.state.counters[b], model.cycle_steps, model.periods)
-            mean = model.rates[period, :-1].reshape(n, n)
+            period = period_of(self.state.counters[b], tables.cycle_steps, tables.periods)
+            mean = tables.rates[period, :-1].reshape(n, n)
             self.state.arrivals[b] = self._own_law.draw(b, mean).ravel()
 
     @property
@@ -194,7 +194,7 @@ class Simulation:
         clock = checks.frozen("clock", start.get("clock", 0)).ravel()
         if clock.size != 1 or not 0 <= clock[0] < 1:
             raise ValueError(f"the state's clock must be one number in [0, 1), got {clock}")
-        return counts, round(clock[0] * self.model.cycle_steps)
+        return counts, round(clock[0] * self.tables.cycle_steps)
 
 
 def whole_counts(start: Any, shapes: Shapes) -> Counts:

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Values of `Model.law`.
+# Values of `Tables.law`.
 POISSON, BERNOULLI, DETERMINISTIC, OVERDISPERSED, REPLAY, GIVEN = range(6)
 
-# Columns of `State.totals`, which are also the keys of `info`.
+# Columns of `BatchState.totals`, which are also the keys of `info`.
 TOTALS = ("waiting", "arrivals", "served", "empty", "empty_steps", "cut", "abandoned")
 WAITING, ARRIVALS, SERVED, EMPTY, EMPTY_STEPS, CUT, ABANDONED = range(len(TOTALS))
 
-# Columns of `State.counters`.
+# Columns of `BatchState.counters`.
 STEP, TRIPS, LONGEST_QUEUE, REGIME = range(4)
 
 
-class Model(NamedTuple):
+class Tables(NamedTuple):
     """A scenario as the kernels read it. Pair r * n + s is the trip from r to s."""
 
     trip_steps: np.ndarray  # (n, n)
@@ -33,7 +33,7 @@ class Model(NamedTuple):
     step_cost: float  # of driving
 
 
-class State(NamedTuple):
+class BatchState(NamedTuple):
     """The Markov state of section 3.3, and what happened in the last step."""
 
     waiting: np.ndarray  # (B, n, n) w
@@ -67,7 +67,7 @@ class Grid(NamedTuple):
 
 
 class Batteries(NamedTuple):
-    """An electric fleet's vehicles by their K levels. `State` has the same ones by zone."""
+    """An electric fleet's vehicles by their K levels. `BatchState` has the same ones by zone."""
 
     parked: np.ndarray  # (B, n, K)
     inbound: np.ndarray  # (B, n, K) those en route, by the level on arrival

@@ -7,17 +7,18 @@ from pathlib import Path
 
 from savgym.model.files import read_json
 from savgym.model.scenario import Scenario, stored_scenario
-from savgym.sources import columns, kinds, tntp, workbooks
+from savgym.sources import tntp
 from savgym.sources.city import City, Supply
+from savgym.sources.file_roles import Roles, has_usual_suffix
 from savgym.sources.folder import read_folder, supply_of
-from savgym.sources.kinds import kind_of, suffix_of
-from savgym.sources.matrices import label_column
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records.layout import has_start, holds_trips, surely_holds_trips
 from savgym.sources.rl4amod import read_rl4amod
-from savgym.sources.roles import Roles, has_usual_suffix
-from savgym.sources.table import Table
-from savgym.sources.text import read_text
+from savgym.sources.tables import columns, file_kinds, workbooks
+from savgym.sources.tables.file_kinds import kind_of, suffix_of
+from savgym.sources.tables.matrices import label_column
+from savgym.sources.tables.table import Table
+from savgym.sources.tables.text import read_text
 
 _log = logging.getLogger("savgym")
 
@@ -34,20 +35,22 @@ def read_source(path: Path, options: FileOptions, wanted: Wanted) -> City | Scen
 
 def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
     kind = kind_of(path)
-    if kind == kinds.OMX:
+    if kind == file_kinds.OMX:
         return read_folder(Roles(path, [path], options), options)
-    if kind == kinds.TNTP:
+    if kind == file_kinds.TNTP:
         raise ValueError(f"{path} is one part of a TNTP network; give its folder")
-    if kind == kinds.PARQUET:
+    if kind == file_kinds.PARQUET:
         return _read_records(path, [path], options, wanted)
-    if kind == kinds.JSON:
+    if kind == file_kinds.JSON:
         return _read_json(path, options, wanted)
-    if kind == kinds.WORKBOOK and len(sheets := workbooks.sheets_of(path)) > 1:
+    if kind == file_kinds.WORKBOOK and len(sheets := workbooks.sheets_of(path)) > 1:
         return _read_several(path, sheets, options, wanted)
     table = _quietly(path, options)
-    if not (table or has_usual_suffix(path) or kind == kinds.WORKBOOK):
-        what = "not a kind of file that savgym reads" if kind == kinds.TEXT else f"it is {kind}"
-        raise ValueError(f"{path}: {what}. Give {kinds.READABLE} or a saved scenario")
+    if not (table or has_usual_suffix(path) or kind == file_kinds.WORKBOOK):
+        what = (
+            "not a kind of file that savgym reads" if kind == file_kinds.TEXT else f"it is {kind}"
+        )
+        raise ValueError(f"{path}: {what}. Give {file_kinds.READABLE} or a saved scenario")
     table = table or Table(path, options)
     if table.has_time and table.has("demand") and not holds_trips(table):
         return read_folder(Roles(path, [path], options), options)
@@ -78,14 +81,16 @@ def _read_several(
     """The files of a folder, or the sheets of a workbook."""
     kind = {part: kind_of(part) for entry in entries for part in _parts(entry)}
     tables = _tables(kind, options)
-    data = [*tables, *(f for f in kind if kind[f] in (kinds.PARQUET, kinds.OMX))]
-    documents = [f for f in kind if kind[f] == kinds.JSON and suffix_of(f) == ".json"]
+    data = [*tables, *(f for f in kind if kind[f] in (file_kinds.PARQUET, file_kinds.OMX))]
+    documents = [f for f in kind if kind[f] == file_kinds.JSON and suffix_of(f) == ".json"]
     if len(documents) == 1 and not any(map(has_usual_suffix, data)) and not _is_tntp(kind):
         with contextlib.suppress(*[ValueError] * bool(data)):
             saved = _read_json(documents[0], options, wanted)
             return _with_the_rest_listed(place, saved, [f for f in kind if f not in documents])
     # A summary by the hour may lie beside the trips themselves.
-    records = [f for f in data if kind[f] == kinds.PARQUET or surely_holds_trips(tables.get(f))]
+    records = [
+        f for f in data if kind[f] == file_kinds.PARQUET or surely_holds_trips(tables.get(f))
+    ]
     records = records or [f for f in tables if holds_trips(tables[f])]
     found = _read_city(place, kind, tables, sorted(records), options, wanted)
     return _with_the_rest_listed(place, found, [f for f in kind if f not in found.notes.used])
@@ -101,16 +106,16 @@ def _read_city(
 ) -> City:
     if _is_tntp(kind):
         parts = [f for f in kind if suffix_of(f) == ".tntp"]
-        parts = parts or [f for f in kind if kind[f] == kinds.TNTP or suffix_of(f) == ".txt"]
+        parts = parts or [f for f in kind if kind[f] == file_kinds.TNTP or suffix_of(f) == ".txt"]
         if not records or tntp.has_trips(parts):
             return tntp.read_tntp(place, parts, options)
         return _read_records(place, records, options, wanted, tntp.supply_of(place, parts, options))
-    matrices = [f for f in kind if kind[f] == kinds.OMX]
+    matrices = [f for f in kind if kind[f] == file_kinds.OMX]
     rest = sorted(f for f in [*tables, *matrices] if f not in records)
     if not (records or rest):
         listed = "; ".join(f"{f.name} ({kind[f]})" for f in kind)
         raise ValueError(
-            f"{place}: found no demand, as it holds no {kinds.READABLE} by itself."
+            f"{place}: found no demand, as it holds no {file_kinds.READABLE} by itself."
             + f" Passed over: {listed}" * bool(listed)
         )
     roles = Roles(place, rest, options, [f for f in kind if f not in rest])
@@ -122,7 +127,7 @@ def _read_city(
 
 
 def _is_tntp(kind: dict[Path, str]) -> bool:
-    return kinds.TNTP in kind.values()
+    return file_kinds.TNTP in kind.values()
 
 
 def _parts(entry: Path) -> list[Path]:
@@ -133,7 +138,7 @@ def _parts(entry: Path) -> list[Path]:
 
 
 def _is_book(path: Path) -> bool:
-    return kind_of(path) == kinds.WORKBOOK
+    return kind_of(path) == file_kinds.WORKBOOK
 
 
 def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | None]:
@@ -143,11 +148,11 @@ def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | N
     tables = {}
     for path, own in kind.items():
         if has_usual_suffix(path):
-            if own not in (kinds.PARQUET, kinds.OMX, kinds.TNTP, kinds.FOLDER):
+            if own not in (file_kinds.PARQUET, file_kinds.OMX, file_kinds.TNTP, file_kinds.FOLDER):
                 tables[path] = _quietly(path, options)
-        elif own in (kinds.TEXT, kinds.WORKBOOK) and _stem(path) not in usual:
+        elif own in (file_kinds.TEXT, file_kinds.WORKBOOK) and _stem(path) not in usual:
             table = _quietly(path, options)
-            if own == kinds.WORKBOOK or (table and _links_zones(table)):
+            if own == file_kinds.WORKBOOK or (table and _links_zones(table)):
                 tables[path] = table
     return tables
 

@@ -10,7 +10,7 @@ import numpy as np
 from savgym.model import checks
 from savgym.model.scenario import Scenario, passenger_seconds
 from savgym.sources.options import FileOptions
-from savgym.sources.text import zone_label
+from savgym.sources.tables.text import zone_label
 
 
 def fare_matrix(given: Any, scenario: Scenario, options: FileOptions) -> np.ndarray:
@@ -53,8 +53,8 @@ def _places(where: object, labels: Sequence[str], scenario: Scenario) -> list[in
 
 
 def _from_file(path: Path, scenario: Scenario, options: FileOptions) -> np.ndarray:
-    from savgym.sources.matrices import table_matrix
-    from savgym.sources.table import Table
+    from savgym.sources.tables.matrices import table_matrix
+    from savgym.sources.tables.table import Table
 
     if not path.is_file():
         raise ValueError(f"there is no table of fares at {path}")

@@ -17,13 +17,13 @@ from savgym.model.charging import Charging, rounding_of
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario, default_fleet, mean_trip_seconds, stored_scenario
-from savgym.sources.builtin import NAMES, builtin_scenario
 from savgym.sources.city import City
 from savgym.sources.fares import fare_matrix, in_zone_order
+from savgym.sources.generated.builtin import NAMES, builtin_scenario
+from savgym.sources.generated.tasks import PREFIX, task_scenario
 from savgym.sources.merging import merged
 from savgym.sources.options import FileOptions, Wanted
-from savgym.sources.tasks import PREFIX, task_scenario
-from savgym.sources.units import unlike_a_city
+from savgym.sources.tables.units import unlike_a_city
 
 Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.sources.city import Notes
-from savgym.sources.columns import NAMES
-from savgym.sources.units import METRES, METRES_PER_SECOND, size_of
+from savgym.sources.tables.columns import NAMES
+from savgym.sources.tables.units import METRES, METRES_PER_SECOND, size_of
 
 UNIT_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 

@@ -14,9 +14,9 @@ from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
-from savgym.sources.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS
+from savgym.sources.generated.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS
 from savgym.sources.load import load_scenario
-from savgym.studies.search import search
+from savgym.studies.frontier_search import search
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Sweep, Task
 

@@ -66,7 +66,7 @@ class Earnings:
     error: str | None
 
 
-class Rules(NamedTuple):
+class EpisodeOptions(NamedTuple):
     seeds: list[int]
     highest_fares_first: bool
 
@@ -88,7 +88,7 @@ def cities_in(place: PathLike) -> dict[str, Scenario]:
 
 
 def benchmark(
-    cities: dict[str, Scenario], policies: Sequence[str], rules: Rules, sweep: Sweep
+    cities: dict[str, Scenario], policies: Sequence[str], rules: EpisodeOptions, sweep: Sweep
 ) -> list[Earnings]:
     cells = [(city, policy) for city in cities for policy in [*policies, CLAIRVOYANT]]
     jobs = [
@@ -135,7 +135,9 @@ def _row(name: str, ran: dict[str, Earnings], published: int | None) -> Cells:
     return row | {"policy": name, "published": f"{published:,}" if published else None}
 
 
-def episodes(policy: PolicyLike, watch: Watch, city: Scenario, rules: Rules) -> dict[str, Any]:
+def episodes(
+    policy: PolicyLike, watch: Watch, city: Scenario, rules: EpisodeOptions
+) -> dict[str, Any]:
     policy, runs = as_policy(policy, city, guess=True), []
     driver = _highest_fares_first(policy, city) if rules.highest_fares_first else policy
     for seed in rules.seeds:

@@ -9,8 +9,8 @@ from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit, ref
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.model.scenario import Scenario
-from savgym.sources import variations
-from savgym.sources.random_cities import Zones, random_city
+from savgym.sources.generated import variations
+from savgym.sources.generated.random_cities import Zones, random_city
 from savgym.studies.counterexample import SEEDS_PER_CITY, Examined, examine, shrink
 from savgym.studies.stress_result import StressResult
 from savgym.sweep.fingerprint import dependencies

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from savgym.measure.result import Result
-from savgym.model import stored
+from savgym.model import scenario_format
 from savgym.model.files import PathLike, read_stamped, stamped, write_json
 from savgym.model.scenario import Scenario, stored_scenario
 from savgym.model.typed_json import damage_reported, from_json
@@ -90,7 +90,7 @@ class StressResult:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Scenario):
-        return stored.as_document(value.__getstate__())
+        return scenario_format.as_document(value.__getstate__())
     if dataclasses.is_dataclass(value):
         return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
     return [_plain(each) for each in value] if isinstance(value, list) else value

@@ -15,8 +15,8 @@ from savgym.measure.schedule import Schedule
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.report.scores import REFERENCE, Cell
-from savgym.sources.tasks import SUITES, Suite
-from savgym.studies.search import search
+from savgym.sources.generated.tasks import SUITES, Suite
+from savgym.studies.frontier_search import search
 from savgym.studies.suite_result import SHIPPED, SuiteResult
 from savgym.sweep.fingerprint import dependencies
 from savgym.sweep.job import Job

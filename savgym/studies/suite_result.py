@@ -18,7 +18,7 @@ from savgym.report import profit_scores, profit_tables, scores, suite_tables
 from savgym.report.profit_scores import ProfitScore
 from savgym.report.scores import Cell, Paired, Score
 from savgym.report.tables import Section, as_markdown
-from savgym.sources.tasks import SUITES
+from savgym.sources.generated.tasks import SUITES
 
 # Version 3 lacks the electric suite, version 2 the profit suite, and version 1 a rival too.
 VERSION = 4

@@ -18,7 +18,7 @@ import numpy as np
 from savgym import capacity
 from savgym.measure.policy import BUILT_IN, as_name, targets
 from savgym.model.scenario import Scenario, plugs_of
-from savgym.model.stored import digested
+from savgym.model.scenario_format import digested
 
 _COMPUTING = ("clarabel", "gymnasium", "highspy", "numba", "numpy", "scipy")
 # Generated demand goes through exp and an LP, whose last bits differ between processors.

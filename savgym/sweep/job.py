@@ -15,8 +15,8 @@ from typing import Any, TypedDict
 import cloudpickle
 import numpy as np
 
-from savgym.measure.blame import described
 from savgym.measure.policy import is_built_in
+from savgym.measure.user_errors import described
 from savgym.sweep.fingerprint import code_digest
 from savgym.sweep.meter import Gauge
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from savgym.sim.compiling import now_compiling
+from savgym.sim.jit.notices import now_compiling
 
 _EVERY_SECONDS = 0.25
 

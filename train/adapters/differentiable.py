@@ -14,9 +14,9 @@ from savgym.envs.interfaces import Flows
 from savgym.envs.runs import OnRuns, make_runs
 from savgym.model import checks, money
 from savgym.model.counts import Observation
-from savgym.rebalancing.graph import Scales, scales_of
+from savgym.rebalancing.graph import GraphScales, scales_of
 from savgym.sim.departures import round_flows
-from savgym.sim.systematic import whole_vehicles
+from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.sim.types import TOTALS
 from savgym.train.adapters.tensor_graph import TensorGraph
 from savgym.train.tensor_runs import (
@@ -71,7 +71,7 @@ class DifferentiableEnv(OnRuns):
         self._own_steps = self._steps.copy()  # of loaded trips
         self._gains = np.zeros((2, *self._idle.shape))  # of a loaded and of an empty trip
         self._counts: TensorCounts | None = None
-        self._scales: dict[int, Scales] | None = {} if graph else None
+        self._scales: dict[int, GraphScales] | None = {} if graph else None
         self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
 
     def _move_to(self, scenario: CitySource) -> None:

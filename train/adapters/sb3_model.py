@@ -40,7 +40,7 @@ _NOT_TORCH = (
 )
 
 
-def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "Model":
+def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "SavedModel":
     """A factory of policies from a model as it is now, or from its .zip.
 
     The environment that it was trained on is told from its spaces. `normalize` is its
@@ -56,7 +56,9 @@ def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "
     if normalize is None:
         normalize = model.get_vec_normalize_env()
     fields = vars(model)
-    return Model(type(model).__name__, fields, model.policy.state_dict(), normalize, deterministic)
+    return SavedModel(
+        type(model).__name__, fields, model.policy.state_dict(), normalize, deterministic
+    )
 
 
 def saved_model(
@@ -66,7 +68,7 @@ def saved_model(
     return from_sb3(path, normalize, deterministic)(scenario)
 
 
-def _from_file(path: Path, normalize: Any, deterministic: bool) -> "Model":
+def _from_file(path: Path, normalize: Any, deterministic: bool) -> "SavedModel":
     path = path if path.is_file() else path.with_name(f"{path.name}.zip")
     try:
         fields, parameters, _ = load_from_zip_file(path, device="cpu")
@@ -76,7 +78,7 @@ def _from_file(path: Path, normalize: Any, deterministic: bool) -> "Model":
             f"{path}: not a Stable-Baselines3 model that can be loaded here: {error}. {_NOT_TORCH}"
         ) from None
     normalize = _statistics_beside(path, fields or {}) if normalize is None else normalize
-    return Model(path.name, fields or {}, weights, normalize, deterministic)
+    return SavedModel(path.name, fields or {}, weights, normalize, deterministic)
 
 
 def _statistics_beside(path: Path, fields: dict[str, Any]) -> Path | None:
@@ -92,7 +94,7 @@ def _statistics_beside(path: Path, fields: dict[str, Any]) -> Path | None:
     return next((file for file in map(path.with_name, names) if file.is_file()), None)
 
 
-class Model:
+class SavedModel:
     """Holds plain arrays, so that it can be sent to workers and told apart from another."""
 
     fixed_shapes = True

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from savgym.rebalancing.graph import MOST, Scales
+from savgym.rebalancing.graph import MOST, GraphScales
 from savgym.train.tensor_runs import TensorCounts
 
 
 class TensorGraph:
-    """For runs in the cities of these `Scales`, padded to n zones. Tensors are made `like` that."""
+    """The graph observation in torch, for runs in these cities, padded to n zones."""
 
-    def __init__(self, cities: Sequence[Scales], n: int, like: torch.Tensor) -> None:
+    def __init__(self, cities: Sequence[GraphScales], n: int, like: torch.Tensor) -> None:
         def stacked(name: str, *shape: int) -> torch.Tensor:
             parts = [getattr(city, name) for city in cities]
             whole = np.zeros((len(parts), *shape), parts[0].dtype)

@@ -13,7 +13,7 @@ from savgym.measure.policy import reset_policy
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation, checked_action
-from savgym.sim.systematic import whole_vehicles
+from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.train.adapters.torch_parts import evaluating, first_weight, torch_parts
 
 Network = Callable[[Any], torch.Tensor]  # of a dict of tensors

@@ -9,7 +9,7 @@ import torch
 from savgym.capacity import load
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
-from savgym.sim.systematic import whole_vehicles
+from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import Layout, layout_of

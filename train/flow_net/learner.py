@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from savgym.model.scenario import Scenario
-from savgym.sources.random_cities import MOST_TRIP_STEPS
+from savgym.sources.generated.random_cities import MOST_TRIP_STEPS
 from savgym.train.flow_net.batch import Batch
 from savgym.train.flow_net.clipping import set_clipped_mean
 from savgym.train.flow_net.losses import LOSSES

@@ -12,7 +12,7 @@ from savgym.train.flow_net.prospects import Forecaster
 from savgym.train.networks import Shapes
 
 
-class Model(NamedTuple):
+class Architecture(NamedTuple):
     shapes: Callable[[int], Shapes]
     first_weights: Callable[[int, np.random.Generator], dict[str, np.ndarray]]
     forecaster: Callable[[Layout], Any]  # whose prospects are the last argument of `choose`
@@ -20,8 +20,8 @@ class Model(NamedTuple):
 
 
 MODELS = {
-    "wait": Model(network.shapes, network.first_weights, Forecaster, network.choose),
-    "profit": Model(
+    "wait": Architecture(network.shapes, network.first_weights, Forecaster, network.choose),
+    "profit": Architecture(
         profit_network.shapes, profit_network.first_weights, ProfitForecaster, profit_network.choose
     ),
 }

@@ -11,7 +11,7 @@ from savgym.model import money
 from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.estimator import SeenArrivals
-from savgym.sim.systematic import whole_vehicles
+from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.layout import layout_of
 from savgym.train.flow_net.models import MODELS

@@ -10,7 +10,7 @@ import numpy as np
 
 from savgym.model.files import check_stamp, read_json, stamped, write_json
 from savgym.model.scenario import Scenario
-from savgym.model.stored import fields_in_use
+from savgym.model.scenario_format import fields_in_use
 from savgym.sweep.fingerprint import describe, digest, nearly_equal
 from savgym.train.settings import Settings
 

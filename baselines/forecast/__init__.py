@@ -1,0 +1,1 @@
+"""`ForecastMPC`, which plans for the expected demand too."""

@@ -1,0 +1,1 @@
+"""Max-pressure, the reference policy: its LP, its horizon and its solvers."""

@@ -1,0 +1,107 @@
+"""How kernels are compiled."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+from savgym.sim.jit import notices
+from savgym.sim.jit.cache import Forgiving, source_key
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of these private options that this Numba has. They only add speed."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_UNCOUNTED = _known(_nrt=False)
+_MERGED = _known(_nrt=False, forceinline=True)
+notices.listen()
+
+
+def _compile(function: Function, **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    options.update(nogil=True, error_model="numpy", **_known(no_cfunc_wrapper=True))
+    entry = functools.partial(_for_python(function, options))
+    # Numba takes an object for what its `_numba_type_` says, which holds the callee only weakly.
+    callee = _for_kernels(function, options)
+    vars(entry).update(py_func=function, callee=callee, _numba_type_=numba.typeof(callee))
+    return functools.update_wrapper(entry, function)
+
+
+def _for_kernels(function: Function, options: dict[str, Any]) -> Any:
+    """The version that other kernels call, and that is cached as a part of them.
+
+    It has no code to unpack Python's objects, and each `int` argument is an int64. Otherwise it
+    would be compiled again for every constant and every width of integer that it is given.
+    """
+    version = numba.njit(function, **options, **_known(no_cpython_wrapper=True))
+    whole = [each.annotation is int for each in inspect.signature(function).parameters.values()]
+    if compile_for := getattr(version, "get_call_template", None):
+
+        def widened(given: Any, named: Any) -> Any:
+            plain = zip(whole, map(numba.types.unliteral, given), strict=False)
+            return compile_for(tuple(numba.int64 if w else each for w, each in plain), named)
+
+        vars(version)["get_call_template"] = widened
+    return version
+
+
+def _for_python(function: Function, options: dict[str, Any]) -> Function:
+    # RuntimeError: there is no writable folder. OSError: the sources are not files.
+    with contextlib.suppress(RuntimeError, OSError):
+        function.__qualname__ += f"_{source_key(function.__module__)}"  # it names the cache's files
+        cached = numba.njit(function, cache=True, **options)
+        # Numba has no public hook for a failed write. Without this one, go without a cache.
+        if hasattr(vars(cached).get("_cache"), "save_overload"):
+            vars(cached)["_cache"] = Forgiving(vars(cached)["_cache"])
+            return cached
+    return numba.njit(function, **options)
+
+
+def _interpreted(function: Function) -> Any:
+    @functools.wraps(function)
+    def quietly(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # as compiled: the generator relies on wrapping around
+            return function(*arguments)
+
+    return quietly
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing.
+
+    It runs without reference counts, on which threads that share arrays would contend.
+    """
+    return _compile(function, **_UNCOUNTED)
+
+
+def merged(function: Function) -> Function:
+    """A `kernel` merged into its caller, where passing the records would cost much of the work."""
+    return _compile(function, **_MERGED)
+
+
+def vector_kernel(function: Function) -> Function:
+    """As `kernel`, for finite floats whose sums may be reordered so that they vectorise."""
+    return _compile(function, fastmath=True, **_UNCOUNTED)
+
+
+def inlined(function: Function) -> Function:
+    """A `vector_kernel` merged into its caller, where a call would cost more than the work."""
+    return _compile(function, fastmath=True, **_MERGED)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that allocates arrays."""
+    return _compile(function)

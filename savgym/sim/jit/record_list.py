@@ -1,0 +1,54 @@
+"""A list of records that kernels can read, for runs whose arrays differ in size."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numba.typed import List
+
+from savgym.sim.jit import compiled, kernel
+
+
+class RecordList:
+    """Its records are tuples of one type. A `compiled` function takes `listed`."""
+
+    def __init__(self, records: Iterable[tuple[Any, ...]]) -> None:
+        self._records = list(records)
+        self.listed = _filled(self._records[0], len(self._records))
+        for b, record in enumerate(self._records):
+            _put(self.listed, b, record)
+
+    def __setitem__(self, b: int, record: tuple[Any, ...]) -> None:
+        self._records[b] = record
+        _put(self.listed, b, record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RecordList, (self._records,)  # Numba's list cannot be copied or pickled
+
+
+def pair_places(zones: int, padded: int) -> np.ndarray:
+    """Where a city's pairs lie among those of `padded` zones, row after row."""
+    own = np.arange(zones, dtype=np.uint32)
+    return (own[:, None] * np.uint32(padded) + own).ravel()
+
+
+@kernel
+def gather(padded: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(places)):
+        out[i] = padded[places[i]]
+
+
+# Called from Python, the list's own methods would be compiled again in every process.
+
+
+@compiled
+def _filled(record: Any, size: int) -> Any:
+    listed = List()
+    for _ in range(size):
+        listed.append(record)
+    return listed
+
+
+@compiled
+def _put(listed: Any, b: int, record: Any) -> None:
+    listed[b] = record

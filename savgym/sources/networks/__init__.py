@@ -1,0 +1,1 @@
+"""Reading road networks from tables of links."""

@@ -1,0 +1,61 @@
+"""Which links a car may take, by GMNS's `allowed_uses` and its groups of uses."""
+
+import re
+import warnings
+
+import numpy as np
+
+from savgym.sources.tables.table import Table
+from savgym.sources.tables.text import key
+
+_CARS = re.compile(
+    r"all|any|a|c|p|autos?|automobiles?|cars?|sov|hov[0-9]*|taxis?|tnc|driv(e|ing)|passenger(car)?"
+    r"|(motor)?vehicles?|motorcar"
+)
+_OTHERS = re.compile(
+    r"w|b|t|walk(ing)?|foot|peds?|pedestrians?|bikes?|bicycles?|cycle|cycling|bus(es)?|trucks?"
+    r"|freight|hgv|(light|heavy)?rail(way)?|tram|subway|metro|transit|ferry|aeroway|scooter|none"
+)
+
+
+def open_to_cars(links: Table, groups: Table | None) -> np.ndarray:
+    """A link with no uses listed is open, and so, with a warning, is one with a use not known."""
+    if (column := links.find("alloweduses alloweduse")) is None:
+        return np.ones(len(links.rows), bool)
+    cells, members = links.labels(column, True), _members(groups)
+    uses = {cell: _expanded(cell, members) for cell in dict.fromkeys(cells)}
+    is_open = {cell: not own or any(map(_CARS.fullmatch, own)) for cell, own in uses.items()}
+    for cell, own in uses.items():
+        if not is_open[cell] and (unknown := sorted(u for u in own if not _OTHERS.fullmatch(u))):
+            is_open[cell] = True
+            warnings.warn(
+                f"{links.at(cells.index(cell))}: the use {unknown[0]!r} is not known, so links "
+                "that allow it are taken as open to cars; define it in use_group.csv",
+                stacklevel=2,
+            )
+    if not any(is_open.values()):
+        raise ValueError(f"{links.at_header}: by {links.header[column]}, no link is open to cars")
+    return np.array([is_open[cell] for cell in cells])
+
+
+def _members(groups: Table | None) -> dict[str, str]:
+    if groups is None:
+        return {}
+    try:
+        names, uses = (groups.labels(groups.require(name), True) for name in ("usegroup", "uses"))
+    except ValueError as error:
+        warnings.warn(f"{error}; so its groups are not used", stacklevel=2)
+        return {}
+    return dict(zip(map(key, names), uses, strict=True))
+
+
+def _expanded(cell: str, members: dict[str, str]) -> set[str]:
+    """The uses in a cell, with each group replaced by its members, which may be groups."""
+    found: set[str] = set()
+    for part in re.split(r"[,;|/]", cell):
+        whole = key(part)
+        known = whole in members or _CARS.fullmatch(whole) or _OTHERS.fullmatch(whole)
+        for use in filter(None, [whole] if known else map(key, part.split())):
+            others = {name: uses for name, uses in members.items() if name != use}
+            found |= _expanded(members[use], others) if use in members else {use}
+    return found

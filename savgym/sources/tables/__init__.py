@@ -1,0 +1,1 @@
+"""Reading tables and matrices from CSV files, workbooks and OMX."""

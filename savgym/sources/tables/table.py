@@ -1,0 +1,185 @@
+"""A CSV file or a sheet: finding its separator, its header and its columns."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from savgym.sources.options import FileOptions
+from savgym.sources.tables import columns
+from savgym.sources.tables.file_kinds import WORKBOOK, kind_of
+from savgym.sources.tables.text import TextFile, key, parse_numbers, zone_label
+from savgym.sources.tables.workbooks import Sheet
+
+_TIME = re.compile(
+    r"(?:travel|freeflow|drive|driving)?(?:time|duration|vdffftt1?|fftt)?(?:in)?"
+    r"(?:(?P<seconds>s|secs?|seconds)|(?P<minutes>mins?|minutes)|(?P<hours>h|hrs?|hours))?"
+)
+
+
+def stated_unit(name: str) -> str | None:
+    found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
+    return found[1] if found else None
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+0-9.,eE' ]*[0-9]", cell.strip()))
+
+
+def _only(found: list[int], header: Sequence[str], role: str, where: object) -> int | None:
+    if len(found) > 1:
+        both = " and ".join(repr(header[i]) for i in found)
+        raise ValueError(
+            f"{where}: columns {both} could each be the {role.replace('_', ' ')}; keep one"
+            + f", or choose with columns={{{role!r}: ...}}" * (role in columns.NAMES)
+        )
+    return found[0] if found else None
+
+
+class Table:
+    """`header` is the first row with known column names or, failing that, the first full row."""
+
+    def __init__(self, path: Path, options: FileOptions) -> None:
+        self.path, self._options = path, options
+        self.given, is_sheet = options.columns or {}, kind_of(path) == WORKBOOK
+        self._file = Sheet(path, options.decimal) if is_sheet else TextFile(path, options.encoding)
+        head, known_names = (
+            list(itertools.islice(self._file.blocks(), 2)),
+            columns.known_names(self.given),
+        )
+        candidates = []
+        for separator in ",;\t|":
+            try:
+                rows = list(itertools.islice(self._rows(separator, head), 60))
+            except ValueError:
+                continue
+            widths = [_width(cells) for _, cells in rows]
+            usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
+            for (line, cells), width in zip(rows, widths, strict=True):
+                known = sum(key(cell) in known_names for cell in cells)
+                # Under decimal commas the comma also splits rows, but not the header.
+                if width >= max(2, usual) or known >= 2:
+                    alike = sum(at >= line and len(row) == len(cells) for at, row in rows)
+                    rank = known >= 2, 0 if known >= 2 else alike, separator != ",", -line
+                    candidates.append((rank, separator, line, cells))
+        if not candidates:
+            raise ValueError(f"{path}: no table found; it needs a header and rows of several cells")
+        _, self._separator, self.line, header = max(candidates)
+        self.header = [cell.strip() for cell in header[: _width(header)]]
+        self._cache: list[tuple[int, list[str]]] | None = None
+
+    def stream(self) -> Iterator[tuple[int, list[str]]]:
+        """The line and the cells of each row below the header that is not empty."""
+        return itertools.dropwhile(
+            lambda row: row[0] <= self.line, self._rows(self._separator, self._file.blocks())
+        )
+
+    @property
+    def rows(self) -> list[tuple[int, list[str]]]:
+        """The same, each as long as the header."""
+        if self._cache is None:
+            self._cache = self._checked_rows(len(self.header))
+        return self._cache
+
+    def keep_columns(self, chosen: Sequence[int]) -> None:
+        """Forget the others. A row may end before those, or have words beyond the header."""
+        rows = self._checked_rows(max(chosen) + 1, remarks=True)
+        self._cache = [(line, [cells[i] for i in chosen]) for line, cells in rows]
+        self.header = [self.header[i] for i in chosen]
+
+    def _checked_rows(self, least: int, remarks: bool = False) -> list[tuple[int, list[str]]]:
+        size, rows = len(self.header), []
+        for line, cells in self.stream():
+            beyond = [cell for cell in cells[size:] if cell.strip()]
+            if len(cells) < least or (beyond and (not remarks or is_number(beyond[0]))):
+                raise ValueError(
+                    f"{self.path}, line {line}: {len(cells)} cells, but the header on line "
+                    f"{self.line} has {size}"
+                )
+            rows.append((line, cells[:size]))
+        if not rows:
+            raise ValueError(f"{self.at_header}: there are no rows below the header")
+        return rows
+
+    def keep(self, chosen: np.ndarray) -> None:
+        """Forget the other rows."""
+        self._cache = list(itertools.compress(self.rows, chosen))
+
+    @property
+    def at_header(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+    def at(self, row: int) -> str:
+        return f"{self.path}, line {self.rows[row][0]}"
+
+    def find(self, role: str) -> int | None:
+        return _only(
+            columns.candidates(self.header, role, self.given), self.header, role, self.at_header
+        )
+
+    def has(self, role: str) -> bool:
+        return bool(columns.candidates(self.header, role, self.given))
+
+    def require(self, role: str) -> int:
+        if (column := self.find(role)) is None:
+            raise columns.missing(self.at_header, role, self.header)
+        return column
+
+    @property
+    def has_time(self) -> bool:
+        timed = any(key(name) and _TIME.fullmatch(key(name)) for name in self.header)
+        return timed or self.has("travel_time")
+
+    def time_column(self) -> tuple[int, str | None] | None:
+        """The column of travel times, and the unit that its name states."""
+        matches = {
+            i: m for i, name in enumerate(self.header) if (m := _TIME.fullmatch(key(name))) and m[0]
+        }
+        if (column := self.find("travel_time")) is not None:
+            return column, matches[column].lastgroup if column in matches else stated_unit(
+                self.header[column]
+            )
+        column = _only(list(matches), self.header, "travel_time", self.at_header)
+        return None if column is None else (column, matches[column].lastgroup)
+
+    def labels(self, column: int, may_be_empty: bool = False) -> list[str]:
+        labels = [zone_label(cells[column]) for _, cells in self.rows]
+        if "" in labels and not may_be_empty:
+            name = self.header[column] or column + 1
+            raise ValueError(f"{self.at(labels.index(''))}: column {name!r} is empty")
+        return labels
+
+    def numbers(self, *chosen: int) -> np.ndarray:
+        """Row after row; an empty cell is NaN."""
+        texts = [cells[column] for _, cells in self.rows for column in chosen]
+        decimal, european = self._options.decimal, self._separator == ";"
+        return parse_numbers(texts, lambda i: self.at(i // len(chosen)), decimal, european)
+
+    def _rows(self, separator: str, blocks: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+        lines = itertools.chain.from_iterable(map(io.StringIO, blocks))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        try:
+            for cells in reader:
+                if (len(cells) > 1 and cells[1].strip()) or (
+                    _width(cells) and not _is_remark(cells)
+                ):
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise ValueError(f"{self.path}, line {reader.line_num}: {error}") from None
+
+
+def _width(cells: list[str]) -> int:
+    """Without the empty cells at the end."""
+    size = len(cells)
+    while size and not cells[size - 1].strip():
+        size -= 1
+    return size
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A comment, or the line in which Excel names the separator."""
+    return cells[0].startswith(("#", "sep=")) and _width(cells) == 1
