@@ -24,11 +24,13 @@ nav:
       - tutorials/planner.md
   - The problem:
       - model.md
+      - functional.md
       - cities.md
       - money.md
       - electric.md
   - Policies and agents:
       - environments.md
+      - make-your-own.md
       - policies.md
       - max-pressure.md
       - flow-net.md
@@ -47,6 +49,8 @@ nav:
       - speed.md
   - Reference:
       - reference/savgym.md
+      - reference/envs.md
+      - reference/functional.md
       - reference/capacity.md
       - reference/demand.md
       - reference/baselines.md

@@ -1,12 +1,20 @@
 """Policies that do not learn: the max-pressure reference, its rivals, and the shield."""
 
+from typing import TYPE_CHECKING, Any
+
 from savgym.baselines.forecast.policy import ForecastMPC
 from savgym.baselines.heuristics import BaseStock, EqualShare, LookAhead, Nearest, Random, ServeOnly
-from savgym.baselines.managed import Managed, Threshold
 from savgym.baselines.max_pressure.policy import MaxPressure, MaxPressureFast, Plan
 from savgym.baselines.shield import Shield
 from savgym.baselines.tuning import tune_base_stock
 from savgym.measure.policy import make_policy
+from savgym.model.registry import imported
+
+if TYPE_CHECKING:
+    from savgym.fleets.electric.manager.policies import Managed, Threshold
+
+# Public here, but defined with their fleet model, and imported on first use.
+_ELSEWHERE = dict.fromkeys(["Managed", "Threshold"], "savgym.fleets.electric.manager.policies")
 
 __all__ = [
     "BaseStock",
@@ -25,3 +33,9 @@ __all__ = [
     "make_policy",
     "tune_base_stock",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ELSEWHERE:
+        return imported(f"{_ELSEWHERE[name]}:{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,8 +7,8 @@ import numpy as np
 
 import savgym
 from savgym import Charging
-from savgym.model.electric_program import Program
-from savgym.model.level_program import least_load_by_level
+from savgym.fleets.electric.capacity.level_program import least_load_by_level
+from savgym.fleets.electric.capacity.program import Program
 from savgym.report.tables import aligned
 
 FLEETS = {

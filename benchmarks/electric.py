@@ -10,15 +10,17 @@ from pathlib import Path
 from shipping import arguments, grid, redraw, ship, show
 
 import savgym
-from savgym.report import plots, suite_picture, suite_tables
-from savgym.report.scores import Cell
-from savgym.sources.generated.tasks import ELECTRIC_TASKS
+from savgym.objectives.wait import tables as wait_tables
+from savgym.report import plots
+from savgym.report.standings import Cell
+from savgym.sources.generated.tasks import suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import SHIPPED
+from savgym.studies.suite_result import objective_of
 from savgym.sweep.tasks import Sweep, Task
 
 DOCS = Path(__file__).parents[1] / "docs"
-POLICIES = ["max-pressure", "max-pressure-fast", "nearest", "flow-net", "threshold"]
+POLICIES = ["max-pressure", "max-pressure-fast", "nearest", "look-ahead"]
+POLICIES += ["forecast-mpc@adaptive=True", "flow-net", "threshold"]
 WITH_FRONTIER = ["max-pressure-fast", "threshold", "nearest", "flow-net"]
 SEARCHED_TASKS = ("spare", "scarce")
 
@@ -29,9 +31,9 @@ def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
 
 
 def draw_page() -> None:
-    found = savgym.SuiteResult.load(SHIPPED["electric"])
-    plots.save(suite_picture.where_policies_hold(found), DOCS / "images" / "electric.png")
-    header, *rows = (row[:-2] for row in suite_tables.ranking(found).table)
+    found = savgym.SuiteResult.load(suites()["electric"].shipped)
+    plots.save(objective_of(found).picture(found), DOCS / "images" / "electric.png")
+    header, *rows = (row[:-2] for row in wait_tables.ranking(found).table)
     searched = [0, *(1 + found.tasks.index(task) for task in SEARCHED_TASKS)]
     tables = {
         "ranking": [header, *([f"`{name}`", *rest] for name, *rest in rows)],
@@ -45,15 +47,16 @@ def main() -> None:
     parser.add_argument("--no-frontiers", action="store_true")
     parser.add_argument("--missing", action="store_true", help="keep what is shipped; add the rest")
     given = arguments(parser, POLICIES)
-    shipped = savgym.SuiteResult.load(SHIPPED["electric"]).cells if given.missing else []
+    shipped = savgym.SuiteResult.load(suites()["electric"].shipped).cells if given.missing else []
     kept = {(each.policy, each.task): each for each in shipped}
     for policy in [] if given.page else given.policies:
         work = [
-            cell(policy, t, not given.no_frontiers, kept.get((policy, t))) for t in ELECTRIC_TASKS
+            cell(policy, t, not given.no_frontiers, kept.get((policy, t)))
+            for t in suites()["electric"].tasks
         ]
         cells = Sweep("runs/electric", given.workers).run(work)
         ship("electric", POLICIES, cells)
-        show(policy, cells, suite_tables.measures)
+        show(policy, cells, wait_tables.measures)
     draw_page()
 
 

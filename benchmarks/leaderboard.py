@@ -16,13 +16,14 @@ from shipping import arguments, grid, redraw, ship, show
 from stale import record_openings, stale_cells
 
 import savgym
-from savgym.measure import trial
-from savgym.report import plots, suite_picture, suite_tables
-from savgym.report.scores import Cell
+from savgym.objectives.objective import SEEDS
+from savgym.objectives.wait import tables as wait_tables
+from savgym.report import plots
+from savgym.report.standings import Cell
 from savgym.report.tables import without_empty_columns
-from savgym.sources.generated.tasks import TASKS
+from savgym.sources.generated.tasks import TASKS, suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import SHIPPED
+from savgym.studies.suite_result import objective_of
 from savgym.sweep.tasks import Sweep, Task
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -47,18 +48,18 @@ CLOSEST = {"policies": ["flow-net"], "against": "forecast-mpc@adaptive=True"}
 def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
     parts = ["drain"] * (task in SLOW_TO_DRAIN) + ["frontier"]
     stand_ins = dict.fromkeys(parts, FAST[policy]) if policy in FAST else {}
-    seeds = trial.SEEDS[:3] if (policy, task) in FEW_SEEDS else trial.SEEDS
+    seeds = SEEDS[:3] if (policy, task) in FEW_SEEDS else SEEDS
     frontier = frontiers and policy in WITH_FRONTIER
     return measured(policy, policy, task, frontier, kept, stand_ins, seeds)
 
 
 def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
-    ranking = [row[:-1] for row in suite_tables.ranking(found).table]
+    ranking = [row[:-1] for row in wait_tables.ranking(found).table]
     failed = {name: str(each["failed"]) for name, each in counts().items()}
     rows = ([f"`{name}`", *rest, failed.get(name, "")] for name, *rest in ranking[1:])
     return {
         "ranking": [[*ranking[0], "stress failures"], *rows],
-        "paired": suite_tables.against(dataclasses.replace(found, **CLOSEST))[0].table,
+        "paired": wait_tables.against(dataclasses.replace(found, **CLOSEST))[0].table,
         "recipes": without_empty_columns(
             [{"recipe and seed": name} | row for name, row in recipes.rows().items()]
         ),
@@ -70,14 +71,16 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
 
 
 def draw_page() -> None:
-    found = savgym.SuiteResult.load(SHIPPED["core"])
-    plots.save(suite_picture.where_policies_hold(found), DOCS / "images" / "suite.png")
+    found = savgym.SuiteResult.load(suites()["core"].shipped)
+    plots.save(objective_of(found).picture(found), DOCS / "images" / "suite.png")
     redraw(DOCS / "leaderboard.md", tables(found))
 
 
 def check(policies: list[str], tasks: list[str], sweep: Sweep) -> bool:
     """Whether any of these cells is stale or missing."""
-    shipped = {(c.policy, c.task): c for c in savgym.SuiteResult.load(SHIPPED["core"]).cells}
+    shipped = {
+        (c.policy, c.task): c for c in savgym.SuiteResult.load(suites()["core"].shipped).cells
+    }
     wanted = [(policy, task) for policy in policies for task in tasks]
     faults = ["{} on {}: missing".format(*key) for key in wanted if key not in shipped]
     faults += stale_cells([shipped[key] for key in wanted if key in shipped], sweep)
@@ -95,7 +98,7 @@ def main() -> None:
     if given.check:
         sys.exit(check(given.policies, given.task or list(TASKS), Sweep(workers=given.workers)))
     sweep = Sweep("runs/leaderboard", given.workers)
-    shipped = savgym.SuiteResult.load(SHIPPED["core"]).cells if given.missing else []
+    shipped = savgym.SuiteResult.load(suites()["core"].shipped).cells if given.missing else []
     kept = {(each.policy, each.task): each for each in shipped}
     for policy in [] if given.page else given.policies:
         work = [
@@ -108,7 +111,7 @@ def main() -> None:
             [each for each in cells if (policy, each.task) not in kept],
             Sweep(workers=given.workers),
         )
-        show(policy, cells, suite_tables.measures)
+        show(policy, cells, wait_tables.measures)
     draw_page()
 
 

@@ -11,12 +11,13 @@ from pathlib import Path
 from shipping import arguments, redraw, ship, show
 
 import savgym
-from savgym.report import plots, profit_tables, suite_picture
-from savgym.report.scores import cells_of
+from savgym.objectives.profit import tables
+from savgym.report import plots
+from savgym.report.standings import cells_of
 from savgym.report.tables import Table
-from savgym.sources.generated.tasks import PROFIT_TASKS
-from savgym.studies.suite import earned
-from savgym.studies.suite_result import SHIPPED
+from savgym.sources.generated.tasks import PROFIT_TASKS, suites
+from savgym.studies.suite import measured
+from savgym.studies.suite_result import objective_of
 from savgym.sweep.tasks import Sweep
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -28,9 +29,7 @@ POLICIES += ["flow-net", "flow-net@objective=wait", "untrained@agent=flow-net"]
 def against_rivals(found: savgym.SuiteResult) -> Table:
     columns = [["", *found.tasks, "geometric mean"]]
     for rival in RIVALS:
-        (part,) = profit_tables.against(
-            dataclasses.replace(found, policies=["flow-net"], against=rival)
-        )
+        (part,) = tables.against(dataclasses.replace(found, policies=["flow-net"], against=rival))
         columns.append([f"over `{rival}`", *(f"{x} ({ends})" for _, x, ends, _ in part.table[1:])])
     for name in ("flow-net", *RIVALS):
         seconds = [cell.decision_seconds or 0 for (cell,) in cells_of(found, name)]
@@ -39,9 +38,9 @@ def against_rivals(found: savgym.SuiteResult) -> Table:
 
 
 def draw_page() -> None:
-    found = savgym.SuiteResult.load(SHIPPED["profit"])
-    plots.save(suite_picture.what_policies_earn(found), DOCS / "images" / "profit.png")
-    header, *rows = (row[:-2] for row in profit_tables.ranking(found).table)
+    found = savgym.SuiteResult.load(suites()["profit"].shipped)
+    plots.save(objective_of(found).picture(found), DOCS / "images" / "profit.png")
+    header, *rows = (row[:-2] for row in tables.ranking(found).table)
     ranking = [header, *([f"`{name}`", *rest] for name, *rest in rows)]
     redraw(DOCS / "money.md", {"ranking": ranking, "paired": against_rivals(found)})
 
@@ -50,10 +49,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     given = arguments(parser, POLICIES)
     for policy in [] if given.page else given.policies:
-        work = [earned(policy, policy, task) for task in PROFIT_TASKS]
+        work = [measured(policy, policy, task, False, suite="profit") for task in PROFIT_TASKS]
         cells = Sweep("runs/profit", given.workers).run(work)
         ship("profit", POLICIES, cells)
-        show(policy, cells, profit_tables.measures)
+        show(policy, cells, tables.measures)
     draw_page()
 
 

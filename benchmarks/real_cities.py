@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import savgym
-from savgym.measure import trial
+from savgym.objectives.objective import SEEDS
+from savgym.objectives.wait import trial
 from savgym.report.tables import aligned
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Sweep, Task
@@ -35,7 +36,7 @@ def row(name: str, data: Path) -> Task:
     city = city.replace(fleet_size=VEHICLES_PER_ZONE * city.num_zones, load=LOAD)
     texts, waits = [name, str(city.num_zones)], []
     for policy in POLICIES:
-        outcome = yield Job(trial.from_empty, policy, (city, list(trial.SEEDS[:3])))
+        outcome = yield Job(trial.from_empty, policy, (city, list(SEEDS[:3])))
         if outcome.error:
             raise RuntimeError(f"{policy} on {name}: {outcome.error}")
         wait, verdict = outcome.value["wait_minutes"], outcome.value["verdict"]

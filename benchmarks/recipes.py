@@ -18,7 +18,7 @@ from failures import SEARCH
 
 import savgym
 from savgym.model.files import write_atomically
-from savgym.report import suite_tables
+from savgym.objectives.wait import tables as wait_tables
 
 DOCS, RUNS = Path(__file__).parents[1] / "docs", Path("runs/recipes").absolute()
 ROWS = Path(__file__).with_name("recipes.json")
@@ -58,7 +58,7 @@ def trained(page: str, changes: dict[str, int], folder: Path) -> tuple[Any, floa
 def row(policy: Any, minutes: float, folder: Path, workers: int | None) -> dict[str, str]:
     found = savgym.suite({"it": policy}, against="nearest", out=folder / "suite", workers=workers)
     print(found, flush=True)
-    header, *ranking = suite_tables.ranking(found).table
+    header, *ranking = wait_tables.ranking(found).table
     (own,) = (dict(zip(header, each, strict=True)) for each in ranking if each[0] == "it")
     shorter = sum(each.ratio < 1 for each in found.paired["it"].by_task.values() if each)
     stressed = savgym.stress(policy, **SEARCH, out=folder / "stress", workers=workers)

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from savgym.model.files import stamped, write_atomically
-from savgym.report import suite_tables
-from savgym.report.scores import Cell, cells_of
+from savgym.objectives.wait import tables as wait_tables
+from savgym.report.standings import Cell, cells_of
 from savgym.report.tables import Table, aligned, without_empty_columns
-from savgym.sources.generated.tasks import SUITES
-from savgym.studies.suite_result import SHIPPED, VERSION, SuiteResult
+from savgym.sources.generated.tasks import suites
+from savgym.studies.suite_result import VERSION, SuiteResult
 from savgym.sweep.fingerprint import dependencies
 
 
@@ -36,7 +36,7 @@ def ship(suite: str, policies: list[str], new: list[Cell]) -> None:
     """One line for each cell, so that a diff shows which ones changed."""
     for cell in (each for each in new if each.verdict == "failed"):
         raise RuntimeError(f"{cell.policy} on {cell.task}: {cell.reason}")
-    file, tasks = SHIPPED[suite], list(SUITES[suite].tasks)
+    file, tasks = suites()[suite].shipped, list(suites()[suite].tasks)
     old = json.loads(file.read_text())["cells"] if file.exists() else []
     made = [dataclasses.asdict(each) | {"shipped": True} for each in new]
     cells = {(each["policy"], each["task"]): each for each in old + made}
@@ -48,7 +48,7 @@ def ship(suite: str, policies: list[str], new: list[Cell]) -> None:
 
 def grid(found: SuiteResult, column: str) -> Table:
     """One of the suite's measures, by policy and task."""
-    texts = {name: map(suite_tables.measures, cells_of(found, name)) for name in found.scores}
+    texts = {name: map(wait_tables.measures, cells_of(found, name)) for name in found.scores}
     rows = ([f"`{name}`", *(task[column] or "" for task in texts[name])] for name in texts)
     return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
 

@@ -12,15 +12,15 @@ import json
 import sys
 from pathlib import Path
 
-from savgym.measure import trial
 from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.schedule import Schedule
 from savgym.model.files import write_atomically
 from savgym.model.scenario import Scenario
-from savgym.report.scores import Cell
-from savgym.sources.generated.tasks import SUITES
-from savgym.studies.suite import earned, measured
-from savgym.studies.suite_result import SHIPPED, SuiteResult
+from savgym.objectives.wait import trial
+from savgym.report.standings import Cell
+from savgym.sources.generated.tasks import suites
+from savgym.studies.suite import measured
+from savgym.studies.suite_result import SuiteResult
 from savgym.sweep.fingerprint import nearly_equal
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Sweep, Task
@@ -38,8 +38,8 @@ def _waits(
     return trial.second_half(runs)["by_seed"]["wait_minutes"]
 
 
-def _rerun(cell: Cell, seeds: list[int], steps: int, suite: str = "core") -> Task:
-    scenario = SUITES[suite].scenario(cell.task)
+def _rerun(cell: Cell, seeds: list[int], steps: int) -> Task:
+    scenario = suites()["core"].scenario(cell.task)
     outcome = yield Job(_waits, cell.stand_ins.get("wait", cell.policy), (scenario, seeds, steps))
     if outcome.error:
         raise RuntimeError(f"{_key(cell)}: {outcome.error}")
@@ -105,17 +105,17 @@ def _fault_in_whole(cell: Cell) -> Task:
 
 
 def first_seed_fault(cell: Cell, suite: str) -> Task:
-    if suite == "profit":
-        again = yield from earned(cell.policy, cell.policy, cell.task, None, cell.seeds[:1])
-        name, now = "profit_per_hour", again.by_seed["profit_per_hour"][0]
-    else:
-        name, (now,) = "wait_minutes", (yield from _rerun(cell, cell.seeds[:1], trial.STEPS, suite))
-    then = cell.by_seed[name][0]
-    return None if nearly_equal(then, now) else f"{_key(cell)}: {name} is {now}, and not {then}"
+    again = yield from measured(
+        cell.policy, cell.policy, cell.task, False, seeds=cell.seeds[:1], suite=suite
+    )
+    then = {name: values[:1] for name, values in cell.by_seed.items()}
+    return (
+        None if nearly_equal(then, again.by_seed) else f"{_key(cell)}: {again.by_seed}, not {then}"
+    )
 
 
 if __name__ == "__main__":
-    cells = SuiteResult.load(SHIPPED[sys.argv[1]]).cells
+    cells = SuiteResult.load(suites()[sys.argv[1]].shipped).cells
     faults = list(
         filter(None, Sweep().run([first_seed_fault(each, sys.argv[1]) for each in cells]))
     )

@@ -17,7 +17,10 @@ from savgym import cli
 
 MODULES = (
     "savgym",
-    *(f"savgym.{x}" for x in ("capacity", "demand", "baselines", "rebalancing", "train")),
+    *(
+        f"savgym.{x}"
+        for x in ("envs", "functional", "capacity", "demand", "baselines", "rebalancing", "train")
+    ),
 )
 _SOURCE = "<!-- Made by manual/remake.py from the source. Edit that, and not this page. -->"
 _BRACKETS = (

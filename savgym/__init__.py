@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 # Run from a checkout, this folder shadows the installed one, which holds `baselines` and `train`.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from savgym import capacity, demand
+from savgym import capacity, demand, envs, functional
 from savgym.envs import register_envs
 from savgym.envs.parallel import parallel_env
-from savgym.model.charging import Charging
+from savgym.fleets.electric.charging import Charging
 from savgym.model.files import RELEASE
+from savgym.model.fleet_model import FleetModel
 from savgym.model.lp import SolverError
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
@@ -20,9 +21,11 @@ from savgym.sources.load import load_scenario
 
 if TYPE_CHECKING:
     from savgym.envs.from_env import from_env
+    from savgym.fleets.contract import check_fleet_model
     from savgym.measure.evaluation import evaluate
-    from savgym.measure.floor import profit_ceiling, wait_floor
     from savgym.measure.result import Result
+    from savgym.objectives.profit.ceiling import profit_ceiling
+    from savgym.objectives.wait.bound import wait_floor
     from savgym.studies.comparison import Comparison, compare
     from savgym.studies.fleet import Fleet, fleet_for
     from savgym.studies.frontier_search import Frontier, frontier
@@ -35,12 +38,13 @@ __version__ = RELEASE
 
 # Imported on first use, which keeps `gym.make` quick.
 _LAZY = {
+    "check_fleet_model": "fleets.contract",
     "Comparison": "studies.comparison",
     "compare": "studies.comparison",
     "evaluate": "measure.evaluation",
     "from_env": "envs.from_env",
-    "profit_ceiling": "measure.floor",
-    "wait_floor": "measure.floor",
+    "profit_ceiling": "objectives.profit.ceiling",
+    "wait_floor": "objectives.wait.bound",
     "Result": "measure.result",
     "Fleet": "studies.fleet",
     "fleet_for": "studies.fleet",
@@ -56,6 +60,7 @@ __all__ = [
     "Charging",
     "Comparison",
     "Fleet",
+    "FleetModel",
     "Frontier",
     "Result",
     "RoadNetwork",
@@ -64,12 +69,15 @@ __all__ = [
     "StressResult",
     "SuiteResult",
     "capacity",
+    "check_fleet_model",
     "compare",
     "demand",
+    "envs",
     "evaluate",
     "fleet_for",
     "from_env",
     "frontier",
+    "functional",
     "load_scenario",
     "parallel_env",
     "profit_ceiling",

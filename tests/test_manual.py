@@ -41,7 +41,7 @@ def test_the_reference_has_every_public_name_attribute_and_flag():
     pages = reference.pages()
     for name in reference.MODULES:
         module, page = importlib.import_module(name), pages[f"{name.rpartition('.')[2]}.md"]
-        for public in set(module.__all__) - {"capacity", "demand"}:
+        for public in set(module.__all__) - {"capacity", "demand", "envs", "functional"}:
             assert f"\n## {public}\n" in page
     for kind, page in (
         (savgym.Scenario, "savgym"),

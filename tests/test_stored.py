@@ -46,6 +46,13 @@ def test_scenario_version_4_and_comparison_version_3():
     assert 0 < row.result.plug_use == then["result"]["plug_use"] < 1
 
 
+def test_scenario_version_5_and_an_older_comparisons_title():
+    assert savgym.load_scenario(STORED / "scenario-5.json") == savgym.load_scenario(
+        STORED / "scenario-4.json"
+    )
+    assert ", 6 plugs" in repr(savgym.Comparison.load(STORED / "comparison-3.json"))
+
+
 def test_comparison_and_agent_version_1():
     found = savgym.Comparison.load(STORED / "comparison-1.json")
     written = json.loads((STORED / "comparison-1.json").read_text())
@@ -108,7 +115,8 @@ def test_stress(name):
     found = savgym.StressResult.load(STORED / name)
     (failure,), written = found.failures, json.loads((STORED / name).read_text())
     assert found.policy == written["policy"]
-    assert found.settings == {"electric": False} | written["settings"]
+    assert found.settings.items() >= written["settings"].items()
+    assert found.settings["fleet_model"] == ("electric" if found.settings["electric"] else None)
     assert failure.found_in.num_zones == 3 and failure.result.verdict == "unstable"
     again = savgym.evaluate(found.policy, failure.scenario, failure.seeds, backlog=failure.backlog)
     assert again.mean_wait_minutes == pytest.approx(failure.result.mean_wait_minutes)
@@ -117,5 +125,5 @@ def test_stress(name):
 def test_comparison_version_4():
     (row,) = savgym.Comparison.load(STORED / "comparison-4.json").rows
     (then,) = json.loads((STORED / "comparison-4.json").read_text())["rows"]
-    assert row.result.to_dict() == then["result"]
+    assert row.result.to_dict().items() >= then["result"].items()
     assert row.result.warm_up_steps and row.result.objective == "wait"

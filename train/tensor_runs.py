@@ -1,49 +1,21 @@
-"""Equations (1) to (5) on tensors, for runs in cities of any sizes at once.
+"""What `savgym.functional` needs beside it to train in torch: passengers, and gradients.
 
-B is the number of runs. Zones are padded to the n of the largest city, and steps on the road to
-the longest L; padding never holds a vehicle or a passenger.
+The compiled kernel draws the passengers, with a fleet that stays idle.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
+from savgym.functional import State
 from savgym.model.rates import leave_probability
 from savgym.model.scenario import Scenario
+from savgym.sim.selection import simulation_of
 from savgym.sim.simulation import Simulation
 
 
-class TensorCounts(NamedTuple):
-    waiting: torch.Tensor  # (B, n, n) w
-    parked: torch.Tensor  # (B, n) p
-    en_route: torch.Tensor  # (B, L, n) x
-
-    def detached(self) -> "TensorCounts":
-        return TensorCounts._make(each.detach() for each in self)
-
-
-def advance(
-    counts: TensorCounts,
-    trip_steps: torch.Tensor,
-    loaded_steps: torch.Tensor | None,
-    loaded: torch.Tensor,
-    moving: torch.Tensor,
-    arrivals: torch.Tensor,
-) -> TensorCounts:
-    """One step. `moving` (B, n, n) are the vehicles that leave, of which some are `loaded`.
-    Without `loaded_steps` those take `trip_steps` too, which is quicker."""
-    waiting, parked, en_route = counts
-    # Row k can be dispatched k + 1 steps from now.
-    ready = torch.nn.functional.pad(en_route, (0, 0, 0, 1))
-    if loaded_steps is None:
-        ready = ready.scatter_add(1, trip_steps - 1, moving)  # (1) and (2)
-    else:
-        ready = ready.scatter_add(1, trip_steps - 1, moving - loaded)
-        ready = ready.scatter_add(1, loaded_steps - 1, loaded)
-    back, on_the_road = ready.split([1, en_route.shape[1]], 1)
-    parked = parked - moving.sum(2) + back.squeeze(1)  # (3)
-    return TensorCounts(waiting - loaded + arrivals, parked, on_the_road)  # (5)
+def detached(state: State) -> State:
+    """Return the state, cut off from the gradient of earlier steps."""
+    return State._make(each.detach() for each in state)
 
 
 def straight_through(value: torch.Tensor, smooth: torch.Tensor) -> torch.Tensor:
@@ -80,7 +52,7 @@ class Passengers:
     """The passengers of a batch of runs of one city, drawn by the kernel itself."""
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
-        self.simulation = Simulation(scenario, runs)
+        self.simulation = simulation_of(scenario, runs)
         self._idle = np.zeros(self.simulation.state.waiting.shape, np.float32)
 
     def draw(self, left: np.ndarray, out: np.ndarray) -> None:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from savgym.baselines.forecast.wait_plan import empty_candidates
-from savgym.capacity.profit import steady_prices
 from savgym.model import lp, money
 from savgym.model.demand import dispersion
 from savgym.model.rates import patience_steps, rates_by_period
 from savgym.model.scenario import Scenario, longest_trip, mean_loaded_steps
+from savgym.objectives.profit.bound import steady_prices
 
 # All were tuned on generated cities.
 _MEAN_TRIPS = 3  # in the default horizon, at least

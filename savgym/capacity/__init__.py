@@ -1,8 +1,8 @@
 """What any policy could serve: the stable region, plugs, profit and the minimum horizon."""
 
+from typing import TYPE_CHECKING, Any
+
 from savgym.capacity.horizon import horizon_error, min_horizon
-from savgym.capacity.plugs import place_plugs, plug_worth
-from savgym.capacity.profit import max_profit_per_hour
 from savgym.capacity.region import (
     empty_flows,
     in_stable_region,
@@ -11,6 +11,15 @@ from savgym.capacity.region import (
     min_fleet,
     replacement_ratio,
 )
+from savgym.model.registry import imported
+
+if TYPE_CHECKING:
+    from savgym.fleets.electric.capacity.plugs import place_plugs, plug_worth
+    from savgym.objectives.profit.bound import max_profit_per_hour
+
+# Public here, but defined with their fleet model or objective, and imported on first use.
+_ELSEWHERE = dict.fromkeys(["place_plugs", "plug_worth"], "savgym.fleets.electric.capacity.plugs")
+_ELSEWHERE["max_profit_per_hour"] = "savgym.objectives.profit.bound"
 
 __all__ = [
     "empty_flows",
@@ -25,3 +34,9 @@ __all__ = [
     "plug_worth",
     "replacement_ratio",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ELSEWHERE:
+        return imported(f"{_ELSEWHERE[name]}:{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

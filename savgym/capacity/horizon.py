@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from savgym.capacity.region import in_stable_region, load, only_without_batteries
+from savgym.capacity.region import in_stable_region, load, only_for_papers_capacity
 from savgym.model import checks
 from savgym.model.counts import first_parked
 from savgym.model.lp import SolverError
@@ -47,7 +47,7 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     import clarabel
     from scipy import sparse
 
-    only_without_batteries("the minimum horizon", scenario)
+    only_for_papers_capacity("the minimum horizon", scenario)
     slots, n = checks.whole("horizon", horizon), scenario.num_zones
     if not in_stable_region(scenario):
         raise ValueError(

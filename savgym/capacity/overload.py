@@ -11,11 +11,11 @@ _SURELY_INSIDE = 0.999  # a load that no rounding error takes to 1
 
 def overload(scenario: Scenario) -> str | None:
     """That no policy could be stable, if it is so. With patience every queue is bounded."""
-    if scenario.patience:
+    if scenario.patience or not scenario.hooks.load_is_true:
         return None
     # In a large city the bound saves a program that takes seconds.
     most = fleet_bound(scenario, scenario.demand_per_step) / scenario.fleet_size
-    if (most < _SURELY_INSIDE and not scenario.charging) or in_stable_region(scenario):
+    if (most < _SURELY_INSIDE and not scenario.hooks.own_capacity) or in_stable_region(scenario):
         return None
     return f"at load {load(scenario):.4g} no policy could be stable"
 
@@ -28,7 +28,7 @@ def warn_of_overload(scenario: Scenario) -> bool:
     if fact := not load_was_asked(scenario) and overload(scenario):
         warnings.warn(
             f"{scenario.name}: {fact}. Set the load (load=0.8, --load 0.8) or a larger fleet"
-            f"{' with more plugs' * bool(scenario.charging)}; a load that you set is not warned of",
+            "; a load that you set is not warned of",
             stacklevel=1,  # one place, so that a training that runs it often says so once
         )
     return bool(fact)

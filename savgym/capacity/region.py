@@ -3,7 +3,7 @@
 Routes are fixed, so (21) makes a pair's flow the same on each of its `trip_steps` moves. What is
 left is one flow per pair: (20) weighs it by `trip_steps`, (22) balances it at each zone, and (23)
 keeps it above the demand. Where loaded trips have their own times, the demand takes `loaded_steps`.
-An electric fleet's region is that of `model.circulation`.
+A fleet model may have a region of its own, which its hooks give.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,8 @@ import numpy as np
 
 from savgym.model import checks, lp
 from savgym.model.balance import balancing_flows, fleet_bound, fleet_needed
-from savgym.model.circulation import least_load
 from savgym.model.demand import Replay
-from savgym.model.electric_program import Circulation
-from savgym.model.scenario import Scenario, load_of, vehicles_needed
+from savgym.model.scenario import Scenario, with_steady_demand
 from savgym.model.validation import by_regime
 
 
@@ -24,17 +22,16 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
 
     `epsilon` is the paper's buffer, added to the fleet and to every pair's demand per step. With
     `peak`, the most that any one regime, period of a profile or hour of a replay would need if it
-    lasted. For an electric fleet they include those that charge, and are infinite if the plugs
-    are too few.
+    lasted. A fleet model may have its own answer, which is infinite if no fleet will do.
     """
     epsilon = checks.number("epsilon", epsilon, 0)
-    if epsilon:
-        only_without_batteries("epsilon", scenario)
+    if scenario.hooks.own_capacity:
+        if epsilon:
+            only_for_papers_capacity("epsilon", scenario)
+        return max(each.hooks.min_fleet() for each in (_peaks(scenario) if peak else [scenario]))
     if not peak:
-        return epsilon + vehicles_needed(scenario, scenario.demand_per_step + epsilon)  # (25d)
+        return epsilon + fleet_needed(scenario, scenario.demand_per_step + epsilon)  # (25d)
     count, demand_in = _periods(scenario)
-    if scenario.energy:
-        return max(vehicles_needed(scenario, demand_in(period)) for period in range(count))
     bounds = [fleet_bound(scenario, demand_in(period) + epsilon) for period in range(count)]
     most = 0.0
     for period in np.argsort(bounds)[::-1]:
@@ -47,14 +44,11 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
 def load(scenario: Scenario, *, peak: bool = False) -> float:
     """The demand over the most that could be served. Below 1 is inside the stable region.
 
-    It is `min_fleet / fleet_size`, unless an electric fleet's plugs bind.
+    It is `min_fleet / fleet_size`, unless something other than the vehicles sets the limit.
     """
-    if not peak:
-        return load_of(scenario)
-    if not scenario.energy:
+    if peak and not scenario.hooks.own_capacity:
         return min_fleet(scenario, peak=True) / scenario.fleet_size
-    count, demand_in = _periods(scenario)
-    return max(load_of(scenario, each) for each in map(demand_in, range(count)) if each.any())
+    return max(each.hooks.load() for each in (_peaks(scenario) if peak else [scenario]))
 
 
 def in_stable_region(scenario: Scenario) -> bool:
@@ -73,11 +67,11 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
     `keep_pattern` is (31). Without it the demand may be chosen freely, among all pairs of
     different zones and those trips within a zone that the scenario has.
     """
-    if keep_pattern and scenario.energy:
+    if keep_pattern and scenario.hooks.own_capacity:
         return float(scenario.demand_per_hour.sum() / load(scenario) / scenario.fleet_size)
     if keep_pattern:
         return float(scenario.demand_per_hour.sum() / min_fleet(scenario))
-    only_without_batteries("keep_pattern=False", scenario)
+    only_for_papers_capacity("keep_pattern=False", scenario)
     n = scenario.num_zones
     allowed = ~np.eye(n, dtype=bool) | (scenario.demand_per_hour > 0)
     steps, least = scenario.loaded_steps, scenario.loaded_steps[allowed].min()
@@ -98,38 +92,32 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
 
 
 def empty_flows(scenario: Scenario) -> np.ndarray:
-    """(zones, zones) the empty trips per hour of the minimum fleet, those to stations too."""
-    found = circulation(scenario)
-    demand = scenario.demand_per_step
-    if found is None:
-        flows = balancing_flows(scenario.trip_steps, demand)
-    else:  # the interior-point method leaves a trace on every pair
-        flows = found.empty * (found.empty > 1e-6 * demand.sum())
-    return flows * (3600 / scenario.step_seconds)
+    """Return (zones, zones) the empty trips per hour of the minimum fleet."""
+    return scenario.hooks.empty_flows() * (3600 / scenario.step_seconds)
 
 
 def detour_share(scenario: Scenario) -> float:
-    """The steps of empty driving that charging adds to each loaded one; 0 without batteries."""
-    if (found := circulation(scenario)) is None:
+    """Return the steps of empty driving that the fleet model adds to each loaded one."""
+    if not scenario.hooks.own_capacity:
         return 0.0
     demand, steps = scenario.demand_per_step, scenario.trip_steps
-    added = (steps * (found.empty - balancing_flows(steps, demand))).sum()
+    added = (steps * (scenario.hooks.empty_flows() - balancing_flows(steps, demand))).sum()
     return max(float(added / (scenario.loaded_steps * demand).sum()), 0.0)
 
 
-def circulation(scenario: Scenario) -> Circulation | None:
-    """The flows at which an electric fleet's load is least; None for any other fleet."""
-    if scenario.energy is None:
-        return None
-    return least_load(scenario, scenario.demand_per_step, scenario.energy, scenario.fleet_size)
-
-
-def only_without_batteries(what: str, scenario: Scenario) -> None:
-    if scenario.charging is not None:
+def only_for_papers_capacity(what: str, scenario: Scenario) -> None:
+    """Refuse a scenario whose fleet model has a stable region of its own."""
+    if scenario.hooks.own_capacity:
         raise ValueError(
-            f"{what} belongs to the paper's model, and {scenario.name} is electric; ask it of "
-            "scenario.replace(charging=None)"
+            f"{what} belongs to the paper's model, and {scenario.name} has the fleet model "
+            f"{type(scenario.fleet_model).__name__}; ask it of scenario.replace(fleet_model=None)"
         )
+
+
+def _peaks(scenario: Scenario) -> list[Scenario]:
+    """Return a steady scenario for each period that may be the cycle's peak."""
+    count, demand_in = _periods(scenario)
+    return [with_steady_demand(scenario, x) for x in map(demand_in, range(count)) if x.any()]
 
 
 def _periods(scenario: Scenario) -> tuple[int, Callable[[int], np.ndarray]]:

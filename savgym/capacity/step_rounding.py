@@ -1,8 +1,9 @@
 """How much of a fleet's size comes from counting time in whole steps."""
 
+import math
 import warnings
 
-from savgym.capacity.region import circulation, empty_flows
+from savgym.capacity.region import empty_flows, min_fleet
 from savgym.model.scenario import Scenario, passenger_seconds
 
 ROUGH = 0.15  # a share of the minimum fleet, above which the step decides the answer
@@ -16,8 +17,8 @@ def rounding_share(scenario: Scenario) -> float:
     loaded, empty = scenario.demand_per_hour, empty_flows(scenario)
     driving = (loaded * passenger_seconds(scenario) + empty * scenario.travel_seconds).sum() / 3600
     steps = (loaded * scenario.loaded_steps + empty * scenario.trip_steps).sum()
-    counted, found = steps * scenario.step_seconds / 3600, circulation(scenario)
-    return float((counted - driving) / (counted + (found.plugs.sum() if found else 0)))
+    counted, least = steps * scenario.step_seconds / 3600, min_fleet(scenario)
+    return float((counted - driving) / (max(counted, least) if least < math.inf else counted))
 
 
 def warn_of_step_rounding(scenario: Scenario) -> None:

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from savgym import capacity
-from savgym.capacity.facts import own_facts
 from savgym.capacity.step_rounding import rounding_share, warn_of_step_rounding
 from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
 from savgym.model.scenario import longest_trip, mean_trip_seconds
+from savgym.report.tables import PAPERS
 
 EXAMPLES = (
     "capacity",
@@ -67,12 +67,16 @@ def command(
             capacity.empty_flows(city).sum(),
         ),
     ]
-    rows[-1:-1] = own_facts(city)
+    rows[-1:-1] = city.hooks.capacity_facts()
+    if not city.hooks.own_capacity:
+        best = capacity.replacement_ratio(city, keep_pattern=False)
+        label = "the same with the best pattern of trips"
+        rows.insert(-1, ("replacement_ratio_any_pattern", label, best))
     if city.cycle_steps > 1 or city.regimes:
         peak = capacity.min_fleet(city, peak=True)
         rows.append(("peak_min_fleet", "fewest vehicles if the peak lasted", peak))
         rows.append(("peak_load", "load at the peak", capacity.load(city, peak=True)))
-    if city.fares is not None:
+    if city.fares is not None and city.hooks.papers_bounds_hold:
         rows.append(("max_profit_per_hour", "most profit/h", capacity.max_profit_per_hour(city)))
     if min_horizon:
         rows.append(
@@ -82,10 +86,12 @@ def command(
     if as_json:
         print_json(
             {"scenario": city.name}
+            | ({} if city.hooks.load_is_true else {"papers_load": True})
             | {key: None if value == math.inf else value for key, _, value in rows}
         )
     else:
-        print_table(city.name, [["", "value"], *(x for _, *row in rows for x in _lines(*row))])
+        title = city.name + PAPERS * (not city.hooks.load_is_true)
+        print_table(title, [["", "value"], *(x for _, *row in rows for x in _lines(*row))])
     if plot:
         from savgym.report import city_picture, plots
 
@@ -102,7 +108,7 @@ def _text(value: Any) -> str:
     if isinstance(value, str):
         return value
     if value == math.inf:
-        return "none: too few plugs"
+        return "no fleet will do"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return (

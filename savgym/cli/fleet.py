@@ -79,10 +79,9 @@ def command(
         least = next(iter(found.values())).min_fleet
         if not as_json:
             table = tables.without_empty_columns([_row(*each) for each in found.items()])
-            limit = (
-                f"the minimum fleet is {least:,.1f}, of which {rounding:.0%} is rounding to steps"
-            )
-            print_table(f"{title}: {limit if least < math.inf else 'too few plugs'}", table)
+            whose = tables.PAPERS * (not city.hooks.load_is_true)
+            limit = f"the minimum fleet{whose} is {least:,.1f}, of which {rounding:.0%} is rounding"
+            print_table(f"{title}: {limit if least < math.inf else city.hooks.shortage}", table)
         probes = {name: each.probes for name, each in found.items()}
         plots.save(fleet_picture.service_by_fleet(probes, target, least, title), out / "fleet.png")
         tell(f"Saved in {out}: fleet.json and fleet.png")

@@ -35,6 +35,7 @@ def command(
     loader: Loader,
 ) -> None:
     """Find each policy's largest load that is stable, from a backlog too."""
+    from savgym.report.tables import PAPERS
     from savgym.studies.frontier_search import search
     from savgym.sweep.fingerprint import describe
 
@@ -76,5 +77,6 @@ def command(
     if as_json:
         print_json(document)
     else:
-        print_table("Largest stable load, as a share of the LP's limit", table)
+        whose = PAPERS * (not all(city.hooks.load_is_true for city in cities))
+        print_table(f"Largest stable load, as a share of the LP's limit{whose}", table)
     raise Exit(any("error" in row for row in rows))

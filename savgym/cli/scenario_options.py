@@ -2,19 +2,39 @@
 
 import functools
 from collections.abc import Callable
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from savgym.cli.charging_options import CHARGING_OPTIONS, load_electric
 from savgym.cli.options import Group, numbers
+from savgym.measure.policy import import_users
 from savgym.model.demand import Patience
+from savgym.model.registry import imported, registrations
 from savgym.model.scenario import Scenario
 from savgym.sources.load import load_scenario
 
 
+def _built_in_model(**loaders: Callable[..., Scenario] | None) -> Callable[..., Scenario]:
+    """Return the loader of the fleet model whose flags were given, or else `load_scenario`."""
+    given = {name: loader for name, loader in loaders.items() if loader}
+    if len(given) > 1:
+        raise ValueError(
+            f"a scenario has one fleet model, so {' and '.join(given)} cannot be mixed"
+        )
+    return next(iter(given.values()), load_scenario)
+
+
+# Each fleet model's flags are a group of their own.
+_GROUPS = {name: Annotated[Any, Group(imported(it.flags))] for name, it in registrations().items()}
+vars(_built_in_model)["__signature__"] = Signature(
+    [Parameter(name, Parameter.KEYWORD_ONLY, annotation=group) for name, group in _GROUPS.items()]
+)
+
+
 def _loader(
+    *,
     step_seconds: Annotated[float | None, Option(help="Length of a step; 60 by default.")] = None,
     arrivals: Annotated[
         str | None, Option(help="poisson (the default), bernoulli, deterministic or overdispersed.")
@@ -32,16 +52,10 @@ def _loader(
         Option(help="BASE,PER_MINUTE such as 3,1.2; a table's path; 'own' for the files'; 'off'."),
     ] = None,
     cost_per_minute: Annotated[float | None, Option(help="Of driving, loaded or empty.")] = None,
-    battery_kwh: Annotated[float | None, Option(help="Electric: a battery's usable size.")] = None,
-    driving_kw: Annotated[float | None, Option(help="Electric: mean use while driving.")] = None,
-    plug_kw: Annotated[float | None, Option(help="Electric: the power of a plug.")] = None,
-    plugs: Annotated[
-        list[str] | None,
-        Option(help="Electric: ZONE=COUNT,... or a count to put in the best places; 'off'."),
+    fleet_model: Annotated[
+        str | None, Option(metavar="MODULE:NAME", help="A FleetModel of your own, or its class.")
     ] = None,
-    levels: Annotated[
-        int | None, Option(help="Electric: the steps in which charge counts.")
-    ] = None,
+    load_with_flags: Annotated[Callable[..., Scenario], Group(_built_in_model)],
     regimes: Annotated[
         list[str] | None,
         Option(
@@ -108,10 +122,14 @@ def _loader(
         options["profile"] = named[profile] if profile in named else numbers("--profile", [profile])
     if fares is not None:
         options["fares"] = _fares(fares)
-    of_charging = {name: options.pop(name) for name in CHARGING_OPTIONS if name in options}
-    if of_charging:
-        return functools.partial(load_electric, of_charging, **options)
-    return functools.partial(load_scenario, **options)
+    if fleet_model is not None:
+        if ":" not in fleet_model:
+            raise ValueError(
+                f"write --fleet-model as MODULE:NAME, like mine:Vans; got {fleet_model}"
+            )
+        found = import_users(fleet_model)
+        options["fleet_model"] = found() if isinstance(found, type) else found
+    return functools.partial(options.pop("load_with_flags"), **options)
 
 
 def _fares(text: str) -> Any:

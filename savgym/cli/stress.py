@@ -10,6 +10,7 @@ from typer import Exit, Option
 from savgym.cli import options as o
 from savgym.cli.output import print_json, tell
 from savgym.cli.sweep_options import Where, keywords_of
+from savgym.model.registry import FLEET_MODELS
 from savgym.report import stress_text
 from savgym.sources.generated.random_cities import KINDS
 from savgym.studies.stress import CITIES, LOAD, stress
@@ -33,9 +34,10 @@ def command(
         str | None, Option(help=f"Only these, joined by +: {', '.join(KINDS)}.")
     ] = None,
     zones: Annotated[str | None, Option(help="A number, or a range; 2-30 by default.")] = None,
-    electric: Annotated[
-        bool, Option("--electric", help="Give the cities batteries and plugs.")
-    ] = False,
+    fleet_model: Annotated[
+        str | None, Option(help=f"Give the cities one of these: {', '.join(FLEET_MODELS)}.")
+    ] = None,
+    electric: Annotated[bool, Option("--electric", help="Short for that fleet model.")] = False,
     shrink: Annotated[bool, Option(help="Make each failure as small as it can be.")] = True,
     out: o.Out = Path("savgym-stress"),
     where: Where,
@@ -55,6 +57,7 @@ def command(
             seed,
             kind=kind,
             zones=(int(ends[1]), int(ends[2] or ends[1])) if ends else None,
+            fleet_model=fleet_model,
             electric=electric,
             shrink=shrink,
             out=out,

@@ -10,8 +10,8 @@ from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.sweep_options import Where, keywords_of
 from savgym.measure.policy import as_name
-from savgym.measure.trial import SEEDS
-from savgym.sources.generated.tasks import SUITES
+from savgym.objectives.objective import SEEDS
+from savgym.sources.generated.tasks import suites
 
 EXAMPLES = (
     "suite",
@@ -23,15 +23,13 @@ EXAMPLES = (
     "suite --group 'mine=agents/seed-*'",
 )
 _SEEDS = str(len(SEEDS))
-_TASKS = "; ".join(f"{name}: {', '.join(each.tasks)}" for name, each in SUITES.items())
+_TASKS = "; ".join(f"{name}: {', '.join(each.tasks)}" for name, each in suites().items())
 
 
 def command(
     *,
     names: o.Policies,
-    kind: Annotated[
-        str, Option("--suite", help="core, for stability and the wait; profit; or electric.")
-    ] = "core",
+    kind: Annotated[str, Option("--suite", help=f"Which: {', '.join(suites())}.")] = "core",
     tasks: Annotated[list[str] | None, Option("--task", help=f"Only these. Of {_TASKS}.")] = None,
     groups: Annotated[
         list[str] | None,

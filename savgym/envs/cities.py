@@ -69,7 +69,7 @@ class Cities:
         compared = 2 if shown else 1  # only one city that fills the room is not padded
         self.is_padded = not self.is_one or Room.of(self.first)[:compared] != self.room[:compared]
         if self.is_padded:
-            _refuse_batteries(self.first)
+            self.first.hooks.require_papers_state()
 
     def draw(self, random: np.random.Generator) -> int:
         return int(random.integers(len(self.listed) or _SEEDS))
@@ -94,18 +94,10 @@ class Cities:
 
     def _admit(self, city: Scenario) -> Scenario:
         if not self.is_one:
-            _refuse_batteries(city)
+            city.hooks.require_papers_state()
         check_room(city, self.room, self.shown)
         self._warned = self._warned or warn_of_overload(city)
         return city
-
-
-def _refuse_batteries(city: Scenario) -> None:
-    if city.charging is not None:
-        raise ValueError(
-            f"{city.name} is electric, so it needs an environment of its own, unpadded. For many "
-            "cities, train without batteries and run the agent behind savgym.baselines.Managed"
-        )
 
 
 def check_room(city: Scenario, room: Room, shown: bool) -> None:

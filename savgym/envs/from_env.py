@@ -1,34 +1,39 @@
 """`from_env`: an agent of any library, made for one of the environments, as a policy."""
 
+import functools
+import inspect
+import warnings
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 
 from savgym.envs.cities import Room, check_room
-from savgym.envs.padding import Padded
-from savgym.envs.runs import runs_of
+from savgym.envs.reproducible import without_cities
+from savgym.envs.runs import OnRuns, runs_of
+from savgym.envs.stand_in import StandIn
 from savgym.model import checks
-from savgym.model.charging import Charging
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
-from savgym.sim.models import simulation_of
-from savgym.sim.simulation import checked_action
-
-IDS = ("SAVDispatch-v0", "SAVRebalance-v0", "SAVShares-v0", "SAVElectric-v0")
 
 
 def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options: Any) -> "FromEnv":
-    """A factory of policies, from a function of one observation of this environment to its action.
+    """Return a factory of policies, from a function of an environment's observation to its action.
 
-    `options` are those that the environment was made with. What matters of them is how they shape
-    and pad its arrays; the city is the one that the policy is run in. If `act` has a `reset`, it is
-    called as a policy's is.
+    `env_id` is any registered id whose environment is one of savgym's, a subclass of one, or either
+    inside wrappers. `options` are those that it was made with. What matters of them is how they
+    shape and pad its arrays; the city is the one that the policy is run in. If `act` has a `reset`,
+    it is called as a policy's is.
     """
     if not callable(act):
         raise ValueError(f"from_env needs a function from an observation to an action, got {act!r}")
-    return FromEnv(act, checks.choice("environment", str(env_id).split(":")[-1], IDS), options)
+    if ":" not in str(env_id):  # otherwise Gymnasium imports the module, which registers the id
+        ours = [name for name in gymnasium.registry if name.startswith("SAV")]
+        checks.choice("environment", env_id, [env_id] if env_id in gymnasium.registry else ours)
+    return FromEnv(act, env_id, options)
 
 
 class Bounds(NamedTuple):
@@ -38,6 +43,7 @@ class Bounds(NamedTuple):
     trip_steps: int | None
 
     def room_for(self, city: Scenario, shown: bool) -> Room:
+        """Return the room in which the agent sees this city, which must fit."""
         own = Room.of(city)
         room = Room(self.zones or own.zones, self.trip_steps or own.trip_steps, own.fleet_size)
         check_room(city, room, shown)
@@ -45,42 +51,91 @@ class Bounds(NamedTuple):
 
 
 class FromEnv:
+    """A factory of policies. It holds the environment's classes, since a worker lacks the id."""
+
     fixed_shapes = True  # so a city that is too large is refused before anything runs
 
     def __init__(self, act: Callable[[Any], Any], env_id: str, options: dict[str, Any]) -> None:
         self.__name__, self._act = getattr(act, "__name__", type(act).__name__), act
-        # Making the environment checks the options, and without a scenario any city will do.
-        stand_in: dict[str, Any] = {"scenario": Scenario.from_matrices([[0]], [[1]], 1)}
-        if env_id == "SAVElectric-v0":
-            stand_in["scenario"] = stand_in["scenario"].replace(
-                charging=Charging(1, 0, 1, {"1": 1})
-            )
-        runs = runs_of(gymnasium.make(env_id, **stand_in | options))
-        self._interface_of, self._shown = runs.rules.interface_of, runs.cities.shown
-        asked = options.get("max_zones"), options.get("max_trip_steps")
-        self._bounds = Bounds(*asked if runs.cities.is_one else runs.cities.room[:2])
-        self._is_graph = bool(options.get("graph"))
+        # Making the environment checks the options. Its default city may exceed the bounds given.
+        bounded = options.keys() & {"max_zones", "max_trip_steps"}
+        smallest: Any = {"scenario": Scenario.from_matrices([[0]], [[1]], 1)} if bounded else {}
+        with warnings.catch_warnings(action="ignore"):  # they are of a city that is not run
+            env = gymnasium.make(env_id, **smallest | options)
+        if not isinstance(env.unwrapped, OnRuns):
+            raise ValueError(f"{env_id} is not built on one of savgym's environments")
+        spec, cities = gymnasium.spec(env_id.rpartition(":")[2]), runs_of(env).cities
+        self._make = _loaded(spec.entry_point)
+        self._wrappers = [
+            (_loaded(w.entry_point), w.kwargs or {}) for w in spec.additional_wrappers
+        ]
+        own = {k: v for k, v in options.items() if k not in _OF_GYM_MAKE}
+        self._options = without_cities(spec.kwargs | own)
+        if not cities.is_one:
+            self._options["max_zones"] = cities.room.zones
+            self._options |= {"max_trip_steps": cities.room.trip_steps} if cities.shown else {}
 
-    def __call__(self, scenario: Scenario) -> "EnvPolicy":
-        own = self._interface_of(simulation_of(scenario.as_forecast()))
-        bounds = self._bounds
-        if self._is_graph:  # a network that is made for a graph takes a larger one too
-            bounds = Bounds(max(bounds.zones or 0, scenario.num_zones), None)
-        return EnvPolicy(self._act, Padded(own, bounds.room_for(scenario, self._shown)))
+    def __call__(self, scenario: Scenario) -> "EnvPolicy | WrappedPolicy":
+        told, options = scenario.as_forecast(), dict(self._options)
+        if options.get("graph"):  # a network that is made for a graph takes a larger one too
+            options["max_zones"] = max(options.get("max_zones") or 0, told.num_zones)
+        parameters = inspect.signature(self._make).parameters.values()
+        if any(each.name == "scenario" or each.kind is each.VAR_KEYWORD for each in parameters):
+            options["scenario"] = told
+        else:  # it has a city of its own, which is changed below
+            options = {each.name: options[each.name] for each in parameters if each.name in options}
+        with warnings.catch_warnings(action="ignore"):  # the run itself warns of its city
+            env = self._make(**options)
+            if runs_of(env).cities.listed != [told]:
+                env.unwrapped.scenario = told
+        for wrapper, arguments in self._wrappers:
+            env = wrapper(env, **arguments)
+        is_ours = type(env).__module__.startswith("savgym.")
+        return (EnvPolicy if is_ours else WrappedPolicy)(self._act, env)
+
+
+_OF_GYM_MAKE = ("max_episode_steps", "disable_env_checker", "render_mode")
+
+
+def _loaded(entry_point: Any) -> Any:
+    return load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
 
 
 class EnvPolicy:
-    def __init__(self, act: Callable[[Any], Any], env: Padded) -> None:
-        self._act, self._env = act, env
+    """Shows `act` each observation as savgym's environment would, and decodes its action."""
+
+    def __init__(self, act: Callable[[Any], Any], env: gymnasium.Env[Any, Any]) -> None:
+        self._act, self._runs = act, runs_of(env)
 
     @property
     def reset(self) -> Any:
-        """That of `act`. Where it has none, nor has the policy."""
+        """The `reset` of `act`. Where that has none, nor has the policy."""
         return self._act.reset  # type: ignore[attr-defined]
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        action = self._act(self._env.features(observation))
-        if isinstance(action, tuple) and not np.isscalar(action[0]):
-            raise ValueError("the function returned a tuple; have it return the action alone")
-        action = action.detach().cpu() if hasattr(action, "detach") else action
-        return self._env.flows(observation, checked_action(action, self._env.action_space.shape))
+        action = _action(self._act, self._runs.features(0, observation))
+        return self._runs.flows(0, observation, action)
+
+
+class WrappedPolicy:
+    """Does the same through an environment with a user's own `step`, `reset` or wrappers."""
+
+    def __init__(self, act: Callable[[Any], Any], env: gymnasium.Env[Any, Any]) -> None:
+        self._act, self._stand_in = act, StandIn(env)
+        weakref.finalize(self, self._stand_in.restart).atexit = False
+
+    def reset(self, seed: int | None = None) -> None:
+        """Start an episode in the wrappers, and reset `act` if it can be."""
+        self._stand_in.restart(seed)
+        if reset := getattr(self._act, "reset", None):
+            reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        return self._stand_in.flows(observation, functools.partial(_action, self._act))
+
+
+def _action(act: Callable[[Any], Any], seen: Any) -> Any:
+    action = act(seen)
+    if isinstance(action, tuple) and not np.isscalar(action[0]):
+        raise ValueError("the function returned a tuple; have it return the action alone")
+    return action.detach().cpu().numpy() if hasattr(action, "detach") else action

@@ -12,7 +12,6 @@ import numpy as np
 from gymnasium import spaces
 
 from savgym.envs.cities import Room
-from savgym.envs.electric import Levels, ManagedShares
 from savgym.model import checks
 from savgym.model.counts import (
     Counts,
@@ -25,7 +24,6 @@ from savgym.model.counts import (
 from savgym.rebalancing.decoder import Decoder
 from savgym.rebalancing.graph import GraphDecoder
 from savgym.rebalancing.shares import ShareDecoder
-from savgym.sim.electric import ElectricSimulation
 from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.jit.record_list import gather, pair_places
 from savgym.sim.simulation import Simulation
@@ -93,19 +91,20 @@ class Flows:
         out["clock"][start:stop, 0] = clock[start:stop]
 
 
+def raw_counts(simulation: Simulation, flat_action: bool = False) -> "Interface":
+    """Return the interface that shows the whole state, and takes flows, under any fleet model."""
+    own = simulation.scenario.hooks.interface("flows", simulation, flat_action=flat_action)
+    return own or Flows(simulation, flat_action)
+
+
 def targets(simulation: Simulation, levers: bool = False) -> "Decoded":
     return Decoded(simulation, Decoder(simulation.scenario, levers))
 
 
 def shares(simulation: Simulation, graph: bool = False, flat_action: bool = False) -> "Interface":
     city = simulation.scenario
-    if isinstance(simulation, ElectricSimulation):
-        if graph:
-            raise ValueError(
-                f"the graph shows no charge, and {city.name} is electric. Drop graph=True; or "
-                "train without batteries, and run the agent behind savgym.baselines.Managed"
-            )
-        return ManagedShares(simulation)
+    if own := city.hooks.interface("shares", simulation, graph=graph):
+        return own
     return Decoded(simulation, GraphDecoder(city, flat_action) if graph else ShareDecoder(city))
 
 
@@ -166,7 +165,7 @@ class Decoded:
 
 
 Paddable = Flows | Decoded
-Interface = Paddable | Levels | ManagedShares
+Interface = Any  # one of those, or a fleet model's own, which has all but the methods for padding
 
 
 def row(batch: Any, b: int | slice | np.ndarray) -> Any:

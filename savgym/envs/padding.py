@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from savgym.envs.cities import Room
-from savgym.envs.interfaces import Interface, Paddable, row
+from savgym.envs.interfaces import Flows, Interface, Paddable, row
 from savgym.model.counts import Observation, count_shapes, shapes_for
 from savgym.model.scenario import Scenario
 from savgym.sim.jit.record_list import RecordList
@@ -69,6 +69,12 @@ class Mixed:
 
     def observe(self, out: Any, start: int, stop: int) -> None:
         self._first.each_features(self._records.listed, self.simulation.clock, out, start, stop)
+
+    def padded_counts(self, counts: Flows, space: spaces.Dict) -> Observation:
+        """Return the runs' counts in this padded `space`, whatever their interface shows."""
+        out = _zeros(space, size := len(self.parts))
+        counts.each_features(self._records.listed, self.simulation.clock, out, 0, size)
+        return out
 
     def observe_one(self) -> Any:
         out = self.allocate()

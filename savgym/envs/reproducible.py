@@ -36,9 +36,11 @@ class Reproducible(OnRuns):
         given, cities = spec.kwargs if spec else {}, self._runs.cities
         given = {k: v.value if isinstance(v, AutoresetMode) else v for k, v in given.items()}
         given |= {k: as_document(v) for k, v in given.items() if k == "scenario"}
-        spec, others = spec and dataclasses.replace(spec, kwargs=given), _without_cities(given)
+        spec, others = spec and dataclasses.replace(spec, kwargs=given), without_cities(given)
         storable = 0 < sum(city.num_zones**2 for city in cities.listed) <= _MOST_PAIRS
-        storable &= not any(callable(city.arrivals) for city in cities.listed)
+        storable &= not any(
+            scenario_format.users_code(city.__getstate__()) for city in cities.listed
+        )
         if spec and storable and not _is_json({k: given[k] for k in given.keys() - others.keys()}):
             listed = [scenario_format.as_document(city.__getstate__()) for city in cities.listed]
             scenario = listed[0] if cities.is_one else listed
@@ -48,7 +50,7 @@ class Reproducible(OnRuns):
     def _move_to(self, scenario: CitySource) -> None:
         super()._move_to(scenario)
         if self._spec:
-            kwargs, room = _without_cities(self._spec.kwargs), self._runs.cities.room
+            kwargs, room = without_cities(self._spec.kwargs), self._runs.cities.room
             kwargs |= {"max_zones": room.zones, "max_trip_steps": room.trip_steps}
             self.spec = dataclasses.replace(self._spec, kwargs=kwargs | {"scenario": scenario})
 
@@ -72,7 +74,7 @@ class Reproducible(OnRuns):
         return self._np_random_seed
 
 
-def _without_cities(kwargs: dict[str, Any]) -> dict[str, Any]:
+def without_cities(kwargs: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in kwargs.items() if k != "scenario" and k not in OPTIONS}
 
 

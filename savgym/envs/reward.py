@@ -7,6 +7,7 @@ import numpy as np
 
 from savgym.model import checks, money
 from savgym.model.counts import Observation
+from savgym.model.registry import imported
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.sim import types as t
 from savgym.sim.mixed import MixedSimulation
@@ -25,11 +26,13 @@ class Reward:
         empty_cost: float,
     ) -> None:
         if not callable(kind):
-            checks.choice("reward", kind, ("wait", "log", "lyapunov", "throughput", "profit"))
-        self._simulation, self._kind = simulation, kind
+            checks.choice("reward", kind, (*money.OBJECTIVES, "log", "lyapunov", "throughput"))
+        self.simulation, self._kind = simulation, kind
         self._empty_cost = checks.number("empty_cost", empty_cost, 0)
-        if kind == "profit" and empty_cost:
-            raise ValueError("with the reward profit, cost_per_minute takes empty_cost's place")
+        self._check = self._value = None
+        if kind in money.OBJECTIVES:
+            module = f"savgym.objectives.{kind}.reward"
+            self._check, self._value = imported(f"{module}:check"), imported(f"{module}:value")
         self._squares, self._cities = np.zeros(simulation.batch), [scenario] * simulation.batch
         scales: Any = self._scales(scenario)
         if isinstance(simulation, MixedSimulation) and simulation.batch > 1:
@@ -39,51 +42,51 @@ class Reward:
     def enter(self, b: int, scenario: Scenario) -> None:
         """Run b of a `MixedSimulation` is now in this city."""
         self._cities[b] = scenario
-        if self._simulation.batch == 1:
+        if self.simulation.batch == 1:
             self.arrivals, self.leaving_steps = self._scales(scenario)
         else:
             self.arrivals[b], self.leaving_steps[b] = self._scales(scenario)
 
     def before_step(self) -> None:
         if self._kind == "lyapunov":
-            self._squares = self._simulation.squared_queues()
+            self._squares = self.simulation.squared_queues()
 
     def __call__(self, totals: Any) -> Any:
         """`totals` is indexed by column of `BatchState.totals`."""
-        if self._kind == "wait":
-            value = -totals[t.WAITING] - self.leaving_steps * totals[t.ABANDONED]
-        elif self._kind == "log":
+        if self._value:
+            return self._value(self, totals)
+        if self._kind == "log":
             # The step's own arrivals are noise that no action changes.
             left = totals[t.WAITING] - totals[t.ARRIVALS] + self.leaving_steps * totals[t.ABANDONED]
             cost = left + self._empty_cost * totals[t.EMPTY_STEPS]
             return -_LOG_SCALE * np.log1p(cost / self.arrivals)
-        elif self._kind == "throughput":
-            value = totals[t.SERVED]
-        elif self._kind == "profit":
-            return self._simulation.profit.reshape(np.shape(totals[t.SERVED])).copy()
-        elif callable(self._kind):
-            simulation, runs = self._simulation, range(self._simulation.batch)
+        if self._kind == "throughput":
+            return self.net(totals[t.SERVED], totals)
+        if callable(self._kind):
+            simulation, runs = self.simulation, range(self.simulation.batch)
             own = [float(self._kind(simulation.observe(b), self._told(b))) for b in runs]
             cost = self._empty_cost * totals[t.EMPTY_STEPS] / self.arrivals
             return np.reshape(own, np.shape(cost)) - cost
-        else:  # minus the drift in (49)
-            fall = self._squares - self._simulation.squared_queues()
-            value = fall.reshape(np.shape(totals[t.WAITING]))
+        fall = self._squares - self.simulation.squared_queues()  # minus the drift in (49)
+        return self.net(fall.reshape(np.shape(totals[t.WAITING])), totals)
+
+    def net(self, value: Any, totals: Any) -> Any:
+        """Return `value` less the cost of the step's empty driving, over the mean arrivals."""
         return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
 
     def _told(self, b: int) -> dict[str, Any]:
         """The `info` of a user's own reward, which says more than the environment's."""
-        simulation, city = self._simulation, self._cities[b]
+        simulation, city = self.simulation, self._cities[b]
         info: dict[str, Any] = dict(zip(t.TOTALS, simulation.totals[b].tolist(), strict=True))
-        loaded, empty = simulation.by_pair(b)
-        info |= {"served_by_pair": loaded, "empty_by_pair": empty}
+        served, loaded, empty = simulation.by_pair(b)
+        info |= {"served_by_pair": served, "empty_by_pair": empty}
         info["loaded_steps"] = int((loaded * city.loaded_steps).sum())
         return info if city.fares is None else info | {"profit": float(simulation.profit[b])}
 
     def _scales(self, scenario: Scenario) -> tuple[float, float]:
         """The mean arrivals per step, and the steps of waiting that a passenger's leaving costs."""
-        if self._kind == "profit":
-            money.fares_for("the reward profit", scenario)
+        if self._check:
+            self._check(scenario, self._empty_cost)
         # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second
         # full patience, plus the longest that serving them could have kept a vehicle from others.
         leaving_steps = 0.0

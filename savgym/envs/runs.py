@@ -11,10 +11,11 @@ from savgym.envs.cities import Cities, CitySource
 from savgym.envs.interfaces import Interface, Paddable, row
 from savgym.envs.padding import Mixed, Padded, cropped
 from savgym.envs.reward import Reward, RewardOption
+from savgym.envs.user_observation import ObservationFunction, UserObservation
 from savgym.model import checks
 from savgym.model.counts import Observation, backlog_state
 from savgym.model.scenario import Scenario
-from savgym.sim.models import simulation_of
+from savgym.sim.selection import simulation_of
 from savgym.sim.simulation import Simulation, checked_action
 
 _USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
@@ -29,6 +30,7 @@ class RunOptions:
     empty_cost: float
     backlog: float
     backlog_share: float
+    observation: ObservationFunction | None
 
 
 def make_runs(
@@ -41,6 +43,7 @@ def make_runs(
     *,
     backlog: float | None = None,
     backlog_share: float | None = None,
+    observation: ObservationFunction | None = None,
     max_zones: int | None = None,
     max_trip_steps: int | None = None,
     **scenario_options: Any,
@@ -52,8 +55,9 @@ def make_runs(
     if share > 1:
         raise ValueError(f"backlog_share must be from 0 to 1, got {backlog_share}")
     rules = RunOptions(
-        interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share
+        interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share, observation
     )
+    shown |= observation is not None
     cities = Cities(scenario, shown, max_zones, max_trip_steps, None, **scenario_options)
     return Runs(cities, size, rules)
 
@@ -74,8 +78,13 @@ class Runs:
         vars(self.action_space)["padded"] = cities.is_padded
         self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
         self.simulation = self.interface.simulation
+        self.observer: Any = self.interface
+        if rules.observation is not None:
+            self.observer = UserObservation(rules.observation, self.interface, cities)
+            self.observation_space = self.observer.space
         self.reward = Reward(self.simulation, cities.first, rules.reward, rules.empty_cost)
         self.has_fares = any(city.fares is not None for city in cities.listed or [cities.first])
+        self.stand_in: Any = None  # which `from_env` sets, to answer in the simulation's place
         self.started = np.zeros(size, bool)
         self._built = {0: first}  # for each listed city, since a decoder may take a program
         self._draws: list[np.random.Generator | int | None] = [None] * size
@@ -88,7 +97,7 @@ class Runs:
             self.action_space,
         ):
             raise ValueError(
-                f"{moved.cities.first.name} needs other spaces, for its stations or levels; make "
+                f"{moved.cities.first.name} needs other spaces, for its fleet model; make "
                 "another environment"
             )
         moved._draws = self._draws  # so that an earlier seed still fixes all that follows
@@ -103,10 +112,14 @@ class Runs:
 
     def counts(self, b: int) -> Observation:
         """Return run b's state, unpadded."""
+        if self.stand_in:
+            return self.stand_in.counts
         return self.alone(b).simulation.observe(0 if self.cities.is_padded else b)
 
     def features(self, b: int, counts: Observation) -> Any:
         """Return what run b would show for these counts."""
+        if isinstance(self.observer, UserObservation):
+            return self.observer.features(self.alone(b), counts)
         return self._as_shown(b).features(counts)
 
     def flows(self, b: int, counts: Observation, action: Any) -> np.ndarray:
@@ -160,7 +173,7 @@ class Runs:
     def _new_part(self, key: int) -> Paddable:
         if key in self._built:
             return self._built[key].anew()
-        part: Any = self.rules.interface_of(Simulation(self.cities[key]))
+        part: Any = self.rules.interface_of(simulation_of(self.cities[key]))
         if self.cities.listed:
             self._built[key] = part
         return part

@@ -7,9 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from savgym.envs import ELECTRIC_CITY
+from savgym.envs import environment_class
 from savgym.envs.cities import CitySource
-from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, shares, targets
 from savgym.envs.reproducible import Reproducible
 from savgym.envs.reward import RewardOption
@@ -39,7 +38,8 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
 
     `scenario` may be a list, or a function of a seed: each episode then draws its own city, and
     arrays are padded to `max_zones` and `max_trip_steps`. With `backlog`, a share `backlog_share`
-    of the episodes start with so many steps of arrivals waiting. Other keywords go to
+    of the episodes start with so many steps of arrivals waiting. `observation` replaces the
+    observation with your own function of a batch of counts. Other keywords go to
     `savgym.load_scenario`.
 
     ```python
@@ -92,16 +92,20 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
     ) -> tuple[Any, dict[str, Any]]:
         """Options: `state`, an observation of `SAVDispatch-v0`, or `backlog`, in steps."""
         runs, (state, backlog) = self._runs, asked_start(options)
+        if runs.stand_in:
+            return runs.stand_in.on_reset()
         runs.reset(0, self._episode_seed(seed), state, backlog)
         if runs.alone(0).simulation is not self._simulation:
             self._enter_city()
         self._history.clear()
         if self.render_mode == "human":
             self.render()
-        return runs.interface.observe_one(), self._info(runs.simulation.totals.tolist()[0])
+        return runs.observer.observe_one(), self._info(runs.simulation.totals.tolist()[0])
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         runs, simulation = self._runs, self._simulation
+        if runs.stand_in:
+            return runs.stand_in.on_step(action)
         if not runs.started[0]:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         action = checked_action(action, runs.action_space.shape)
@@ -114,7 +118,7 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
             self.render()
         totals = simulation.totals.tolist()[0]
         reward = float(runs.reward(totals))
-        return runs.interface.observe_one(), reward, False, False, self._info(totals)
+        return runs.observer.observe_one(), reward, False, False, self._info(totals)
 
     def _info(self, totals: list[int]) -> dict[str, Any]:
         info: dict[str, Any] = dict(zip(TOTALS, totals, strict=True))
@@ -127,7 +131,8 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
     def counts(self) -> Observation:
         """The present state, as an observation of `SAVDispatch-v0` in this city, unpadded.
 
-        With batteries it is one of `SAVElectric-v0`, here and in `features` and `flows`.
+        Under a fleet model with a state of its own it is that model's, here and in `features` and
+        `flows`.
         """
         return self._runs.counts(0)
 
@@ -154,10 +159,10 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
         from savgym.envs import viewer
 
         if self.render_mode == "ansi":
-            return viewer.as_text(self._roads, self._simulation.last_step(), self._history)
+            return viewer.as_text(self._roads, self._simulation, self._history)
         if self._viewer is None:
             self._viewer = viewer.MapViewer(self._roads, window=self.render_mode == "human")
-        return self._viewer.draw(self._simulation.last_step(), self._history)
+        return self._viewer.draw(self._simulation, self._history)
 
     def close(self) -> None:
         if self._viewer is not None:
@@ -195,8 +200,7 @@ class SharesEnv(DispatchEnv):
       whose diagonal is to stay. At 0, ten in eleven stay.
     - With `graph=True` the observation is `nodes` (n, 12), `edges` (n, n, 4) and `mask` (n,), whose
       features mean the same in any city, and the action is (n, n).
-    - In an electric scenario the manager is inside. The observation then ends with each zone's mean
-      charge, and the action with each station's filling: 0 leaves it to the manager.
+    - A fleet model with a state of its own has its adapter inside, and adds to the end of both.
     - Reward "log": -0.1 log(1 + those left waiting / the mean arrivals per step).
 
     Ending and the other arguments are those of `DispatchEnv`.
@@ -215,26 +219,4 @@ class SharesEnv(DispatchEnv):
         super().__init__(scenario, reward=reward, **options)
 
 
-class ElectricEnv(DispatchEnv):
-    """The same MDP with batteries of K levels, and plugs that take C steps to add one.
-
-    - Observation, float32 counts: `waiting` (n, n) and `clock` (1,) as in `DispatchEnv`; `parked`
-      (n, K); `en_route` (L, n, K) by the level on arrival, with those that charge; and `plugged`
-      (C, n, K), where `[k]` held a plug in the last step and are parked in k steps.
-    - Action (n, K, n + 1): vehicles at level k sent from r to s, or in the last column plugged in.
-      Each (r, k) is cut down and rounded. Then a vehicle stays if it could not reach a station
-      after its trip, or finds no plug free. The fullest get the passengers, the emptiest the plugs.
-    - `info` also has `charging`, the plugs in use, and `charge`, the fleet's mean share.
-
-    Reward, ending and the other arguments are those of `DispatchEnv`, for one city.
-
-    ```python
-    charging = savgym.Charging(24, 10, 30, plugs={"10": 60, "20": 60})
-    env = gym.make("savgym:SAVElectric-v0", scenario="sioux-falls", charging=charging, load=0.8)
-    ```
-    """
-
-    _counts_of = Levels
-
-    def __init__(self, scenario: CitySource = ELECTRIC_CITY, **options: Any) -> None:
-        super().__init__(scenario, **options)
+__getattr__ = environment_class  # specs from release 0.3 look here for a fleet model's class too

@@ -9,10 +9,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from savgym.envs import ELECTRIC_CITY, EPISODE_STEPS, episode_limit
+from savgym.envs import EPISODE_STEPS, environment_class, episode_limit
 from savgym.envs.by_id import BatchedActions, checked_ids, picked
 from savgym.envs.cities import CitySource
-from savgym.envs.electric import Levels
 from savgym.envs.interfaces import Flows, row, shares, targets
 from savgym.envs.reproducible import Reproducible
 from savgym.envs.reward import RewardOption
@@ -131,14 +130,17 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         self._restart(ended)
         simulation.draw_own_arrivals(active)
         runs.reward.before_step()
-        observations = interface.allocate()
+        built_in = runs.observer is interface  # then each thread observes its own runs
+        observations = interface.allocate() if built_in else None
 
         def work(start: int, stop: int) -> None:
             interface.step(actions, active, start, stop)
-            interface.observe(observations, start, stop)
+            if built_in:
+                interface.observe(observations, start, stop)
 
         self._share(work, size)
         simulation.check_exact()
+        observations = observations if built_in else self._observe()
         self._elapsed += active
         rewards = runs.reward(simulation.totals.T)
         rewards[ended] = 0
@@ -162,6 +164,8 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
             self._elapsed[b] = 0
 
     def _observe(self) -> Any:
+        if self._runs.observer is not self._runs.interface:
+            return self._runs.observer.observe_all()
         observations = self._runs.interface.allocate()
         self._runs.interface.observe(observations, 0, self.num_envs)
         return observations
@@ -209,20 +213,12 @@ class SharesVectorEnv(DispatchVectorEnv):
         super().__init__(num_envs, scenario, reward=reward, **options)
 
 
-class ElectricVectorEnv(DispatchVectorEnv):
-    """A batch of `SAVElectric-v0`."""
-
-    _counts_of = Levels
-
-    def __init__(
-        self, num_envs: int = 1, scenario: CitySource = ELECTRIC_CITY, **options: Any
-    ) -> None:
-        super().__init__(num_envs, scenario, **options)
-
-
 def _sharing(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:
     if threads is not None:
         threads = min(checks.whole("num_threads", threads), runs)
         return functools.partial(run_in_slices, threads=threads)
     most = min(runs, runs * zones**2 // _PAIRS_PER_THREAD)
     return Quickest(min(most, available_cores()) if most > 1 else 1)
+
+
+__getattr__ = environment_class  # specs from release 0.3 look here for a fleet model's class too

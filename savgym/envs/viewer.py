@@ -5,35 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model.scenario import Scenario, levels_of, plugs_of
-from savgym.sim.electric import idle_vehicles, mean_levels
 from savgym.sim.links import Roads, trip_point
-from savgym.sim.types import Step
+from savgym.sim.simulation import Simulation
+from savgym.sim.types import Gauge
 from savgym.sources.map_layout import road_segments, zone_points
 
 _COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "empty": "#b030c0"}
 
 
-def as_text(roads: Roads, done: Step, history: Iterable[np.ndarray]) -> str:
+def as_text(roads: Roads, run: Simulation, history: Iterable[np.ndarray]) -> str:
     zones = roads.scenario.zones
     inbound = np.zeros((len(zones), 2), int)
     for _, s, _, loaded, empty in roads.under_way(history):
         inbound[s] += loaded, empty
-    table = np.column_stack([done.waiting.sum(axis=1, dtype=float), idle_vehicles(done), inbound])
+    table = np.column_stack(
+        [run.last_step().waiting.sum(axis=1, dtype=float), run.idle_vehicles(), inbound]
+    )
     width = max(4, *map(len, zones))
     lines = [f"{'zone':<{width}}    waiting     parked  loaded in   empty in"]
     for label, numbers in zip([*zones, "all"], [*table, table.sum(axis=0)], strict=True):
         lines.append(f"{label:<{width}}" + "".join(f"{number:11.0f}" for number in numbers))
-    if levels := levels_of(roads.scenario):
-        used, plugs = (np.append(x, x.sum()) for x in (done.charging, plugs_of(roads.scenario)))
-        shares = (
-            np.append(mean_levels(done), done.charge.sum() / roads.scenario.fleet_size) / levels
-        )
-        lines[0] += "     charge    plugs in use"
-        for i, share in enumerate(shares):
-            lines[i + 1] += " " * 11 if np.isnan(share) else f"{share:11.0%}"
-            lines[i + 1] += f"{used[i]} of {plugs[i]}".rjust(16) * bool(plugs[i])
-    return "\n".join(lines) + "\n"
+    for gauge in run.gauges():
+        cells = [gauge.label, *map(gauge.text, range(len(zones))), gauge.text()]
+        wide = max(map(len, cells)) + 4
+        lines = [line + cell.rjust(wide) for line, cell in zip(lines, cells, strict=True)]
+    return "\n".join(map(str.rstrip, lines)) + "\n"
 
 
 class MapViewer:
@@ -75,17 +71,18 @@ class MapViewer:
         axes.set_aspect("equal", "datalim")
         self._legend = self._figure.legend(loc="lower center", ncols=4, frameon=False)
         self._figure.suptitle(scenario.name, parse_math=False)
-        self._gauges = _Gauges(axes, scenario, self._zones) if scenario.charging else None
+        self._axes = axes
+        self._bars: list[_Bars] = []
         self._area = 900 / scenario.fleet_size * min(1, 24 / scenario.num_zones) ** 0.25
 
-    def draw(self, done: Step, history: Iterable[np.ndarray]) -> np.ndarray | None:
+    def draw(self, run: Simulation, history: Iterable[np.ndarray]) -> np.ndarray | None:
         trips = list(self._roads.under_way(history))
         city = self._roads, self._zones, self._segments
         places = np.array([trip_point(*city, *trip[:3]) for trip in trips]).reshape(-1, 2)
         moving = np.array([trip[3:] for trip in trips]).reshape(-1, 2)
         shown = {
-            "waiting": (self._zones, done.waiting.sum(axis=1), 16),
-            "parked": (self._zones, idle_vehicles(done), 16),
+            "waiting": (self._zones, run.last_step().waiting.sum(axis=1), 16),
+            "parked": (self._zones, run.idle_vehicles(), 16),
             "loaded": (places, moving[:, 0], 5),
             "empty": (places, moving[:, 1], 7),
         }
@@ -95,8 +92,10 @@ class MapViewer:
             self._layers[name].set_offsets(points)
             self._layers[name].set_sizes(np.minimum(numbers * size * self._area, 6000))
             text.set_text(f"{name} {int(numbers.sum()):,}")
-        if self._gauges:
-            self._gauges.show(done)
+        for i, gauge in enumerate(run.gauges()):
+            if i == len(self._bars):
+                self._bars.append(_Bars(self._axes, self._zones, gauge.colour, i))
+            self._bars[i].show(gauge)
         if self._window:
             from matplotlib import pyplot
 
@@ -112,36 +111,26 @@ class MapViewer:
             pyplot.close(self._figure)
 
 
-class _Gauges:
-    """Under each zone its vehicles' mean charge, and under that a station's plugs in use."""
+class _Bars:
+    """One gauge: a bar in the given `row` under each zone, and its total under the map."""
 
-    def __init__(self, axes: Any, scenario: Scenario, zones: np.ndarray) -> None:
+    def __init__(self, axes: Any, zones: np.ndarray, colour: str, row: int) -> None:
         from matplotlib.collections import LineCollection
         from matplotlib.transforms import offset_copy
 
-        self._scenario, self._plugs, self._bars = scenario, plugs_of(scenario), []
-        size = min(1, 24 / scenario.num_zones) ** 0.5
+        size = min(1, 24 / len(zones)) ** 0.5
         self._length = 0.07 * size * (np.ptp(zones, axis=0).max() or 1)
         self._starts = zones - [self._length / 2, 0]
-        for below, colour in ((10, "#333333"), (16, "#e69f00")):
-            lower = offset_copy(axes.transData, axes.figure, 0, -below * size, "points")
-            style = {"transform": lower, "linewidths": 4 * size, "zorder": 4, "capstyle": "butt"}
-            self._bars.append([LineCollection([], colors=c, **style) for c in ("#dddddd", colour)])
-            for bars in self._bars[-1]:
-                axes.add_collection(bars, autolim=False)
-        self._texts = [
-            axes.figure.text(x, 0.062, "", color=colour, ha=side)
-            for x, colour, side in ((0.48, "#333333", "right"), (0.52, "#b87400", "left"))
-        ]
+        lower = offset_copy(axes.transData, axes.figure, 0, -(10 + 6 * row) * size, "points")
+        style = {"transform": lower, "linewidths": 4 * size, "zorder": 4, "capstyle": "butt"}
+        self._lines = [LineCollection([], colors=each, **style) for each in ("#dddddd", colour)]
+        for lines in self._lines:
+            axes.add_collection(lines, autolim=False)
+        self._text = axes.figure.text(0.34 + 0.3 * row, 0.062, "", color=colour, ha="center")
 
-    def show(self, done: Step) -> None:
-        levels, plugs = levels_of(self._scenario), self._plugs
-        shares = mean_levels(done) / levels, done.charging / np.where(plugs > 0, plugs, np.nan)
-        for (track, bar), share in zip(self._bars, shares, strict=True):
-            starts, filled = self._starts[~np.isnan(share)], share[~np.isnan(share)]
-            for lines, part in ((track, np.ones(len(filled))), (bar, filled)):
-                ends = starts + np.outer(part, [self._length, 0])
-                lines.set_segments(list(np.stack([starts, ends], axis=1)))
-        charge = done.charge.sum() / (levels * self._scenario.fleet_size)
-        self._texts[0].set_text(f"▬ charge {charge:.0%}")
-        self._texts[1].set_text(f"▬ plugs in use {done.charging.sum():,} of {plugs.sum():,}")
+    def show(self, gauge: Gauge) -> None:
+        starts, filled = self._starts[gauge.room > 0], gauge.shares[gauge.room > 0]
+        for lines, part in zip(self._lines, (np.ones(len(filled)), filled), strict=True):
+            ends = starts + np.outer(part, [self._length, 0])
+            lines.set_segments(list(np.stack([starts, ends], axis=1)))
+        self._text.set_text(f"▬ {gauge.label} {gauge.text()}")

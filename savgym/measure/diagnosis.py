@@ -19,9 +19,10 @@ class FleetTime(NamedTuple):
     """Shares of the fleet's time, which add up to 1.
 
     Attributes:
-        needed_empty: the least empty driving that balances the trips that were served, and
-            reaches any stations.
+        needed_empty: the least empty driving that balances the trips that were served, with
+            any detours that the fleet model needs.
         parked_while_waiting: parked vehicles, at most one for each passenger who was left waiting.
+        activity: the fleet model's own, such as charging.
     """
 
     loaded: float
@@ -29,7 +30,7 @@ class FleetTime(NamedTuple):
     needless_empty: float
     parked_while_waiting: float
     parked_otherwise: float
-    charging: float
+    activity: float
 
 
 FLEET_TIME_LABELS = (
@@ -38,12 +39,16 @@ FLEET_TIME_LABELS = (
     "needless empty driving",
     "parked while others wait",
     "parked otherwise",
-    "charging",
 )
 
 
-def fleet_time(scenario: Scenario, series: np.ndarray, served: np.ndarray) -> FleetTime:
-    """From the ledger's rows (seeds, steps, columns), and those served in them (pairs,)."""
+def fleet_time(
+    scenario: Scenario, series: np.ndarray, served: np.ndarray, busy: float
+) -> FleetTime:
+    """Share out the fleet's time in the ledger's rows `series` (seeds, steps, columns).
+
+    `served` (pairs,) are their passengers, and `busy` their mean vehicles in the model's activity.
+    """
     n, fleet, steps = scenario.num_zones, scenario.fleet_size, scenario.trip_steps
     idle = series[..., ledger.IDLE]
     left_waiting = series[..., t.WAITING] - series[..., t.ARRIVALS]
@@ -51,11 +56,10 @@ def fleet_time(scenario: Scenario, series: np.ndarray, served: np.ndarray) -> Fl
     loaded, empty = (series[..., each].sum() for each in (ledger.LOADED_STEPS, t.EMPTY_STEPS))
     balancing = (steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum()
     needed = min(balancing + detour_share(scenario) * loaded, empty)
-    charging = series[..., ledger.CHARGING].mean() / fleet
     # A trip is entered whole when it starts, so these only share out the time on the road.
-    unit = (1 - parked - charging) / (loaded + empty) if loaded + empty else 0.0
+    unit = (1 - parked - busy / fleet) / (loaded + empty) if loaded + empty else 0.0
     shares = loaded * unit, needed * unit, (empty - needed) * unit, in_vain, parked - in_vain
-    return FleetTime._make(map(float, (*shares, charging)))
+    return FleetTime._make(map(float, (*shares, busy / fleet)))
 
 
 def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
@@ -74,9 +78,9 @@ def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
 
 def in_words(scenario: Scenario, time: FleetTime) -> str:
     spare = max(1 - capacity.load(scenario), 0)
-    charging = f"{time.charging:.0%} charging, " * (time.charging > 0)
+    activity = f"{time.activity:.0%} {scenario.hooks.activity}, " * (time.activity > 0)
     return (
-        f"The fleet's time was {time.loaded:.0%} loaded, {charging}{time.needed_empty:.0%} needed "
+        f"The fleet's time was {time.loaded:.0%} loaded, {activity}{time.needed_empty:.0%} needed "
         f"empty driving, {time.needless_empty:.1%} needless empty driving and "
         f"{time.parked_while_waiting:.1%} parked while others waited, where the load leaves "
         f"{spare:.1%} spare"

@@ -1,7 +1,7 @@
 """Whether runs have forgotten their start: a variance-ratio test on the fleet's stocks.
 
-A stock is something that a fleet can live off for a while: the vehicles in a zone, the charge in
-its batteries, or a queue that has yet to fill. Trips move a stock at random. If nothing pulls it
+A stock is something that a fleet can live off for a while: the vehicles in a zone, a fleet
+model's own supplies, or a queue yet to fill. Trips move a stock at random. If nothing pulls it
 back, it wanders like a random walk, or runs steadily up or down, and the measures so far describe
 the start. A stock that has settled moves far less than such a walk would.
 
@@ -9,11 +9,10 @@ After changing a threshold, measure the error rates again with benchmarks/calibr
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from savgym.measure import ledger
 from savgym.measure.ledger import Ledger
 from savgym.measure.scales import scales_of
 from savgym.model.scenario import Scenario
@@ -23,9 +22,9 @@ BLOCKS = 4  # into which the steps are cut; the test compares a stock's means ov
 # Limits on the variance of those means, as multiples of a free random walk's.
 ALL_TOGETHER = 0.3  # passed by stocks that are pulled back within about a sixth of the steps
 ANY_ONE = 3.0  # a free walk seldom passes this, so a stock that does is running up or down
-# Of the charge that the trips take. Twice this is the steady shortfall that can go unseen, and that
+# Of a supply that the trips take. Twice this is the steady shortfall that can go unseen, and that
 # is the verdict's own tolerance for growth.
-NEGLIGIBLE_CHARGE = 0.005
+NEGLIGIBLE_USE = 0.005
 
 
 class Stocks(NamedTuple):
@@ -36,12 +35,14 @@ class Stocks(NamedTuple):
         means: (S, stretches, k) over each of the ledger's stretches.
         step_variance: (k,) by which one step's trips would move a stock that nothing pulled back.
         negligible: a movement in each step that is allowed on top of the walk's.
+        unit: the smallest change, such as one vehicle, which is never drift.
     """
 
     names: Sequence[str]
     means: np.ndarray
     step_variance: np.ndarray
     negligible: float = 0.0
+    unit: float = 1.0
 
 
 def drift(scenario: Scenario, ledgers: list[Ledger], steps: int) -> str | None:
@@ -53,12 +54,12 @@ def drift(scenario: Scenario, ledgers: list[Ledger], steps: int) -> str | None:
     stretch = ledgers[0].stretch_steps
     if not (per_block := steps // stretch // BLOCKS):
         return None
-    for names, means, step_variance, negligible in stocks_of(scenario, ledgers):
+    for names, means, step_variance, negligible, unit in stocks_of(scenario, ledgers):
         blocks = means[:, -BLOCKS * per_block :].reshape(len(means), BLOCKS, per_block, -1)
         blocks = blocks.mean(axis=2)
         seen = blocks.var(axis=1).mean(axis=0)
         free = step_variance * (BLOCKS - 1) * per_block * stretch / 6
-        free += (1 + negligible * steps) ** 2  # one vehicle more or less is never drift
+        free += (unit + negligible * steps) ** 2
         if seen.sum() > ALL_TOGETHER * free.sum() or (seen > ANY_ONE * free).any():
             worst = int((seen / free).argmax())
             first, last = blocks[:, [0, -1], worst].T
@@ -75,18 +76,18 @@ def stocks_of(scenario: Scenario, ledgers: list[Ledger]) -> list[Stocks]:
     moves = between.sum(axis=0) + between.sum(axis=1)
     moves += np.mean([each.empty_moves for each in ledgers], axis=0)
 
-    def total(name: str, column: int, variance: float) -> Stocks:
-        means = np.array([each.stretch_means(column) for each in ledgers])
-        return Stocks([name], means[..., None], np.array([variance / steps]))
+    def total(name: str, series: list[Any], variance: float, *limits: float) -> Stocks:
+        means = np.array([*map(Ledger.stretch_means, ledgers, series)])
+        return Stocks([name], means[..., None], np.array([variance / steps]), *limits)
 
     found = []
-    if scales.trip_charge is not None:
-        variance = (served * scales.dispersions) @ scales.trip_charge**2
-        charge = total("the fleet's charge", ledger.CHARGE, variance)
-        taken = served @ scales.trip_charge / steps
-        found.append(charge._replace(negligible=NEGLIGIBLE_CHARGE * taken))
+    for measure, name, per_trip, unit in scenario.hooks.supplies():
+        series = [each.extras[measure] for each in ledgers]
+        variance, taken = (served * scales.dispersions) @ per_trip**2, served @ per_trip / steps
+        found.append(total(name, series, variance, NEGLIGIBLE_USE * taken, unit))
     names = [f"the number of vehicles in zone {zone}" for zone in scenario.zones]
     found.append(Stocks(names, np.array([each.vehicles for each in ledgers]), moves / steps))
     if scenario.patience:  # otherwise the verdict's own rules watch the queues
-        found.append(total("the number waiting", t.WAITING, arrivals @ scales.dispersions))
+        queues = [each.series[:, t.WAITING] for each in ledgers]
+        found.append(total("the number waiting", queues, arrivals @ scales.dispersions))
     return found

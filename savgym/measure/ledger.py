@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
@@ -13,9 +14,9 @@ _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one
 _FIRST, _LAST = range(2)
 
 # Columns of `Ledger.series`, after those of `BatchState.totals`.
-# IDLE are the vehicles that a step's dispatch left parked, and CHARGE the whole fleet's levels.
+# IDLE are the vehicles that a step's dispatch left parked.
 WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS, IDLE = range(len(t.TOTALS), len(t.TOTALS) + 5)
-CHARGING, CHARGE = IDLE + 1, IDLE + 2
+LOADED_TRIPS = IDLE + 1
 _LEAST_STRETCH = 10  # steps; each zone's vehicles are kept as means over stretches, to save memory
 
 
@@ -42,6 +43,7 @@ class Ledger:
         cycle = scenario.cycle_steps
         self.stretch_steps = -(-_LEAST_STRETCH // cycle) * cycle
         self.vehicles: list[np.ndarray] = []  # (n,) means, for each stretch that has ended
+        self.extras: dict[str, list[float]] = {}  # each step's `Simulation.extras`
         self._books = _Books(
             cohorts=np.zeros((0, 3), np.int64),
             ends=np.full((2, trip_steps.size), -1),
@@ -49,7 +51,7 @@ class Ledger:
             pairs=np.zeros((3, trip_steps.size), np.int64),
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
             waits=np.zeros(2, np.int64),
-            series=np.zeros((0, CHARGE + 1), np.int64),
+            series=np.zeros((0, LOADED_TRIPS + 1), np.int64),
             parked=start.parked.sum(keepdims=True, dtype=np.int64),
             vehicles=np.zeros(len(trip_steps), np.int64),
             empty_moves=np.zeros(len(trip_steps), np.int64),
@@ -61,7 +63,10 @@ class Ledger:
         _join(self._books, first, -1)
         self._books.pairs[2] = first
 
-    def record(self, done: t.Step) -> None:
+    def record(self, done: t.Step, extras: dict[str, np.ndarray]) -> None:
+        """Enter a step."""
+        for name, value in extras.items():
+            self.extras.setdefault(name, []).append(value.item())
         self._make_room()
         _record(tuple(self._books), tuple(done), self._times, self.steps, self._at_random)
         self.steps += 1
@@ -83,9 +88,9 @@ class Ledger:
         """(n,) the empty trips into and out of each zone so far."""
         return self._books.empty_moves
 
-    def stretch_means(self, column: int) -> np.ndarray:
-        """Return a column of `series`, as its mean over each stretch that has ended."""
-        whole = self.series[: len(self.vehicles) * self.stretch_steps, column]
+    def stretch_means(self, values: ArrayLike) -> np.ndarray:
+        """Return the means of one value for each step, over each stretch that has ended."""
+        whole = np.asarray(values)[: len(self.vehicles) * self.stretch_steps]
         return whole.reshape(-1, self.stretch_steps).mean(axis=1)
 
     def waits(self) -> np.ndarray:
@@ -122,10 +127,11 @@ def _record(
     row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
     for column in range(len(done.totals)):
         row[column] = done.totals[column]
-    row[IDLE], books.parked[0] = books.parked[0] - row[t.SERVED] - row[t.EMPTY] - done.plugged_in, 0
-    for s in range(len(done.charge)):
-        row[CHARGING] += done.charging[s]
-        row[CHARGE] += done.charge[s]
+    row[IDLE], books.parked[0] = books.parked[0] - row[t.EMPTY] - done.withdrawn, 0
+    for i in range(len(done.boardings)):
+        pair, passengers = done.boardings[i, 0], done.boardings[i, 1]
+        row[SERVED_WAIT] += _remove(books, pair, 0, passengers, step)
+        books.pairs[1, pair] += passengers
     for s in range(n):
         books.empty_inbound[step % ring, s] = 0
         books.parked[0] += done.parked[s]
@@ -136,8 +142,8 @@ def _record(
     for i in range(len(done.departures)):
         pair, loaded, empty = done.departures[i, 0], done.departures[i, 1], done.departures[i, 2]
         r, s = divmod(pair, n)
-        row[SERVED_WAIT] += _remove(books, pair, 0, loaded, step)
-        books.pairs[1, pair] += loaded
+        row[IDLE] -= loaded
+        row[LOADED_TRIPS] += loaded
         row[LOADED_STEPS] += loaded * loaded_steps[r, s]
         books.empty_inbound[(step + trip_steps[r, s]) % ring, s] += empty
         if r != s:

@@ -21,6 +21,7 @@ from typing import Any
 from savgym.measure.user_errors import described
 from savgym.model import checks
 from savgym.model.counts import Observation
+from savgym.model.registry import registrations
 from savgym.model.scenario import Scenario
 
 # From an observation of SAVDispatch-v0 to (n, n) flows. It may have a `reset()` too.
@@ -29,6 +30,7 @@ Factory = Callable[[Scenario], Policy]
 PolicyLike = str | os.PathLike[str] | Factory | Policy
 
 _FACTORY_ARGUMENTS = ("scenario", "sc", "city")
+_OF_FLEET_MODELS = {k: v for each in registrations().values() for k, v in each.policies.items()}
 BUILT_IN = {
     "max-pressure": "savgym.baselines:MaxPressure",
     "max-pressure-fast": "savgym.baselines:MaxPressureFast",
@@ -41,8 +43,8 @@ BUILT_IN = {
     "equal-share": "savgym.baselines:EqualShare",
     "random": "savgym.baselines:Random",
     "shield": "savgym.baselines.shield:shielded",
-    "managed": "savgym.baselines.managed:managed",
-    "threshold": "savgym.baselines:Threshold",
+    "managed": "savgym.measure.policy:managed",
+    **_OF_FLEET_MODELS,
     "flow-net": "savgym.train.shipped:flow_net",
     "flow-net-shielded": "savgym.train.shipped:flow_net_shielded",
     "ppo": "savgym.train.shipped:ppo",
@@ -56,18 +58,25 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
 
     The factory gets `scenario.as_forecast()`.
     Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
-    On an electric fleet, built-in names and saved agents run behind `Managed`.
+    Built-in names and saved agents run behind the fleet model's adapter, if it has one.
     """
-    if scenario.charging is not None and _knows_no_batteries(targets(name)[0]):
+    if scenario.hooks.own_state and _is_for_papers_model(targets(name)[0]):
         _with_options(name, options)
-        return _imported(BUILT_IN["managed"])(scenario, name, **options)
+        return scenario.hooks.adapted(name, **options)
     factory, options = _with_options(name, options)
     return _checked(factory(scenario.as_forecast(), **options), os.fspath(name))
 
 
-def _knows_no_batteries(target: str) -> bool:
+def managed(scenario: Scenario, policy: PolicyLike, **options: Any) -> Policy:
+    """Return a policy for the paper's model, behind the fleet model's adapter if it has one."""
+    return scenario.hooks.adapted(policy, **options) or make_policy(
+        str(policy), scenario, **options
+    )
+
+
+def _is_for_papers_model(target: str) -> bool:
     if target in BUILT_IN:
-        return target not in ("managed", "threshold")
+        return target not in ("managed", *_OF_FLEET_MODELS)
     return Path(target).exists() and not _is_model_file(target)
 
 
@@ -221,10 +230,10 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
         if not Path(target).exists():
             raise ValueError(f"there is no file {target}")
         importlib.import_module("savgym.train").from_sb3  # noqa: B018  (names a missing extra)
-        load = _imported("savgym.train.adapters.sb3_model:saved_model")
+        load = import_users("savgym.train.adapters.sb3_model:saved_model")
         return functools.partial(load, target), options
     if target not in BUILT_IN and target and Path(target).exists():
-        return functools.partial(_imported("savgym.train.agent:load_agent"), target), options
+        return functools.partial(import_users("savgym.train.agent:load_agent"), target), options
     if target not in BUILT_IN and not re.fullmatch(r"\w[\w.]*:[\w.]+", target):
         raise checks.unknown(
             "policy", target, BUILT_IN, ", a saved agent, a .zip model, or module:factory"
@@ -235,7 +244,7 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
             f"write {as_name(Path(target))}",
             stacklevel=1,
         )
-    return _imported(BUILT_IN.get(target, target)), options
+    return import_users(BUILT_IN.get(target, target)), options
 
 
 def targets(name: str | os.PathLike[str]) -> list[str]:
@@ -261,7 +270,7 @@ def _split(name: str) -> tuple[str, dict[str, Any]]:
     return target, options
 
 
-def _imported(target: str) -> Any:
+def import_users(target: str) -> Any:
     module_name, _, attribute = target.partition(":")
     # The `savgym` command, unlike `python`, does not put the working folder on the path.
     if not module_name.startswith("savgym.") and os.getcwd() not in sys.path:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from savgym.model.scenario import Scenario, longest_trip
-from savgym.sim.electric import idle_vehicles, mean_levels
+from savgym.model.scenario import longest_trip
 from savgym.sim.links import convoys, driving_steps
-from savgym.sim.types import Step
+from savgym.sim.simulation import Simulation
+from savgym.sim.types import Gauge
 
 # Frames are spread evenly over the run, and its last steps have one each. Large cities get fewer.
 _MOST_SPREAD, _MOST_LAST, _FULL_ZONES = 320, 120, 300
@@ -22,8 +22,7 @@ class Frame(NamedTuple):
 
     Attributes:
         waiting, parked: (n,) by zone.
-        charging, charge: (n,) the plugs in use, and the mean level of the vehicles in each zone or
-            bound for it, or NaN if there are none. Both are empty without batteries.
+        gauges: what the fleet model shows of its own state.
         moving: the loaded and the empty vehicles on the road, in all.
         trips: (at most MOST_TRIPS, 4) pair, steps since leaving, and loaded and empty vehicles.
     """
@@ -31,30 +30,29 @@ class Frame(NamedTuple):
     step: int
     waiting: np.ndarray
     parked: np.ndarray
-    charging: np.ndarray
-    charge: np.ndarray
+    gauges: list[Gauge]
     moving: tuple[int, int]
     trips: np.ndarray
 
 
 class FrameRecorder:
-    def __init__(self, scenario: Scenario, start: Step) -> None:
-        self._scenario = scenario
+    """Keeps frames of a batch of one run, whose every step must be followed by `record`."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self._scenario = simulation, (scenario := simulation.scenario)
         share = min(1, _FULL_ZONES / scenario.num_zones)
         self._most_spread, last = int(_MOST_SPREAD * share), int(_MOST_LAST * share)
         self._longest = longest_trip(scenario)
         self._departures: deque[np.ndarray] = deque(maxlen=last + self._longest)  # latest first
-        self._counts: deque[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = deque(
-            maxlen=last
-        )
+        self._counts: deque[tuple[np.ndarray, np.ndarray, list[Gauge]]] = deque(maxlen=last)
         self._steps, self._stride = 0, 1
-        self._note_counts(start)
+        self._note_counts()
         self._spread = [self._frame(0)]
 
-    def record(self, done: Step) -> None:
+    def record(self) -> None:
         self._steps += 1
-        self._departures.appendleft(convoys(self._scenario, done.departures))
-        self._note_counts(done)
+        self._departures.appendleft(convoys(self._scenario, self._simulation.departures()))
+        self._note_counts()
         if self._steps % self._stride == 0:
             self._spread.append(self._frame(0))
             if len(self._spread) > self._most_spread:
@@ -64,9 +62,11 @@ class FrameRecorder:
         last = [self._frame(ago) for ago in reversed(range(len(self._counts)))]
         return [frame for frame in self._spread if frame.step < last[0].step] + last
 
-    def _note_counts(self, done: Step) -> None:
-        by_zone = done.waiting.sum(axis=1), idle_vehicles(done)
-        self._counts.appendleft((*by_zone, done.charging.copy(), mean_levels(done)))
+    def _note_counts(self) -> None:
+        run = self._simulation
+        self._counts.appendleft(
+            (run.state.waiting[0].sum(axis=1), run.idle_vehicles(), run.gauges())
+        )
 
     def _frame(self, ago: int) -> Frame:
         recent = list(itertools.islice(self._departures, ago, ago + self._longest))

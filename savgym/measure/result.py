@@ -4,6 +4,9 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+# Measures of a fleet model that are attributes of a `Result`. Later ones are in its `extra`.
+OWN_ATTRIBUTES = ("mean_charge", "plug_use")
+
 
 @dataclass(frozen=True)
 class Result:
@@ -45,6 +48,7 @@ class Result:
         mean_charge, plug_use: the mean shares of the batteries that are full and of the plugs that
             are taken; None without batteries.
         objective: "wait" or "profit", where there are fares and the policy could go for either.
+        extra: the means of a fleet model's own `measures`, by name.
     """
 
     verdict: str
@@ -81,6 +85,7 @@ class Result:
     warm_up_steps: int = 0
     drift: str | None = None
     objective: str | None = None
+    extra: dict[str, float] = dataclasses.field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""

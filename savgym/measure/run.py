@@ -15,7 +15,7 @@ from savgym.measure.user_errors import suggest_from_env
 from savgym.model import money
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.models import simulation_of
+from savgym.sim.selection import simulation_of
 
 
 class Mark(NamedTuple):
@@ -35,7 +35,7 @@ class Run:
         self.simulation.reset(0, seed, start)
         self.last = start = self.simulation.last_step()
         self.ledger = ledger.Ledger(scenario, start, self.simulation.spare_generator())
-        self.recorder = FrameRecorder(scenario, start) if with_frames else None
+        self.recorder = FrameRecorder(self.simulation) if with_frames else None
         self.decision_seconds: list[float] = []
         self.interventions: int | None = None
         self.objective: str | None = None
@@ -63,9 +63,9 @@ class Run:
                     suggest_from_env(policy, error)
                 raise
             self.last = simulation.last_step()
-            self.ledger.record(self.last)
+            self.ledger.record(self.last, simulation.extras())
             if self.recorder:
-                self.recorder.record(self.last)
+                self.recorder.record()
             if self.ledger.steps in marks:
                 counts = self.last.waiting.flatten(), self.ledger.by_pair.copy()
                 self.marks[self.ledger.steps] = Mark(*counts, self.ledger.waits())
@@ -76,7 +76,7 @@ class Run:
     def driven_steps(self, since: int = 0) -> np.ndarray:
         """Return (2,) loaded and empty driving after step `since`, less each dispatch's step."""
         totals = self.ledger.series[since:].sum(axis=0)
-        return totals[[ledger.LOADED_STEPS, t.EMPTY_STEPS]] - totals[[t.SERVED, t.EMPTY]]
+        return totals[[ledger.LOADED_STEPS, t.EMPTY_STEPS]] - totals[[ledger.LOADED_TRIPS, t.EMPTY]]
 
     def profit(self, since: int = 0) -> float:
         """Return the profit after step `since`, which is 0 or one of the marks."""

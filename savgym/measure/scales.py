@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from savgym.model.demand import dispersion
-from savgym.model.scenario import Scenario, battery_steps, longest_trip
+from savgym.model.scenario import Scenario, longest_trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,7 @@ class Scales:
         swing: how far bursts and regimes alone move the backlog in t steps, over the root of t: a
             standard deviation, in steps of arriving work. It is 0 for Poisson arrivals.
         noise: the same for all chance in the arrivals, Poisson's too.
-        trip_charge: (pairs,) the levels that a loaded trip takes; None without batteries.
-        battery_steps: in which a battery empties or fills, and so forgets its start; or 0.
+        fleet_memory: the steps that a fleet model's own state needs to forget its start; or 0.
     """
 
     arriving_work: float
@@ -33,8 +32,7 @@ class Scales:
     dispersions: np.ndarray
     swing: float
     noise: float
-    trip_charge: np.ndarray | None
-    battery_steps: int
+    fleet_memory: int
 
 
 def scales_of(scenario: Scenario) -> Scales:
@@ -51,7 +49,6 @@ def scales_of(scenario: Scenario) -> Scales:
         surges, lulls = (np.maximum(sign * off * steps, 0).sum(axis=(1, 2)) for sign in (1, -1))
         variance += lasting * np.square(np.maximum(surges, lulls)).mean()
         dispersions += lasting * np.square(off).mean(axis=0) / np.where(mean > 0, mean, 1)
-    energy = scenario.energy
     return Scales(
         arriving_work=arriving,
         clearable=scenario.fleet_size * longest_trip(scenario) / arriving,
@@ -61,6 +58,5 @@ def scales_of(scenario: Scenario) -> Scales:
         dispersions=dispersions.ravel(),
         swing=float(np.sqrt(variance)) / arriving,
         noise=float(np.sqrt(variance + (mean * steps**2).sum())) / arriving,
-        trip_charge=None if energy is None else energy.loaded_levels.ravel(),
-        battery_steps=battery_steps(scenario),
+        fleet_memory=scenario.hooks.memory_steps(),
     )

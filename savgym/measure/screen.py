@@ -24,7 +24,7 @@ _DEVIATIONS = 2  # of a pair's arrivals, which its queue may hold by chance
 def screen_schedule(scenario: Scenario, seed: int, backlog: float) -> Schedule:
     scales, load = scales_of(scenario), capacity.load(scenario)
     clearing = _SLACK * backlog * load / max(1 - load, _LEAST_SPARE)
-    rounds = _ROUNDS * max(scales.cycle, scales.memory, 2 * scales.battery_steps)
+    rounds = _ROUNDS * max(scales.cycle, scales.memory, 2 * scales.fleet_memory)
     steps = max(_LEAST_STEPS, _TRIPS * scales.longest_trip, rounds, clearing)
     return Schedule([seed], math.ceil(steps - 1e-6), None, backlog)
 
@@ -36,7 +36,7 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     reset_for_run(policy, seed)
     run = Run(scenario, seed, schedule.first_state(scenario))
     run.advance(policy, steps, set(), watch)
-    for _ in range(_DOUBLINGS):  # parked vehicles or full batteries may be hiding a shortfall
+    for _ in range(_DOUBLINGS):  # what the fleet started with may be hiding a shortfall
         if drift(scenario, [run.ledger], steps // 2):
             run.advance(policy, steps := 2 * steps, set(), watch)
     usual = scales.clearable + scales.noise * math.sqrt(steps)  # in steps of arrivals

@@ -1,14 +1,15 @@
 """The measures of one policy's runs on several seeds, and the reason for their verdict."""
 
+from typing import Any
+
 import numpy as np
 
 from savgym.capacity.overload import overload
 from savgym.measure import diagnosis, ledger
-from savgym.measure.result import Result
+from savgym.measure.result import OWN_ATTRIBUTES, Result
 from savgym.measure.run import Run, gather_evidence
 from savgym.measure.trend import window
 from savgym.measure.verdict import Judgement
-from savgym.model.scenario import levels_of, plugs_of
 from savgym.sim import types as t
 
 
@@ -45,9 +46,8 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         profits = by_seed["profit_per_hour"] = [run.profit(skipped) / hours for run in runs]
     vehicle_hours = np.mean([run.driven_steps(skipped) for run in runs], axis=0) * minutes / 60
     cost = float(scenario.cost_per_minute * 60 * vehicle_hours.sum() / hours)
-
-    def share(column: int, most: int) -> float | None:
-        return float(series[:, :, column].mean() / most) if most else None
+    own: dict[str, Any] = scenario.hooks.summary(_mean_extras(runs, skipped))
+    named = {name: own.pop(name) for name in OWN_ATTRIBUTES if name in own}
 
     return Result(
         verdict=judgement.verdict,
@@ -78,13 +78,21 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         empty_vehicle_hours=float(vehicle_hours[1]),
         cost_per_hour=cost if scenario.cost_per_minute else None,
         profit_per_hour=float(np.mean(profits)) if profits else None,
-        mean_charge=share(ledger.CHARGE, scenario.fleet_size * levels_of(scenario)),
-        plug_use=share(ledger.CHARGING, plugs_of(scenario).sum()),
         queue_range=[queues.min(1).tolist(), queues.max(1).tolist()] if len(runs) > 1 else None,
         warm_up_steps=skipped,
         drift=judgement.drift,
         objective=None if scenario.fares is None else runs[0].objective,
+        extra=own,
+        **named,
     )
+
+
+def _mean_extras(runs: list[Run], since: int) -> dict[str, float]:
+    """Return the means of the fleet model's own measures, after step `since`."""
+    return {
+        name: float(np.mean([run.ledger.extras[name][since:] for run in runs]))
+        for name in runs[0].ledger.extras
+    }
 
 
 def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
@@ -93,7 +101,8 @@ def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
     judged = window(scenario, steps) if runs[0].can_be_halved else 0
     served = gather_evidence(runs).served if judged else [run.ledger.by_pair[1] for run in runs]
     series = np.array([run.ledger.series[-judged:] for run in runs])
-    return diagnosis.fleet_time(scenario, series, np.sum(served, axis=0))
+    busy = _mean_extras(runs, -judged).get(str(scenario.hooks.activity), 0.0)
+    return diagnosis.fleet_time(scenario, series, np.sum(served, axis=0), busy)
 
 
 def _reason(judgement: Judgement, runs: list[Run]) -> str:

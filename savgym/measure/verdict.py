@@ -16,8 +16,8 @@ from savgym.measure.trend import Evidence, Trend, trend_of
 from savgym.model.scenario import Scenario
 
 TOLERANCE = 0.01  # "stable" puts the growth below this share of the arriving work
-# Of a run that is judged. A round is the longest trip, a cycle, a regime's mean spell or a
-# battery's range.
+# Of a run that is judged. A round is the longest trip, a cycle, a regime's mean spell or
+# the fleet model's memory.
 SHORTEST_STEPS, SHORTEST_ROUNDS = 100, 8
 LONG_RUN = 100  # longest trips, for which max-pressure can put off a pair; or spells of a regime
 CHANCE = 1.5  # deviations of the demand's own swings, by which a stable backlog may rise
@@ -73,7 +73,7 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
 
 def shortest_run(scales: Scales) -> int:
     longest_round = max(scales.longest_trip, scales.cycle, math.ceil(scales.memory))
-    return max(SHORTEST_STEPS, SHORTEST_ROUNDS * max(longest_round, scales.battery_steps))
+    return max(SHORTEST_STEPS, SHORTEST_ROUNDS * max(longest_round, scales.fleet_memory))
 
 
 @dataclass(frozen=True)

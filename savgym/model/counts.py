@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from savgym.functional import spread_evenly
 from savgym.model import checks
-from savgym.model.charging import Energy
 from savgym.model.scenario import Scenario, longest_trip
 
 Observation = dict[str, np.ndarray]
 Shapes = dict[str, tuple[int, ...]]
 
 
-class Shown(Observation):
-    """What the manager of an electric fleet shows a policy, whose flows it may have changed."""
+class AdaptedObservation(Observation):
+    """An observation from a fleet model's adapter, which may have changed the policy's flows."""
 
     left_behind: np.ndarray | None = None  # (n, n) the passengers whom the last dispatch left
 
@@ -28,7 +28,7 @@ class Counts:
     waiting: np.ndarray  # (n, n) w
     parked: np.ndarray  # (n,) p
     en_route: np.ndarray  # (L, n) x, by steps to go and destination
-    left_behind: np.ndarray | None = None  # as in `Shown`
+    left_behind: np.ndarray | None = None  # as in `AdaptedObservation`
 
     def batch_of_one(self) -> "Counts":
         return Counts(self.waiting[None], self.parked[None], self.en_route[None])
@@ -36,25 +36,8 @@ class Counts:
 
 def count_shapes(scenario: Scenario) -> Shapes:
     """The shapes of the counts in an observation of the paper's model."""
-    refuse_batteries(scenario)
+    scenario.hooks.require_papers_state()
     return shapes_for(scenario.num_zones, longest_trip(scenario))
-
-
-def refuse_batteries(scenario: Scenario) -> None:
-    if scenario.charging is not None:
-        raise ValueError(
-            f"{scenario.name} is electric, and this is made for a fleet without batteries. Its "
-            "environments are SAVElectric-v0 and SAVShares-v0. Any policy runs on it as "
-            "managed@policy=NAME or savgym.baselines.Managed(policy, scenario), so train on "
-            "scenario.replace(charging=None), or with --plugs off"
-        )
-
-
-def level_shapes(scenario: Scenario, energy: Energy) -> Shapes:
-    """The same for an electric fleet, whose vehicles are en route while they charge too."""
-    n, levels = scenario.num_zones, energy.levels + 1
-    by_zone = shapes_for(n, max(longest_trip(scenario), energy.charge_steps))
-    return by_zone | {name: (*by_zone[name], levels) for name in ("parked", "en_route")}
 
 
 def shapes_for(n: int, longest: int) -> Shapes:
@@ -63,12 +46,11 @@ def shapes_for(n: int, longest: int) -> Shapes:
 
 def first_parked(scenario: Scenario) -> np.ndarray:
     """(n,) p(0): the fleet spread evenly."""
-    each, extra = divmod(scenario.fleet_size, scenario.num_zones)
-    return each + (np.arange(scenario.num_zones) < extra)
+    return spread_evenly(scenario.fleet_size, scenario.num_zones)
 
 
 def backlog_state(scenario: Scenario, steps: float) -> Observation:
-    """The evenly parked fleet, any batteries full, with this many steps of arrivals waiting."""
+    """Return the first state, but with this many steps of mean arrivals waiting."""
     mean = scenario.demand_per_step * steps
     if mean.max() >= checks.MAX_COUNT:
         raise ValueError(
@@ -77,26 +59,25 @@ def backlog_state(scenario: Scenario, steps: float) -> Observation:
         )
     # Rounded along the running sum, which keeps the total however thinly it is spread.
     waiting = np.diff(np.rint(mean.cumsum()), prepend=0).reshape(mean.shape)
-    parked, energy = first_parked(scenario), scenario.energy
-    shapes = level_shapes(scenario, energy) if energy else count_shapes(scenario)
-    if energy:
-        parked = np.outer(parked, np.arange(energy.levels + 1) == energy.levels)
-    return {"waiting": waiting, "parked": parked, "en_route": np.zeros(shapes["en_route"])}
+    en_route = np.zeros(shapes_for(scenario.num_zones, longest_trip(scenario))["en_route"])
+    state = {"waiting": waiting, "parked": first_parked(scenario), "en_route": en_route}
+    return state | scenario.hooks.first_state()
 
 
 def read_counts(observation: Any, shapes: Shapes) -> Counts:
     """A fresh copy of the counts in an observation, checked against `shapes`."""
     if not isinstance(observation, Mapping) or not shapes.keys() <= observation.keys():
-        name = "SAVElectric-v0" if shapes["parked"][1:] else "SAVDispatch-v0"
-        raise ValueError(f"expected an observation of {name}, a dict with {', '.join(shapes)}")
+        raise ValueError(
+            f"expected counts, as SAVDispatch-v0 observes: a dict with {', '.join(shapes)}"
+        )
     counts = {}
     for name, shape in shapes.items():
         value = checked_count(name, observation[name])
         if value.shape != shape:
-            by_level = value.ndim > len(shape) and value.shape[: len(shape)] == shape
+            finer = value.ndim > len(shape) and value.shape[: len(shape)] == shape
             raise ValueError(
                 f"{name} has shape {value.shape}, but this scenario's is {shape}"
-                + "; for an electric fleet, use savgym.baselines.Managed" * by_level
+                + "; run it as managed@policy=NAME, or behind savgym.baselines.Managed" * finer
             )
         counts[name] = value.astype(np.int32, order="C")
     return Counts(**counts, left_behind=getattr(observation, "left_behind", None))

@@ -3,18 +3,22 @@
 import dataclasses
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from savgym.model import checks, scenario_format, validation
-from savgym.model.balance import fleet_needed
-from savgym.model.charging import Charging, Energy, energy_of, possible_trips, with_levels
-from savgym.model.circulation import least_fleet, least_load
 from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
+from savgym.model.fleet_hooks import FleetHooks
+from savgym.model.fleet_model import FleetModel
 from savgym.model.network import RoadNetwork
+from savgym.model.registry import imported, registrations
+
+if TYPE_CHECKING:
+    from savgym.fleets.electric.charging import Charging
+    from savgym.fleets.electric.energy import Energy
 
 DEFAULT_LOAD = 0.8
 _ASKED = "_load_was_asked"  # a mark on an instance: no attribute, so neither compared nor stored
@@ -24,7 +28,7 @@ _OF_THE_LOAD = (
     "demand_per_hour",
     "fleet_size",
     "step_seconds",
-    "charging",
+    "fleet_model",
 )
 
 
@@ -50,7 +54,8 @@ class Scenario:
         loaded_seconds: (zones, zones) times with a passenger aboard; None is `travel_seconds`.
         fares: (zones, zones) paid at boarding, or None.
         cost_per_minute: of driving, loaded or empty. The step that a dispatch adds is free.
-        charging: the batteries and plugs of an electric fleet, with its `levels` settled; or None.
+        fleet_model: the `FleetModel` by which vehicles board and move; None is the paper's.
+        charging: shorthand for a fleet model that is a `Charging`; otherwise None.
     """
 
     travel_seconds: np.ndarray
@@ -70,7 +75,8 @@ class Scenario:
     loaded_seconds: np.ndarray | None = None
     fares: np.ndarray | None = None
     cost_per_minute: float = 0.0
-    charging: Charging | None = None
+    charging: "Charging | None" = None
+    fleet_model: FleetModel | None = None
 
     @classmethod
     def from_matrices(
@@ -114,6 +120,10 @@ class Scenario:
             checks.choice("scenario option", name, [*names, "load"])
         if isinstance(regimes := changes.get("regimes"), Regimes):
             changes.setdefault("demand_per_hour", regimes.demands_per_hour.mean(axis=0))
+        if "fleet_model" in changes:
+            changes.setdefault("charging", None)
+        elif "charging" in changes and self.charging is not None:
+            changes["fleet_model"] = None
         scenario = dataclasses.replace(self, **changes) if changes else self
         if load is None:
             if load_was_asked(self) and all(
@@ -123,7 +133,7 @@ class Scenario:
             return scenario
         if isinstance(scenario.arrivals, Replay):
             raise ValueError("replayed trips cannot be scaled to a load; change the fleet size")
-        scale = checks.positive("load", load) / load_of(scenario)
+        scale = checks.positive("load", load) / scenario.hooks.load()
         regimes, forecast = scenario.regimes, scenario.forecast_per_hour
         scaled = dataclasses.replace(
             scenario,
@@ -143,9 +153,8 @@ class Scenario:
         """
         changes: dict[str, Any] = {}
         if self.forecast_per_hour is not None:
-            changes |= {"demand_per_hour": self.forecast_per_hour, "forecast_per_hour": None}
-            if self.energy is not None:  # a forecast may hold trips that no battery can make
-                changes["demand_per_hour"] = self.forecast_per_hour * possible_trips(self.energy)
+            possible = self.forecast_per_hour * self.hooks.possible_trips()
+            changes |= {"demand_per_hour": possible, "forecast_per_hour": None}
         if self.regimes is not None:
             changes["regimes"] = None
         hidden = isinstance(self.arrivals, Replay) or callable(self.arrivals)
@@ -182,9 +191,14 @@ class Scenario:
         return checks.frozen("demand", self.demand_per_hour * (self.step_seconds / 3600))
 
     @cached_property
-    def energy(self) -> Energy | None:
+    def hooks(self) -> FleetHooks:
+        # What savgym asks of the fleet model. It has no docstring, since it is not for users.
+        return FleetHooks(self) if self.fleet_model is None else self.fleet_model.hooks(self)
+
+    @property
+    def energy(self) -> "Energy | None":
         """`charging` in whole levels and steps; docs/electric.md lists its attributes."""
-        return None if self.charging is None else energy_of(self, self.charging)
+        return getattr(self.hooks, "energy", None)
 
     @property
     def cycle_steps(self) -> int:
@@ -195,7 +209,7 @@ class Scenario:
         return (
             f"Scenario({self.name!r}, {self.num_zones} zones, {self.fleet_size} vehicles, "
             f"{self.demand_per_hour.sum():.1f} trips/h, {self.step_seconds:g} s steps"
-            + (f", {self.energy.plugs.sum()} plugs)" if self.energy else ")")
+            + (f", {model})" if (model := self.hooks.description().get("fleet_model")) else ")")
         )
 
     def __eq__(self, other: object) -> bool:
@@ -240,8 +254,21 @@ class Scenario:
         validation.check_regimes(self)
         validation.check_arrivals(self)
         validation.check_forecast(self)
-        if self.charging is not None:
-            self._set("charging", with_levels(self, self.charging))
+        self._settle_fleet_model()
+
+    def _settle_fleet_model(self) -> None:
+        if (model := one_fleet_model(self.charging, self.fleet_model)) is None:
+            return
+        electric = isinstance(model, imported(registrations()["electric"].model))
+        if self.charging is not None and not electric:
+            raise ValueError(f"charging must be a savgym.Charging or None, got {model!r}")
+        if not isinstance(model, FleetModel):
+            raise ValueError(
+                f"fleet_model must be an instance of a savgym.FleetModel, or None; got {model!r}"
+            )
+        self._set("fleet_model", model)
+        self._set("fleet_model", model.hooks(self).settled_model())
+        self._set("charging", self.fleet_model if electric else None)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -252,57 +279,52 @@ def load_was_asked(scenario: Scenario) -> bool:
     return bool(vars(scenario).get(_ASKED))
 
 
-def load_of(scenario: Scenario, demand: np.ndarray | None = None) -> float:
-    """The share of the limit that its demand takes, or that another (n, n) per step would."""
-    demand = scenario.demand_per_step if demand is None else demand
-    if scenario.energy is None:
-        return fleet_needed(scenario, demand) / scenario.fleet_size
-    return least_load(scenario, demand, scenario.energy, scenario.fleet_size).load
-
-
-def vehicles_needed(scenario: Scenario, demand: np.ndarray) -> float:
-    """For `demand` (n, n) per step. Infinite if the plugs are too few for any fleet."""
-    if scenario.energy is None:
-        return fleet_needed(scenario, demand)
-    return least_fleet(scenario, demand, scenario.energy, scenario.fleet_size)
+def with_steady_demand(scenario: Scenario, per_step: np.ndarray) -> Scenario:
+    """Return the scenario with this demand (n, n) in every step, for a question of capacity."""
+    steady = dict.fromkeys(("profile", "regimes", "forecast_per_hour"))
+    per_hour = per_step * (3600 / scenario.step_seconds)
+    return scenario.replace(demand_per_hour=per_hour, arrivals="poisson", **steady)
 
 
 def default_fleet(scenario: Scenario) -> int:
-    if scenario.energy is None:
-        least = fleet_needed(scenario, scenario.demand_per_step) / DEFAULT_LOAD
-    elif (least := vehicles_needed(scenario, scenario.demand_per_step / DEFAULT_LOAD)) == np.inf:
-        raise ValueError(
-            f"the plugs are too few for any fleet to be at load {DEFAULT_LOAD}; add some, or give "
-            "fleet_size"
-        )
+    """Return the smallest fleet whose load is at most `DEFAULT_LOAD`."""
+    if not scenario.hooks.own_capacity:
+        least = scenario.hooks.min_fleet() / DEFAULT_LOAD
+    else:  # something other than the vehicles may set the load
+        busier = with_steady_demand(scenario, scenario.demand_per_step / DEFAULT_LOAD)
+        if (least := busier.hooks.min_fleet()) == np.inf:
+            raise ValueError(
+                f"{scenario.hooks.shortage} for any fleet to be at load {DEFAULT_LOAD}; change "
+                "that, or give fleet_size"
+            )
     return max(int(np.ceil(least - 1e-9)), 1)
+
+
+def require_papers_model(scenario: Scenario, purpose: str) -> None:
+    """Refuse a scenario with any fleet model, for a purpose that knows only the paper's."""
+    scenario.hooks.require_papers_state()
+    if scenario.fleet_model is not None:
+        raise ValueError(
+            f"{purpose} runs the paper's own step, and {scenario.name} has the fleet model "
+            f"{type(scenario.fleet_model).__name__}; use scenario.replace(fleet_model=None)"
+        )
+
+
+def one_fleet_model(*given: Any) -> Any:
+    """Return the one among `given` that is not None, or None. A mixture is refused."""
+    models = [each for each in given if each is not None]
+    if any(each is not models[0] for each in models):
+        names = " and ".join(type(each).__name__ for each in models)
+        raise ValueError(
+            f"a scenario has one fleet model, and {names} cannot be mixed. To drop a scenario's "
+            "own, load it with fleet_model=False first"
+        )
+    return next(iter(models), None)
 
 
 def longest_trip(scenario: Scenario) -> int:
     """In steps, loaded or empty."""
     return int(max(scenario.trip_steps.max(), scenario.loaded_steps.max()))
-
-
-def plugs_of(scenario: Scenario) -> np.ndarray:
-    """(zones,); all 0 without batteries."""
-    return scenario.energy.plugs if scenario.energy else np.zeros(scenario.num_zones, np.int64)
-
-
-def levels_of(scenario: Scenario) -> int:
-    """Of a full battery; 0 without one."""
-    return scenario.energy.levels if scenario.energy else 0
-
-
-def battery_steps(scenario: Scenario) -> int:
-    """Return the steps in which driving empties a battery or a plug fills one, whichever is more.
-
-    It is 0 without batteries, or if no trip takes any charge.
-    """
-    energy, demand = scenario.energy, scenario.demand_per_step
-    if energy is None or not (levels := float((demand * energy.loaded_levels).sum())):
-        return 0
-    slower = max((demand * scenario.loaded_steps).sum() / levels, energy.charge_steps / energy.gain)
-    return int(np.ceil(energy.levels * slower))
 
 
 def passenger_seconds(scenario: Scenario) -> np.ndarray:
@@ -331,4 +353,8 @@ def _same(a: Any, b: Any) -> bool:
         return False
     if dataclasses.is_dataclass(a):
         return all(_same(getattr(a, f.name), getattr(b, f.name)) for f in dataclasses.fields(a))
+    if isinstance(a, FleetModel):
+        return vars(a).keys() == vars(b).keys() and all(
+            _same(x, vars(b)[k]) for k, x in vars(a).items()
+        )
     return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)

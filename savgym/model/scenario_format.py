@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model.charging import Charging
+from savgym.model import checks
 from savgym.model.demand import Overdispersed, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike, check_stamp, stamped, write_json
 from savgym.model.network import RoadNetwork
+from savgym.model.registry import imported, registered_name, registrations
 
-VERSION = 4
+VERSION = 5
 _FIELDS = {  # by the version that added them
     1: (
         *("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds", "zones", "name"),
@@ -20,16 +21,16 @@ _FIELDS = {  # by the version that added them
     ),
     2: ("regimes", "forecast_per_hour"),
     3: ("loaded_seconds", "fares", "cost_per_minute"),
-    4: ("charging",),
+    4: ("charging",),  # which from version 5 on is among the fleet models
 }
 _PARTS: dict[str, type] = {
     "profile": Profile,
     "patience": Patience,
     "network": RoadNetwork,
     "regimes": Regimes,
-    "charging": Charging,
 }
 _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
+_CODE = {"arrivals": ("a law of arrivals", '"poisson"'), "fleet_model": ("a fleet model", "None")}
 
 
 def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
@@ -38,19 +39,33 @@ def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
 
 def as_document(fields: dict[str, Any]) -> dict[str, Any]:
     """A scenario's attributes, ready for JSON."""
-    if callable(fields["arrivals"]):
+    if name := users_code(fields):
+        what, without = _CODE[name]
         raise ValueError(
-            "a law of arrivals of your own is code, which a scenario file does not hold; save "
-            'scenario.replace(arrivals="poisson") and pass arrivals=... when you load it'
+            f"{what} of your own is code, which a scenario file does not hold; save "
+            f"scenario.replace({name}={without}) and pass {name}=... when you load it"
         )
-    body = {name: _plain(value) for name, value in fields.items()}
+    body = {name: _plain(value) for name, value in fields.items() if name not in _FIELDS[4]}
+    if model := fields["fleet_model"]:
+        body["fleet_model"] = {"name": registered_name(model)} | body["fleet_model"]
     return stamped("scenario", VERSION, body)
+
+
+def users_code(fields: dict[str, Any]) -> str | None:
+    """Return the name of an attribute that holds a user's own code, and so cannot be stored."""
+    if fields["fleet_model"] is not None and not registered_name(fields["fleet_model"]):
+        return "fleet_model"
+    return "arrivals" if callable(fields["arrivals"]) else None
 
 
 def read_fields(document: dict[str, Any]) -> dict[str, Any]:
     """A scenario's attributes. Those that the file's version did not have keep their defaults."""
-    names = [name for version in range(1, document["version"] + 1) for name in _FIELDS[version]]
-    fields = {name: document[name] for name in names}
+    version = document["version"]
+    fields = {name: document[name] for k in (1, 2, 3)[:version] for name in _FIELDS[k]}
+    if version == 4 and document["charging"]:
+        fields["fleet_model"] = _fleet_model(name="electric", **document["charging"])
+    elif version > 4 and document["fleet_model"]:
+        fields["fleet_model"] = _fleet_model(**document["fleet_model"])
     fields["coordinates"] = document.get("coordinates")
     for name, kind in _PARTS.items():
         fields[name] = None if fields.get(name) is None else kind(**fields[name])
@@ -59,9 +74,15 @@ def read_fields(document: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
+def _fleet_model(name: str, **settings: Any) -> Any:
+    known = registrations()
+    return imported(known[checks.choice("fleet model", name, known)].model)(**settings)
+
+
 def fields_in_use(fields: dict[str, Any]) -> dict[str, Any]:
     """Without the later attributes that are unused, as version 1 had such a scenario."""
     unused = {name for name, v in fields.items() if v is None or (np.isscalar(v) and not v)}
+    unused |= {"fleet_model"} if fields["charging"] else set()  # it would count twice
     return {name: v for name, v in fields.items() if name in _FIELDS[1] or name not in unused}
 
 

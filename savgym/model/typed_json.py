@@ -51,7 +51,10 @@ def _read(kind: Any, value: Any, place: str, readers: Readers) -> Any:
         for name in _required(kind) - value.keys():
             raise ValueError(f"{place}.{name} is missing".lstrip("."))
         hints = {k: hint for k, hint in typing.get_type_hints(kind).items() if k in value}
-        return kind(**{k: _read(hints[k], value[k], f"{place}.{k}", readers) for k in hints})
+        others = value if typing.is_typeddict(kind) else {}  # such as a fleet model's settings
+        return kind(
+            **others | {k: _read(hints[k], value[k], f"{place}.{k}", readers) for k in hints}
+        )
     if kind is not Any:
         is_number = type(value) in (int, float) and math.isfinite(value)
         _expect(is_number if kind is float else type(value) is kind, place, _NAMES[kind], value)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from savgym.model.counts import Counts, refuse_batteries
+from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
 from savgym.rebalancing import lookahead, targets
 from savgym.rebalancing.features import FEATURES, features_batch
@@ -19,7 +19,7 @@ class Decoder:
     city_wide_features = 0
 
     def __init__(self, scenario: Scenario, levers: bool) -> None:
-        refuse_batteries(scenario)
+        scenario.hooks.require_papers_state()
         scenario = scenario.as_forecast()
         self._n, self._levers = scenario.num_zones, bool(levers)
         self._outlook = build_outlook(scenario)

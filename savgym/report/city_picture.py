@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from savgym import capacity
-from savgym.model.scenario import Scenario, mean_trip_seconds, plugs_of
+from savgym.model.scenario import Scenario, mean_trip_seconds
 from savgym.report.plots import COLOURS
 from savgym.sources.map_layout import road_segments, zone_points
 
@@ -30,7 +30,7 @@ def city_map(scenario: Scenario) -> Figure:
     right.set_xlabel(
         f"area: vehicles left over (blue) or lacking (orange), up to {_rate(largest)} an hour"
     )
-    _mark_stations(right, points, plugs_of(scenario))
+    _add_notes(right, points, scenario.hooks.zone_notes())
     longest, mean = scenario.travel_seconds.max() / 60, mean_trip_seconds(scenario) / 60
     figure.suptitle(
         f"{scenario.name}: {scenario.num_zones:,} zones, trips of {mean:.3g} minutes on average "
@@ -68,10 +68,9 @@ def _draw(
     axes.set_aspect("equal", "datalim")
 
 
-def _mark_stations(axes: Axes, points: np.ndarray, plugs: np.ndarray) -> None:
+def _add_notes(axes: Axes, points: np.ndarray, notes: dict[int, str]) -> None:
     box = {"boxstyle": "round,pad=0.25", "facecolor": "#ffe9a8", "edgecolor": "#b87400"}
-    for zone in np.flatnonzero(plugs):
-        text = f"{plugs[zone]:,} plug" + "s" * bool(plugs[zone] > 1)
+    for zone, text in notes.items():
         place = {"xytext": (0, -15), "textcoords": "offset points", "ha": "center"}
         axes.annotate(text, points[zone], size=8, bbox=box, zorder=6, **place)  # type: ignore[arg-type]
 

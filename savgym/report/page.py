@@ -3,14 +3,17 @@
 import base64
 from collections.abc import Collection, Iterable
 from html import escape
+from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from savgym.measure import earning
-from savgym.report import plots, profit_tables, suite_tables, tables
+from savgym.report import plots, suite_tables, tables
 from savgym.report.figures import Picture
 from savgym.report.records import Findings, results_on
-from savgym.report.scores import Standings, cells_of
+from savgym.report.standings import Standings, cells_of
+
+if TYPE_CHECKING:
+    from savgym.objectives.objective import Objective
 
 # On a narrow screen each row of a table becomes a block, so that no column is cut off.
 _STYLE = """
@@ -58,43 +61,26 @@ def as_html(comparison: Findings, pictures: list[Picture]) -> str:
     )
 
 
-def suite_as_html(standings: Standings, picture: Figure) -> str:
+def suite_as_html(standings: Standings, objective: "Objective", picture: Figure) -> str:
+    """Return a suite's page: the ranking, the picture, and each policy that was asked for."""
     parts = [
-        section(suite_tables.ranking(standings), standings.policies),
-        *map(section, suite_tables.against(standings)),
-        _figure("Which policy holds where", picture),
+        section(objective.ranking(standings), standings.policies),
+        *map(section, objective.against(standings)),
+        _figure(objective.caption, picture),
     ]
     for name in standings.policies:
         cells = [cell for members in cells_of(standings, name) for cell in members]
-        parts += [
-            section(suite_tables.by_task(standings, name)),
-            _reasons((f"{c.policy} on {c.task}", c.verdict_steps or 0, c.reason) for c in cells),
-        ]
+        why = _reasons((f"{c.policy} on {c.task}", c.verdict_steps or 0, c.reason) for c in cells)
+        parts += [section(objective.by_task(standings, name)), why * objective.judges_stability]
     method = (
-        "A seed gives all policies the same passengers. Waits and empty shares are over the second "
-        "half of 4,000 steps. Shipped results were timed on another machine."
-    )
-    return whole(
-        "savgym suite", suite_tables.failures(standings), parts, method, _versions(standings)
-    )
-
-
-def profit_suite_as_html(standings: Standings, picture: Figure) -> str:
-    parts = [
-        section(profit_tables.ranking(standings), standings.policies),
-        *map(section, profit_tables.against(standings)),
-        _figure("What each policy earns", picture),
-        *(section(profit_tables.by_task(standings, name)) for name in standings.policies),
-    ]
-    method = (
-        f"A seed gives all policies the same passengers. All is measured over {earning.STEPS} "
-        f"steps, after the first {earning.WARM_UP}. Shipped results were timed on another machine."
+        f"A seed gives all policies the same passengers. {objective.method} Shipped results were "
+        "timed on another machine."
     )
     failures = suite_tables.failures(standings)
-    return whole("savgym profit suite", failures, parts, method, _versions(standings))
+    return whole(objective.title, failures, parts, method, _versions(standings))
 
 
-def _versions(made: Findings | Standings) -> dict[str, str]:
+def _versions(made: "Findings | Standings") -> dict[str, str]:
     return {"savgym": made.savgym_version, **made.dependencies}
 
 

@@ -1,10 +1,14 @@
 """What tables and pages are made from."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, TypedDict
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 from savgym.measure.result import Result
-from savgym.sweep.fingerprint import Description
+
+if TYPE_CHECKING:
+    from savgym.studies.comparison import Comparison
+
+Findings: TypeAlias = "Comparison"  # which is in a higher layer
 
 
 @dataclass(frozen=True)
@@ -40,21 +44,6 @@ class FleetProbe(TypedDict):
     verdict_steps: int
     drift: str | None
     objective: str | None
-
-
-class Findings(Protocol):
-    """The attributes of a `savgym.Comparison`."""
-
-    @property
-    def settings(self) -> dict[str, Any]: ...
-    @property
-    def scenarios(self) -> list[Description]: ...
-    @property
-    def rows(self) -> list[Row]: ...
-    @property
-    def savgym_version(self) -> str: ...
-    @property
-    def dependencies(self) -> dict[str, str]: ...
 
 
 def results_on(findings: Findings, scenario: int) -> dict[str, Result]:

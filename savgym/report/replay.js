@@ -3,7 +3,6 @@
 const run = JSON.parse(document.getElementById("run").textContent);
 const [slider, play, clock] = ["slider", "play", "clock"].map((id) => document.getElementById(id));
 const KINDS = { waiting: "#d55e00", parked: "#009e73", loaded: "#0072b2", empty: "#b030c0" };
-const CHARGING = "#e69f00", CHARGE = "#333333";
 const ZONE_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 const OTHERS = "#bbbbbb", FRAME_MS = 120, MOST_LABELS = 60;
 const FULL_DISC = 150; // the least count that gets the largest half-disc
@@ -104,7 +103,7 @@ function drawMap(now) {
     disc(at(run.zones, 2 * z), half("parked", z), "parked", 1.5, 2.5);
     disc(at(run.zones, 2 * z), 1.5 * room, "#555");
   });
-  // Under each zone a gauge of its vehicles' charge, and under that one of a station's plugs in use.
+  // The fleet model's gauges are bars under each zone.
   const gauge = (z, below, share, colour) => {
     const [x, y] = at(run.zones, 2 * z), long = 30 * room, thick = 5 * room;
     const box = [x - long / 2, y + (9 + 7 * below) * room];
@@ -114,10 +113,9 @@ function drawMap(now) {
     pen.fillStyle = colour;
     pen.fillRect(...box, long * share, thick);
   };
-  now.charge.forEach((percent, z) => {
-    if (percent >= 0) gauge(z, 0, percent / 100, CHARGE);
-    if (run.plugs[z]) gauge(z, 1, now.charging[z] / run.plugs[z], CHARGING);
-  });
+  now.gauges.forEach((percents, row) => percents.forEach((percent, z) => {
+    if (percent >= 0) gauge(z, row, percent / 100, run.gaugeColours[row]);
+  }));
   [pen.globalAlpha, pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [1, "#222", "#fff", 3];
   for (const z of run.labels.length <= MOST_LABELS ? run.labels.keys() : run.longestQueues) {
     const [x, y] = at(run.zones, 2 * z), long = pen.measureText(run.labels[z]).width;
@@ -127,8 +125,7 @@ function drawMap(now) {
   }
   const counts = [sum(now.waiting), sum(now.parked), ...now.moving];
   const kinds = Object.entries(KINDS).map(([kind, colour], i) => [`${kind}: ${pretty(counts[i])}`, colour]);
-  const plugs = [`plugs in use: ${pretty(sum(now.charging))} of ${pretty(sum(run.plugs))}`, CHARGING];
-  key("kinds", now.charge.length ? [...kinds, plugs, ["charge of the vehicles in a zone or bound for it", CHARGE]] : kinds);
+  key("kinds", [...kinds, ...now.readings.map((text, row) => [text, run.gaugeColours[row]])]);
 }
 
 function draw() {

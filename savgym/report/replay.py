@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from savgym.measure.replay_frames import Frame
-from savgym.model.scenario import Scenario, levels_of, plugs_of
+from savgym.model.scenario import Scenario
 from savgym.sim.links import Roads, driving_steps, trip_point
+from savgym.sim.types import Gauge
 from savgym.sources.map_layout import road_segments, zone_points
 
 _GRID = 999  # places are whole numbers up to this
@@ -33,11 +34,9 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
         table = np.column_stack([np.reshape(on_grid(places), (-1, 2)), frame.trips[:, 2:]])
         return table.astype(int).ravel().tolist()
 
-    def percent(levels: np.ndarray) -> list[int]:
-        """-1 where there is no vehicle."""
-        return (
-            np.nan_to_num(100 * levels / levels_of(scenario), nan=-1).round().astype(int).tolist()
-        )
+    def percent(gauge: Gauge) -> list[int]:
+        """Return how full each zone's bar is, and -1 where it has none."""
+        return np.nan_to_num(100 * gauge.shares, nan=-1).round().astype(int).tolist()
 
     # Over time, and not over the frames, which lie closer together at the end.
     spans = np.diff([frame.step for frame in frames], prepend=-1)
@@ -50,15 +49,15 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
         "size": on_grid(corner + size),
         "zones": on_grid(points),
         "roads": on_grid(segments) if drawn else [],
-        "plugs": plugs_of(scenario).tolist(),
+        "gaugeColours": [gauge.colour for gauge in frames[0].gauges],
         "longestQueues": np.argsort(-queued, kind="stable")[:_NAMED_ZONES].tolist(),
         "frames": [
             {
                 "step": frame.step,
                 "waiting": frame.waiting.tolist(),
                 "parked": frame.parked.tolist(),
-                "charging": frame.charging.tolist(),
-                "charge": percent(frame.charge),
+                "gauges": [*map(percent, frame.gauges)],
+                "readings": [f"{gauge.label}: {gauge.text()}" for gauge in frame.gauges],
                 "moving": frame.moving,
                 "trips": trips(frame),
             }

@@ -49,7 +49,7 @@ def as_html(
     parts = [
         _STYLE,
         page.section(tables.Section(tables.title(described)[:_LONGEST_TEXT], measures, [outcome])),
-        _fleet_time(time, described["load"]),
+        _fleet_time(time, described["load"], scenario.hooks.activity),
         f"<h2>Passengers waiting, by zone, on seed {result.seeds[0]}</h2>",
         '<canvas id="queues" role="img" aria-label="Passengers waiting over time"></canvas>',
         '<ul class="key" id="zones"></ul><h2>Replay</h2>',
@@ -68,9 +68,9 @@ def as_html(
     return page.whole("savgym run", [], parts, method, {"savgym": RELEASE, **dependencies()})
 
 
-def _fleet_time(time: FleetTime, load: float) -> str:
-    kinds = list(zip(FLEET_TIME_LABELS, time, _TIME_COLOURS, strict=True))
-    kinds = kinds if time.charging else kinds[:-1]
+def _fleet_time(time: FleetTime, load: float, activity: str | None) -> str:
+    kinds = list(zip([*FLEET_TIME_LABELS, str(activity)], time, _TIME_COLOURS, strict=True))
+    kinds = kinds if time.activity else kinds[:-1]
     bar = "".join(f'<div style="width:{s:.2%};background:{c}"></div>' for _, s, c in kinds)
     key = "".join(f'<li style="--colour:{c}">{escape(k)}: {s:.1%}</li>' for k, s, c in kinds)
     lost = time.needless_empty + time.parked_while_waiting

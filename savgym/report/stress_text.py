@@ -1,49 +1,23 @@
 """What a stress test found, in words."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from savgym import capacity
-from savgym.measure.result import Result
 from savgym.model.demand import Overdispersed
-from savgym.model.scenario import Scenario, plugs_of
+from savgym.model.scenario import Scenario
 from savgym.report.tables import outcome
+
+if TYPE_CHECKING:
+    from savgym.studies.stress_result import StressResult
 
 _IN_FULL = 5  # failures; the others get two lines each
 _SPELLED_ZONES = 3  # up to so many, a city's matrices are written out
 
 
-class Failing(Protocol):
-    """The attributes of a `Failure`."""
-
-    @property
-    def scenario(self) -> Scenario: ...
-    @property
-    def result(self) -> Result | None: ...
-    @property
-    def error(self) -> str | None: ...
-    @property
-    def backlog(self) -> float: ...
-    @property
-    def found_in(self) -> Scenario: ...
-
-
-class Search(Protocol):
-    """The attributes of a `savgym.StressResult`."""
-
-    @property
-    def policy(self) -> str: ...
-    @property
-    def settings(self) -> dict[str, Any]: ...
-    @property
-    def failures(self) -> Sequence[Failing]: ...
-    @property
-    def undecided(self) -> list[Scenario]: ...
-
-
-def as_text(search: Search, commands: Sequence[str] = ()) -> str:
+def as_text(search: "StressResult", commands: Sequence[str] = ()) -> str:
     """`commands` show the failures, one each."""
     parts = []
     for i, failure in enumerate(search.failures):
@@ -55,9 +29,9 @@ def as_text(search: Search, commands: Sequence[str] = ()) -> str:
     return "\n\n".join([*parts, _summary(search)])
 
 
-def _summary(search: Search) -> str:
+def _summary(search: "StressResult") -> str:
     count, settings = len(search.failures), search.settings
-    cities = "electric cities" if settings["electric"] else "cities"
+    cities = f"{settings['fleet_model'] or ''} cities".lstrip()
     text = (
         f"{search.policy} failed in {count or 'none'} of {settings['cities']:,} {cities} at load "
         f"{settings['load']:g}, with seed {settings['seed']}."
@@ -67,12 +41,15 @@ def _summary(search: Search) -> str:
 
 
 def _city(city: Scenario) -> str:
-    flows, plugs = np.count_nonzero(city.demand_per_hour), plugs_of(city).sum()
+    flows, model = (
+        np.count_nonzero(city.demand_per_hour),
+        city.hooks.description().get("fleet_model"),
+    )
     traits = {
         f"{city.num_zones} zones": True,
         "1 flow" if flows == 1 else f"{flows} flows": True,
         f"{city.fleet_size:,} vehicles": True,
-        "1 plug" if plugs == 1 else f"{plugs:,} plugs": plugs > 0,
+        str(model): model is not None,
         f"{city.step_seconds:g} s steps": True,
         f"load {capacity.load(city):.2f}": True,
         "bursts": isinstance(city.arrivals, Overdispersed),

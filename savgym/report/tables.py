@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.measure.intervals import mean_interval, positive_interval
-from savgym.measure.result import Result
+from savgym.measure.result import OWN_ATTRIBUTES, Result
 from savgym.report.measures import MEASURES, Cells, shown
 from savgym.report.records import Findings, results_on
 from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
 
+PAPERS = " in the paper's model"  # after a figure that a user's fleet model has not made its own
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
 # These come last in a CSV file, so that the columns of earlier releases keep their places.
 _MONEY = ("loaded_vehicle_hours", "empty_vehicle_hours", "cost_per_hour", "profit_per_hour")
-_BATTERIES = ("mean_charge", "plug_use")
 _LATEST = ("warm_up_steps", "drift", "objective")
 _BOUNDS = ("max_profit_per_hour", "profit_ceiling_per_hour")
 
@@ -42,9 +42,9 @@ def span(ends: list[float] | None, form: str = ",.2f") -> str | None:
 
 def title(scenario: Description) -> str:
     return (
-        f"{scenario['name']}, load {scenario['load']:.3g}: {scenario['fleet_size']:,} vehicles, "
-        f"{scenario['trips_per_hour']:,.0f} trips/h"
-        + (f", {scenario['plugs']:,} plugs" if "plugs" in scenario else "")
+        f"{scenario['name']}, load {scenario['load']:.3g}{PAPERS * ('papers_load' in scenario)}: "
+        f"{scenario['fleet_size']:,} vehicles, {scenario['trips_per_hour']:,.0f} trips/h"
+        + (f", {scenario['fleet_model']}" if "fleet_model" in scenario else "")
         + (f", {scenario['regimes']} regimes" if "regimes" in scenario else "")
         + (", policies are told of another demand" if "own_forecast" in scenario else "")
     )
@@ -65,7 +65,9 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
         if floor is None
         else f"{result.mean_wait_minutes - floor:,.2f}",
         **shown(result, "p95_wait_minutes", "unserved_queue", "rebalancing_trips", "empty_share"),
-        **shown(result, "throughput_per_hour", *_BATTERIES, "shield_share", "decision_seconds"),
+        **shown(result, "throughput_per_hour", *OWN_ATTRIBUTES),
+        **{name.replace("_", " "): f"{value:,.4g}" for name, value in result.extra.items()},
+        **shown(result, "shield_share", "decision_seconds"),
     }
 
 
@@ -179,10 +181,11 @@ def as_markdown(parts: list[Section], errors: list[str]) -> str:
 
 
 def as_csv(comparison: Findings) -> bytes:
-    elsewhere = ("growth_interval", "seeds", *_MONEY, *_BATTERIES, *_LATEST)
+    elsewhere = ("growth_interval", "seeds", "extra", *_MONEY, *OWN_ATTRIBUTES, *_LATEST)
     fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in elsewhere]
     paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
     backlog = comparison.settings.get("backlog", 0)
+    extra = {name: None for row in comparison.rows if row.result for name in row.result.extra}
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(
@@ -201,8 +204,9 @@ def as_csv(comparison: Findings) -> bytes:
             "profit_low",
             "profit_high",
             *_BOUNDS,
-            *_BATTERIES,
+            *OWN_ATTRIBUTES,
             *_LATEST,
+            *map(as_cell, extra),
         ]
     )
     for row in comparison.rows:
@@ -215,7 +219,8 @@ def as_csv(comparison: Findings) -> bytes:
         values += [getattr(row.result, name, None) for name in _MONEY]
         values += (row.result and _profit_interval(row.result)) or [None] * 2
         values += map(scenario.get, _BOUNDS)
-        values += [getattr(row.result, name, None) for name in (*_BATTERIES, *_LATEST)]
+        values += [getattr(row.result, name, None) for name in (*OWN_ATTRIBUTES, *_LATEST)]
+        values += [row.result and row.result.extra.get(name) for name in extra]
         writer.writerow(map(as_cell, values))
     return text.getvalue().encode()
 

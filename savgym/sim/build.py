@@ -43,6 +43,7 @@ def build_tables(scenario: Scenario) -> Tables:
         table=table,
         replay=replay,
         dispersion=dispersion,
+        has_patience=scenario.patience is not None,
         leave_probability=leave_probability(scenario),
         switch_probability=scenario.step_seconds / regimes.mean_seconds if regimes else 0.0,
         margins=np.zeros(0) if scenario.fares is None else money.margins(scenario).ravel(),

@@ -42,6 +42,12 @@ def step_batch(
         end_step(tables, state, b)
 
 
+@kernel
+def end_step_alone(table_fields: Any, state_fields: Any, b: int) -> None:
+    """Call `end_step` from Python, for a fleet model that moves its vehicles there."""
+    end_step(Tables(*table_fields), BatchState(*state_fields), b)
+
+
 @merged
 def end_step(tables: Tables, state: BatchState, b: int) -> None:
     """Once run b's vehicles have left, new passengers come and time moves on."""
@@ -90,9 +96,8 @@ def _depart(
         # Unsigned indices need no test for a count from the end.
         pair, vehicles, r = np.uint32(trips[i, 0]), trips[i, 1], np.uint32(trips[i, 2])
         s, steps = pair - r * n, trip_steps[pair]
-        loaded = vehicles if vehicles < waiting[pair] else waiting[pair]  # (5)
+        loaded = board(waiting, pair, vehicles)
         empty = (vehicles - loaded) * (r != s)
-        waiting[pair] -= loaded
         parked[r] -= loaded + empty  # (3), vehicles out
         send(loaded + empty, s, steps, parked, en_route)
         trips[i, 1], trips[i, 2] = loaded, empty
@@ -100,6 +105,14 @@ def _depart(
         empties += empty
         empty_steps += empty * steps
     totals[t.SERVED], totals[t.EMPTY], totals[t.EMPTY_STEPS] = served, empties, empty_steps
+
+
+@merged
+def board(waiting: np.ndarray, pair: Any, vehicles: Any) -> Any:
+    """Take a passenger from the pair's queue for each vehicle, by (5). Returns how many board."""
+    loaded = vehicles if vehicles < waiting[pair] else waiting[pair]
+    waiting[pair] -= loaded
+    return loaded
 
 
 @merged

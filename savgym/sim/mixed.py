@@ -10,13 +10,11 @@ import numpy as np
 
 from savgym.model.counts import Observation
 from savgym.sim import types as t
-from savgym.sim.arrivals import draw_batch
 from savgym.sim.dynamics import step_batch
-from savgym.sim.earnings import earn_batch
 from savgym.sim.jit import compiled
 from savgym.sim.jit.record_list import RecordList
-from savgym.sim.patience import abandon_batch
 from savgym.sim.simulation import Simulation, check_longest_queue, phase
+from savgym.sim.step_order import after_dispatch, before_dispatch
 
 
 class MixedSimulation:
@@ -29,6 +27,8 @@ class MixedSimulation:
         self._counters = np.repeat(first.state.counters, batch, axis=0)
         self._cycle_steps = np.ones(batch, np.int64)
         self._with_own_law: set[int] = set()
+        self._flows = [flows] * batch
+        self._compiled = np.full(batch, first.scenario.fleet_model is None)  # or else in Python
         self._records = RecordList([_record(first, flows)] * batch)
 
     def put(self, b: int, run: Simulation, flows: np.ndarray) -> None:
@@ -36,6 +36,8 @@ class MixedSimulation:
         self.runs[b], self._records[b] = run, _record(run, flows)
         self._cycle_steps[b] = run.tables.cycle_steps
         (self._with_own_law.add if run.tables.law == t.GIVEN else self._with_own_law.discard)(b)
+        self._compiled[b] = run.scenario.fleet_model is None
+        self._flows[b] = flows
 
     def reset(self, b: int, seed: int | None, start: Any) -> None:
         run = self.runs[b]
@@ -48,9 +50,12 @@ class MixedSimulation:
             self.runs[b].draw_own_arrivals(active[b : b + 1])
 
     def advance(self, active: np.ndarray, start: int, stop: int) -> None:
-        _step_each(
-            self._records.listed, active, self.totals, self.profit, self._counters, start, stop
-        )
+        if not self._compiled.all():
+            for b in start + np.flatnonzero(~self._compiled[start:stop]):
+                self.runs[b].advance(self._flows[b], active[b:], 0, 1)
+            active = active & self._compiled
+        copies = self.totals, self.profit, self._counters
+        _step_each(self._records.listed, active, *copies, start, stop)
 
     def observe(self, b: int = 0) -> Observation:
         return self.runs[b].observe()
@@ -63,7 +68,10 @@ class MixedSimulation:
         return phase(self._counters, self._cycle_steps)
 
     def extras(self) -> dict[str, np.ndarray]:
-        return {}
+        if self._compiled.any():
+            return {}
+        each = [run.extras() for run in self.runs]
+        return {name: np.concatenate([run[name] for run in each]) for name in each[0]}
 
     def squared_queues(self) -> np.ndarray:
         return np.concatenate([run.squared_queues() for run in self.runs])
@@ -73,8 +81,7 @@ class MixedSimulation:
 
 
 def _record(run: Simulation, flows: np.ndarray) -> tuple[Any, ...]:
-    patient = run.scenario.patience is None
-    return tuple(run.tables), tuple(run.state), flows, patient
+    return (tuple(run.tables), tuple(run.state)), flows
 
 
 @compiled
@@ -89,15 +96,11 @@ def _step_each(
 ) -> None:
     """`Simulation.advance` for each run, whose totals and counters are then copied out."""
     for b in range(start, stop):
-        table_fields, state_fields, flows, patient = records[b]
-        tables, state, going = t.Tables(*table_fields), t.BatchState(*state_fields), active[b:]
-        if tables.law != t.POISSON and tables.law != t.GIVEN:
-            draw_batch(table_fields, state_fields, going, 0, 1)
-        step_batch(table_fields, state_fields, flows.reshape(1, -1), going, 0, 1)
-        if not patient:
-            abandon_batch(state_fields, tables.leave_probability, going, 0, 1)
-        if len(tables.margins):
-            earn_batch(table_fields, state_fields, going, 0, 1)
+        fields, flows = records[b]
+        tables, state, going = t.Tables(*fields[0]), t.BatchState(*fields[1]), active[b:]
+        before_dispatch(tables, fields, going, 0, 1)
+        step_batch(fields[0], fields[1], flows.reshape(1, -1), going, 0, 1)
+        after_dispatch(tables, fields, going, 0, 1)
         profit[b] = state.profit[0]
         for i in range(totals.shape[1]):
             totals[b, i] = state.totals[0, i]

@@ -1,5 +1,6 @@
 """A batch of runs of one scenario: seeding, resetting, stepping and observing."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,18 +18,19 @@ from savgym.model.counts import (
 )
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.arrivals import draw_batch, period_of
+from savgym.sim.arrivals import period_of
 from savgym.sim.build import allocate_state, build_tables
 from savgym.sim.draws import uniform
 from savgym.sim.dynamics import all_finite, step_batch
-from savgym.sim.earnings import earn_batch
-from savgym.sim.patience import abandon_batch
+from savgym.sim.step_order import after_dispatch, before_dispatch
 from savgym.sim.user_arrivals import UserArrivals
 
-_NOTHING = np.zeros(0, np.int64)
+_before_dispatch, _after_dispatch = map(inspect.unwrap, (before_dispatch, after_dispatch))
 
 
 class Simulation:
+    """A batch of runs of the paper's model. Other fleet models have subclasses."""
+
     def __init__(self, scenario: Scenario, batch: int = 1, tables: t.Tables | None = None) -> None:
         self.scenario, self.batch = scenario, batch
         self._shapes = self._zone_shapes()
@@ -36,7 +38,7 @@ class Simulation:
         self.action_shape: tuple[int, ...] = self._shapes["waiting"]
         self.tables, self.totals = tables or build_tables(scenario), self.state.totals
         self.profit, self.everyone = self.state.profit, np.ones(batch, bool)
-        self._own_law = UserArrivals(scenario) if self.tables.law == t.GIVEN else None
+        self._user_arrivals = UserArrivals(scenario) if self.tables.law == t.GIVEN else None
         self._seeded = np.zeros(batch, bool)
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
         self._first = Counts(waiting, first_parked(scenario), en_route)
@@ -61,11 +63,10 @@ class Simulation:
             entropy = None if seed is None else checks.whole("seed", seed, 0)
             sequence = np.random.SeedSequence(entropy)
             state.random[b] = sequence.generate_state(3, np.uint64)
-            if self._own_law:
-                self._own_law.seed(b, sequence)
+            self._seed_users_code(b, sequence)
             self._seeded[b] = True
-        if self._own_law:
-            self._own_law.reset(b)
+        if self._user_arrivals:
+            self._user_arrivals.reset(b)
         state.waiting[b], state.parked[b] = counts.waiting, counts.parked
         state.en_route[b] = counts.en_route
         regimes = len(self.tables.rates) // self.tables.periods
@@ -78,6 +79,10 @@ class Simulation:
             state.recent[b] = 0
             state.recent[b, (step - 1) % ages] = state.waiting[b].ravel()
 
+    def _seed_users_code(self, b: int, sequence: np.random.SeedSequence) -> None:
+        if self._user_arrivals:
+            self._user_arrivals.seed(b, sequence)
+
     def step(self, flows: Any) -> None:
         """Step a batch of one."""
         flows = checked_action(flows, self.action_shape)[None]
@@ -87,14 +92,10 @@ class Simulation:
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         """The kernels alone, on the runs in [start, stop)."""
-        tables, state = tuple(self.tables), tuple(self.state)
-        if self.tables.law not in (t.POISSON, t.GIVEN):
-            draw_batch(tables, state, active, start, stop)
-        self._move(tables, state, flows, active, start, stop)
-        if self.scenario.patience:
-            abandon_batch(state, self.tables.leave_probability, active, start, stop)
-        if self.scenario.fares is not None:
-            earn_batch(tables, state, active, start, stop)
+        fields = tuple(self.tables), tuple(self.state)
+        _before_dispatch(self.tables, fields, active, start, stop)
+        self._move(*fields, flows, active, start, stop)
+        _after_dispatch(self.tables, fields, active, start, stop)
 
     def _move(
         self, tables: Any, state: Any, flows: Any, active: np.ndarray, start: int, stop: int
@@ -133,13 +134,19 @@ class Simulation:
         """Of a batch of one. After a reset, nothing has happened."""
         state = self.state
         by_pair = state.arrivals[0], state.abandoned[0], state.waiting[0]
-        vehicles = state.parked[0], state.en_route[0]
-        return t.Step._make(
-            (state.totals[0], self.departures(), *by_pair, *vehicles, *self._of_batteries())
-        )
+        vehicles = state.parked[0], state.en_route[0], self._withdrawn()
+        return t.Step(state.totals[0], self.departures(), self.boardings(), *by_pair, *vehicles)
 
-    def _of_batteries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        return _NOTHING, _NOTHING, _NOTHING, 0
+    def _withdrawn(self) -> int:
+        return 0
+
+    def idle_vehicles(self) -> np.ndarray:
+        """Return (n,) the first run's vehicles that pictures show as parked."""
+        return self.state.parked[0].copy()
+
+    def gauges(self) -> list[t.Gauge]:
+        """Return what pictures show of the first run beyond the paper's state."""
+        return []
 
     def extras(self) -> dict[str, np.ndarray]:
         """(batch,) what an environment's `info` has beyond the totals and the profit."""
@@ -153,22 +160,27 @@ class Simulation:
         """(k, 3) pair, loaded and empty vehicles of the last step's departures. A view."""
         return self.state.trips[b, : self.state.counters[b, t.TRIPS]]
 
+    def boardings(self, b: int = 0) -> np.ndarray:
+        """Return the last step's `Step.boardings`. Here each loaded vehicle has one passenger."""
+        return self.departures(b)
+
     def by_pair(self, b: int = 0) -> np.ndarray:
-        """(2, n, n) the loaded and the empty vehicles that left in the last step."""
-        pairs, *vehicles = self.departures(b).T
-        dense = np.zeros((2, *self.state.waiting.shape[1:]), np.int64)
-        dense.reshape(2, -1)[:, pairs] = vehicles
+        """Return (3, n, n) the last step's boardings, and its loaded and empty vehicles."""
+        (pairs, *vehicles), boardings = self.departures(b).T, self.boardings(b)
+        dense = np.zeros((3, *self.state.waiting.shape[1:]), np.int64)
+        dense.reshape(3, -1)[1:, pairs] = vehicles
+        dense[0].flat[boardings[:, 0]] = boardings[:, 1]
         return dense
 
     def draw_own_arrivals(self, active: np.ndarray) -> None:
         """Call the user's law of arrivals, if there is one, ahead of the kernel."""
-        if self._own_law is None:
+        if self._user_arrivals is None:
             return
         tables, n = self.tables, self.scenario.num_zones
         for b in np.flatnonzero(active).tolist():
             period = period_of(self.state.counters[b], tables.cycle_steps, tables.periods)
             mean = tables.rates[period, :-1].reshape(n, n)
-            self.state.arrivals[b] = self._own_law.draw(b, mean).ravel()
+            self.state.arrivals[b] = self._user_arrivals.draw(b, mean).ravel()
 
     @property
     def is_exact(self) -> bool:

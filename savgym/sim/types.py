@@ -27,6 +27,7 @@ class Tables(NamedTuple):
     table: np.ndarray  # by law: an alias table for each row of `rates`; rates of earlier periods
     replay: np.ndarray  # (2, trips) step and pair of each recorded trip, in order of step
     dispersion: float
+    has_patience: bool
     leave_probability: float  # per step, under random patience
     switch_probability: float  # per step, between regimes
     margins: np.ndarray  # (pairs,) a fare less the cost of its trip, or (0,) without fares
@@ -51,57 +52,40 @@ class BatchState(NamedTuple):
     trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
 
 
-class Grid(NamedTuple):
-    """`savgym.model.charging.Energy` as the kernels read it. S is the number of stations."""
-
-    trip_levels: np.ndarray  # (n, n)
-    loaded_levels: np.ndarray  # (n, n)
-    reserve: np.ndarray  # (n,)
-    trip_steps: np.ndarray  # (n, n)
-    loaded_steps: np.ndarray  # (n, n)
-    stations: np.ndarray  # (S,) their zones
-    station_of: np.ndarray  # (n,) an index into those, or -1
-    plugs: np.ndarray  # (S,)
-    gain: int
-    charge_steps: int
-
-
-class Batteries(NamedTuple):
-    """An electric fleet's vehicles by their K levels. `BatchState` has the same ones by zone."""
-
-    parked: np.ndarray  # (B, n, K)
-    inbound: np.ndarray  # (B, n, K) those en route, by the level on arrival
-    # A calendar of those, in linked lists; a table by step, zone and level would not fit the cache.
-    convoys: np.ndarray  # (B, any, 3) their place in `inbound`, how many they are, and the next
-    # (B, L + 2) the first convoy that each step finds parked, modulo L + 1; last, the first unused
-    firsts: np.ndarray
-    # (B, C, S, K) those that held a plug in the last step, by the steps until they are parked
-    plugged: np.ndarray
-    charging: np.ndarray  # (B, n) their sum
-    unplugged: np.ndarray  # (B, n) the sum of those that are parked again
-    charge: np.ndarray  # (B, n) the levels of all that are parked or inbound
-    orders: np.ndarray  # (B, any, 4) origin, level, destination or n to plug in, and vehicles
-    counters: np.ndarray  # (B, 4)
-    scratch: np.ndarray  # (B, 2 (n + 1))
-
-
-# Columns of `Batteries.counters`: the orders for the next step, vehicles of the last, and the
-# convoys that were ever in use.
-ORDERS, ASKED_IN_VAIN, PLUGGED_IN, CONVOYS = range(4)
-
-
 class Step(NamedTuple):
     """What one run's last step did, and left. The arrays are views, which the next step changes."""
 
     totals: np.ndarray  # (len(TOTALS),)
     departures: np.ndarray  # (any, 3) pair, loaded and empty vehicles
+    boardings: np.ndarray  # (any, 3) pair and passengers, who board in order of arrival; and spare
     arrivals: np.ndarray  # (pairs,)
     abandoned: np.ndarray  # (pairs,), or (0,) without patience
     waiting: np.ndarray  # (n, n)
     parked: np.ndarray  # (n,)
     en_route: np.ndarray  # (L, n)
-    # Of an electric fleet. For any other, the arrays are empty and the number is 0.
-    charging: np.ndarray  # (n,) the plugs that were in use
-    unplugged: np.ndarray  # (n,) those of them whose vehicles are parked again
-    charge: np.ndarray  # (n,) the levels of all vehicles that are in each zone or bound for it
-    plugged_in: int  # vehicles that took a plug
+    withdrawn: int  # vehicles that were parked, and left for the fleet model's own activity
+
+
+class Gauge(NamedTuple):
+    """A bar under each zone in pictures of the fleet, filled to `used` over `room`, both (n,).
+
+    A zone without room has no bar. With `as_share`, text gives a percentage and not both numbers.
+    """
+
+    label: str
+    colour: str
+    used: np.ndarray
+    room: np.ndarray
+    as_share: bool = False
+
+    @property
+    def shares(self) -> np.ndarray:
+        """(n,) how full each bar is; NaN where there is none."""
+        return self.used / np.where(self.room > 0, self.room, np.nan)
+
+    def text(self, zones: int | slice = slice(None)) -> str:
+        """Return the reading for one zone or for all; "" where there is no bar."""
+        used, room = self.used[zones].sum(), self.room[zones].sum()
+        return (
+            "" if not room else f"{used / room:.0%}" if self.as_share else f"{used:,} of {room:,}"
+        )

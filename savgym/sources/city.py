@@ -12,7 +12,7 @@ from savgym.model import checks
 from savgym.model.demand import Profile, Replay
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
-from savgym.sources.tables.text import key
+from savgym.sources.text import key
 
 
 class Notes(list[str]):

@@ -7,18 +7,18 @@ from pathlib import Path
 
 from savgym.model.files import read_json
 from savgym.model.scenario import Scenario, stored_scenario
-from savgym.sources import tntp
+from savgym.sources import columns, file_kinds, tntp
 from savgym.sources.city import City, Supply
+from savgym.sources.file_kinds import kind_of, suffix_of
 from savgym.sources.file_roles import Roles, has_usual_suffix
 from savgym.sources.folder import read_folder, supply_of
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records.layout import has_start, holds_trips, surely_holds_trips
 from savgym.sources.rl4amod import read_rl4amod
-from savgym.sources.tables import columns, file_kinds, workbooks
-from savgym.sources.tables.file_kinds import kind_of, suffix_of
+from savgym.sources.tables import workbooks
 from savgym.sources.tables.matrices import label_column
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import read_text
+from savgym.sources.text import read_text
 
 _log = logging.getLogger("savgym")
 

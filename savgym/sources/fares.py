@@ -10,7 +10,7 @@ import numpy as np
 from savgym.model import checks
 from savgym.model.scenario import Scenario, passenger_seconds
 from savgym.sources.options import FileOptions
-from savgym.sources.tables.text import zone_label
+from savgym.sources.text import zone_label
 
 
 def fare_matrix(given: Any, scenario: Scenario, options: FileOptions) -> np.ndarray:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from savgym.model import checks
+from savgym.sources import columns
+from savgym.sources.file_kinds import OMX, WORKBOOK, is_text, kind_of, suffix_of
 from savgym.sources.options import FileOptions
-from savgym.sources.tables import columns
-from savgym.sources.tables.file_kinds import OMX, WORKBOOK, is_text, kind_of, suffix_of
 from savgym.sources.tables.matrices import DEMAND_WORDS, TIME_WORDS, label_column, omx_names
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import key, zone_label
 from savgym.sources.tables.workbooks import file_of
+from savgym.sources.text import key, zone_label
 
 # A table's role is the first of these that its file name matches.
 _ROLES = {

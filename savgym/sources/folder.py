@@ -12,7 +12,7 @@ from savgym.sources.file_roles import Roles
 from savgym.sources.networks.links import Extras, read_streets
 from savgym.sources.options import FileOptions
 from savgym.sources.tables.matrices import ZoneMatrix, no_path, omx_matrix, table_matrix
-from savgym.sources.tables.text import warn_of_spellings
+from savgym.sources.text import warn_of_spellings
 
 OF_LINKS = ("length_unit", "speed_unit", "centroids")
 _OF_TABLES = ("time_unit", "transpose", "encoding", "decimal", "matrix", "time_matrix", "columns")

@@ -13,17 +13,23 @@ from numpy.typing import ArrayLike
 
 from savgym import capacity
 from savgym.model import checks
-from savgym.model.charging import Charging, rounding_of
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
-from savgym.model.scenario import Scenario, default_fleet, mean_trip_seconds, stored_scenario
+from savgym.model.fleet_model import FleetModel
+from savgym.model.scenario import (
+    Scenario,
+    default_fleet,
+    mean_trip_seconds,
+    one_fleet_model,
+    stored_scenario,
+)
 from savgym.sources.city import City
 from savgym.sources.fares import fare_matrix, in_zone_order
 from savgym.sources.generated.builtin import NAMES, builtin_scenario
 from savgym.sources.generated.tasks import PREFIX, task_scenario
 from savgym.sources.merging import merged
 from savgym.sources.options import FileOptions, Wanted
-from savgym.sources.tables.units import unlike_a_city
+from savgym.sources.units import unlike_a_city
 
 Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike
@@ -31,7 +37,6 @@ OtherDemand = Source | ArrayLike
 _OUTPUTS = ("runs", "agent.json")
 _OF_A_FARE_TABLE = ("encoding", "decimal", "columns", "transpose")
 _DEFAULT_FLEET = "_has_default_fleet"  # a mark on an instance, neither compared nor stored
-_ROUGH = 0.1  # rounding to levels that is warned of
 _log = logging.getLogger("savgym")
 
 
@@ -51,7 +56,8 @@ def load_scenario(
     loaded_seconds: ArrayLike | None = None,
     fares: ArrayLike | PathLike | bool | None = None,
     cost_per_minute: float | None = None,
-    charging: Charging | bool | None = None,
+    fleet_model: FleetModel | bool | None = None,
+    charging: FleetModel | bool | None = None,
     **file_options: Any,
 ) -> Scenario:
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
@@ -77,8 +83,9 @@ def load_scenario(
         fares: a flat fare, a base and a price a minute, a matrix, or the path of a table. True
             takes those of trip records or of an RL4AMOD city, and False drops a scenario's own.
         cost_per_minute: of driving, loaded or empty.
-        charging: makes the fleet electric, with plugs in the zones as they are after any merging.
-            False drops a scenario's own.
+        fleet_model: a `FleetModel`, for the zones as they are after any merging. False drops a
+            scenario's own.
+        charging: shorthand for a `fleet_model` that is a `Charging`.
         file_options: such as `time_unit`, `columns` and `hours`; docs/cities.md lists them.
     """
     changes: dict[str, Any] = {
@@ -127,23 +134,28 @@ def load_scenario(
         step = checks.positive("step_seconds", changes.get("step_seconds", 60))
         wanted = Wanted(profile is True, step, zones, fares is True)
         scenario, sized = _from_files(source, options, changes, wanted, priced, load is not None)
-    if charging is not None:
-        scenario = scenario.replace(charging=None)
+    given = {"charging": charging, "fleet_model": fleet_model}
+    scenario = scenario.replace(**{name: None for name in given if given[name] is False})
+    if model := one_fleet_model(charging or None, fleet_model or None):
+        if type(model) is not type(scenario.fleet_model):
+            one_fleet_model(scenario.fleet_model, model)
+        scenario = scenario.replace(fleet_model=None)
     scenario = merged(scenario, zones) if zones else scenario
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
     if regimes is not None or regime_seconds is not None:
         scenario, changes = scenario.replace(**changes), {}
         changes["regimes"] = _regimes(regimes, regime_seconds, scenario)
-    if charging is not None and charging is not False:
-        scenario, changes = scenario.replace(**changes, charging=charging), {}
+    if model:
+        changes |= {name: model for name in given if given[name]}
+        scenario, changes = scenario.replace(**changes), {}
         if sized:
-            # With a load, the demand will be scaled to the plugs, however few they are.
+            # With a load, the demand will be scaled to whatever else limits the fleet.
             with contextlib.suppress(*[ValueError] * (load is not None)):
                 changes["fleet_size"] = default_fleet(scenario)
     scenario = scenario.replace(load=load, **changes)
-    if charging or step_seconds or zones:
-        _warn_of_rounding(scenario)
+    if model or step_seconds or zones:
+        scenario.hooks.warn_of_rounding()
     if forecast is not None:
         told = _other_demand("the forecast", forecast, scenario)
         scenario = scenario.replace(forecast_per_hour=told)
@@ -159,16 +171,6 @@ def load_scenario(
 def has_default_fleet(scenario: Scenario) -> bool:
     """Return whether `load_scenario` chose this fleet, since neither files nor user gave one."""
     return _DEFAULT_FLEET in vars(scenario)
-
-
-def _warn_of_rounding(scenario: Scenario) -> None:
-    if scenario.charging and (off := rounding_of(scenario, scenario.charging)).worst > _ROUGH:
-        warnings.warn(
-            f"{scenario.name}: counting charge in {scenario.charging.levels} levels changes the "
-            f"demand's energy by {off.demand_energy:+.0%} and a plug's power by "
-            f"{off.plug_power:+.0%}; try other levels or another step",
-            stacklevel=3,
-        )
 
 
 def _built_in(name: str) -> Scenario | None:
@@ -216,7 +218,7 @@ def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
         scenario.step_seconds,
         loaded_seconds=scenario.loaded_seconds,
     )
-    return here.replace(load=capacity.load(scenario.replace(charging=None))).demand_per_hour
+    return here.replace(load=capacity.load(scenario.replace(fleet_model=None))).demand_per_hour
 
 
 def _from_files(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from savgym.model.scenario import Scenario
-from savgym.sources.tables.units import in_degrees, in_metres
+from savgym.sources.units import in_degrees, in_metres
 
 
 def zone_points(scenario: Scenario) -> np.ndarray:

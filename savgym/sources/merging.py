@@ -74,11 +74,8 @@ def merged(scenario: Scenario, count: int) -> Scenario:
         changes["network"] = dataclasses.replace(network, zone_nodes=network.zone_nodes[centres])
     if scenario.coordinates is not None:
         changes["coordinates"] = (member.T * size) @ scenario.coordinates / (size @ member)[:, None]
-    if scenario.charging is not None and scenario.energy is not None:
-        plugs = zip(changes["zones"], (scenario.energy.plugs @ member).astype(int), strict=True)
-        changes["charging"] = dataclasses.replace(
-            scenario.charging, plugs={z: x for z, x in plugs if x}
-        )
+    labels = dict(zip(scenario.zones, (changes["zones"][k] for k in group), strict=True))
+    changes["fleet_model"] = scenario.hooks.regrouped_model(labels)
     return scenario.replace(**changes)
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from savgym.model import checks
 from savgym.model.files import PathLike
 from savgym.sources.city import Notes
-from savgym.sources.tables.columns import NAMES
-from savgym.sources.tables.units import METRES, METRES_PER_SECOND, size_of
+from savgym.sources.columns import NAMES
+from savgym.sources.units import METRES, METRES_PER_SECOND, size_of
 
 UNIT_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 
@@ -97,5 +97,5 @@ class FileOptions:
 
 _OF_ANY_SOURCE = ["fleet_size", "load", "step_seconds", "arrivals", "profile", "patience"]
 _OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast", "zones"]
-_OF_ANY_SOURCE += ["loaded_seconds", "fares", "cost_per_minute", "charging"]
+_OF_ANY_SOURCE += ["loaded_seconds", "fares", "cost_per_minute", "fleet_model", "charging"]
 OPTIONS = (*_OF_ANY_SOURCE, *(field.name for field in fields(FileOptions)))  # of `load_scenario`

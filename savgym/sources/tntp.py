@@ -12,7 +12,7 @@ from savgym.model.network import RoadNetwork
 from savgym.sources.city import City, Notes, Supply, Travel, numbered, require_known
 from savgym.sources.folder import orientation
 from savgym.sources.options import FileOptions
-from savgym.sources.tables.text import TextFile, key, parse_numbers, read_text, require_amounts
+from savgym.sources.text import TextFile, key, parse_numbers, read_text, require_amounts
 
 _ORIGIN = r"(?m)^\s*ORIGIN\s*[0-9]"  # which opens each row of a trips file
 

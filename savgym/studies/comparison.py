@@ -13,7 +13,6 @@ import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
 from savgym.measure.evaluation import Watch, warn_of_drift
-from savgym.measure.floor import check_floor, check_size, least_waiting, most_profit
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
 from savgym.measure.result import Result, check_lengths
@@ -30,6 +29,9 @@ from savgym.model.files import (
 )
 from savgym.model.scenario import Scenario
 from savgym.model.typed_json import damage_reported, from_json
+from savgym.objectives.clairvoyant import check_size
+from savgym.objectives.profit.ceiling import most_profit
+from savgym.objectives.wait.bound import check_floor, least_waiting
 from savgym.report.records import Row
 from savgym.sources.load import Source, load_scenario
 from savgym.studies.same_steps import measured_alike
@@ -92,6 +94,9 @@ class Comparison:
 
         file, document = read_stamped(path, "results.json", "comparison", VERSION)
         with damage_reported(file):
+            for each in document["scenarios"]:  # before fleet models, a title was made of this
+                if "plugs" in each:
+                    each.setdefault("fleet_model", f"{each['plugs']:,} plugs")
             found = from_json(cls, document)
             for row in found.rows:
                 checks.whole("a row's scenario", row.scenario, 0, len(found.scenarios) - 1)

@@ -36,7 +36,8 @@ class Fleet:
         fleet_size: it meets the target, and one vehicle fewer does not. None if no fleet that was
             tried meets it, or if the budget of steps ran out with a `drift`.
         min_fleet: that of `capacity.min_fleet`, below which no policy can serve everyone. It is
-            infinite, and None in `to_dict`, if the plugs are too few for any fleet.
+            infinite, and None in `to_dict`, if no fleet can. Under a user's fleet model
+            without a `min_fleet` it is the paper's model's, and no bound.
         probes: each `fleet_size` that was tried, from the smallest, whether it `meets` the target,
             and the `verdict`, `steps` and measures of its `Result`. All ran equally long.
         drift: says what had not settled, if the answer rests on a run that was too short.
@@ -128,7 +129,9 @@ def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: T
     """A task that returns a `Fleet`, or the message of the policy's failure."""
     refuse_misfit(policy := portable(policy), scenario)
     if capacity.min_fleet(scenario) == math.inf and not scenario.patience:
-        raise ValueError(f"no fleet can serve everyone in {scenario.name}: its plugs are too few")
+        raise ValueError(
+            f"no fleet can serve everyone in {scenario.name}: {scenario.hooks.shortage}"
+        )
     return _search(policy, scenario, schedule, target)
 
 
@@ -156,9 +159,10 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: 
 
 def _next_size(scenario: Scenario, probes: dict[int, FleetProbe]) -> int | None:
     """Return the fleet to try next: a larger one until one is enough, and then by bisection."""
-    if (least := capacity.min_fleet(scenario)) == math.inf:  # the plugs limit the share served
-        least = capacity.min_fleet(scenario.replace(charging=None))
-    too_few = 0 if scenario.patience else math.floor(least * (1 + 1e-9))
+    if (least := capacity.min_fleet(scenario)) == math.inf:  # a share can be served all the same
+        least = capacity.min_fleet(scenario.replace(fleet_model=None))
+    is_bound = scenario.hooks.load_is_true and not scenario.patience
+    too_few = math.floor(least * (1 + 1e-9)) if is_bound else 0
     too_few = max([too_few, *(size for size in probes if not probes[size]["meets"])])
     if enough := min((size for size in probes if probes[size]["meets"]), default=None):
         return (too_few + enough) // 2 if enough > too_few + 1 else None

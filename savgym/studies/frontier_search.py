@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from savgym import capacity
+from savgym.capacity.overload import overload
 from savgym.measure.evaluation import Watch, results_by_look
 from savgym.measure.policy import PolicyLike, as_policy, label, portable, refuse_misfit
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule, recovery_backlog
@@ -40,7 +41,8 @@ class Frontier:
     """A bracket: stable at `low` (or nowhere tried, if that is 0) and unstable at `high`.
 
     Attributes:
-        low, high: as shares of the LP's limit, that is, as loads.
+        low, high: as shares of the LP's limit, that is, as loads. Under a user's fleet model
+            without a `min_fleet`, that is the paper's model's limit.
         resolved: whether the bracket is as narrow as was asked. It is not when too many loads
             inside it stayed undecided; more seeds or a larger budget then help.
         probes: each `load` tried, in order, with the `verdict`, `growth`, `steps`,
@@ -139,7 +141,7 @@ def _probe(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sched
     policy = as_policy(policy, scenario, guess=True)
     *_, result = results_by_look(policy, scenario, schedule, watch=watch)
     longer = min(_SECOND_OPINION * result.verdict_steps, schedule.looks(scenario)[-1])
-    if result.verdict == "stable" and longer > result.verdict_steps and capacity.load(scenario) > 1:
+    if result.verdict == "stable" and longer > result.verdict_steps and overload(scenario):
         again = dataclasses.replace(schedule, steps=longer, max_steps=None)
         *_, result = results_by_look(policy, scenario, again, watch=watch)
     found = {key: getattr(result, key) for key in ("verdict", "growth", "mean_wait_minutes")}

@@ -13,7 +13,7 @@ from savgym.measure.policy import make_policy, reset_policy
 from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped
 from savgym.model.scenario import Scenario
-from savgym.sim.simulation import Simulation
+from savgym.sim.selection import simulation_of
 from savgym.sources.generated.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS
 from savgym.sources.load import load_scenario
 from savgym.studies.frontier_search import search
@@ -112,7 +112,7 @@ def _solve_seconds(
 ) -> float:
     """The median CPU time of `policy`, from cold, on states along an episode that `driver` runs."""
     timed, driving = make_policy(policy, scenario), make_policy(driver, scenario)
-    simulation, seconds = Simulation(scenario), []
+    simulation, seconds = simulation_of(scenario), []
     simulation.reset(0, 0)
     for step in range(1, EPISODE_STEPS + 1):
         observation = simulation.observe()

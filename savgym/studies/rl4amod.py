@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from savgym.capacity.profit import most_profit_in_run
 from savgym.measure.evaluation import Watch
-from savgym.measure.floor import passengers_of
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import (
     BUILT_IN,
@@ -25,6 +23,8 @@ from savgym.measure.run import Run
 from savgym.model.counts import Observation
 from savgym.model.files import PathLike
 from savgym.model.scenario import Scenario
+from savgym.objectives.clairvoyant import passengers_of
+from savgym.objectives.profit.bound import most_profit_in_run
 from savgym.report.measures import Cells, shown
 from savgym.report.tables import Section, span, without_empty_columns
 from savgym.sim.departures import round_flows

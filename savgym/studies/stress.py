@@ -8,7 +8,8 @@ import numpy as np
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit, refuse_options
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
-from savgym.model.scenario import Scenario
+from savgym.model.registry import FLEET_MODELS
+from savgym.model.scenario import Scenario, one_fleet_model
 from savgym.sources.generated import variations
 from savgym.sources.generated.random_cities import Zones, random_city
 from savgym.studies.counterexample import SEEDS_PER_CITY, Examined, examine, shrink
@@ -30,6 +31,7 @@ def stress(
     *,
     kind: str | None = None,
     zones: Zones = None,
+    fleet_model: str | None = None,
     electric: bool = False,
     shrink: bool = True,
     out: PathLike | None = None,
@@ -48,6 +50,7 @@ def stress(
         load: of each city; below 1.
         seed: fixes the whole search. Another seed has other cities.
         kind, zones, electric: as for `random_city`.
+        fleet_model: the name of a built-in one, which each city then has.
         shrink: make each failure as small as it can be, which takes most of the time if there
             are many.
         out, workers, executor, progress, fresh, reuse: as for `compare`.
@@ -63,9 +66,11 @@ def stress(
     )
     if (load := checks.positive("load", load)) >= 1:
         raise ValueError(f"load must be below 1, since no policy is stable at {load:g}")
+    if (fleet_model := one_fleet_model("electric" if electric else None, fleet_model)) is not None:
+        checks.choice("fleet model", fleet_model, FLEET_MODELS)
     first, mutations = seed * _MOST_CITIES, int(_MUTATED * count)
     drawn = [
-        random_city(first + i, kind, zones, load, electric=electric)
+        random_city(first + i, kind, zones, load, fleet_model=fleet_model)
         for i in range(count - mutations)
     ]
     for city in drawn:
@@ -76,7 +81,8 @@ def stress(
     ((failures, undecided),) = sweep.run([search], later=2 * mutations / len(drawn))
     failures.sort(key=lambda failure: variations.size(failure.scenario))
     settings = {"cities": count, "load": load, "seed": seed, "kind": kind}
-    settings |= {"zones": np.asarray(zones).tolist(), "electric": bool(electric)}
+    settings |= {"zones": np.asarray(zones).tolist(), "fleet_model": fleet_model}
+    settings["electric"] = fleet_model == "electric"
     found = StressResult(name, settings, failures, undecided, RELEASE, dependencies())
     if out is not None:
         found.save(out)

@@ -43,7 +43,7 @@ class StressResult:
     """What `stress` found. `print` gives a summary.
 
     Attributes:
-        settings: `cities`, `load`, `seed`, `kind`, `zones` and `electric`.
+        settings: `cities`, `load`, `seed`, `kind`, `zones`, `fleet_model` and `electric`.
         failures: one for each city that failed, the smallest first.
         undecided: cities that looked wrong, but in which the verdict could not tell.
         savgym_version, dependencies: as in `Comparison`.
@@ -80,7 +80,8 @@ class StressResult:
         file, document = read_stamped(path, "stress.json", "stress", VERSION)
         with damage_reported(file):
             found = from_json(cls, document, {Scenario: functools.partial(stored_scenario, file)})
-            found.settings.setdefault("electric", False)
+            electric = found.settings.setdefault("electric", False)
+            found.settings.setdefault("fleet_model", "electric" if electric else None)
             repr(found)  # finds a setting that is missing
         return found
 

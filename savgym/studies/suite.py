@@ -8,24 +8,22 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from savgym.measure import earning, trial
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
 from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
-from savgym.report.scores import REFERENCE, Cell
-from savgym.sources.generated.tasks import SUITES, Suite
+from savgym.objectives.objective import SEEDS, objective_named
+from savgym.report.standings import REFERENCE, Cell
+from savgym.sources.generated.tasks import Suite, suites
 from savgym.studies.frontier_search import search
-from savgym.studies.suite_result import SHIPPED, SuiteResult
+from savgym.studies.suite_result import SuiteResult
 from savgym.sweep.fingerprint import dependencies
-from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, Task
 
 _FRONTIER_WIDTH, _FRONTIER_SEEDS = 0.02, 3  # a search takes the first so many seeds
 # Each probe's budget. Under bursts or regimes it takes longer to tell growth from chance.
 _FRONTIER_STEPS, _SWINGING_FRONTIER_STEPS = 8000, 32_000
-_USUAL_DRAIN_STEPS = 1200  # for the progress bar
 
 
 def suite(
@@ -50,8 +48,8 @@ def suite(
             of one method. A built-in name takes its shipped results, unless `fresh` is set
             or `seeds` are others than they had.
         tasks: names such as "lopsided"; by default all.
-        suite: "core", whose ten tasks are about stability and the wait; "profit"; or "electric",
-            which is measured as the first is.
+        suite: "core", whose ten tasks are about stability and the wait; "profit"; or that of a
+            fleet model, such as "electric".
         seeds: how many, or which; by default 0 to 9.
         against: a label among `policies`, or any policy's name. Each policy's wait or profit is
             then given over that rival's, on the same passengers. It is run unless those seeds are
@@ -59,9 +57,9 @@ def suite(
         frontier: also bracket each policy's largest stable load on each task.
         out, workers, executor, progress, fresh, reuse: as for `compare`.
     """
-    kind = SUITES[checks.choice("suite", suite, SUITES)]
-    if frontier and suite == "profit":
-        raise ValueError("in the profit suite every queue is bounded, so there is no frontier")
+    kind = suites()[checks.choice("suite", suite, suites())]
+    if frontier and not objective_named(kind.objective).judges_stability:
+        raise ValueError(f"in the {suite} suite every queue is bounded, so there is no frontier")
     chosen, (named, groups) = _chosen(tasks, kind), _members(policies)
     listed = _listed(seeds)
     labels = [name for name in named if not any(name in members for members in groups.values())]
@@ -70,21 +68,18 @@ def suite(
     rival = {} if against is None or against in named | groups else named_policies(against)
     for policy in (named | rival).values():
         _refuse_misfits(policy, chosen, kind)
-    known = SuiteResult.load(SHIPPED[suite]).cells
+    known = SuiteResult.load(kind.shipped).cells
     shipped = {(cell.policy, cell.task): cell for cell in known if cell.task in chosen}
     work = []
     for (name, policy), task in itertools.product((named | rival).items(), chosen):
         kept = shipped.get((policy, task)) if isinstance(policy, str) else None
         kept = None if fresh and name not in rival else kept
         stand_ins = kept.stand_ins if kept else None
-        if kept and listed not in (kept.seeds, list(trial.SEEDS)):
+        if kept and listed not in (kept.seeds, list(SEEDS)):
             # A rival need only pair with the others.
             kept = kept if name in rival and set(listed) <= set(kept.seeds) else None
-        if suite == "profit":
-            work.append(earned(name, policy, task, kept, listed))
-        else:
-            searched = frontier and name not in rival
-            work.append(measured(name, policy, task, searched, kept, stand_ins, listed, suite))
+        searched = frontier and name not in rival
+        work.append(measured(name, policy, task, searched, kept, stand_ins, listed, suite))
     cache = None if out is None else Path(out) / "runs"
     cells = Sweep(cache, workers, executor, progress, fresh, reuse).run(work)
     cells += [cell for cell in shipped.values() if cell.policy not in named | groups | rival]
@@ -99,7 +94,7 @@ def suite(
 
 def _listed(seeds: Any) -> list[int]:
     if seeds is None:
-        return list(trial.SEEDS)
+        return list(SEEDS)
     chosen = seeds if isinstance(seeds, Iterable) else range(checks.whole("seeds", seeds))
     return Schedule.checked(chosen).seeds
 
@@ -108,7 +103,9 @@ def _chosen(tasks: Iterable[str] | None, suite: Suite) -> list[str]:
     listed = suite.tasks if tasks is None else [tasks] if isinstance(tasks, str) else tasks
     names = [str(task).removeprefix(suite.prefix) for task in listed]
     for task in (name for name in names if name not in suite.tasks):
-        homes = (f"; it is in the suite {name}" for name in SUITES if task in SUITES[name].tasks)
+        homes = (
+            f"; it is in the suite {name}" for name, it in suites().items() if task in it.tasks
+        )
         raise checks.unknown("task", task, suite.tasks, next(homes, ""))
     if not names:
         raise ValueError("give at least one task")
@@ -160,14 +157,18 @@ def measured(
     frontier: bool,
     kept: Cell | None = None,
     stand_ins: Mapping[str, str] | None = None,
-    seeds: Sequence[int] = trial.SEEDS,
+    seeds: Sequence[int] = SEEDS,
     suite: str = "core",
 ) -> Task:
     """A task that returns the `Cell`. Of one that is `kept`, only a missing frontier is run."""
     stand_ins = dict(kept.stand_ins if kept else stand_ins or {})
-    cell = kept or (yield from _trials(policy, task, SUITES[suite], stand_ins, list(seeds)))
+    kind, cell = suites()[suite], kept
+    if cell is None:
+        trial = objective_named(kind.objective).trial
+        found = yield from trial(policy, kind.scenario(task), list(seeds), stand_ins)
+        cell = Cell(name, task, list(seeds), **found)
     if frontier and not cell.frontier and cell.verdict != "failed":
-        searcher, scenario = stand_ins.get("frontier", policy), SUITES[suite].scenario(task)
+        searcher, scenario = stand_ins.get("frontier", policy), kind.scenario(task)
         steps = _SWINGING_FRONTIER_STEPS if scales_of(scenario).swing else _FRONTIER_STEPS
         schedule = Schedule(list(seeds[:_FRONTIER_SEEDS]), None, steps)
         found = yield from search(searcher, scenario, schedule, _FRONTIER_WIDTH)
@@ -177,44 +178,3 @@ def measured(
             bracket = {"low": found.low, "high": found.high, "resolved": found.resolved}
         cell = dataclasses.replace(cell, frontier=bracket)
     return dataclasses.replace(cell, policy=name, stand_ins=stand_ins)
-
-
-def _trials(
-    policy: PolicyLike, task: str, suite: Suite, stand_ins: dict[str, str], seeds: list[int]
-) -> Task:
-    scenario = suite.scenario(task)
-    runner, drainer = stand_ins.get("wait", policy), stand_ins.get("drain", policy)
-    draining = _USUAL_DRAIN_STEPS * len(seeds)
-    ahead = trial.STEPS * len(seeds) + draining
-    first = usual = yield Job(trial.from_empty, runner, (scenario, seeds), ahead)
-    error, steps = first.error, None
-    if not error and first.value["verdict"] != "unstable":
-        if stand_ins.get("drain") != stand_ins.get("wait"):
-            usual = yield Job(trial.from_empty, drainer, (scenario, seeds), ahead)
-        if not (error := usual.error):
-            level = usual.value["backlog_steps"]
-            drained = yield Job(trial.steps_to_drain, drainer, (scenario, seeds, level), draining)
-            error, steps = drained.error, drained.value
-    if error:
-        return Cell("", task, seeds, "failed", error)
-    return Cell("", task, seeds, **first.value, drain_steps=steps)
-
-
-def earned(
-    name: str,
-    policy: PolicyLike,
-    task: str,
-    kept: Cell | None = None,
-    seeds: Sequence[int] = trial.SEEDS,
-) -> Task:
-    """The same as `measured`, for the profit suite."""
-    if kept:
-        return dataclasses.replace(kept, policy=name)
-    scenario, ahead = (
-        SUITES["profit"].scenario(task),
-        (earning.WARM_UP + earning.STEPS) * len(seeds),
-    )
-    outcome = yield Job(earning.settled, policy, (scenario, list(seeds)), ahead)
-    if outcome.error:
-        return Cell(name, task, list(seeds), "failed", outcome.error)
-    return Cell(name, task, list(seeds), "bounded", "passengers leave", **outcome.value)

@@ -1,4 +1,4 @@
-"""What `suite` found, its stored form, and the results that come with savgym."""
+"""What `suite` found, and its stored form."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -6,28 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from savgym.model import checks
-from savgym.model.files import (
-    PathLike,
-    read_stamped,
-    stamped,
-    write_atomically,
-    write_json,
-)
+from savgym.model.files import PathLike, read_stamped, stamped, write_atomically, write_json
 from savgym.model.typed_json import damage_reported, from_json
-from savgym.report import profit_scores, profit_tables, scores, suite_tables
-from savgym.report.profit_scores import ProfitScore
-from savgym.report.scores import Cell, Paired, Score
+from savgym.objectives.objective import Objective, objective_named
+from savgym.report import suite_tables
+from savgym.report.standings import Cell, Paired
 from savgym.report.tables import Section, as_markdown
-from savgym.sources.generated.tasks import SUITES
+from savgym.sources.generated.tasks import suites
 
-# Version 3 lacks the electric suite, version 2 the profit suite, and version 1 a rival too.
-VERSION = 4
-# Remade by leaderboard.py, profit.py and electric.py in benchmarks/.
-SHIPPED = {
-    "core": Path(__file__).with_name("suite.json"),
-    "profit": Path(__file__).with_name("suite-profit.json"),
-    "electric": Path(__file__).with_name("suite-electric.json"),
-}
+VERSION = 4  # docs/compatibility.md says what each one added
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +26,7 @@ class SuiteResult:
         cells: one for each task and policy, the shipped ones included.
         savgym_version, dependencies: as in `Comparison`.
         against: the rival in `paired`, or None.
-        suite: "core", "profit" or "electric".
+        suite: its name, such as "core".
     """
 
     tasks: list[str]
@@ -52,9 +39,9 @@ class SuiteResult:
     suite: str = "core"
 
     @property
-    def scores(self) -> dict[str, Score] | dict[str, ProfitScore]:
-        """By policy or group, best first."""
-        return profit_scores.ranked(self) if self.suite == "profit" else scores.ranked(self)
+    def scores(self) -> dict[str, Any]:
+        """By policy or group, best first; docs/suite.md and docs/money.md explain the scores."""
+        return dict(objective_of(self).ranked(self))
 
     @property
     def paired(self) -> dict[str, Paired]:
@@ -62,8 +49,7 @@ class SuiteResult:
         if self.against is None:
             return {}
         others = [name for name in self.policies if name != self.against]
-        paired_with = profit_scores.paired_with if self.suite == "profit" else scores.paired_with
-        return {name: paired_with(self, name, self.against) for name in others}
+        return {name: objective_of(self).paired_with(self, name, self.against) for name in others}
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
@@ -75,20 +61,17 @@ class SuiteResult:
 
     def save(self, folder: PathLike) -> None:
         """Write suite-by-seed.csv, and suite with .json, .csv, .tex, .html, .png and .pdf."""
-        from savgym.report import latex, page, plots, suite_picture
+        from savgym.report import latex, page, plots
 
-        out, tables = Path(folder), profit_tables if self.suite == "profit" else suite_tables
+        out, objective = Path(folder), objective_of(self)
         write_json(out / "suite.json", self.to_dict())
-        write_atomically(out / "suite.csv", tables.as_csv(self))
-        write_atomically(out / "suite-by-seed.csv", tables.as_csv_by_seed(self))
+        rows = ((cell, objective.csv_row(cell)) for cell in self.cells)
+        write_atomically(out / "suite.csv", suite_tables.csv_of(self, rows))
+        rows = ((c, objective.seed_row(c, i)) for c in self.cells for i in range(len(c.seeds)))
+        write_atomically(out / "suite-by-seed.csv", suite_tables.csv_of(self, rows))
         write_atomically(out / "suite.tex", latex.as_latex(sections(self)))
-        if self.suite == "profit":
-            html = page.profit_suite_as_html(
-                self, picture := suite_picture.what_policies_earn(self)
-            )
-        else:
-            html = page.suite_as_html(self, picture := suite_picture.where_policies_hold(self))
-        write_atomically(out / "suite.html", html)
+        picture = objective.picture(self)
+        write_atomically(out / "suite.html", page.suite_as_html(self, objective, picture))
         for name in ("suite.png", "suite.pdf"):
             plots.save(picture, out / name)
 
@@ -98,7 +81,6 @@ class SuiteResult:
         file, document = read_stamped(path, "suite.json", "suite", VERSION)
         with damage_reported(file):
             found = from_json(cls, document)
-            checks.choice("suite", found.suite, SUITES)
             found.to_dict(), repr(found)  # these find a cell that is missing
         return found
 
@@ -106,8 +88,13 @@ class SuiteResult:
         return as_markdown(sections(self), suite_tables.failures(self))
 
 
+def objective_of(found: SuiteResult) -> Objective:
+    """Return the objective by which a result's suite is scored."""
+    return objective_named(suites()[checks.choice("suite", found.suite, suites())].objective)
+
+
 def sections(found: SuiteResult) -> list[Section]:
-    """Each policy that was asked for, then any against the rival, then the ranking."""
-    tables = profit_tables if found.suite == "profit" else suite_tables
-    own = [tables.by_task(found, name) for name in found.policies]
-    return [*own, *tables.against(found), tables.ranking(found)]
+    """Return the tables: each policy that was asked for, any against the rival, and the ranking."""
+    objective = objective_of(found)
+    own = [objective.by_task(found, name) for name in found.policies]
+    return [*own, *objective.against(found), objective.ranking(found)]

@@ -17,7 +17,9 @@ import numpy as np
 
 from savgym import capacity
 from savgym.measure.policy import BUILT_IN, as_name, targets
-from savgym.model.scenario import Scenario, plugs_of
+from savgym.model.fleet_model import FleetModel
+from savgym.model.registry import registered_name
+from savgym.model.scenario import Scenario
 from savgym.model.scenario_format import digested
 
 _COMPUTING = ("clarabel", "gymnasium", "highspy", "numba", "numpy", "scipy")
@@ -42,10 +44,9 @@ class Description(TypedDict):
     own_forecast: NotRequired[bool]
     cost_per_minute: NotRequired[float]
     max_profit_per_hour: NotRequired[float]
-    plugs: NotRequired[int]
-    min_fleet: NotRequired[
-        float | None
-    ]  # where the load does not give it; None if no fleet will do
+    fleet_model: NotRequired[str]  # in a few words. The model may add settings of its own.
+    papers_load: NotRequired[bool]  # there if the load is only that of the paper's model
+    min_fleet: NotRequired[float | None]  # a fleet model's own; None if no fleet will do
     zone_labels: NotRequired[list[str]]
     wait_floor_minutes: NotRequired[float | None]
     profit_ceiling_per_hour: NotRequired[float | None]
@@ -71,11 +72,14 @@ def describe(scenario: Scenario) -> Description:
         described["own_forecast"] = True
     if scenario.cost_per_minute:
         described["cost_per_minute"] = scenario.cost_per_minute
-    if scenario.fares is not None:
+    if scenario.fares is not None and scenario.hooks.papers_bounds_hold:
         described["max_profit_per_hour"] = capacity.max_profit_per_hour(scenario)
-    if plugs := int(plugs_of(scenario).sum()):
+    described.update(scenario.hooks.description())  # type: ignore[typeddict-item]
+    if not scenario.hooks.load_is_true:
+        described["papers_load"] = True
+    if scenario.hooks.own_capacity:
         least = capacity.min_fleet(scenario)
-        described["plugs"], described["min_fleet"] = plugs, least if least < math.inf else None
+        described["min_fleet"] = least if least < math.inf else None
     return described
 
 
@@ -139,7 +143,7 @@ def _bytes(value: Any, rough: bool) -> bytes:
         content = _bytes(sorted(value.items()), rough)
     elif isinstance(value, list | tuple):
         content = b"".join(_bytes(each, rough) for each in value)
-    elif callable(value):
+    elif callable(value) or (isinstance(value, FleetModel) and not registered_name(value)):
         content = cloudpickle.dumps(value)
         # A class from a script or notebook is pickled with an id that differs in each process.
         for random_id in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):

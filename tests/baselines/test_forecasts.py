@@ -8,8 +8,8 @@ import savgym
 from savgym import Scenario, capacity, load_scenario
 from savgym.baselines import BaseStock, ForecastMPC, Shield, make_policy, tune_base_stock
 from savgym.demand import Profile, Regimes, Replay
-from savgym.measure import trial
 from savgym.measure.policy import BUILT_IN, as_policy
+from savgym.objectives.wait import trial
 from savgym.rebalancing import Rebalancer
 from savgym.sim.simulation import Simulation
 

@@ -13,7 +13,7 @@ from savgym import Scenario, capacity
 from savgym.baselines import EqualShare, ServeOnly
 from savgym.demand import Patience
 from savgym.model.counts import count_shapes
-from savgym.studies.suite_result import SHIPPED
+from savgym.sources.generated.tasks import suites
 
 EARNERS = ["forecast-mpc", "forecast-mpc@adaptive=True", "flow-net"]
 
@@ -74,7 +74,7 @@ def test_with_the_objective_wait_fares_change_nothing(small, policy):
 @pytest.mark.parametrize("policy", ["serve-only", "equal-share", "flow-net"])
 def test_shipped_results_are_those_of_the_code(policy):
     found = savgym.suite(policy, ["lopsided"], suite="profit", seeds=[3], workers=1)
-    shipped = savgym.SuiteResult.load(SHIPPED["profit"]).cells
+    shipped = savgym.SuiteResult.load(suites()["profit"].shipped).cells
     (then,) = (cell for cell in shipped if (cell.policy, cell.task) == (policy, "lopsided"))
     assert not found.cells[0].shipped
     close = 0.01 if policy == "flow-net" else 1e-6  # single precision differs between processors

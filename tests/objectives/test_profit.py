@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 
 import savgym
 from savgym import Scenario, capacity
-from savgym.capacity import profit
 from savgym.demand import Patience, Profile
-from savgym.measure.floor import passengers_of
+from savgym.objectives.clairvoyant import passengers_of
+from savgym.objectives.profit import bound
 
 seeds = st.integers(0, 10**6)
 
@@ -142,8 +142,8 @@ def test_with_fewer_knots_than_steps_it_is_still_a_bound(monkeypatch, patience):
         city = priced_city(np.random.default_rng(seed), patience=patience, profile=profile)
         exact = capacity.max_profit_per_hour(city)
         with monkeypatch.context() as patch:
-            patch.setattr(profit, "_MOST_KNOTS", 17)
-            coarse = profit._most_per_step.__wrapped__(city) * 30
+            patch.setattr(bound, "_MOST_KNOTS", 17)
+            coarse = bound._most_per_step.__wrapped__(city) * 30
         steady = capacity.max_profit_per_hour(city.replace(profile=None))
         assert exact - 1e-4 <= coarse <= min(1.15 * exact, steady) + 1e-4
 

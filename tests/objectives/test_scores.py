@@ -6,7 +6,7 @@ from scipy import stats
 
 import savgym
 from savgym.measure.intervals import bootstrap, mean_over_tasks, positive_interval
-from savgym.report.scores import Cell
+from savgym.report.standings import Cell
 
 TASKS = ["paper", "peak"]
 

@@ -71,8 +71,10 @@ def test_the_replay_shows_each_zones_charge_and_its_plugs_in_use(small):
         obs = env.step(policy(obs))[0]
     vehicles, last = obs["parked"] + obs["en_route"].sum(axis=0), data["frames"][-1]
     percent = vehicles @ np.linspace(0, 100, 37) / vehicles.sum(axis=1)
-    assert last["charge"] == pytest.approx(percent, abs=0.5) and data["plugs"] == [6, 0, 0, 5]
-    assert last["charging"] == obs["plugged"].sum(axis=(0, 2)).tolist() != [0] * 4
+    (charge, plugs), used = last["gauges"], obs["plugged"].sum(axis=(0, 2))
+    assert charge == pytest.approx(percent, abs=0.5) and used.any()
+    assert plugs == pytest.approx([100 * used[0] / 6, -1, -1, 100 * used[3] / 5], abs=0.5)
+    assert last["readings"][1] == f"plugs in use: {used.sum():.0f} of 11"
 
 
 def test_labels_stay_text_and_nothing_is_fetched():

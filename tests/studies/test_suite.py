@@ -12,10 +12,10 @@ from scipy import stats
 
 import savgym
 from savgym.baselines import Nearest
-from savgym.measure import trial
 from savgym.measure.policy import BUILT_IN
+from savgym.objectives.wait import trial
+from savgym.sources.generated.tasks import suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import SHIPPED
 from savgym.sweep.tasks import Sweep
 
 
@@ -46,7 +46,7 @@ def test_a_shipped_result_stands_in_only_for_its_own_seeds():
 def test_the_references_shipped_wait_is_what_the_code_gives():
     city = savgym.load_scenario("task-corridors")
     again = trial.from_empty("max-pressure", lambda flows: None, city, [0])
-    shipped = cell(savgym.SuiteResult.load(SHIPPED["core"]), "max-pressure", "corridors")
+    shipped = cell(savgym.SuiteResult.load(suites()["core"].shipped), "max-pressure", "corridors")
     assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.01)
 
 
@@ -67,7 +67,7 @@ def test_the_electric_suites_shipped_results_are_what_the_code_gives(tmp_path):
 def test_a_shipped_agents_wait_is_what_its_weights_give(agent):
     """Loosely, since a last bit that differs between machines sends a vehicle elsewhere."""
     again = trial.from_empty(agent, lambda flows: None, savgym.load_scenario("task-rush"), [0])
-    shipped = cell(savgym.SuiteResult.load(SHIPPED["core"]), agent, "rush")
+    shipped = cell(savgym.SuiteResult.load(suites()["core"].shipped), agent, "rush")
     assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.05)
 
 

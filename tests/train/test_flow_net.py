@@ -17,6 +17,7 @@ from scipy.special import expit
 
 import savgym
 from savgym.baselines import make_policy
+from savgym.functional import State
 from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.train import train
 from savgym.train.flow_net import batch, losses, network
@@ -27,7 +28,6 @@ from savgym.train.flow_net.policy import FlowNet, NumpyOps
 from savgym.train.flow_net.prospects import Forecaster
 from savgym.train.flow_net.rationing import ration
 from savgym.train.shipped import FOLDER
-from savgym.train.tensor_runs import TensorCounts
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -207,7 +207,7 @@ def test_only_a_run_whose_gradient_explodes_is_scaled_down():
     """Two runs in which each step multiplies a difference between two zones: by 1, and by -3."""
     start = torch.zeros(2, 2, requires_grad=True)
     counts, clipped = (
-        TensorCounts(torch.zeros(2, 2, 2), start, torch.zeros(2, 1, 2)),
+        State(torch.zeros(2, 2, 2), start, torch.zeros(2, 1, 2)),
         GradientClipper(torch.ones(2, 2)),
     )
     for _ in range(20):

@@ -12,16 +12,17 @@ from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.cities import CitySource
 from savgym.envs.interfaces import Flows
 from savgym.envs.runs import OnRuns, make_runs
+from savgym.functional import State, Tables, move
 from savgym.model import checks, money
 from savgym.model.counts import Observation
+from savgym.model.scenario import require_papers_model
 from savgym.rebalancing.graph import GraphScales, scales_of
 from savgym.sim.departures import round_flows
 from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.sim.types import TOTALS
 from savgym.train.adapters.tensor_graph import TensorGraph
 from savgym.train.tensor_runs import (
-    TensorCounts,
-    advance,
+    detached,
     read_passengers,
     set_queues,
     straight_through,
@@ -63,6 +64,7 @@ class DifferentiableEnv(OnRuns):
         # The kernel draws the passengers. They do not depend on the fleet, which it leaves idle.
         self._reward = checks.choice("reward", reward, money.OBJECTIVES)
         self._runs = make_runs(scenario, self.num_envs, Flows, True, reward, empty_cost, **options)
+        require_papers_model(self._runs.cities.first, "DifferentiableEnv")
         self.device, self.dtype = torch.empty(0, device=device).device, dtype
         n = self._runs.cities.room.zones
         self._idle = np.zeros((self.num_envs, n, n), np.float32)
@@ -70,7 +72,7 @@ class DifferentiableEnv(OnRuns):
         self._steps = np.zeros(self._idle.shape, np.int64)  # 0 for padding
         self._own_steps = self._steps.copy()  # of loaded trips
         self._gains = np.zeros((2, *self._idle.shape))  # of a loaded and of an empty trip
-        self._counts: TensorCounts | None = None
+        self._counts: State | None = None
         self._scales: dict[int, GraphScales] | None = {} if graph else None
         self._elapsed, self._random = np.zeros(self.num_envs, int), np.random.default_rng()
 
@@ -87,7 +89,7 @@ class DifferentiableEnv(OnRuns):
             raise gymnasium.error.ResetNeeded("the first reset() must be of all runs")
         if seeds := [int(each) for each in np.ravel(np.array(seed, object)) if each is not None]:
             self._random = np.random.default_rng(seeds)
-        counts = self._restarted(mask, self._counts and self._counts.detached())
+        counts = self._restarted(mask, self._counts and detached(self._counts))
         names = [*TOTALS, *["profit"] * self._runs.has_fares]
         totals = dict.fromkeys(names, self._tensor(np.zeros(self.num_envs)))
         return self._observe(counts), totals | {"waiting": counts.waiting.sum((1, 2))}
@@ -99,8 +101,8 @@ class DifferentiableEnv(OnRuns):
         before, active = self._counts, self._elapsed < self._limit
         loaded, empty, cut = self._dispatch(before, self._checked(flows))
         arrivals, gone = self._draw(active, before.waiting, loaded)
-        times = self._trip_steps, self._loaded_steps
-        counts = advance(before, *times, loaded, loaded + empty, arrivals - gone)
+        tables = Tables(self._trip_steps, self._loaded_steps, self._elsewhere)
+        counts = move(tables, before, loaded, loaded + empty, arrivals - gone)
         self._elapsed += 1
         by_pair = {"arrivals": arrivals, "served": loaded, "empty": empty, "abandoned": gone}
         by_pair["empty_steps"] = empty * self._trip_steps
@@ -124,7 +126,7 @@ class DifferentiableEnv(OnRuns):
         """Cut the gradient here and let the runs go on. Returns the observation, cut too."""
         if self._counts is None:
             raise gymnasium.error.ResetNeeded("call reset() before detach()")
-        return self._observe(self._counts.detached())
+        return self._observe(detached(self._counts))
 
     def close(self) -> None:
         """There is nothing to release; it is here for code written for vector environments."""
@@ -156,7 +158,7 @@ class DifferentiableEnv(OnRuns):
         self._runs.interface.observe(state, 0, self.num_envs)
         return state
 
-    def _dispatch(self, counts: TensorCounts, asked: torch.Tensor) -> tuple[torch.Tensor, ...]:
+    def _dispatch(self, counts: State, asked: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """The loaded and the empty vehicles, and how many were asked for but not there."""
         total, parked = asked.sum(2, keepdim=True), counts.parked[..., None].clamp(min=0)
         over = total > parked
@@ -194,13 +196,13 @@ class DifferentiableEnv(OnRuns):
             raise ValueError("the action holds NaN or infinity; every entry must be finite")
         return asked.to(self.device, self.dtype).clamp(0, checks.MAX_COUNT**2) * self._real
 
-    def _restarted(self, mask: np.ndarray, counts: TensorCounts | None) -> TensorCounts:
+    def _restarted(self, mask: np.ndarray, counts: State | None) -> State:
         """`counts`, but for these runs, whose first state the kernel now holds."""
         state, chosen = self._kernel_state(), torch.tensor(mask, device=self.device)
-        first = [self._tensor(state[name]) for name in TensorCounts._fields]
+        first = [self._tensor(state[name]) for name in State._fields]
         self._elapsed[mask] = 0
         self._enter_cities(np.flatnonzero(mask).tolist())
-        return TensorCounts._make(
+        return State._make(
             torch.where(chosen.view(-1, *[1] * (new.ndim - 1)), new, old)
             for new, old in zip(first, counts or first, strict=True)
         )
@@ -209,7 +211,7 @@ class DifferentiableEnv(OnRuns):
         """Makes new tensors, since the gradient of earlier steps still needs the old ones."""
         scales = functools.cache(scales_of)  # many runs may be in one city
         for b in runs:
-            city = self._runs.city(b)
+            require_papers_model(city := self._runs.city(b), "DifferentiableEnv")
             n, self._steps[b], self._own_steps[b] = city.num_zones, 0, 0
             self._steps[b, :n, :n], self._own_steps[b, :n, :n] = city.trip_steps, city.loaded_steps
             self._gains[:, b] = 0
@@ -228,7 +230,7 @@ class DifferentiableEnv(OnRuns):
         if self._scales:
             self._graph = TensorGraph(list(self._scales.values()), self._steps.shape[1], self._real)
 
-    def _observe(self, counts: TensorCounts) -> Tensors:
+    def _observe(self, counts: State) -> Tensors:
         """Copies, so that an edit in place leaves the runs alone."""
         self._counts = counts
         observation = {name: values.clone() for name, values in counts._asdict().items()}

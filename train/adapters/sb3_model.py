@@ -15,15 +15,14 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from savgym.envs.cities import Room
-from savgym.envs.electric import Levels
-from savgym.envs.interfaces import Flows, Interface, shares, targets
+from savgym.envs.interfaces import Interface, raw_counts, shares, targets
 from savgym.envs.padding import Padded
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing import LEVERS
-from savgym.sim.models import simulation_of
-from savgym.sim.simulation import Simulation, checked_action
+from savgym.sim.selection import simulation_of
+from savgym.sim.simulation import checked_action
 from savgym.train.adapters.graph_policy import GraphPolicy
 from savgym.train.adapters.own_generator import OwnGenerator
 from savgym.train.adapters.sb3_wrappers import (
@@ -129,7 +128,7 @@ class SavedModel:
         seen, done = self._spaces
         if issubclass(self._kind, GraphPolicy):
             flat = len(done.shape) == 1
-            return Padded(shares(Simulation(scenario), True, flat), Room.of(scenario)), False
+            return Padded(shares(simulation_of(scenario), True, flat), Room.of(scenario)), False
         for env in _candidates(scenario, seen, done):
             space = env.observation_space
             for flatten in (False, True) if same_bounds(done, env.action_space) else ():
@@ -141,8 +140,8 @@ class SavedModel:
             f"{seen} and acts in {done}, as none of savgym's environments does there. If it was "
             "trained behind wrappers that change either, such as NormalizeObservation or "
             "RescaleAction, write a policy that does the same."
-            + " If it was trained without batteries, run it as managed@policy=NAME."
-            * bool(scenario.charging)
+            + " If it was trained without that fleet model, run it as managed@policy=NAME."
+            * bool(scenario.hooks.own_state)
         )
 
 
@@ -162,16 +161,14 @@ def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[Padded]:
 def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
     simulation = simulation_of(scenario)
     yield shares(simulation)
-    if not scenario.charging:
+    if not scenario.hooks.own_state:
         yield from (shares(simulation, True, flat) for flat in (False, True))
         yield from (targets(simulation, levers) for levers in (False, True))
     # Counts and flows are bounded by the fleet that the model was trained with.
     fleet = float(np.max(getattr(actions, "high", 0)))
     if 1 <= fleet <= checks.MAX_FLEET:
         trained = simulation_of(scenario.replace(fleet_size=int(fleet)))
-        yield from (
-            (Levels if scenario.charging else Flows)(trained, flat) for flat in (False, True)
-        )
+        yield from (raw_counts(trained, flat) for flat in (False, True))
 
 
 class ModelPolicy:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
+from savgym.functional import State
 from savgym.rebalancing.graph import MOST, GraphScales
-from savgym.train.tensor_runs import TensorCounts
 
 
 class TensorGraph:
@@ -30,7 +30,7 @@ class TensorGraph:
         self._demand_ahead = [city.demand_ahead for city in cities]
         self._mask = (self._per_unit > 0).to(like.dtype)
 
-    def __call__(self, counts: TensorCounts, clock: np.ndarray) -> dict[str, torch.Tensor]:
+    def __call__(self, counts: State, clock: np.ndarray) -> dict[str, torch.Tensor]:
         waiting, parked, en_route = counts
         queue, per_unit, mask = waiting.sum(2), self._per_unit[:, None], self._mask
         # Row k holds the vehicles that can be dispatched within k steps, less those who wait.

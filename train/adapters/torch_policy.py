@@ -12,7 +12,8 @@ from savgym.envs.padding import Padded
 from savgym.measure.policy import reset_policy
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
-from savgym.sim.simulation import Simulation, checked_action
+from savgym.sim.selection import simulation_of
+from savgym.sim.simulation import checked_action
 from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.train.adapters.torch_parts import evaluating, first_weight, torch_parts
 
@@ -42,7 +43,7 @@ class FromTorch:
         self._network, self._bounds = network, bounds
 
     def __call__(self, scenario: Scenario) -> "TorchPolicy":
-        simulation = Simulation(scenario.as_forecast())
+        simulation = simulation_of(scenario.as_forecast())
         room = self._bounds.room_for(scenario, shown=True)
         graph = Padded(shares(simulation, graph=True), room)
         return TorchPolicy(self._network, Padded(Flows(simulation), room), graph)

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from savgym.capacity import load
+from savgym.functional import State, Tables, move
 from savgym.model.scenario import Scenario
 from savgym.sim.simulation import Simulation
 from savgym.sim.systematic_rounding import whole_vehicles
@@ -19,7 +20,7 @@ from savgym.train.flow_net.network import Choice
 from savgym.train.flow_net.prospects import EVERY
 from savgym.train.flow_net.rationing import ration
 from savgym.train.networks import Weights
-from savgym.train.tensor_runs import Passengers, TensorCounts, advance, straight_through
+from savgym.train.tensor_runs import Passengers, detached, straight_through
 
 
 class TorchOps:
@@ -58,7 +59,7 @@ class Batch:
         self._forecaster = MODELS[objective].forecaster(self._layout)
         size, n = self._layout.real.shape
         shapes = (size, n, n), (size, n), (size, self._layout.arrived.shape[2], n)
-        self._counts = TensorCounts._make(map(torch.zeros, shapes))
+        self._counts = State._make(map(torch.zeros, shapes))
         self._loads, self._empty_costs = np.zeros((2, size))
         self._passengers: dict[int, Passengers] = {}
         self._unseen, self._unseen_steps = np.zeros(shapes[0], np.float32), 0
@@ -106,7 +107,7 @@ class Batch:
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
         ops: Any = TorchOps()
-        times, loss = (layout.trip_steps, layout.own_steps), LOSSES[self._objective]
+        tables, loss = Tables(layout.trip_steps, layout.own_steps, None), LOSSES[self._objective]
         queues, served, empties, clipped = [], [], [], GradientClipper(layout.real)
         for step in range(loss.steps):
             if step % EVERY == 0:
@@ -120,11 +121,11 @@ class Batch:
             choice = MODELS[self._objective].choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
             joining = self._joining(counts.waiting, loaded)
-            counts = clipped(advance(counts, *times, loaded, moving, joining))
+            counts = clipped(move(tables, counts, loaded, moving, joining))
             queues.append(counts.waiting.sum((1, 2)))
             served.append(loaded)
             empties.append(moving - loaded)
-        self._counts = counts.detached()
+        self._counts = detached(counts)
         rate = torch.tensor([city.demand_per_step.sum() for city in self.cities]).float()
         rate = rate.repeat_interleave(self.runs)
         backlog = counts.waiting.detach().sum((1, 2)) / rate
@@ -143,7 +144,7 @@ class Batch:
         )
         return loss.of(window, clipped.measure_by), backlog.numpy()
 
-    def _dispatch(self, counts: TensorCounts, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:
+    def _dispatch(self, counts: State, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:
         """Forward in whole vehicles, and backward as if they could be split."""
         waiting, served, scores = (x.detach().numpy() for x in (counts.waiting, *choice[:2]))
         taken, margin = np.empty((2, *waiting.shape), np.float32)

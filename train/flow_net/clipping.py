@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from savgym.train.tensor_runs import TensorCounts
+from savgym.functional import State
 
 # The most that a zone may add to a vehicle's worth: in passengers, plus this share of that worth.
 _PASSENGERS, _SHARE = 1.0, 0.25
@@ -41,9 +41,9 @@ class GradientClipper:
         self._real, self._weights = real, real / real.sum(1, keepdim=True)
         self._passenger = torch.ones(len(real))
 
-    def __call__(self, counts: TensorCounts) -> TensorCounts:
+    def __call__(self, counts: State) -> State:
         """The same counts, with the bound on their gradient."""
-        return TensorCounts._make(_Scaled.apply(self._factors, *counts))
+        return State._make(_Scaled.apply(self._factors, *counts))
 
     def measure_by(self, mean_queue: torch.Tensor) -> None:
         """(B,) its gradient, which is known before any step's, is what one passenger is worth."""

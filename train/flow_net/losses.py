@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from savgym.functional import State
 from savgym.train.flow_net.layout import Layout
 from savgym.train.flow_net.prospects import LEAST_EMPTY_COST, Prospects
-from savgym.train.tensor_runs import TensorCounts
 
 # Work left at a window's end goes on delaying passengers: for this share of the time that the spare
 # capacity needs to clear the queue, and at most for these steps.
@@ -25,7 +25,7 @@ class Window(NamedTuple):
     queues: list[torch.Tensor]  # (B,)
     loaded: list[torch.Tensor]  # (B, n, n)
     empty: list[torch.Tensor]
-    counts: TensorCounts
+    counts: State
     layout: Layout
     ahead: Any  # the last prospects
     rate: torch.Tensor  # (B,) mean arrivals in a step
@@ -61,11 +61,11 @@ def _waiting(window: Window, measure: Measure) -> torch.Tensor:
     return torch.log(cost / rate + _LEAST_COST)
 
 
-def _steps_under_way(counts: TensorCounts) -> torch.Tensor:
+def _steps_under_way(counts: State) -> torch.Tensor:
     return (counts.en_route.sum(2) * torch.arange(1, counts.en_route.shape[1] + 1)).sum(1)
 
 
-def _empty_steps_owed(counts: TensorCounts, layout: Layout, ahead: Prospects) -> torch.Tensor:
+def _empty_steps_owed(counts: State, layout: Layout, ahead: Prospects) -> torch.Tensor:
     """(B,) for bringing vehicles back to where they are needed, as the duals of (25) price that."""
     placed = ((counts.parked + counts.en_route.sum(1)) * ahead.potential).sum(1)
     return -layout.reach * ((counts.waiting * ahead.climb).sum((1, 2)) + placed)

@@ -10,8 +10,7 @@ from savgym.baselines.shield import Shield
 from savgym.envs.interfaces import row
 from savgym.envs.vector import DispatchVectorEnv
 from savgym.model import money
-from savgym.model.counts import refuse_batteries
-from savgym.model.scenario import Scenario
+from savgym.model.scenario import Scenario, require_papers_model
 from savgym.sources.load import load_scenario
 from savgym.train.generated import most_backlog
 from savgym.train.sb3.controls import make_control
@@ -21,7 +20,9 @@ from savgym.train.settings import Settings
 def listed_scenarios(settings: Settings) -> list[Scenario]:
     loaded = [load_scenario(source) for source in settings.scenarios]
     for scenario in loaded:
-        refuse_batteries(scenario)
+        scenario.hooks.require_papers_state()
+        if settings.agent == "flow-net":
+            require_papers_model(scenario, "flow-net's training")
         money.objective_of(scenario, settings.objective)
         # Its queues would be shortest if it let them all go.
         if scenario.patience and settings.agent == "flow-net" and settings.objective == "wait":

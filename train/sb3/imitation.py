@@ -8,7 +8,7 @@ import torch
 
 from savgym.measure.policy import make_policy
 from savgym.model.scenario import Scenario
-from savgym.sim.simulation import Simulation
+from savgym.sim.selection import simulation_of
 from savgym.train.sb3.controls import FlowControl
 from savgym.train.settings import Settings
 
@@ -27,7 +27,7 @@ def imitate(
     for share in _TEACHER_SHARES:
         for scenario in scenarios:
             control, teacher = FlowControl(scenario), make_policy(settings.reference, scenario)
-            simulation = Simulation(scenario)
+            simulation = simulation_of(scenario)
             simulation.reset(0, int(generator.integers(2**32, 2**62)))
             weights = {name: w.detach().numpy() for name, w in actor.items()}
             for _ in range(steps):

@@ -9,6 +9,7 @@ from numba.core import event
 # By the start of a kernel's module.
 _PARTS = {
     "savgym.sim": "the simulator",
+    "savgym.fleets": "the fleet model",
     "savgym.measure": "the measures",
     "savgym.rebalancing": "the rules of dispatch",
     "savgym.baselines": "the policy's solver",

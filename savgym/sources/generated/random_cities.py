@@ -13,8 +13,9 @@ from numpy.random import RandomState
 
 from savgym.model import checks
 from savgym.model.demand import Overdispersed, Profile, Regimes
-from savgym.model.scenario import Scenario
-from savgym.sources.random_charging import random_charging
+from savgym.model.fleet_model import FleetModel
+from savgym.model.registry import imported, registrations
+from savgym.model.scenario import Scenario, one_fleet_model
 
 # A city has one kind from each of these, drawn with these weights.
 _TRAITS: dict[str, dict[str, int]] = {
@@ -61,6 +62,7 @@ def random_city(
     load: float = 0.9,
     *,
     electric: bool = False,
+    fleet_model: FleetModel | str | None = None,
 ) -> Scenario:
     """The city of this seed, the same in every release. Its name lists its kinds.
 
@@ -69,7 +71,9 @@ def random_city(
             are drawn. docs/stress.md lists them.
         zones: how many, or the least and the most; by default 2 to 30.
         load: the demand's share of the most that the fleet could serve.
-        electric: give the same city batteries of ten trips or more, and plugs.
+        fleet_model: gives the same city this model. For a built-in one's name, its settings are
+            drawn too.
+        electric: shorthand for `fleet_model="electric"`.
     """
     seed, (least, most) = checks.whole("seed", seed, 0, 2**64 - 1), zone_range(zones)
     # Each part has a stream of its own, so that asking for a kind leaves the rest as it was.
@@ -104,11 +108,13 @@ def random_city(
     turn_to("arrivals")
     changes = _arrivals(random, kinds["arrivals"], city := city.replace(load=load))
     city = city.replace(load=load if "regimes" in changes else None, **changes)
-    if not electric:
-        return city
+    model = one_fleet_model("electric" if electric else None, fleet_model)
+    if not isinstance(model, str):
+        return city if model is None else city.replace(fleet_model=model, load=load)
     random.seed([*divmod(seed, 2**32), 1 + len(_TRAITS)])
-    charging = random_charging(random, city)
-    return city.replace(name=f"electric {city.name}", charging=charging, load=load)
+    known = registrations()
+    drawn = imported(known[checks.choice("fleet model", model, known)].random_model)(random, city)
+    return city.replace(name=f"{model} {city.name}", fleet_model=drawn, load=load)
 
 
 def zone_range(zones: Zones) -> tuple[int, int]:

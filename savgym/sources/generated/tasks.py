@@ -4,20 +4,22 @@ They are frozen, so that published numbers stay comparable. A change gets a new 
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.charging import Charging
 from savgym.model.demand import Overdispersed, Patience, Profile, Regimes
+from savgym.model.registry import imported, registrations
 from savgym.model.scenario import Scenario
 from savgym.sources.generated.builtin import builtin_scenario
 
 PREFIX = "task-"
 
 
-def _city(name: str, load: float, **changes: Any) -> Scenario:
+def task_city(name: str, load: float, **changes: Any) -> Scenario:
+    """Return a built-in city with these changes, at this load."""
     scenario = builtin_scenario(name)
     assert scenario is not None
     return scenario.replace(load=load, **changes)
@@ -31,34 +33,34 @@ def _corridors() -> Scenario:
 
 
 def _shifting() -> Scenario:
-    city = _city("city-12", 0.9)
+    city = task_city("city-12", 0.9)
     demands = np.array([city.demand_per_hour, city.demand_per_hour.T])
     return city.replace(regimes=Regimes(demands, 4 * 3600))
 
 
 def _surprise() -> Scenario:
-    return _city("sioux-falls-peak", 0.9).replace(
-        forecast_per_hour=_city("sioux-falls", 0.9).demand_per_hour
+    return task_city("sioux-falls-peak", 0.9).replace(
+        forecast_per_hour=task_city("sioux-falls", 0.9).demand_per_hour
     )
 
 
 TASKS: dict[str, Callable[[], Scenario]] = {
-    "paper": lambda: _city("sioux-falls", 0.95),
-    "peak": lambda: _city("sioux-falls-peak", 0.95),
-    "lopsided": lambda: _city("city-12", 0.97),
-    "sparse": lambda: _city("city-12", 0.92, fleet_size=40),
-    "bursty": lambda: _city("city-12", 0.9, arrivals=Overdispersed(8)),
+    "paper": lambda: task_city("sioux-falls", 0.95),
+    "peak": lambda: task_city("sioux-falls-peak", 0.95),
+    "lopsided": lambda: task_city("city-12", 0.97),
+    "sparse": lambda: task_city("city-12", 0.92, fleet_size=40),
+    "bursty": lambda: task_city("city-12", 0.9, arrivals=Overdispersed(8)),
     "corridors": _corridors,
-    "rush": lambda: _city("city-12", 0.9, profile=Profile(np.array([0.7, 1.3, 1.2, 0.8]))),
+    "rush": lambda: task_city("city-12", 0.9, profile=Profile(np.array([0.7, 1.3, 1.2, 0.8]))),
     "shifting": _shifting,
     "surprise": _surprise,
-    "large": lambda: _city("city-60", 0.95),
+    "large": lambda: task_city("city-60", 0.95),
 }
 
 
 def _with_fares(name: str, load: float, step: float, patience: float, **changes: Any) -> Scenario:
     """A loaded trip takes a third longer, and a pair's fare is 0.8 to 1.2 of the tariff."""
-    city = _city(name, 1)
+    city = task_city(name, 1)
     r, s = np.indices(city.travel_seconds.shape)
     loaded = city.travel_seconds * 4 / 3
     fares = (2.5 + 0.9 * loaded / 60) * (8 + (3 * r + 2 * s + r * s) % 5) / 10
@@ -69,7 +71,7 @@ def _with_fares(name: str, load: float, step: float, patience: float, **changes:
 
 
 # The demand in each hour from midnight, up to a factor.
-_DAY = (3, 2, 1, 1, 1, 3, 8, 16, 20, 13, 9, 9, 11, 10, 10, 12, 16, 20, 18, 13, 10, 9, 7, 5)
+DAY = (3, 2, 1, 1, 1, 3, 8, 16, 20, 13, 9, 9, 11, 10, 10, 12, 16, 20, 18, 13, 10, 9, 7, 5)
 
 
 def _profit_surprise() -> Scenario:
@@ -82,54 +84,41 @@ PROFIT_TASKS: dict[str, Callable[[], Scenario]] = {
     "quiet": lambda: _with_fares("city-12", 0.4, 60, 180, fleet_size=24),
     "overloaded": lambda: _with_fares("city-16", 1.8, 120, 360),
     "lopsided": lambda: _with_fares("city-12", 1, 120, 120),
-    "day": lambda: _with_fares("city-16", 0.75, 180, 360, profile=Profile(np.array(_DAY))),
+    "day": lambda: _with_fares("city-16", 0.75, 180, 360, profile=Profile(np.array(DAY))),
     "surprise": _profit_surprise,
 }
 
 
-def _electric(
-    load: float,
-    plugs: dict[int, int],
-    kwh: int = 24,
-    plug_kw: int = 30,
-    step: int = 120,
-    **changes: Any,
-) -> Scenario:
-    """Driving takes 10 kW, so 24 kWh last 144 minutes, or 15 trips. A level is a step of that."""
-    by_label = {str(zone): count for zone, count in plugs.items()}
-    charging = Charging(kwh, 10, plug_kw, by_label, kwh * 360 // step)
-    return _city("city-12", load, step_seconds=step, charging=charging, **changes)
-
-
-ELECTRIC_TASKS: dict[str, Callable[[], Scenario]] = {
-    "spare": lambda: _electric(0.9, {2: 40, 8: 40, 10: 40}),
-    "scarce": lambda: _electric(0.9, {2: 12, 8: 15, 10: 7}),
-    "depot": lambda: _electric(0.9, {4: 80}),
-    "small": lambda: _electric(0.8, {2: 40, 8: 40, 10: 40}, kwh=8),
-    "slow": lambda: _electric(0.9, dict.fromkeys(range(1, 13), 10), plug_kw=10),
-    "day": lambda: _electric(
-        0.8, {2: 10, 8: 12, 10: 6}, kwh=40, step=180, profile=Profile(np.array(_DAY))
-    ),
-}
-
-
 class Suite(NamedTuple):
-    prefix: str  # of its tasks' names as scenarios
+    """A set of tasks, on which policies are ranked.
+
+    Attributes:
+        prefix: of its tasks' names as scenarios.
+        objective: the folder of savgym/objectives that measures and scores it.
+        shipped: the file with the built-in policies' results, which a script in benchmarks/ makes.
+    """
+
+    prefix: str
     tasks: dict[str, Callable[[], Scenario]]
+    objective: str
+    shipped: Path
 
     def scenario(self, task: str) -> Scenario:
+        """Return the scenario of one of its tasks."""
         return self.tasks[task]().replace(name=self.prefix + task)
 
 
-SUITES = {
-    "core": Suite(PREFIX, TASKS),
-    "profit": Suite(f"{PREFIX}profit-", PROFIT_TASKS),
-    "electric": Suite(f"{PREFIX}electric-", ELECTRIC_TASKS),
-}
+def suites() -> dict[str, Suite]:
+    """Return all suites by name, those of the fleet models included."""
+    here = Path(__file__).parent
+    return {
+        "core": Suite(PREFIX, TASKS, "wait", here / "suite-core.json"),
+        "profit": Suite(f"{PREFIX}profit-", PROFIT_TASKS, "profit", here / "suite-profit.json"),
+    } | {name: imported(each.suite) for name, each in registrations().items()}
 
 
 def task_scenario(name: str) -> Scenario:
-    """The task "task-NAME", "task-profit-NAME" or "task-electric-NAME"."""
-    known = {each.prefix + task: (each, task) for each in SUITES.values() for task in each.tasks}
+    """Return the task "task-NAME" of the core suite, or "task-SUITE-NAME" of another."""
+    known = {each.prefix + task: (each, task) for each in suites().values() for task in each.tasks}
     suite, task = known[checks.choice("task", name, known)]
     return suite.scenario(task)

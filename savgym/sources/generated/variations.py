@@ -1,7 +1,6 @@
 """Cities near a given one: mutations for a search, and simpler ones for shrinking a failure."""
 
 import contextlib
-import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,7 +12,6 @@ from savgym.model.demand import Regimes
 from savgym.model.scenario import Scenario
 from savgym.sources.generated.random_cities import MOST_TRIP_STEPS, quickest
 from savgym.sources.merging import merged
-from savgym.sources.random_charging import has_usual_range
 
 Change = Callable[[Scenario], Scenario]
 
@@ -24,7 +22,7 @@ _STEADY: dict[str, Any] = {
     "profile": None,
     "regimes": None,
     "forecast_per_hour": None,
-    "charging": None,
+    "fleet_model": None,
 }
 _ONE_BY_ONE = 8  # up to so many zones or flows, each is left out in turn
 _ROUND_FLEETS, _LOWER_LOADS = (100, 20, 1000), (0.5, 0.7, 0.8)
@@ -34,7 +32,7 @@ def mutated(city: Scenario, random: np.random.Generator) -> Scenario:
     """One or two things about it exaggerated, at the same load."""
     for _ in range(random.integers(1, 3)):
         other = changed(city, functools.partial(_mutation, random=random))
-        city = other if other and has_usual_range(other) else city
+        city = other if other and other.hooks.is_plausible() else city
     return city
 
 
@@ -101,7 +99,7 @@ def changed(city: Scenario, change: Change) -> Scenario | None:
 
 def size(city: Scenario) -> tuple[int, ...]:
     """By which failures are put in order."""
-    extras = city.profile, city.regimes, city.forecast_per_hour, city.charging
+    extras = city.profile, city.regimes, city.forecast_per_hour, city.fleet_model
     count = sum(each is not None for each in extras) + (city.arrivals != "poisson")
     return city.num_zones, int(np.count_nonzero(city.demand_per_hour)), count, city.fleet_size
 
@@ -132,9 +130,7 @@ def _merged(city: Scenario, count: int) -> Scenario:
 def _only_zones(city: Scenario, kept: np.ndarray) -> Scenario:
     grid, zones = np.ix_(kept, kept), tuple(city.zones[zone] for zone in kept)
     changes: dict[str, Any] = {"travel_seconds": city.travel_seconds[grid], "zones": zones}
-    if city.charging is not None:
-        plugs = {zone: count for zone, count in city.charging.plugs.items() if zone in zones}
-        changes["charging"] = dataclasses.replace(city.charging, plugs=plugs)
+    changes["fleet_model"] = city.hooks.regrouped_model({zone: zone for zone in zones})
     return _rebuilt(city, lambda d: d[grid], **changes)
 
 

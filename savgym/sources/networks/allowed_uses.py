@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import key
+from savgym.sources.text import key
 
 _CARS = re.compile(
     r"all|any|a|c|p|autos?|automobiles?|cars?|sov|hov[0-9]*|taxis?|tnc|driv(e|ing)|passenger(car)?"

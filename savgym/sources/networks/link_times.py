@@ -7,8 +7,8 @@ import numpy as np
 from savgym.sources.city import Notes
 from savgym.sources.options import UNIT_SECONDS, FileOptions
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import require_amounts
-from savgym.sources.tables.units import METRES, METRES_PER_SECOND, size_of
+from savgym.sources.text import require_amounts
+from savgym.sources.units import METRES, METRES_PER_SECOND, size_of
 
 # Where only one of the two units is known: the speed that goes with a length, and the reverse.
 _PARTNERS = {1.0: "kph", 1000.0: "kph", 0.3048: "mph", 1609.344: "mph"}

@@ -14,7 +14,7 @@ from savgym.sources.networks.centroids import CentroidClues, with_centroids
 from savgym.sources.networks.link_times import link_seconds
 from savgym.sources.options import FileOptions
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import key, warn_of_spellings, zone_label
+from savgym.sources.text import key, warn_of_spellings, zone_label
 
 _TYPE_COLUMNS = ("linktype", "linktypename", "facilitytype", "type", "highway")
 _FORWARD, _BOTH, _BACKWARD = range(3)

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from savgym.sources.file_kinds import PARQUET, kind_of
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records.layout import EVENTS, POINTS, chosen_columns
-from savgym.sources.tables.file_kinds import PARQUET, kind_of
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import key
+from savgym.sources.text import key
 
 _SAMPLE, _CHUNK = 2000, 20_000  # rows that show what the columns hold; rows converted at a time
 

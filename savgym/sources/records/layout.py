@@ -4,10 +4,10 @@ import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 
+from savgym.sources import columns
 from savgym.sources.options import FileOptions, Wanted
-from savgym.sources.tables import columns
 from savgym.sources.tables.table import Table
-from savgym.sources.tables.text import key
+from savgym.sources.text import key
 
 ENDS = ("origin", "destination")
 POINTS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("longitude", "latitude"))

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from savgym.sources.city import Notes
 from savgym.sources.records.dates import distinct, floats
-from savgym.sources.tables.text import parse_numbers
+from savgym.sources.text import parse_numbers
 
 _MOST_OVER_USUAL = 50  # times the median fare; above it a fare is a slip of the keyboard
 # Neither a refund, with a minus or in brackets, nor a spreadsheet's error such as #DIV/0!.

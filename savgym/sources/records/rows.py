@@ -18,7 +18,7 @@ from savgym.sources.records.files import Columns, is_parquet
 from savgym.sources.records.layout import ENDS, POINTS
 from savgym.sources.records.paid import amounts
 from savgym.sources.records.sums import read_counts
-from savgym.sources.tables.text import zone_label
+from savgym.sources.text import zone_label
 
 _TLC_UNKNOWN_ZONES = ("264", "265")
 _NO_ZONE = ["", "nan", "null", "none", "na", "n/a", "\\n", "inf"]

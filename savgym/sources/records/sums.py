@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from savgym.model import checks
 from savgym.sources.records.dates import DAY, distinct, floats
-from savgym.sources.tables.text import parse_numbers
+from savgym.sources.text import parse_numbers
 
 _LONGEST_PERIOD, _MOST_REPLAYED = 7 * DAY, 50_000_000
 _SURE_REPEATS = 20  # of a time and a pair, that single trips would have had by chance

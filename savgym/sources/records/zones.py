@@ -8,8 +8,8 @@ import numpy as np
 from savgym.sources.city import numbered
 from savgym.sources.merging import cluster_points
 from savgym.sources.records.rows import Account
-from savgym.sources.tables.text import spellings
-from savgym.sources.tables.units import in_metres
+from savgym.sources.text import spellings
+from savgym.sources.units import in_metres
 
 _CELL_DEGREES = (
     0.001  # points are clustered by cells of about 100 m, so their number does not matter

@@ -14,7 +14,7 @@ import numpy as np
 from savgym.model import checks
 from savgym.sources.city import numbered
 from savgym.sources.tables.table import Table, is_number, stated_unit
-from savgym.sources.tables.text import key, require_amounts, zone_label
+from savgym.sources.text import key, require_amounts, zone_label
 
 DEMAND_WORDS, TIME_WORDS = "demand|trip|flow|volume|^od", "time|skim|seconds|minutes|hours|^tt$"
 _REMARKS = "(zone)?(id|no|nr|name)|index|unnamed[0-9]*|(remark|note|comment)s?|description|"

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from savgym.sources import columns
+from savgym.sources.file_kinds import WORKBOOK, kind_of
 from savgym.sources.options import FileOptions
-from savgym.sources.tables import columns
-from savgym.sources.tables.file_kinds import WORKBOOK, kind_of
-from savgym.sources.tables.text import TextFile, key, parse_numbers, zone_label
 from savgym.sources.tables.workbooks import Sheet
+from savgym.sources.text import TextFile, key, parse_numbers, zone_label
 
 _TIME = re.compile(
     r"(?:travel|freeflow|drive|driving)?(?:time|duration|vdffftt1?|fftt)?(?:in)?"

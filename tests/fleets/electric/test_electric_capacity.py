@@ -12,12 +12,12 @@ from scipy.optimize import linprog
 
 import savgym
 from savgym import Charging, Scenario, capacity
-from savgym.model import circulation, interior
-from savgym.model.charging import rounding_of
-from savgym.model.electric_program import Program
-from savgym.model.energy_budget import least_load_on_one_budget
-from savgym.model.level_program import least_load_by_level
-from savgym.model.level_routing import can_be_driven
+from savgym.fleets.electric.capacity import circulation, interior_point
+from savgym.fleets.electric.capacity.energy_budget import least_load_on_one_budget
+from savgym.fleets.electric.capacity.level_program import least_load_by_level
+from savgym.fleets.electric.capacity.level_routing import can_be_driven
+from savgym.fleets.electric.capacity.program import Program
+from savgym.fleets.electric.energy import rounding_of
 from tests.fleets.electric.odd_cities import CarByCar, odd_city
 
 seeds = st.integers(0, 10**6)
@@ -81,7 +81,7 @@ def test_the_load_and_the_fleet_are_those_of_the_literal_program(seed):
 def test_many_levels_and_the_fallback_give_the_same(monkeypatch):
     city = savgym.load_scenario("city-5", charging=Charging(30, 10, 20, {2: 6, 5: 9}, 90))
     ours = capacity.load(city)
-    monkeypatch.setattr(interior, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(interior_point, "_MOST_ROUNDS", 1)
     circulation._least.cache_clear()
     assert capacity.load(city) == pytest.approx(ours, rel=1e-7)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import savgym
 from savgym import Charging, Scenario
 from savgym.baselines import Managed, MaxPressure, Nearest, Random, Threshold, make_policy
-from savgym.baselines.managed import energy_cost
+from savgym.fleets.electric.manager.policies import energy_cost
 from savgym.measure.policy import BUILT_IN
 from savgym.rebalancing import DemandEstimator
 from tests.fleets.electric.odd_cities import odd_city, whole_action

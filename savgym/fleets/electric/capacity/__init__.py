@@ -1,0 +1,1 @@
+"""What an electric fleet could serve at most, and where its plugs are best put."""

@@ -1,0 +1,138 @@
+"""An electric fleet's plugs: what one more is worth, and where some are best put."""
+
+import dataclasses
+import logging
+import warnings
+
+import numpy as np
+
+from savgym.fleets.electric.capacity.circulation import (
+    is_large,
+    least_load,
+    least_load_anywhere,
+    load_bound,
+)
+from savgym.fleets.electric.capacity.program import Circulation
+from savgym.fleets.electric.energy import Energy
+from savgym.model import checks, lp
+from savgym.model.scenario import Scenario
+
+_NO_WORTH = 1e-7  # of the limit
+_GAP, _MOST_TRIES = 1e-3, 20  # a placement this near to a bound on all is taken as the best
+# In a large city, placements are first screened by a bound, and a try can take a minute.
+_MOST_SCREENED, _MOST_LARGE_TRIES = 200, 3
+
+_log = logging.getLogger("savgym")
+
+
+def plug_worth(scenario: Scenario) -> dict[str, float]:
+    """For each station, the trips an hour that one more plug there adds to `max_stable_demand`."""
+    energy, demand = _energy_of(scenario), scenario.demand_per_step
+    found, worth = least_load(scenario, demand, energy, scenario.fleet_size), {}
+    for zone in np.flatnonzero(energy.plugs):
+        gain = 0.0
+        if found.plug_prices[zone] > _NO_WORTH:  # which is an upper bound
+            more = energy._replace(plugs=energy.plugs + (np.arange(len(demand)) == zone))
+            gain = 1 / least_load(scenario, demand, more, scenario.fleet_size).load - 1 / found.load
+        gain *= gain * found.load > _NO_WORTH
+        worth[scenario.zones[zone]] = abs(gain) * float(scenario.demand_per_hour.sum())
+    return worth
+
+
+def place_plugs(scenario: Scenario, count: int) -> dict[str, int]:
+    """The places for `count` plugs at which the load is least, as the `plugs` of a `Charging`.
+
+    They replace the scenario's own. Where vehicles bind, many places tie, and the plugs then go in
+    proportion to their use. It warns if it cannot show that no places are 0.1% better.
+    """
+    energy = _energy_of(scenario)
+    count = checks.whole("the count of plugs", count, 1, checks.MAX_FLEET)
+    split = least_load_anywhere(
+        scenario, scenario.demand_per_step, energy, scenario.fleet_size, count
+    )
+    search, bound = _Search(scenario.num_zones, count, 1 / split.load), 1 / split.load
+    plugs: np.ndarray | None = _whole(split.plugs + 1e-12 * scenario.demand_per_step.sum(0), count)
+    best, most, fault, tries = {}, 0.0, None, 0
+    demand, fleet = scenario.demand_per_step, scenario.fleet_size
+    large = is_large(demand, energy)
+    for screened in range(_MOST_SCREENED + _MOST_TRIES if large else _MOST_TRIES):
+        if plugs is None or tries == (_MOST_LARGE_TRIES if large else _MOST_TRIES):
+            break
+        # With a trace of a plug in every zone, each gets a price.
+        everywhere = energy._replace(plugs=plugs + 1e-3 / len(plugs), reserve=0 * plugs)
+        cut = load_bound(scenario, demand, everywhere, fleet) if large else None
+        if cut is None or 1 / cut.load >= bound * (1 - _GAP / 2) or screened >= _MOST_SCREENED:
+            places = {zone: int(x) for zone, x in zip(scenario.zones, plugs, strict=True) if x}
+            try:
+                city = _with_plugs(scenario, places)
+            except ValueError as error:
+                fault = error
+                search.needs_another(plugs)
+            else:
+                _log.log(logging.INFO if large else logging.DEBUG, "Trying plugs at %s", places)
+                if (times := 1 / city.hooks.load()) > most:
+                    best, most = places, times
+                if most >= bound * (1 - _GAP):
+                    return best
+                cut, tries = None, tries + 1
+        search.cut(cut or least_load(scenario, demand, everywhere, fleet), fleet)
+        plugs, bound = search.next()
+        if most >= bound * (1 - _GAP) and best:
+            return best
+    if not best:
+        raise ValueError(f"found no places from which {count} plugs serve the city: {fault}")
+    warnings.warn(f"other places may serve up to {bound / most - 1:.1%} more", stacklevel=2)
+    return best
+
+
+def _energy_of(scenario: Scenario) -> Energy:
+    if scenario.energy is None:
+        raise ValueError(
+            f"{scenario.name} has no batteries; give it charging=savgym.Charging(...), with plugs "
+            "anywhere for now"
+        )
+    return scenario.energy
+
+
+def _whole(shares: np.ndarray, count: int) -> np.ndarray:
+    """By largest remainder."""
+    exact = shares * (count / shares.sum())
+    whole = np.floor(exact).astype(int)
+    whole[np.argsort(whole - exact, kind="stable")[: count - whole.sum()]] += 1
+    return whole
+
+
+def _with_plugs(scenario: Scenario, places: dict[str, int]) -> Scenario:
+    assert scenario.charging is not None
+    return scenario.replace(charging=dataclasses.replace(scenario.charging, plugs=places))
+
+
+class _Search:
+    """Benders' method. The demand's largest multiple is concave in the plugs, so any prices bound
+    it everywhere. An integer program finds the places for which those bounds leave most room."""
+
+    def __init__(self, zones: int, count: int, bound: float) -> None:
+        self._program = program = lp.new_program([count], [count], mip_rel_gap=_GAP / 10)
+        self._unit, self._columns = bound, np.arange(zones + 1, dtype=np.int32)
+        lp.add_columns(program, 0, np.zeros((zones, 1), int), 1, count)
+        lp.add_columns(program, -1, [[-1]], 0, 1)
+        program.changeColsIntegrality(zones, self._columns[:-1], np.ones(zones, np.uint8))
+
+    def cut(self, found: Circulation, fleet: int) -> None:
+        scale = found.load * self._unit
+        self._at_most(np.r_[-found.plug_prices / scale, 1], found.vehicle_price * fleet / scale)
+
+    def needs_another(self, plugs: np.ndarray) -> None:
+        """These stations leave a zone or a trip out of reach, and so would any part of them."""
+        self._at_most(np.r_[-1.0 * (plugs == 0), 0], -1)
+
+    def _at_most(self, entries: np.ndarray, most: float) -> None:
+        self._program.addRow(-lp.INFINITY, most, len(entries), self._columns, entries)
+
+    def next(self) -> tuple[np.ndarray | None, float]:
+        """Places, and a bound on all. None if none are left."""
+        try:
+            *plugs, bound = lp.solve(self._program, "the places of plugs").col_value
+        except lp.SolverError:
+            return None, 0.0
+        return np.rint(plugs).astype(int), bound * self._unit

@@ -1,0 +1,118 @@
+"""What the two forms of an electric fleet's capacity LP share: input, limits and answer."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from savgym.fleets.electric.capacity.interior_point import minimum
+from savgym.fleets.electric.energy import Energy
+
+# How the plugs bind: they stretch with the load as the fleet does, each station's or all together,
+# or they are fixed.
+Limits = Literal["by station", "pooled", "fixed"]
+
+
+class Circulation(NamedTuple):
+    """An optimum of the capacity LP, for the demand as it is.
+
+    Attributes:
+        load: the largest share that it takes of the fleet or of any stretched limit on plugs.
+        vehicles: those that it keeps busy, at the plugs too.
+        empty: (n, n) trips a step.
+        plugs: (n,) in use.
+        vehicle_price, plug_prices: the load that one more busy vehicle, or plug in each zone, adds.
+        level_price: the same for one more level of energy, on average over the fleet's trips.
+    """
+
+    load: float
+    vehicles: float
+    empty: np.ndarray
+    plugs: np.ndarray
+    vehicle_price: float
+    plug_prices: np.ndarray
+    level_price: float
+
+
+@dataclass(frozen=True)
+class Program:
+    """The LP's input, for one passenger a step. Any multiple of a demand has the same `key`.
+
+    The last rows of either form are the limits: the fleet's, at `fleet_row`, and then the plugs'.
+    """
+
+    key: tuple[bytes, ...]
+    demand: np.ndarray = field(compare=False)
+    steps: np.ndarray = field(compare=False)  # (2, n, n) loaded and empty
+    energy: Energy = field(compare=False)
+    fleet: float
+    limits: Limits
+
+    @property
+    def unit(self) -> float:
+        """The vehicles that the passengers keep busy. As a unit, it brings the load to about 1."""
+        return (self.demand * self.steps[0]).sum()
+
+    @property
+    def room(self) -> np.ndarray:
+        """What there is for each limit: the vehicles, and then the plugs."""
+        plugs = self.energy.plugs[self.energy.plugs > 0]
+        return np.r_[self.fleet, plugs[: 1 if self.limits == "pooled" else None]]
+
+    def rows(self, fleet_row: int) -> int:
+        """Return the number of rows in all."""
+        return fleet_row + len(self.room)
+
+    def plug_rows(self, fleet_row: int) -> np.ndarray:
+        """Return (n,) the row that limits each station's plugs."""
+        stations_so_far = (self.energy.plugs > 0).cumsum()
+        return fleet_row + np.maximum(stations_so_far * (self.limits != "pooled"), 1)
+
+
+class Optimum(NamedTuple):
+    """The flow on each column that `solve` was given, with the load and the limits' dual prices."""
+
+    flows: np.ndarray
+    load: float
+    vehicle_price: float
+    plug_prices: np.ndarray
+
+    def circulation(self, program: Program, empty: np.ndarray, turns: np.ndarray) -> Circulation:
+        """Return the answer, given (n, n) empty trips and (n,) turns at a plug in each step."""
+        energy, plugs = program.energy, turns * program.energy.charge_steps
+        levels = (program.demand * energy.loaded_levels + empty * energy.trip_levels).sum()
+        vehicles = program.unit + (empty * program.steps[1]).sum() + plugs.sum()
+        cost = plugs @ (self.plug_prices + self.vehicle_price)
+        prices = self.vehicle_price, self.plug_prices, float(cost / levels) if levels else 0.0
+        return Circulation(self.load, float(vehicles), empty, plugs, *prices)
+
+
+def columns(rows: int, *entries: tuple[Any, Any]) -> Any:
+    """Build sparse columns from each entry's rows and values. A row of -1 is no entry."""
+    from scipy import sparse
+
+    flat = np.broadcast_arrays(*(part for entry in entries for part in entry))
+    at, values = np.column_stack(flat[::2]), np.column_stack(flat[1::2])
+    places = at[at >= 0], np.nonzero(at >= 0)[0]
+    return sparse.csc_matrix((values[at >= 0], places), (rows, len(at)), float)
+
+
+def solve(program: Program, flows: Any, wanted: np.ndarray, band: slice, fleet_row: int) -> Optimum:
+    """Find the least load for the columns `flows`, whose first rows must add up to `wanted`.
+
+    `band` is as for `interior.minimum`.
+    """
+    from scipy import sparse
+
+    room, rows, fleet = program.room, program.rows(fleet_row), program.fleet
+    limit_rows = np.arange(fleet_row, rows)
+    stretched = room * ((program.limits != "fixed") | (limit_rows == fleet_row))
+    sides, load = np.zeros((2, rows))
+    sides[: len(wanted)], sides[limit_rows] = wanted, (room - stretched) / program.unit
+    load[limit_rows] = -stretched / fleet
+    matrix = sparse.hstack([flows, columns(rows, (limit_rows, 1)), load[:, None]])
+    cost = np.r_[np.zeros(matrix.shape[1] - 1), 1]
+    values, duals = minimum(cost, matrix, sides, band, "an electric fleet's capacity")
+    plug_prices = -duals[program.plug_rows(fleet_row)] * (program.energy.plugs > 0) / fleet
+    least = float(values[-1] * program.unit / fleet)
+    return Optimum(values[: flows.shape[1]], least, float(-duals[fleet_row] / fleet), plug_prices)

@@ -1,0 +1,131 @@
+"""The interfaces of an electric fleet: its counts, or shares with the manager inside."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from savgym.envs.cities import Room
+from savgym.fleets.electric.dynamics import fill_charge
+from savgym.fleets.electric.manager.manager import Manager
+from savgym.fleets.electric.simulation import ElectricSimulation
+from savgym.model import checks
+from savgym.model.counts import Counts, Observation, read_clock
+from savgym.rebalancing.shares import BOUND, ShareDecoder
+from savgym.sim.simulation import Simulation
+
+
+class _OneCity:
+    """Neither is ever padded, so each action's entries stay in place."""
+
+    city_wide_features = 0
+    shape: tuple[int, ...]  # of the action
+
+    def action_shape(self, zones: int) -> tuple[int, ...]:
+        return self.shape
+
+    def action_places(self, zones: int) -> np.ndarray:
+        return np.arange(np.prod(self.shape))
+
+
+class Levels(_OneCity):
+    """Counts by level in, and flows by level out."""
+
+    def __init__(self, simulation: Simulation, flat_action: bool = False) -> None:
+        if not isinstance(simulation, ElectricSimulation):
+            raise ValueError(
+                f"{simulation.scenario.name} has no batteries. Give charging=savgym.Charging(...), "
+                "or a scenario such as task-electric-scarce; or use SAVDispatch-v0"
+            )
+        self.simulation, shape = simulation, simulation.action_shape
+        self.shape = (int(np.prod(shape)),) if flat_action else shape
+
+    def spaces(self, room: Room) -> tuple[spaces.Space[Any], spaces.Box]:
+        highs, shapes = {"waiting": checks.MAX_COUNT, "clock": 1}, self.simulation.shapes
+        seen = {k: spaces.Box(0, highs.get(k, room.fleet_size), shapes[k]) for k in shapes}
+        return spaces.Dict(dict(seen)), spaces.Box(0, room.fleet_size, self.shape)
+
+    def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+        self.simulation.advance(actions, active, start, stop)
+
+    def allocate(self) -> Observation:
+        size, shapes = self.simulation.batch, self.simulation.shapes
+        return {name: np.empty((size, *shape), np.float32) for name, shape in shapes.items()}
+
+    def observe(self, out: Observation, start: int, stop: int) -> None:
+        self.simulation.fill(out, start, stop)
+
+    def observe_one(self) -> Observation:
+        return self.simulation.observe()
+
+    def features(self, observation: Observation) -> Any:
+        return {**observation, "clock": read_clock(observation)}
+
+    def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
+        return action.reshape(self.simulation.action_shape)
+
+
+class ManagedShares(_OneCity):
+    """`SAVShares-v0`, whose observation ends with each zone's charge, and its action with each
+    station's filling."""
+
+    def __init__(self, simulation: ElectricSimulation) -> None:
+        self.simulation, self._manager = simulation, Manager(simulation)
+        self._decoder, n = ShareDecoder(simulation.scenario), simulation.scenario.num_zones
+        (self._plain,), (self._pairs,) = self._decoder.shapes(n)
+        self.shape, self._size = (self._pairs + len(simulation.grid.stations),), self._plain + n
+        self._flows = np.zeros(simulation.state.waiting.shape, np.float32)
+        self._filling = np.zeros((simulation.batch, len(simulation.grid.stations)), np.float32)
+        self._apart: ManagedShares | None = None
+
+    def spaces(self, room: Room) -> tuple[spaces.Space[Any], spaces.Box]:
+        return spaces.Box(-BOUND, BOUND, (self._size,)), spaces.Box(-1, 1, self.shape)
+
+    def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
+        self._give_orders(actions, start, stop)
+        self.simulation.advance(None, active, start, stop)
+
+    def _give_orders(self, actions: np.ndarray, start: int, stop: int) -> None:
+        runs, state = slice(start, stop), self.simulation.state
+        self._filling[runs] = actions[runs, self._pairs :].clip(-1, 1)
+        shown = self._manager.set_aside(self._filling, start, stop)
+        counts = Counts(state.waiting[runs], shown[runs], state.en_route[runs])
+        self._decoder.fill_flows(counts, actions[runs], self._flows[runs])
+        self._manager.give_orders(self._flows, start, stop)
+
+    def allocate(self) -> np.ndarray:
+        return np.empty((self.simulation.batch, self._size), np.float32)
+
+    def observe(self, out: np.ndarray, start: int, stop: int) -> None:
+        self._fill(self.simulation.clock[start:stop], out, slice(start, stop))
+
+    def _fill(self, clock: np.ndarray, out: np.ndarray, runs: slice) -> None:
+        simulation, plain = self.simulation, np.empty((len(clock), self._plain), np.float32)
+        self._decoder.fill_features(counts := simulation.counts(runs), clock, plain)
+        charge, full = simulation.batteries.charge[runs], simulation.energy.levels
+        shares = np.empty(charge.shape, np.float32)
+        fill_charge(counts.parked, counts.en_route, charge, full, shares)
+        np.concatenate([plain, shares], axis=1, out=out[runs])
+
+    def observe_one(self) -> np.ndarray:
+        self.observe(out := self.allocate(), 0, 1)
+        return out[0]
+
+    def features(self, observation: Observation) -> np.ndarray:
+        apart = self._in_state(observation)
+        apart._fill(read_clock(observation), out := apart.allocate(), slice(1))  # noqa: SLF001
+        return out[0]
+
+    def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
+        apart = self._in_state(observation)
+        apart._give_orders(action[None], 0, 1)  # noqa: SLF001
+        return apart._manager.action()[0]  # noqa: SLF001
+
+    def _in_state(self, observation: Observation) -> "ManagedShares":
+        """Another, so that a caller's observation leaves the runs alone."""
+        tables = self.simulation.tables
+        apart = self._apart = self._apart or ManagedShares(
+            ElectricSimulation(self.simulation.scenario, 1, tables)
+        )
+        apart._manager.take_in(observation)  # noqa: SLF001
+        return apart

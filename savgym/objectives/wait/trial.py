@@ -1,0 +1,82 @@
+"""What the suite measures of one policy on one task; see docs/suite.md.
+
+These numbers are frozen with the tasks, so that published results stay comparable.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from savgym.measure import ledger
+from savgym.measure.evaluation import Watch, runs_by_look
+from savgym.measure.intervals import positive_interval
+from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
+from savgym.measure.run import Run
+from savgym.measure.scales import scales_of
+from savgym.measure.schedule import Schedule
+from savgym.measure.summary import summarise
+from savgym.model.scenario import Scenario
+from savgym.sim import types as t
+
+STEPS, MOST_STEPS = 4000, 32_000  # measured over the second half; the verdict's budget
+# Backlogs are in steps of arriving work. One has drained once its mean over a stretch is within
+# `_NEAR` of the policy's usual level, and is given up at `_LOST` above that level.
+BACKLOG, _NEAR, _LOST = 60, 6, 300
+_STRETCH, DRAIN_STEPS = 240, 12_000  # a stretch is one cycle of the task with a profile
+
+
+class _Doubling(Schedule):
+    def looks(self, scenario: Scenario) -> list[int]:
+        return [STEPS << k for k in range((MOST_STEPS // STEPS).bit_length())]
+
+
+def from_empty(
+    policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int]
+) -> dict[str, Any]:
+    """The measures of the first `STEPS`, and the verdict, which may take longer."""
+    policy, measured = as_policy(policy, scenario, guess=True), None
+    for runs, judgement in runs_by_look(policy, scenario, _Doubling(seeds), watch=watch):
+        result = summarise(runs, judgement)
+        measured = measured or second_half(runs) | {
+            "decision_seconds": result.decision_seconds,
+            "shield_share": result.shield_share,
+        }
+    judged = ("verdict", "reason", "growth", "verdict_steps")
+    return (measured or {}) | {name: getattr(result, name) for name in judged}
+
+
+def second_half(runs: list[Run]) -> dict[str, Any]:
+    """The wait is the time spent in queues over the passengers who arrived: Little's law."""
+    scenario, half = runs[0].scenario, runs[0].ledger.steps // 2
+    late = np.array([run.ledger.series[half:].mean(axis=0) for run in runs]).T  # by column, seed
+    waits = late[t.WAITING] / late[t.ARRIVALS] * scenario.step_seconds / 60
+    driven = late[t.EMPTY_STEPS] + late[ledger.LOADED_STEPS]
+    shares = late[t.EMPTY_STEPS] / np.where(driven > 0, driven, 1)
+    return {
+        "wait_minutes": float(waits.mean()),
+        "wait_interval": positive_interval(waits),
+        "empty_share": float(shares.mean()),
+        "backlog_steps": float(late[ledger.WORK].mean() / scales_of(scenario).arriving_work),
+        "by_seed": {"wait_minutes": waits.tolist(), "empty_share": shares.tolist()},
+    }
+
+
+def steps_to_drain(
+    policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int], usual_backlog: float
+) -> list[int] | None:
+    """For each seed, from `BACKLOG` back to the usual one. None if any seed does not get there."""
+    policy, steps = as_policy(policy, scenario, guess=True), []
+    usual_backlog = min(usual_backlog, BACKLOG / 2)  # or a long queue would count as no backlog
+    arriving = scales_of(scenario).arriving_work
+    for seed in seeds:
+        run = Run(scenario, seed, Schedule([], backlog=BACKLOG).first_state(scenario))
+        reset_for_run(policy, seed)
+        excess = float(BACKLOG)
+        while excess > _NEAR:
+            if excess > _LOST or run.ledger.steps >= DRAIN_STEPS:
+                return None
+            run.advance(policy, run.ledger.steps + _STRETCH, set(), watch)
+            work = run.ledger.series[-_STRETCH:, ledger.WORK].mean()
+            excess = work / arriving - usual_backlog
+        steps.append(run.ledger.steps)
+    return steps

@@ -1,0 +1,58 @@
+"""Units of length and speed, and whether what was read is like a city."""
+
+import numpy as np
+
+from savgym.model.scenario import Scenario, mean_trip_seconds
+from savgym.sources.text import key
+
+METRES = {
+    "mi mile miles": 1609.344,
+    "km kilometer kilometers kilometre kilometres": 1000.0,
+    "m meter meters metre metres": 1.0,
+    "ft foot feet": 0.3048,
+}
+METRES_PER_SECOND = {"mph mih": 0.44704, "kph kmh kmph": 1 / 3.6, "mps ms": 1.0}
+METRES_PER_DEGREE = 111_200
+_EVER, _USUAL = (20, 3 * 3600), 3600  # seconds that a mean trip can take, and usually takes at most
+_KPH = (2, 200)  # in a straight line, over the mean trip
+_WIDEST_DEGREES = 5  # of a city
+
+
+def size_of(unit: object, sizes: dict[str, float]) -> float | None:
+    return next((size for names, size in sizes.items() if key(str(unit)) in names.split()), None)
+
+
+def in_degrees(points: np.ndarray) -> bool:
+    """Whether (k, 2) points look like a city's longitudes and latitudes, and not a sketch."""
+    on_earth = (np.abs(points) <= (180, 90)).all() and np.abs(points).max() > 2 * _WIDEST_DEGREES
+    return bool(
+        on_earth and 0 < np.ptp(points, axis=0).max() < _WIDEST_DEGREES and (points % 1).any()
+    )
+
+
+def in_metres(degrees: np.ndarray) -> np.ndarray:
+    """East and north, on a map that is true around the points' own latitude."""
+    return degrees * METRES_PER_DEGREE * [np.cos(np.radians(np.median(degrees[:, 1]))), 1]
+
+
+def unlike_a_city(scenario: Scenario, assumed: bool) -> str | None:
+    """Why the times seem to be in another unit. The benefit of the doubt goes to a stated one."""
+    seconds, demand = mean_trip_seconds(scenario), scenario.demand_per_hour
+    mean = f"the mean trip takes {seconds / 60:.3g} minutes"
+    if not _EVER[0] <= seconds <= _EVER[1]:
+        return f"{mean}, which looks absurd"
+    if not assumed:
+        return None
+    between = demand * ~np.eye(len(demand), dtype=bool)
+    if between[scenario.travel_seconds < scenario.step_seconds].sum() > between.sum() / 2:
+        return f"{mean}, and most take less than a step"
+    if seconds > _USUAL:
+        return mean
+    network = scenario.network
+    if network is not None and network.coordinates is not None and in_degrees(network.coordinates):
+        points = in_metres(network.coordinates[network.zone_nodes])
+        metres = np.hypot(*(points[:, None] - points).T)
+        kph = 3.6 * (demand * metres).sum() / demand.sum() / seconds
+        if not _KPH[0] <= kph <= _KPH[1]:
+            return f"{mean}, at {kph:,.3g} km/h by the nodes' coordinates"
+    return None
