@@ -1,5 +1,8 @@
 """Users' own agents as policies, against the same agents in their environments."""
 
+import gc
+import threading
+
 import cloudpickle
 import gymnasium as gym
 import numpy as np
@@ -150,3 +153,78 @@ def test_a_torch_network_is_run_as_it_would_be_deployed(wrapped, small):
     first, again = (savgym.evaluate(policy, small, [0], 20) for _ in range(2))
     assert first == again and network.layers[2].training
     assert network.layers[1].num_batches_tracked == 0
+
+
+def stocks(counts):
+    return np.tanh((counts["parked"] - counts["waiting"].sum(-1) + counts["en_route"].sum(-2)) / 9)
+
+
+class Halved(savgym.envs.SharesEnv):
+    def step(self, action):
+        return super().step(action / 2)
+
+
+def wrapped(**options):
+    env = gym.wrappers.RescaleAction(gym.make("SAVShares-v0", **options), -3, 5)
+    return gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(env, 3))
+
+
+def in_one_city():
+    return gym.wrappers.TimeAwareObservation(gym.make("SAVShares-v0", scenario="city-4"))
+
+
+gym.register("tests/Stocks-v0", savgym.envs.SharesEnv, kwargs={"observation": stocks, "load": 0.3})
+gym.register("tests/Halved-v0", f"{__name__}:Halved")
+gym.register("tests/Wrapped-v0", wrapped)
+gym.register("tests/OneCity-v0", in_one_city)
+
+
+@pytest.mark.parametrize("name", ["Stocks", "Halved", "Wrapped", "OneCity"])
+def test_a_users_own_id_acts_as_in_its_environment_on_workers_too(name, small):
+    env = gym.make(f"tests/{name}-v0", **{} if name == "OneCity" else {"scenario": small})
+    env.unwrapped.scenario = small
+    weights = np.random.default_rng(0).normal(size=(16, *env.observation_space.shape))
+    act = lambda obs: np.sin(weights @ obs).astype(np.float32)  # noqa: E731
+    policies = {"mine": savgym.from_env(act, f"tests/{name}-v0"), "other": "nearest"}
+    found = savgym.compare(policies, small, seeds=[4], steps=40, workers=1 + (name == "Halved"))
+    assert found.rows[0].error is None
+    assert found.rows[0].result.queue == queues_in_the_environment(act, env, 4, 40)
+
+
+def test_an_id_that_is_not_built_on_ours_is_refused():
+    with pytest.raises(ValueError, match="not built on one of savgym's"):
+        savgym.from_env(np.sign, "CartPole-v1")
+
+
+@pytest.mark.parametrize("scenario", ["city-4", ["city-3", "city-4"]])
+def test_a_users_observation_keeps_the_native_batch(scenario):
+    options = {"scenario": scenario, "max_episode_steps": 5, "autoreset_mode": "SameStep"}
+    ours = gym.make_vec("SAVDispatch-v0", 3, observation=stocks, **options)
+    plain = gym.make_vec("SAVDispatch-v0", 3, **options)
+    assert isinstance(ours, savgym.envs.DispatchVectorEnv) and ours.observation_space.shape == (
+        3,
+        4,
+    )
+    np.testing.assert_equal(ours.reset(seed=1)[0], stocks(plain.reset(seed=1)[0]))
+    for _ in range(5):
+        (seen, *_, info), (counts, *_, expected) = (
+            e.step(np.ones((3, 4, 4))) for e in (ours, plain)
+        )
+        np.testing.assert_equal(seen, stocks(counts))
+    np.testing.assert_equal(info["final_obs"][2], stocks(expected["final_obs"][2]))
+    with pytest.raises(ValueError, match="must return a row for each"):
+        gym.make("SAVShares-v0", observation=lambda counts: counts["parked"][0])
+
+
+def test_a_wrapper_may_repeat_an_action_and_leaves_no_thread_behind(small):
+    def repeating(**options):
+        return gym.wrappers.MaxAndSkipObservation(gym.make("SAVShares-v0", **options), 4)
+
+    gym.register("tests/Repeating-v0", repeating)
+    calls, threads = [], threading.active_count()
+    policy = savgym.from_env(lambda obs: calls.append(obs) or np.zeros(16), "tests/Repeating-v0")
+    savgym.evaluate(policy, small, [0, 1], 20)
+    gc.collect()
+    for thread in threading.enumerate()[threads:]:
+        thread.join(5)
+    assert len(calls) == 2 * 20 / 4 and threading.active_count() <= threads
