@@ -53,10 +53,10 @@ class Cities:
         self._function: Callable[[int], Source] | None = None
         self.is_one = is_one(source := _from_document(source))
         if callable(source):
-            self._function, most_zones = _bounded(source, max_zones)
+            self._function, most_zones = _with_most_zones(source, max_zones)
             self.listed, room = [], Room(most_zones, MOST_TRIP_STEPS + 1, checks.MAX_FLEET)
         else:
-            self.listed = [load_scenario(each, **options) for each in self._each(source)]
+            self.listed = [load_scenario(each, **options) for each in self._sources(source)]
             room = Room._make(map(max, zip(*map(Room.of, self.listed), strict=True)))
         self.room = Room(
             _bound("max_zones", max_zones, room.zones, checks.MAX_ZONES),
@@ -64,7 +64,7 @@ class Cities:
             fleet_bound or room.fleet_size,
         )
         for city in self.listed:
-            self._admit(city)
+            self._checked(city)
         self.first = self[0]
         compared = 2 if shown else 1  # only one city that fills the room is not padded
         self.is_padded = not self.is_one or Room.of(self.first)[:compared] != self.room[:compared]
@@ -77,9 +77,9 @@ class Cities:
     def __getitem__(self, key: int) -> Scenario:
         if self._function is None:
             return self.listed[key]
-        return self._admit(load_scenario(self._function(key), **self._options))
+        return self._checked(load_scenario(self._function(key), **self._options))
 
-    def _each(self, source: Any) -> list[Source]:
+    def _sources(self, source: Any) -> list[Source]:
         if self.is_one:
             return [source]
         most = _MOST_YIELDED if isinstance(source, Iterator) else None
@@ -92,7 +92,7 @@ class Cities:
             )
         return listed
 
-    def _admit(self, city: Scenario) -> Scenario:
+    def _checked(self, city: Scenario) -> Scenario:
         if not self.is_one:
             city.hooks.require_papers_state()
         check_room(city, self.room, self.shown)
@@ -138,7 +138,7 @@ def _bound(name: str, given: int | None, default: int, limit: int) -> int:
     return default if given is None else checks.whole(name, given, 1, limit)
 
 
-def _bounded(function: Any, max_zones: int | None) -> tuple[Callable[[int], Source], int]:
+def _with_most_zones(function: Any, max_zones: int | None) -> tuple[Callable[[int], Source], int]:
     """With its most zones. Those of `random_city` can be read and set; others are taken alike."""
     if getattr(function, "func", function) is random_city:
         if (zones := getattr(function, "keywords", {}).get("zones")) is not None:

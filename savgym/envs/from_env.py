@@ -69,32 +69,32 @@ class FromEnv:
         self._wrappers = [
             (_loaded(w.entry_point), w.kwargs or {}) for w in spec.additional_wrappers
         ]
-        own = {k: v for k, v in options.items() if k not in _OF_GYM_MAKE}
+        own = {k: v for k, v in options.items() if k not in _GYM_MAKE_OPTIONS}
         self._options = without_cities(spec.kwargs | own)
         if not cities.is_one:
             self._options["max_zones"] = cities.room.zones
             self._options |= {"max_trip_steps": cities.room.trip_steps} if cities.shown else {}
 
     def __call__(self, scenario: Scenario) -> "EnvPolicy | WrappedPolicy":
-        told, options = scenario.as_forecast(), dict(self._options)
+        forecast, options = scenario.as_forecast(), dict(self._options)
         if options.get("graph"):  # a network that is made for a graph takes a larger one too
-            options["max_zones"] = max(options.get("max_zones") or 0, told.num_zones)
+            options["max_zones"] = max(options.get("max_zones") or 0, forecast.num_zones)
         parameters = inspect.signature(self._make).parameters.values()
         if any(each.name == "scenario" or each.kind is each.VAR_KEYWORD for each in parameters):
-            options["scenario"] = told
+            options["scenario"] = forecast
         else:  # it has a city of its own, which is changed below
             options = {each.name: options[each.name] for each in parameters if each.name in options}
         with warnings.catch_warnings(action="ignore"):  # the run itself warns of its city
             env = self._make(**options)
-            if runs_of(env).cities.listed != [told]:
-                env.unwrapped.scenario = told
+            if runs_of(env).cities.listed != [forecast]:
+                env.unwrapped.scenario = forecast
         for wrapper, arguments in self._wrappers:
             env = wrapper(env, **arguments)
         is_ours = type(env).__module__.startswith("savgym.")
         return (EnvPolicy if is_ours else WrappedPolicy)(self._act, env)
 
 
-_OF_GYM_MAKE = ("max_episode_steps", "disable_env_checker", "render_mode")
+_GYM_MAKE_OPTIONS = ("max_episode_steps", "disable_env_checker", "render_mode")
 
 
 def _loaded(entry_point: Any) -> Any:

@@ -64,7 +64,7 @@ class Reward:
             return self.net(totals[t.SERVED], totals)
         if callable(self._kind):
             simulation, runs = self.simulation, range(self.simulation.batch)
-            own = [float(self._kind(simulation.observe(b), self._told(b))) for b in runs]
+            own = [float(self._kind(simulation.observe(b), self._user_info(b))) for b in runs]
             cost = self._empty_cost * totals[t.EMPTY_STEPS] / self.arrivals
             return np.reshape(own, np.shape(cost)) - cost
         fall = self._squares - self.simulation.squared_queues()  # minus the drift in (49)
@@ -74,7 +74,7 @@ class Reward:
         """Return `value` less the cost of the step's empty driving, over the mean arrivals."""
         return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
 
-    def _told(self, b: int) -> dict[str, Any]:
+    def _user_info(self, b: int) -> dict[str, Any]:
         """The `info` of a user's own reward, which says more than the environment's."""
         simulation, city = self.simulation, self._cities[b]
         info: dict[str, Any] = dict(zip(t.TOTALS, simulation.totals[b].tolist(), strict=True))

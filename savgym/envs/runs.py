@@ -54,18 +54,18 @@ def make_runs(
     share = 1 if backlog_share is None else checks.number("backlog_share", backlog_share, 0)
     if share > 1:
         raise ValueError(f"backlog_share must be from 0 to 1, got {backlog_share}")
-    rules = RunOptions(
+    options = RunOptions(
         interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share, observation
     )
     shown |= observation is not None
     cities = Cities(scenario, shown, max_zones, max_trip_steps, None, **scenario_options)
-    return Runs(cities, size, rules)
+    return Runs(cities, size, options)
 
 
 class Runs:
-    def __init__(self, cities: Cities, size: int, rules: RunOptions) -> None:
-        self.cities, self.size, self.rules = cities, size, rules
-        first: Any = rules.interface_of(
+    def __init__(self, cities: Cities, size: int, options: RunOptions) -> None:
+        self.cities, self.size, self._options = cities, size, options
+        first: Any = options.interface_of(
             simulation_of(cities.first, 1 if cities.is_padded else size)
         )
         self.observation_space, self.action_space = first.spaces(cities.room)
@@ -79,10 +79,10 @@ class Runs:
         self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
         self.simulation = self.interface.simulation
         self.observer: Any = self.interface
-        if rules.observation is not None:
-            self.observer = UserObservation(rules.observation, self.interface, cities)
+        if options.observation is not None:
+            self.observer = UserObservation(options.observation, self.interface, cities)
             self.observation_space = self.observer.space
-        self.reward = Reward(self.simulation, cities.first, rules.reward, rules.empty_cost)
+        self.reward = Reward(self.simulation, cities.first, options.reward, options.empty_cost)
         self.has_fares = any(city.fares is not None for city in cities.listed or [cities.first])
         self.stand_in: Any = None  # which `from_env` sets, to answer in the simulation's place
         self.started = np.zeros(size, bool)
@@ -91,11 +91,10 @@ class Runs:
 
     def moved_to(self, scenario: CitySource) -> "Runs":
         """Runs that have yet to start, in cities that fit these ones' spaces."""
-        moved = Runs(Cities(scenario, self.cities.shown, *self.cities.room), self.size, self.rules)
-        if (moved.observation_space, moved.action_space) != (
-            self.observation_space,
-            self.action_space,
-        ):
+        cities = Cities(scenario, self.cities.shown, *self.cities.room)
+        moved = Runs(cities, self.size, self._options)
+        same_observation = moved.observation_space == self.observation_space
+        if not same_observation or moved.action_space != self.action_space:
             raise ValueError(
                 f"{moved.cities.first.name} needs other spaces, for its fleet model; make "
                 "another environment"
@@ -120,13 +119,13 @@ class Runs:
         """Return what run b would show for these counts."""
         if isinstance(self.observer, UserObservation):
             return self.observer.features(self.alone(b), counts)
-        return self._as_shown(b).features(counts)
+        return self._padded(b).features(counts)
 
     def flows(self, b: int, counts: Observation, action: Any) -> np.ndarray:
         """Return the flows that `action` would ask for in run b's city, at these counts."""
-        return self._as_shown(b).flows(counts, checked_action(action, self.action_space.shape))
+        return self._padded(b).flows(counts, checked_action(action, self.action_space.shape))
 
-    def _as_shown(self, b: int) -> Any:
+    def _padded(self, b: int) -> Any:
         return Padded(self.alone(b), self.cities.room) if self.cities.is_padded else self.interface
 
     def reset(
@@ -173,14 +172,14 @@ class Runs:
     def _new_part(self, key: int) -> Paddable:
         if key in self._built:
             return self._built[key].anew()
-        part: Any = self.rules.interface_of(simulation_of(self.cities[key]))
+        part: Any = self._options.interface_of(simulation_of(self.cities[key]))
         if self.cities.listed:
             self._built[key] = part
         return part
 
     def _backlog(self, b: int) -> float:
-        share = self.rules.backlog_share
-        return self.rules.backlog * (share == 1 or self._random(b).uniform() < share)
+        share = self._options.backlog_share
+        return self._options.backlog * (share == 1 or self._random(b).uniform() < share)
 
     def _random(self, b: int) -> np.random.Generator:
         """Run b's draws of cities and starts, which leave its passengers' stream alone."""

@@ -31,8 +31,7 @@ class UserObservation:
         self._counts_space = self._counts.spaces(cities.room)[0]
         nothing = {name: np.zeros(each.shape) for name, each in self._counts_space.items()}
         start = backlog_state(cities.first, 0)
-        seen = self.features(first, nothing | start)
-        self.space = _space_of(seen)
+        self.space = _space_of(self.features(first, nothing | start))
 
     def observe_all(self) -> Any:
         """Return the batch of observations."""
@@ -66,9 +65,9 @@ class UserObservation:
             return array
 
         seen = self._function(counts)
-        return (
-            {k: checked(v) for k, v in seen.items()} if isinstance(seen, Mapping) else checked(seen)
-        )
+        if isinstance(seen, Mapping):
+            return {name: checked(value) for name, value in seen.items()}
+        return checked(seen)
 
 
 def _space_of(seen: Any) -> spaces.Space[Any]:

@@ -65,7 +65,7 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         self._runs = runs = make_runs(
             scenario, size, interface_of, shown, reward, empty_cost, **options
         )
-        self._share = _sharing(num_threads, size, runs.cities.room.zones)
+        self._run_on_threads = _thread_runner(num_threads, size, runs.cities.room.zones)
         self._elapsed = np.zeros(size, np.int64)
         self.single_observation_space = runs.observation_space
         self.single_action_space = runs.action_space
@@ -138,7 +138,7 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
             if built_in:
                 interface.observe(observations, start, stop)
 
-        self._share(work, size)
+        self._run_on_threads(work, size)
         simulation.check_exact()
         observations = observations if built_in else self._observe()
         self._elapsed += active
@@ -213,7 +213,7 @@ class SharesVectorEnv(DispatchVectorEnv):
         super().__init__(num_envs, scenario, reward=reward, **options)
 
 
-def _sharing(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:
+def _thread_runner(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:
     if threads is not None:
         threads = min(checks.whole("num_threads", threads), runs)
         return functools.partial(run_in_slices, threads=threads)

@@ -7,8 +7,8 @@ from savgym.model.scenario import Scenario
 
 # Passengers for each zone: what the forecast counts as at first, and the two memories. The shipped
 # flow-net was trained with these.
-_TRUST, _SLOW, _QUICK = 100, 1000, 30
-_DOUBT = 1.5  # the quick memory counts once its disagreement is this many times that of chance
+_PRIOR, _SLOW, _QUICK = 100, 1000, 30
+_SHRINKAGE = 1.5  # the quick memory counts once its disagreement is this many times that of chance
 _FLOOR = 1e-3  # of the forecast, which stays in every estimate so that it is never all 0
 
 
@@ -27,17 +27,17 @@ class Correction:
         self._steps, self._memory = np.zeros((2, 2, runs), np.float32)
         self._dispersion = np.ones(runs, np.float32)
 
-    def restart(self, b: int, told: Scenario, memory: float | None = None) -> None:
+    def restart(self, b: int, scenario: Scenario, memory: float | None = None) -> None:
         """`memory`, in passengers, replaces both the slow memory and the trust in the forecast."""
-        n, mean = told.num_zones, told.demand_per_step
+        n, mean = scenario.num_zones, scenario.demand_per_step
         self.forecast[b], self._excess[:, b] = 0, 0
-        self.forecast[b, :n, :n], self._dispersion[b] = mean, dispersion(told.arrivals)
+        self.forecast[b, :n, :n], self._dispersion[b] = mean, dispersion(scenario.arrivals)
         steps_for_one = n * self._dispersion[b] / mean.sum()
-        trust, slow, quick = (each * steps_for_one for each in (_TRUST, _SLOW, _QUICK))
+        prior, slow, quick = (each * steps_for_one for each in (_PRIOR, _SLOW, _QUICK))
         if memory is not None:
-            trust = slow = memory / mean.sum()
+            prior = slow = memory / mean.sum()
             quick = min(quick, slow)
-        self._memory[:, b], self._steps[:, b] = (slow, quick), (trust, quick)
+        self._memory[:, b], self._steps[:, b] = (slow, quick), (prior, quick)
 
     def update(self, arrivals: np.ndarray, steps: int, expected: np.ndarray) -> None:
         """Take in the `arrivals` (B, n, n) of `steps`, for each of which the forecast and its
@@ -51,16 +51,16 @@ class Correction:
     def applied_to(self, expected: np.ndarray) -> np.ndarray:
         """(B, n, n) the arrivals per step, where the forecast and its profile say `expected`."""
         slow, quick = self._excess / self._steps[..., None, None]
-        trust = self._trust_in_quick(quick - slow, self.forecast + slow)
-        error = slow + trust[:, None, None] * (quick - slow)
+        weight = self._weight_of_quick(quick - slow, self.forecast + slow)
+        error = slow + weight[:, None, None] * (quick - slow)
         busy = (expected.sum(axis=(1, 2)) / self.forecast.sum(axis=(1, 2)))[:, None, None]
         return np.maximum(expected + busy * error, 0) + _FLOOR * self.forecast
 
-    def _trust_in_quick(self, difference: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    def _weight_of_quick(self, difference: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """(B,) James and Stein's shrinkage, on the arrivals by origin and by destination."""
         gaps, means = (
             np.hstack([each.sum(axis=1), each.sum(axis=2)]) for each in (difference, rates)
         )
         variances = np.maximum(means, 0) * (self._dispersion / (2 * self._memory[1]))[:, None]
         chance, found = variances.sum(axis=1), np.square(gaps).sum(axis=1)
-        return np.maximum(1 - _DOUBT * chance / (found + 1e-12), 0)
+        return np.maximum(1 - _SHRINKAGE * chance / (found + 1e-12), 0)

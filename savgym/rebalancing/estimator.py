@@ -20,8 +20,8 @@ from savgym.sim.simulation import checked_action
 _RARITY, _OF_LARGEST = 16, 2
 # The share of a step's departures that may go otherwise than they were sent, as when a vehicle is
 # late for its trip. Each can pass for one arrival, so this also bounds the estimate's error.
-_ASTRAY = 0.25
-_STRANGE_STEPS = 100  # in a row that tell nothing, before a warning
+_MISMATCH_SHARE = 0.25
+_WARN_AFTER = 100  # in a row that tell nothing, before a warning
 
 
 class DemandEstimator:
@@ -42,14 +42,17 @@ class DemandEstimator:
     """
 
     def __init__(self, scenario: Scenario, memory: float | None = None) -> None:
-        self._told = told = scenario.as_forecast()
+        self._forecast = forecast = scenario.as_forecast()
         self._memory = None if memory is None else checks.positive("memory", memory)
-        self._shapes, self._rates = count_shapes(told), rates_by_period(told).astype(np.float32)
-        self._seen, self._correction = SeenArrivals(told), Correction(1, told.num_zones)
+        self._shapes, self._rates = (
+            count_shapes(forecast),
+            rates_by_period(forecast).astype(np.float32),
+        )
+        self._seen, self._correction = SeenArrivals(forecast), Correction(1, forecast.num_zones)
         self.reset()
 
     def reset(self) -> None:
-        self._correction.restart(0, self._told, self._memory)
+        self._correction.restart(0, self._forecast, self._memory)
         self._seen.reset()
         self._period, self._corrected = 0, False
 
@@ -57,9 +60,9 @@ class DemandEstimator:
     def demand_per_hour(self) -> np.ndarray:
         """(n, n) the estimate; with a profile, of the mean over its cycle."""
         if not self._corrected:
-            return self._told.demand_per_hour.copy()
+            return self._forecast.demand_per_hour.copy()
         per_step = self._correction.applied_to(self._correction.forecast)[0]
-        return per_step.astype(float) * (3600 / self._told.step_seconds)
+        return per_step.astype(float) * (3600 / self._forecast.step_seconds)
 
     def observe(self, observation: Observation) -> None:
         """Take in a step's observation. It adds nothing unless it follows from the last."""
@@ -93,7 +96,7 @@ class SeenArrivals:
         """Go back to the forecast."""
         self._last: Counts | None = None
         self._flows: np.ndarray | None = None
-        self._largest = self._strange_steps = 0
+        self._largest = self._mismatched_steps = 0
         # Under a fixed patience, the arrivals who may wait for another dispatch, and their sum.
         self._recent, self._may_stay = deque[np.ndarray](), np.zeros(self._shape)
 
@@ -141,15 +144,15 @@ class SeenArrivals:
         """
         left = np.maximum(last.waiting - flows, 0)
         before, after = (each.parked + each.en_route.sum(axis=0) for each in (last, counts))
-        astray = np.abs(before + flows.sum(axis=0) - flows.sum(axis=1) - after).sum() / 2
+        mismatched = np.abs(before + flows.sum(axis=0) - flows.sum(axis=1) - after).sum() / 2
         if self._no_one_leaves:
-            astray += np.maximum(left - counts.waiting, 0).sum()
+            mismatched += np.maximum(left - counts.waiting, 0).sum()
         sent = flows.sum() - np.maximum(flows - last.waiting, 0).trace()
-        follows = astray <= _ASTRAY * sent
-        self._strange_steps = 0 if follows else self._strange_steps + 1
-        if self._strange_steps == _STRANGE_STEPS:
+        follows = mismatched <= _MISMATCH_SHARE * sent
+        self._mismatched_steps = 0 if follows else self._mismatched_steps + 1
+        if self._mismatched_steps == _WARN_AFTER:
             warnings.warn(
-                f"for {_STRANGE_STEPS} steps the vehicles did not go where the policy sent them, "
+                f"for {_WARN_AFTER} steps the vehicles did not go where the policy sent them, "
                 "so it cannot count the arrivals, and is not adapting to the demand",
                 stacklevel=1,
             )

@@ -53,25 +53,25 @@ class GraphScales(NamedTuple):
 
 
 def scales_of(scenario: Scenario) -> GraphScales:
-    told = scenario.as_forecast()
-    steps, demand, n = told.trip_steps, told.demand_per_step, told.num_zones
+    forecast = scenario.as_forecast()
+    steps, demand, n = forecast.trip_steps, forecast.demand_per_step, forecast.num_zones
     starts, ends = demand.sum(axis=1), demand.sum(axis=0)
-    trip = mean_loaded_steps(told)
+    trip = mean_loaded_steps(forecast)
     unit = 1 + _UNIT * (starts + ends) * trip
     leads = np.ceil(np.multiply(LEADS, trip)).astype(np.int64)
 
-    by_length = np.zeros((max(leads[-1], longest_trip(told)) + 2, n))
+    by_length = np.zeros((max(leads[-1], longest_trip(forecast)) + 2, n))
     # A request waits one step at least.
-    np.add.at(by_length, (told.loaded_steps + 1, np.arange(n)), demand)
+    np.add.at(by_length, (forecast.loaded_steps + 1, np.arange(n)), demand)
     drift = by_length.cumsum(axis=0).cumsum(axis=0) - np.arange(len(by_length))[:, None] * starts
 
-    totals = rates_by_period(told).sum(axis=(1, 2))
-    ahead = np.roll(totals, -round(trip / 2 * len(totals) / told.cycle_steps)) / demand.sum()
+    totals = rates_by_period(forecast).sum(axis=(1, 2))
+    ahead = np.roll(totals, -round(trip / 2 * len(totals) / forecast.cycle_steps)) / demand.sum()
     inflow = _UNIT * (ends - starts) * trip / unit
     nodes = np.column_stack([np.log(unit / unit.mean()), 1 / unit, inflow])
     shares = demand / np.where(starts > 0, starts, 1)[:, None]
     edges = np.stack([np.minimum(np.arcsinh(steps / trip), BOUND), shares], axis=2)
-    city = 1 / (demand.sum() * trip), 1 / (_PARKED_UNIT * told.fleet_size)
+    city = 1 / (demand.sum() * trip), 1 / (_PARKED_UNIT * forecast.fleet_size)
     reals = 1 / unit, drift[leads], drift[steps, np.arange(n)], city, ahead, nodes, edges
     return GraphScales(
         leads, steps.copy(), *(np.array(each, np.float32, order="C") for each in reals)

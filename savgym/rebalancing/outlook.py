@@ -28,9 +28,8 @@ def build_outlook(scenario: Scenario) -> Outlook:
     flows, requests, n = loaded + empty, loaded.sum(axis=1), scenario.num_zones
     on_the_road = vehicles_busy(scenario, loaded, empty)
     mean_trip = float(on_the_road.sum() / flows.sum())
-    leads = np.arange(
-        -(-int(longest_trip(scenario) + mean_trip / 2 + 1) // 8) * 8
-    )  # whole SIMD vectors
+    horizon = int(longest_trip(scenario) + mean_trip / 2 + 1)
+    leads = np.arange(-(-horizon // 8) * 8)  # rounded up to whole SIMD vectors
 
     # A trip dispatched next step that takes d steps is first of use at lead d + 1.
     by_length = np.zeros((n, len(leads) + 1))
@@ -42,6 +41,7 @@ def build_outlook(scenario: Scenario) -> Outlook:
     variance = inflow + outflow + requests[:, None] + 0.1
 
     busy = on_the_road.sum() / scenario.fleet_size
+    noise = float(np.sqrt(requests * mean_trip).sum())
     through = flows.sum(axis=0) + 1e-9
     trip_out = on_the_road.sum(axis=1) / (flows.sum(axis=1) + 1e-9)
     constants = np.column_stack(
@@ -51,7 +51,7 @@ def build_outlook(scenario: Scenario) -> Outlook:
             np.tanh(trip_out / mean_trip - 1),
             np.full(n, np.tanh(np.log(mean_trip / 10))),
             # Spare vehicles, in units of the noise that they have to absorb.
-            np.full(n, np.tanh((1 - busy) * scenario.fleet_size / _noise(requests, mean_trip) / 2)),
+            np.full(n, np.tanh((1 - busy) * scenario.fleet_size / noise / 2)),
         ]
     )
     return Outlook(
@@ -64,7 +64,3 @@ def build_outlook(scenario: Scenario) -> Outlook:
         precision=np.ascontiguousarray(variance**-0.5, np.float32),
         constants=constants.astype(np.float32),
     )
-
-
-def _noise(requests: np.ndarray, mean_trip_steps: float) -> float:
-    return float(np.sqrt(requests * mean_trip_steps).sum())

@@ -26,7 +26,7 @@ class MixedSimulation:
         self.profit = np.zeros(batch)
         self._counters = np.repeat(first.state.counters, batch, axis=0)
         self._cycle_steps = np.ones(batch, np.int64)
-        self._with_own_law: set[int] = set()
+        self._user_law_runs: set[int] = set()
         self._flows = [flows] * batch
         self._compiled = np.full(batch, first.scenario.fleet_model is None)  # or else in Python
         self._records = RecordList([_record(first, flows)] * batch)
@@ -35,7 +35,7 @@ class MixedSimulation:
         """`advance` will read this run's flows from `flows` (1, n, n)."""
         self.runs[b], self._records[b] = run, _record(run, flows)
         self._cycle_steps[b] = run.tables.cycle_steps
-        (self._with_own_law.add if run.tables.law == t.GIVEN else self._with_own_law.discard)(b)
+        (self._user_law_runs.add if run.tables.law == t.GIVEN else self._user_law_runs.discard)(b)
         self._compiled[b] = run.scenario.fleet_model is None
         self._flows[b] = flows
 
@@ -46,7 +46,7 @@ class MixedSimulation:
         self.profit[b] = 0
 
     def draw_own_arrivals(self, active: np.ndarray) -> None:
-        for b in self._with_own_law:
+        for b in self._user_law_runs:
             self.runs[b].draw_own_arrivals(active[b : b + 1])
 
     def advance(self, active: np.ndarray, start: int, stop: int) -> None:

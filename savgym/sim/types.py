@@ -86,6 +86,6 @@ class Gauge(NamedTuple):
     def text(self, zones: int | slice = slice(None)) -> str:
         """Return the reading for one zone or for all; "" where there is no bar."""
         used, room = self.used[zones].sum(), self.room[zones].sum()
-        return (
-            "" if not room else f"{used / room:.0%}" if self.as_share else f"{used:,} of {room:,}"
-        )
+        if not room:
+            return ""
+        return f"{used / room:.0%}" if self.as_share else f"{used:,} of {room:,}"

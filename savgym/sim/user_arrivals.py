@@ -49,10 +49,10 @@ class UserArrivals:
             raise ValueError(f"the law of arrivals gave shape {counts.shape}, not {mean.shape}")
         check_whole_counts("what the law of arrivals gave", counts)
         if not self._warned:
-            self._compare(counts, mean)
+            self._warn_if_far_from_mean(counts, mean)
         return counts
 
-    def _compare(self, counts: np.ndarray, mean: np.ndarray) -> None:
+    def _warn_if_far_from_mean(self, counts: np.ndarray, mean: np.ndarray) -> None:
         due, came = (float(np.vdot(each, self._scenario.loaded_steps)) for each in (mean, counts))
         self._steps += 1
         self._sums += due, came - due, (came - due) ** 2

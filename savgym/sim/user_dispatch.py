@@ -49,7 +49,7 @@ class UserSimulation(Simulation):
         if type(self._models[0]).measures is FleetModel.measures:
             return {}
         each = [
-            model.measures(self.scenario, self._copy(b)) for b, model in enumerate(self._models)
+            model.measures(self.scenario, self._state_of(b)) for b, model in enumerate(self._models)
         ]
         for name in each[0].keys() & {*t.TOTALS, "profit"}:
             raise ValueError(f"the fleet model's measure {name!r} has the name of one of savgym's")
@@ -68,13 +68,18 @@ class UserSimulation(Simulation):
         for b in (start + np.flatnonzero(active[start:stop])).tolist():
             whole = self._rounded(b, flows[b], start)
             self._steps[b] += 1
-            asked = self._copy(b), whole.copy(), self._generators[b]
-            after, served = self._checked(b, self._models[b].dispatch(self.scenario, *asked))
+            model, random = self._models[b], self._generators[b]
+            result = model.dispatch(self.scenario, self._state_of(b), whole.copy(), random)
+            try:
+                after, served = _checked(self.scenario, self.state.waiting[b], self._shapes, result)
+            except ValueError as error:
+                name = type(model).__name__
+                raise ValueError(f"in step {self._steps[b]:,}, {name}.dispatch {error}") from None
             self.state.waiting[b], self.state.parked[b], self.state.en_route[b] = after
-            self._report(b, whole, served)
+            self._record_step(b, whole, served)
             end_step_alone(tables, state, b)
 
-    def _copy(self, b: int) -> State:
+    def _state_of(self, b: int) -> State:
         state = self.state
         return State._make(x[b].astype(int) for x in (state.waiting, state.parked, state.en_route))
 
@@ -86,7 +91,7 @@ class UserSimulation(Simulation):
         whole.flat[state.trips[b, :count, 0]] = state.trips[b, :count, 1]
         return whole
 
-    def _report(self, b: int, flows: np.ndarray, served: np.ndarray) -> None:
+    def _record_step(self, b: int, flows: np.ndarray, served: np.ndarray) -> None:
         """Write down the step's departures, boardings and totals."""
         state, loaded = self.state, np.minimum(flows, served)
         empty, pairs = (flows - loaded) * ~np.eye(len(flows), dtype=bool), np.flatnonzero(flows)
@@ -95,13 +100,6 @@ class UserSimulation(Simulation):
         self._boardings[b] = np.c_[pairs, served.flat[pairs], 0 * pairs].astype(np.int32)
         totals = served.sum(), empty.sum(), np.vdot(empty, self.scenario.trip_steps)
         state.totals[b, [t.SERVED, t.EMPTY, t.EMPTY_STEPS]] = totals
-
-    def _checked(self, b: int, returned: Any) -> tuple[State, np.ndarray]:
-        try:
-            return _checked(self.scenario, self.state.waiting[b], self._shapes, returned)
-        except ValueError as error:
-            name = type(self._models[b]).__name__
-            raise ValueError(f"in step {self._steps[b]:,}, {name}.dispatch {error}") from None
 
 
 def _checked(

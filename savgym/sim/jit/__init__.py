@@ -10,12 +10,12 @@ import numba
 import numpy as np
 
 from savgym.sim.jit import notices
-from savgym.sim.jit.cache import Forgiving, source_key
+from savgym.sim.jit.cache import FaultTolerantCache, source_key
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _known(**options: Any) -> dict[str, Any]:
+def _supported(**options: Any) -> dict[str, Any]:
     """Those of these private options that this Numba has. They only add speed."""
     try:
         from numba.core.cpu import CPUTargetOptions
@@ -24,15 +24,15 @@ def _known(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-_UNCOUNTED = _known(_nrt=False)
-_MERGED = _known(_nrt=False, forceinline=True)
+_NO_REFCOUNTS = _supported(_nrt=False)
+_MERGED = _supported(_nrt=False, forceinline=True)
 notices.listen()
 
 
 def _compile(function: Function, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    options.update(nogil=True, error_model="numpy", **_known(no_cfunc_wrapper=True))
+    options.update(nogil=True, error_model="numpy", **_supported(no_cfunc_wrapper=True))
     entry = functools.partial(_for_python(function, options))
     # Numba takes an object for what its `_numba_type_` says, which holds the callee only weakly.
     callee = _for_kernels(function, options)
@@ -46,7 +46,7 @@ def _for_kernels(function: Function, options: dict[str, Any]) -> Any:
     It has no code to unpack Python's objects, and each `int` argument is an int64. Otherwise it
     would be compiled again for every constant and every width of integer that it is given.
     """
-    version = numba.njit(function, **options, **_known(no_cpython_wrapper=True))
+    version = numba.njit(function, **options, **_supported(no_cpython_wrapper=True))
     whole = [each.annotation is int for each in inspect.signature(function).parameters.values()]
     if compile_for := getattr(version, "get_call_template", None):
 
@@ -65,7 +65,7 @@ def _for_python(function: Function, options: dict[str, Any]) -> Function:
         cached = numba.njit(function, cache=True, **options)
         # Numba has no public hook for a failed write. Without this one, go without a cache.
         if hasattr(vars(cached).get("_cache"), "save_overload"):
-            vars(cached)["_cache"] = Forgiving(vars(cached)["_cache"])
+            vars(cached)["_cache"] = FaultTolerantCache(vars(cached)["_cache"])
             return cached
     return numba.njit(function, **options)
 
@@ -84,7 +84,7 @@ def kernel(function: Function) -> Function:
 
     It runs without reference counts, on which threads that share arrays would contend.
     """
-    return _compile(function, **_UNCOUNTED)
+    return _compile(function, **_NO_REFCOUNTS)
 
 
 def merged(function: Function) -> Function:
@@ -94,7 +94,7 @@ def merged(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, for finite floats whose sums may be reordered so that they vectorise."""
-    return _compile(function, fastmath=True, **_UNCOUNTED)
+    return _compile(function, fastmath=True, **_NO_REFCOUNTS)
 
 
 def inlined(function: Function) -> Function:

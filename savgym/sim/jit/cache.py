@@ -41,7 +41,7 @@ def _kernel_module(value: Any) -> str:
     return value.__module__ if is_record or hasattr(value, "py_func") else ""
 
 
-class Forgiving:
+class FaultTolerantCache:
     """A kernel's cache whose failures cost only the time to compile."""
 
     def __init__(self, cache: Any) -> None:

@@ -21,7 +21,7 @@ class _Listener(event.Listener):
     """A kernel that comes from the cache has no such event."""
 
     def __init__(self) -> None:
-        self.part, self._depth, self._told = "", 0, set[str]()
+        self.part, self._depth, self._announced = "", 0, set[str]()
 
     def on_start(self, started: Any) -> None:
         self._depth += 1
@@ -30,9 +30,9 @@ class _Listener(event.Listener):
         module = str(started.data["dispatcher"].py_func.__module__)
         self.part = next((part for start, part in _PARTS.items() if module.startswith(start)), "")
         # A sweep's workers tell its progress bar instead.
-        if self.part and self.part not in self._told and not multiprocessing.parent_process():
-            why = " for this machine. That is done once, and kept" * (not self._told)
-            self._told.add(self.part)
+        if self.part and self.part not in self._announced and not multiprocessing.parent_process():
+            why = " for this machine. That is done once, and kept" * (not self._announced)
+            self._announced.add(self.part)
             if sys.stderr:
                 print(f"savgym: compiling {self.part}{why}", file=sys.stderr, flush=True)
 
