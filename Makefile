@@ -31,7 +31,7 @@ oldest:
 # Each example against its real library. Those that train are cut short.
 examples:
 	$(PYTHON) -m venv .venv-examples
-	.venv-examples/bin/pip install -q -c constraints.txt -e ".[train,pettingzoo]" -r examples/requirements.txt
+	.venv-examples/bin/pip install -q -c constraints.txt -e ".[train,jax,pettingzoo]" -r examples/requirements.txt
 	for script in examples/*.py; do .venv-examples/bin/python $$script 100000 || exit 1; done
 
 # mypy and import-linter cannot follow baselines/ and train/ into savgym, so they check a built copy.

@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from savgym import FleetModel, functional
 from savgym.baselines import Nearest
 
 ROUNDS, BATCH = 15, 256
@@ -56,6 +57,28 @@ def floor(env: Any, actions: list[np.ndarray], batch: int = 1) -> Callable[[], f
     return steps_per_second
 
 
+def under_jax(env: Any, actions: list[np.ndarray]) -> Callable[[], float]:
+    """Time a batch as one compiled `scan` over `functional.step`, given its arrivals."""
+    import jax
+
+    city = env.unwrapped.scenario
+    tables, first = functional.start(city)
+    drawn = np.random.default_rng(0).poisson(city.demand_per_step, np.shape(actions))
+    inputs = jax.numpy.array(actions), jax.numpy.array(drawn, "float32")
+    start = functional.State._make(np.repeat(each[None], BATCH, axis=0) for each in first)
+
+    @jax.jit
+    def run(inputs: Any) -> Any:
+        return jax.lax.scan(lambda now, x: (functional.step(tables, now, *x)[0], 0), start, inputs)
+
+    def steps_per_second() -> float:
+        started = time.perf_counter()
+        jax.block_until_ready(run(inputs))
+        return len(actions) * BATCH / (time.perf_counter() - started)
+
+    return steps_per_second
+
+
 def measure() -> list[list[str]]:
     rng, single = np.random.default_rng(0), gym.make("SAVDispatch-v0")
     small, large = (gym.make("SAVDispatch-v0", scenario=f"city-{n}") for n in (24, 240))
@@ -64,6 +87,7 @@ def measure() -> list[list[str]]:
     one, two = (gym.make_vec("SAVDispatch-v0", BATCH, num_threads=count) for count in (1, 2))
     flows = recorded_actions(batch, 150)
     levers = gym.make_vec("SAVRebalance-v0", BATCH, levers=True)
+    users = gym.make_vec("SAVDispatch-v0", BATCH, fleet_model=FleetModel())
 
     def uniform(env: Any) -> list[np.ndarray]:
         return list(rng.uniform(-1, 1, (150, *env.action_space.shape)).astype(np.float32))
@@ -81,10 +105,12 @@ def measure() -> list[list[str]]:
         "`SAVShares-v0`, 256 at once": (shares, uniform(shares), BATCH),
         "`SAVRebalance-v0`, 256 at once": (targets, uniform(targets), BATCH),
         "the same with `levers=True`": (levers, uniform(levers), BATCH),
+        "a user's `FleetModel`, 256 at once": (users, flows[:10], BATCH),
     }
     timers = {"cartpole": replay(gym.make("CartPole-v1"), rng.integers(2, size=5000).tolist())}
     for name, case in cases.items():
         timers[name], timers[f"{name} floor"] = replay(*case), floor(*case)
+    timers["jax"] = under_jax(batch, flows)
     timers["24"], timers["240"] = (replay(e, recorded_actions(e, 200)) for e in (small, large))
     # Interleaved, so that a slow spell of the machine falls on all alike. The first round warms up.
     rounds = [[timer() for timer in timers.values()] for _ in range(ROUNDS + 1)][1:]
@@ -95,6 +121,8 @@ def measure() -> list[list[str]]:
     for name in cases:
         ratios = (f"{rate[key] / rate['cartpole']:.2f}" for key in (name, f"{name} floor"))
         table.append([name, f"{rate[name]:,.0f}", *ratios])
+    figures = f"{rate['jax']:,.0f}", f"{rate['jax'] / rate['cartpole']:.2f}", ""
+    table.append(["`functional.step` under `jax.jit`, 256 at once", *figures])
 
     print(f"Time per step, 240 zones over 24 (100 x the pairs): {rate['24'] / rate['240']:.1f} x")
     print(f"Memory held after 1,000 and 20,000 steps: {memory_held(single.unwrapped)} kB\n")

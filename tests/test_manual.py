@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import runpy
 import shutil
 import sys
 from pathlib import Path
@@ -97,3 +98,16 @@ def test_a_pages_code_runs(page, readers_folder):
             printed = blocks.run(kind, code, names, short=True)
             assert printed.strip() or not shown
     assert [x for _, x in blocks.PICTURE.findall(text) if not Path(x).exists()] == []
+
+
+def test_the_page_of_equations_shows_the_real_code():
+    shown = (remake.DOCS / "functional.md").read_text("utf-8").split("```py\n")[1].split("```")[0]
+    source = (ROOT / "savgym/functional.py").read_text("utf-8")
+    assert [line for line in shown.splitlines() if line.strip() not in source] == []
+
+
+@pytest.mark.long
+def test_the_jax_example_learns_and_compares(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["with_jax.py", "200000"])
+    losses = runpy.run_path(str(ROOT / "examples/with_jax.py"))["losses"]
+    assert losses[-10:].mean() < 0.8 * losses[0] and "\n| learned " in capsys.readouterr().out
