@@ -65,13 +65,11 @@ class City:
 
     def scale_below_limits(self, step_seconds: float) -> None:
         """For a demand that a load will rescale anyway, whatever unit it is in."""
-        factors = (
-            self.profile.rates(self.demand_per_hour) if self.profile else self.demand_per_hour[None]
-        )
-        if (
-            busiest := factors.sum(axis=(1, 2)).max() * step_seconds / 3600
-        ) > checks.MAX_ARRIVALS_PER_STEP / 100:
-            self.demand_per_hour = self.demand_per_hour / busiest
+        demand = self.demand_per_hour
+        rates = self.profile.rates(demand) if self.profile else demand[None]
+        busiest = rates.sum(axis=(1, 2)).max() * step_seconds / 3600
+        if busiest > checks.MAX_ARRIVALS_PER_STEP / 100:
+            self.demand_per_hour = demand / busiest
 
     def _drop_dead_zones(self) -> None:
         """Zones without demand that vehicles cannot both reach and leave would strand the fleet."""

@@ -79,11 +79,12 @@ def _read_several(
     place: Path, entries: list[Path], options: FileOptions, wanted: Wanted
 ) -> City | Scenario:
     """The files of a folder, or the sheets of a workbook."""
-    kind = {part: kind_of(part) for entry in entries for part in _parts(entry)}
+    kind = _kinds(entries)
     tables = _tables(kind, options)
     data = [*tables, *(f for f in kind if kind[f] in (file_kinds.PARQUET, file_kinds.OMX))]
     documents = [f for f in kind if kind[f] == file_kinds.JSON and suffix_of(f) == ".json"]
-    if len(documents) == 1 and not any(map(has_usual_suffix, data)) and not _is_tntp(kind):
+    is_tntp = file_kinds.TNTP in kind.values()
+    if len(documents) == 1 and not any(map(has_usual_suffix, data)) and not is_tntp:
         with contextlib.suppress(*[ValueError] * bool(data)):
             saved = _read_json(documents[0], options, wanted)
             return _with_the_rest_listed(place, saved, [f for f in kind if f not in documents])
@@ -104,7 +105,7 @@ def _read_city(
     options: FileOptions,
     wanted: Wanted,
 ) -> City:
-    if _is_tntp(kind):
+    if file_kinds.TNTP in kind.values():
         parts = [f for f in kind if suffix_of(f) == ".tntp"]
         parts = parts or [f for f in kind if kind[f] == file_kinds.TNTP or suffix_of(f) == ".txt"]
         if not records or tntp.has_trips(parts):
@@ -126,19 +127,16 @@ def _read_city(
     return read_folder(roles, options)
 
 
-def _is_tntp(kind: dict[Path, str]) -> bool:
-    return file_kinds.TNTP in kind.values()
-
-
-def _parts(entry: Path) -> list[Path]:
-    try:
-        return workbooks.sheets_of(entry) if entry.is_file() and _is_book(entry) else [entry]
-    except ValueError:  # which is told if it is needed
-        return [entry]
-
-
-def _is_book(path: Path) -> bool:
-    return kind_of(path) == file_kinds.WORKBOOK
+def _kinds(entries: list[Path]) -> dict[Path, str]:
+    """Return the kind of each entry, with each workbook replaced by its sheets."""
+    kinds: dict[Path, str] = {}
+    for entry in entries:
+        kind, parts = kind_of(entry), [entry]
+        if kind == file_kinds.WORKBOOK and entry.is_file():
+            with contextlib.suppress(ValueError):  # raised again if the workbook is needed
+                parts = workbooks.sheets_of(entry)
+        kinds |= dict.fromkeys(parts, kind)
+    return kinds
 
 
 def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | None]:

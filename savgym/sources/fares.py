@@ -27,9 +27,8 @@ def fare_matrix(given: Any, scenario: Scenario, options: FileOptions) -> np.ndar
         )
     base, per_minute = [*values.ravel().tolist(), 0][:2]
     base = checks.number("the base fare", base, 0)
-    return (
-        base + checks.number("the fare a minute", per_minute, 0) * passenger_seconds(scenario) / 60
-    )
+    per_minute = checks.number("the fare a minute", per_minute, 0)
+    return base + per_minute * passenger_seconds(scenario) / 60
 
 
 def in_zone_order(name: str, given: Any, scenario: Scenario) -> np.ndarray:

@@ -48,11 +48,11 @@ def kind_of(path: Path) -> str:
     if kind := next((kind for start, kind in _STARTS.items() if head.startswith(start)), None):
         return kind
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").upper()
-    if _is_binary(head) or not re.search(rb"[,;\t|].*[\r\n]", text):
-        if suffix in _BY_SUFFIX:  # its own reader says that it is damaged
-            return _BY_SUFFIX[suffix]
-        if _is_binary(head):
-            return BINARY
+    binary = _is_binary(head)
+    if suffix in _BY_SUFFIX and (binary or not re.search(rb"[,;\t|].*[\r\n]", text)):
+        return _BY_SUFFIX[suffix]  # whose reader will report the damage
+    if binary:
+        return BINARY
     if suffix == ".tntp" or (b"<NUMBER OF ZONES>" in text and suffix != ".md"):
         return TNTP
     return JSON if suffix == ".json" or text.startswith(b"{") else TEXT

@@ -108,11 +108,9 @@ class Roles:
             if path in self._others:
                 return path.name + f" ({kind})" * (kind != WORKBOOK and not is_text(kind))
             found = self._tried(path)
-            return (
-                f"{path.name} ({', '.join(found.header[:8])})"
-                if isinstance(found, Table)
-                else str(found)
-            )
+            if isinstance(found, Table):
+                return f"{path.name} ({', '.join(found.header[:8])})"
+            return str(found)
 
         unused = (path for path in [*self._files, *self._others] if path not in self.used)
         passed = "; ".join(map(described, unused))

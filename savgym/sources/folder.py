@@ -86,9 +86,8 @@ def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.nd
 
 
 def orientation(options: FileOptions) -> str:
-    rows, columns = (
-        ("destinations", "origins") if options.transpose else ("origins", "destinations")
-    )
+    ends = ["origins", "destinations"]
+    rows, columns = ends[::-1] if options.transpose else ends
     return f"demand read as trips per hour, with {rows} in rows and {columns} in columns"
 
 

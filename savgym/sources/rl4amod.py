@@ -60,12 +60,8 @@ def episode_city(path: Path, episode: Episode) -> Scenario:
         within = document | {"demand": during("demand", "time_stamp", first, last)}
         hour = {"rebTime": during("rebTime", "time_stamp", episode.hour, episode.hour + 1)}
         minutes = _empty_seconds(hour, n) / 60
-        (fleet,) = _columns(
-            {"totalAcc": during("totalAcc", "hour", episode.hour, episode.hour + 1)},
-            "totalAcc",
-            {},
-            "acc",
-        )
+        fleets = {"totalAcc": during("totalAcc", "hour", episode.hour, episode.hour + 1)}
+        (fleet,) = _columns(fleets, "totalAcc", {}, "acc")
         by_minute = _by_minute({"demand": during("demand", "time_stamp", first, math.inf)}, n)[1]
         steps = len(by_minute) // step
         rates = by_minute[: steps * step].reshape(steps, step, n, n).mean(axis=1) * 60

@@ -21,18 +21,14 @@ _VEHICLES_PER_ZONE = PAPER_FLEET / 24
 
 def builtin_scenario(name: str) -> Scenario | None:
     """The demand is that of load 0.8 at 60 s steps, whatever step is asked for later."""
-    city = builtin_city(name)
-    return None if city is None else city.scenario(name=name).replace(load=DEFAULT_LOAD)
-
-
-def builtin_city(name: str) -> City | None:
-    """The city of this name, with demand in the right pattern but at no particular scale."""
     if name in NAMES[:2]:
-        return _sioux_falls(peak=name.endswith("peak"))
-    if match := re.fullmatch(r"city-(\d+)(?:-(\d+))?", name):
+        city = _sioux_falls(peak=name.endswith("peak"))
+    elif match := re.fullmatch(r"city-(\d+)(?:-(\d+))?", name):
         zones = checks.whole("a generated city's zones", int(match[1]), 2, checks.MAX_ZONES)
-        return _generated(zones, int(match[2] or 0))
-    return None
+        city = _generated(zones, int(match[2] or 0))
+    else:
+        return None
+    return city.scenario(name=name).replace(load=DEFAULT_LOAD)
 
 
 def _sioux_falls(peak: bool) -> City:

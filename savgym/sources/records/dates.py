@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from savgym.sources.records.clocks import clock_seconds, elapsed_seconds
+from savgym.sources.records.files import distinct, floats
+from savgym.sources.records.layout import MONTHS
 
 DAY = 86400
 _STAMP = (
@@ -26,7 +28,6 @@ _SHORT_FORMS = {
     rf"({_DIGITS})[T_ ]?{_TWO * 2}(Z?)": r"\1 \2:\3\4",
     rf"({_DIGITS}|[^:]*(?:[0-9][-/.][0-9]+[-/.]|[A-Za-z]{{3}}[^:]*)[0-9]+)": r"\1 0:00",
 }
-_MONTHS = "january february march april may june july august september october november december"
 _EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _LONGEST_RUN = 1e8  # seconds; a time below it counts from some start, and not from 1970
@@ -58,15 +59,6 @@ def parse_times(
     else:
         found = _parse_stamps(parts, lambda i: where(int((codes == i).argmax())), day_first)
     return found.local[codes], None if found.offset is None else found.offset[codes], guess
-
-
-def distinct(column: Any) -> tuple[Any, np.ndarray]:
-    """A chunked array's different cells as text, and each cell's place among them."""
-    if not column.num_chunks:
-        return pa.array([], pa.string()), np.zeros(0, np.int32)
-    coded = pc.dictionary_encode(column, "encode")
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in coded.chunks])
-    return coded.chunks[-1].dictionary.cast("string").fill_null(""), codes
 
 
 def in_zone(times: Times, name: str) -> Times:
@@ -127,10 +119,6 @@ def _parse_stamps(parts: Any, where: Callable[[int], str], day_first: bool | Non
     return Times(seconds, offsets if stated[known[:1]].any() else None)
 
 
-def floats(column: Any) -> np.ndarray:
-    return np.asarray(column.cast("float64", safe=False))
-
-
 def _without_dates(texts: Any, unit: float | None) -> tuple[Times, str]:
     """Clock times; or Unix seconds or finer, a spreadsheet's days, or a count from some start, told
     apart by their size."""
@@ -173,7 +161,7 @@ def _days(date: str, day_first: bool) -> float:
         date = "-".join(compact.groups())
     numbers = re.findall("[0-9]+", date)
     words = re.findall("[a-z]{3,}", date.lower())
-    months = [i for i, name in enumerate(_MONTHS.split(), 1) for w in words if name.startswith(w)]
+    months = [i for i, name in enumerate(MONTHS.split(), 1) for w in words if name.startswith(w)]
     if len(months) == 1 and len(numbers) == 2:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         month = str(months[0])

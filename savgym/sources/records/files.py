@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import operator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from savgym.sources.file_kinds import PARQUET, kind_of
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records.layout import EVENTS, POINTS, chosen_columns
 from savgym.sources.tables.table import Table
-from savgym.sources.text import key
+from savgym.sources.text import key, parse_numbers
 
 _SAMPLE, _CHUNK = 2000, 20_000  # rows that show what the columns hold; rows converted at a time
 
@@ -34,13 +35,32 @@ class Columns(NamedTuple):
         return {e for e in EVENTS if any(f"{e}_{part}" in self.names for part in clocks)}
 
 
-def is_parquet(path: Path) -> bool:
-    return kind_of(path) == PARQUET
-
-
 def read_columns(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
     """If a number of zones is wanted, coordinates are preferred to zones."""
-    return (_from_parquet if is_parquet(path) else _from_table)(path, options, wanted)
+    return (_from_parquet if kind_of(path) == PARQUET else _from_table)(path, options, wanted)
+
+
+def distinct(column: Any) -> tuple[Any, np.ndarray]:
+    """Return a chunked array's distinct cells as text, and each cell's index among them."""
+    if not column.num_chunks:
+        return pa.array([], pa.string()), np.zeros(0, np.int32)
+    coded = pc.dictionary_encode(column, "encode")
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in coded.chunks])
+    return coded.chunks[-1].dictionary.cast("string").fill_null(""), codes
+
+
+def floats(column: Any) -> np.ndarray:
+    return np.asarray(column.cast("float64", safe=False))
+
+
+def parse_column(
+    column: Any, number_in: Callable[[str], str], where: str, decimal: str | None
+) -> np.ndarray:
+    """Return a column as floats. `number_in` extracts a text cell's number, or "" for NaN."""
+    if not pa.types.is_string(column.type):
+        return floats(column)
+    texts, codes = distinct(column)
+    return parse_numbers([*map(number_in, texts.to_pylist())], lambda _: where, decimal)[codes]
 
 
 def _from_table(path: Path, options: FileOptions, wanted: Wanted) -> Columns:

@@ -12,6 +12,7 @@ from savgym.sources.text import key
 ENDS = ("origin", "destination")
 POINTS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("longitude", "latitude"))
 EVENTS = ("pickup", "dropoff", "request")
+MONTHS = "january february march april may june july august september october november december"
 _NEARLY_AS_FULL = 0.9
 # Names that other tables have too, so that they alone do not make a file one of trips.
 _WORDS = {
@@ -26,9 +27,9 @@ _BARE = {"pickup": ["depart", "departure"], "dropoff": ["arrival"], "request": [
 _DATES = "date datelocal dateutc tripdate servicedate traveldate"
 _OTHER_ENDS = {"origin": "start startnode startid", "destination": "end endnode endid"}
 _STAMP = re.compile(r"(?!\s*1899|\s*1900|\s*[0-9]+ days?).*[0-9][^0-9:]+[0-9]{1,2}:[0-9]{2}.*")
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = "|".join(name[:3] for name in MONTHS.split())
 _DAY = re.compile(
-    rf"[^:]*([0-9][-/.][0-9]+[-/.][0-9]|\b({_MONTHS})[^:]*[0-9]{{2}})[^:]*([ t]0?0:00[:0.z]*)?"
+    rf"[^:]*([0-9][-/.][0-9]+[-/.][0-9]|\b({_MONTH})[^:]*[0-9]{{2}})[^:]*([ t]0?0:00[:0.z]*)?"
     "|(19|20)[0-9]{2}[01][0-9][0-3][0-9]"
 )
 
@@ -110,12 +111,8 @@ def chosen_columns(
             "to cluster them"
         )
     timed = any(role.startswith(("dropoff", "duration")) for role in found)
-    if (
-        wanted.zones
-        and located > 0
-        and located >= _NEARLY_AS_FULL * zoned
-        and (timed or zoned <= 0)
-    ):
+    well_located = located > 0 and located >= _NEARLY_AS_FULL * zoned
+    if wanted.zones and well_located and (timed or zoned <= 0):
         return {role: i for role, i in found.items() if role not in ENDS}
     for role in [role for role in ENDS if role not in found][:1]:
         raise NotRecords(columns.missing(where, role, names))

@@ -3,28 +3,20 @@
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from savgym.sources.city import Notes
-from savgym.sources.records.dates import distinct, floats
-from savgym.sources.text import parse_numbers
 
 _MOST_OVER_USUAL = 50  # times the median fare; above it a fare is a slip of the keyboard
 # Neither a refund, with a minus or in brackets, nor a spreadsheet's error such as #DIV/0!.
 _AMOUNT = re.compile(r"[^-\u2212(#0-9.,]*([0-9.,][0-9.,' ]*(?:[eE][-+]?[0-9]+)?)[^-\u22120-9]*")
 
 
-def amounts(path: Path, column: Any, decimal: str | None) -> np.ndarray:
-    """Without any sign of a currency; NaN where a cell holds no amount."""
-    if not pa.types.is_string(column.type):
-        return floats(column)
-    texts, codes = distinct(column)
-    found = (_AMOUNT.fullmatch(unicodedata.normalize("NFKC", text)) for text in texts.to_pylist())
-    cells = [each[1].strip() if each and re.search("[0-9]", each[1]) else "" for each in found]
-    return parse_numbers(cells, lambda _: f"{path}, the column of fares", decimal)[codes]
+def amount_in(cell: str) -> str:
+    """Return the amount in a cell without any currency symbol, or "" if it holds none."""
+    found = _AMOUNT.fullmatch(unicodedata.normalize("NFKC", cell))
+    return found[1].strip() if found and re.search("[0-9]", found[1]) else ""
 
 
 def mean_fares(

@@ -10,14 +10,15 @@ import numpy as np
 
 from savgym.model.files import write_atomically
 from savgym.sources.city import Notes
+from savgym.sources.file_kinds import PARQUET, kind_of
 from savgym.sources.options import FileOptions
 from savgym.sources.records import durations, moments
-from savgym.sources.records.dates import Times, distinct, is_dated
+from savgym.sources.records.dates import Times, is_dated
 from savgym.sources.records.durations import LONGEST_HOURS
-from savgym.sources.records.files import Columns, is_parquet
+from savgym.sources.records.files import Columns, distinct, parse_column
 from savgym.sources.records.layout import ENDS, POINTS
-from savgym.sources.records.paid import amounts
-from savgym.sources.records.sums import read_counts
+from savgym.sources.records.paid import amount_in
+from savgym.sources.records.sums import count_in
 from savgym.sources.text import zone_label
 
 _TLC_UNKNOWN_ZONES = ("264", "265")
@@ -79,11 +80,8 @@ class Account:
         summary = f"{self._place}: dropped {(~self.kept).sum():,} of {len(self._why):,} rows: "
         summary += "; ".join(self._some(*each) for each in self._reasons.items())
         if not self.kept.any():
-            raise ValueError(
-                f"{summary}; no trips are left"
-                if self._reasons
-                else f"{self._place}: there are no trips"
-            )
+            empty = f"{self._place}: there are no trips"
+            raise ValueError(f"{summary}; no trips are left" if self._reasons else empty)
         if self._reasons:
             listed = (
                 f"All are in {options.dropped_rows}."
@@ -117,7 +115,7 @@ class Account:
 
 
 def noun(path: Path) -> str:
-    return "row" if is_parquet(path) else "line"
+    return "row" if kind_of(path) == PARQUET else "line"
 
 
 def read_rows(
@@ -147,9 +145,10 @@ def read_rows(
         notes.append("passengers arrive at their request time, where that comes before the pickup")
     ends = [_zone_codes(found, role, labels, account) for role in ENDS if role in found.arrays]
     points = [np.asarray(found.arrays.pop(role)) for role in POINTS if role in found.arrays]
-    paid = (
-        [amounts(path, found.arrays.pop("fare"), options.decimal)] if "fare" in found.arrays else []
-    )
+    paid = []
+    if "fare" in found.arrays:
+        where = f"{path}, the column of fares"
+        paid.append(parse_column(found.arrays.pop("fare"), amount_in, where, options.decimal))
     return Rows(
         time,
         np.zeros(size, np.float32) if pickup.offset is None else pickup.offset.astype(np.float32),
@@ -164,7 +163,8 @@ def read_rows(
 def _trips(
     path: Path, found: Columns, account: Account, options: FileOptions, notes: Notes
 ) -> np.ndarray:
-    counts = read_counts(path, column := found.arrays.pop("count"), options.decimal)
+    column = found.arrays.pop("count")
+    counts = parse_column(column, count_in, f"{path}, the column of counts", options.decimal)
     bad = ~(np.isfinite(counts) & (counts >= 0))
     cell = moments.first_filled(column, bad)
     account.drop(bad, "a missing or unreadable count", cell, "0, 25 or 1.5")

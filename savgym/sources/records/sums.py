@@ -3,27 +3,20 @@
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from savgym.model import checks
-from savgym.sources.records.dates import DAY, distinct, floats
-from savgym.sources.text import parse_numbers
+from savgym.sources.records.dates import DAY
 
 _LONGEST_PERIOD, _MOST_REPLAYED = 7 * DAY, 50_000_000
 _SURE_REPEATS = 20  # of a time and a pair, that single trips would have had by chance
+_COUNT = re.compile(r"[0-9][0-9.,' \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?|[.,][0-9]+")
 
 
-def read_counts(path: Path, column: Any, decimal: str | None) -> np.ndarray:
-    """NaN where a cell holds no number."""
-    if not pa.types.is_string(column.type):
-        return floats(column)
-    texts, codes = distinct(column)
-    number = re.compile(r"[0-9][0-9.,' \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?|[.,][0-9]+")
-    cells = [text if number.fullmatch(text.strip()) else "" for text in texts.to_pylist()]
-    return parse_numbers(cells, lambda _: f"{path}, the column of counts", decimal)[codes]
+def count_in(cell: str) -> str:
+    """Return the cell if it holds an unsigned number, or else an empty string."""
+    return cell if _COUNT.fullmatch(cell.strip()) else ""
 
 
 def period_of(place: Path, time: np.ndarray, summed: bool) -> int:
@@ -52,9 +45,8 @@ def one_by_one(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndarray
         )
     whole = counts.astype(np.int64)
     rows = np.repeat(np.arange(len(whole)), whole)
-    return rows, (np.arange(len(rows)) - (whole.cumsum() - whole)[rows] + 0.5) / whole[
-        rows
-    ] * period
+    rank = np.arange(len(rows)) - (whole.cumsum() - whole)[rows]
+    return rows, (rank + 0.5) / whole[rows] * period
 
 
 def warn_if_summed(place: Path, time: np.ndarray, ends: np.ndarray) -> None:

@@ -32,7 +32,7 @@ def in_window(
     share[kept] = coverage.share_counted(time)
     inside = (share > 0) & (True if trips is None else trips > 0)
     if own_times:
-        zones.drop_islands(rows.ends, int(rows.ends.max()) + 1, inside, account)
+        zones.drop_islands(rows.ends, inside, account)
     account.report(options)
     if not (inside := inside & account.kept).any():
         raise ValueError(f"{place}: its rows count no trips")

@@ -11,9 +11,7 @@ from savgym.sources.records.rows import Account
 from savgym.sources.text import spellings
 from savgym.sources.units import in_metres
 
-_CELL_DEGREES = (
-    0.001  # points are clustered by cells of about 100 m, so their number does not matter
-)
+_CELL_DEGREES = 0.001  # about 100 m; clustering grid cells is quick however many points they hold
 # A point is astray at this many times the distance within which 19 in 20 lie, and these metres.
 _FAR, _LEAST_FAR = 5, 10_000
 _SAMPLE = 200_000
@@ -47,9 +45,8 @@ def clustered_zones(
     ends = np.zeros((len(points), 2), np.int32)
     if not account.kept.any():
         return ["1"], ends
-    steps = np.floor(points[account.kept].reshape(-1, 2) / np.float32(_CELL_DEGREES)).astype(
-        np.int32
-    )
+    steps = points[account.kept].reshape(-1, 2) / np.float32(_CELL_DEGREES)
+    steps = np.floor(steps).astype(np.int32)
     keys = (steps[:, 0].astype(np.int64) << 32) + steps[:, 1] + 2**31
     cells, weights = np.unique(keys, return_counts=True)
     metres = in_metres(np.column_stack([cells >> 32, (cells & 2**32 - 1) - 2**31]) * _CELL_DEGREES)
@@ -64,16 +61,16 @@ def clustered_zones(
     return list(numbered(int(zones.max()) + 1)), ends
 
 
-def drop_islands(ends: np.ndarray, zones: int, inside: np.ndarray, account: Account) -> None:
+def drop_islands(ends: np.ndarray, inside: np.ndarray, account: Account) -> None:
     """Of the rows `inside` the window, since only those give travel times."""
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 
     if inside.any():
         r, s = ends[inside].T
-        _, part = connected_components(
-            coo_matrix((np.ones(len(r), bool), (r, s)), (zones, zones)), False
-        )
+        zones = int(ends.max()) + 1
+        graph = coo_matrix((np.ones(len(r), bool), (r, s)), (zones, zones))
+        _, part = connected_components(graph, directed=False)
         apart = part[ends[:, 0]] != np.bincount(part[r]).argmax()
         account.drop(apart & inside, "zones that no trip links to the rest of the city")
 

@@ -47,10 +47,8 @@ class Table:
         self.path, self._options = path, options
         self.given, is_sheet = options.columns or {}, kind_of(path) == WORKBOOK
         self._file = Sheet(path, options.decimal) if is_sheet else TextFile(path, options.encoding)
-        head, known_names = (
-            list(itertools.islice(self._file.blocks(), 2)),
-            columns.known_names(self.given),
-        )
+        head = list(itertools.islice(self._file.blocks(), 2))
+        known_names = columns.known_names(self.given)
         candidates = []
         for separator in ",;\t|":
             try:
