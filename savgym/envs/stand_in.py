@@ -46,11 +46,11 @@ class StandIn:
         self.counts = counts
         if self._paused:
             self._go_on.put(True)
-            kind, value = self._answer()
-        else:
-            kind, value = "observation", self._env.reset(seed=self._seed)[0]
+        else:  # a wrapper's `reset` may step too, so it also needs a thread
+            self._start(lambda seed: self._env.reset(seed=seed)[0], self._seed)
+        kind, value = self._answer()
         while kind == "observation":
-            threading.Thread(target=self._step, args=[act(value)], daemon=True).start()
+            self._start(self._step, act(value))
             kind, value = self._answer()
         return value
 
@@ -67,11 +67,19 @@ class StandIn:
         seen, info = self.on_reset()
         return seen, 0.0, False, False, info
 
-    def _step(self, action: Any) -> None:
-        try:
-            self._answers.put(("observation", self._env.step(action)[0]))
-        except BaseException as error:
-            self._answers.put(("error", error))
+    def _step(self, action: Any) -> Any:
+        """Return the wrappers' next observation, resetting them if they end their episode."""
+        seen, _, terminated, truncated, _ = self._env.step(action)
+        return self._env.reset()[0] if terminated or truncated else seen
+
+    def _start(self, observe: Callable[[Any], Any], argument: Any) -> None:
+        def run() -> None:
+            try:
+                self._answers.put(("observation", observe(argument)))
+            except BaseException as error:
+                self._answers.put(("error", error))
+
+        threading.Thread(target=run, daemon=True).start()
 
     def _answer(self) -> tuple[str, Any]:
         kind, value = self._answers.get()
