@@ -41,6 +41,8 @@ class ZonesEnv(ParallelEnv):
     ) -> None:
         if not is_one(scenario) or options.keys() & {"max_zones", "max_trip_steps"}:
             raise ValueError("the agents are the zones of one city; give one scenario, unpadded")
+        if options.get("observation") is not None:
+            raise ValueError("each zone observes its own counts; leave out `observation`")
         self._env = env = DispatchEnv(scenario, **options)
         self.render_mode = env.render_mode
         self._shape: Any = env.action_space.shape  # flat, with `flat_action`
