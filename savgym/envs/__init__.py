@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from savgym.envs.vector import DispatchVectorEnv, RebalanceVectorEnv, SharesVectorEnv
 
 EPISODE_STEPS = 667  # the paper's 40,000 s
-# By id, the single and the vector class. They are imported on first use, since they need Numba.
+# Each id's single and vector class. They are imported on first use, since they need Numba.
 _ENTRY_POINTS = {
     f"SAV{name}-v0": (f"{__name__}.single:{name}Env", f"{__name__}.vector:{name}VectorEnv")
     for name in ("Dispatch", "Rebalance", "Shares")

@@ -22,7 +22,7 @@ class BatchedActions(spaces.Box):
 
 
 def checked_ids(env_id: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """As an array, and as a mask."""
+    """Check `env_id`, and return it as an array of ids and as a (size,) mask."""
     ids = np.atleast_1d(env_id)
     mask = np.isin(np.arange(size), ids)
     if ids.dtype.kind not in "iu" or ids.shape != (mask.sum(),):
@@ -31,7 +31,7 @@ def checked_ids(env_id: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def picked(results: tuple[Any, ...], ids: np.ndarray) -> tuple[Any, ...]:
-    """Those runs' parts. Dict observations come as an array of dicts, one for each run."""
+    """Return the rows `ids` of each result. Dict observations become an array of dicts."""
     seen, *others = results
     if isinstance(seen, Mapping):
         seen = np.array([row(seen, b) for b in range(ids.max() + 1)], object)

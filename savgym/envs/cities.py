@@ -35,9 +35,10 @@ class Room(NamedTuple):
 
 
 class Cities:
-    """Each city has a key: its place in the list, or the seed that the function was given.
+    """The cities that an environment draws from, and the `Room` to which they are padded.
 
-    Only where the counts are `shown` do a city's trips and fleet have to fit the room too.
+    A city's key is its index in the list, or the seed that the function is given. `shown` means
+    that the observation has the raw counts; only then must a city's trips and fleet fit the room.
     """
 
     def __init__(
@@ -66,12 +67,13 @@ class Cities:
         for city in self.listed:
             self._checked(city)
         self.first = self[0]
-        compared = 2 if shown else 1  # only one city that fills the room is not padded
+        compared = 2 if shown else 1  # a single city that fills the room needs no padding
         self.is_padded = not self.is_one or Room.of(self.first)[:compared] != self.room[:compared]
         if self.is_padded:
             self.first.hooks.require_papers_state()
 
     def draw(self, random: np.random.Generator) -> int:
+        """Return the key of a random city."""
         return int(random.integers(len(self.listed) or _SEEDS))
 
     def __getitem__(self, key: int) -> Scenario:
@@ -101,6 +103,7 @@ class Cities:
 
 
 def check_room(city: Scenario, room: Room, shown: bool) -> None:
+    """Raise ValueError unless the city's zones fit the room, and if `shown` its trips and fleet."""
     own = Room.of(city)
     limits = [
         (f"{own.zones} zones", f"max_zones={own.zones}"),
@@ -116,6 +119,7 @@ def check_room(city: Scenario, room: Room, shown: bool) -> None:
 
 
 def is_one(source: CitySource) -> bool:
+    """Return whether `source` is a single city, and not a list or a function of a seed."""
     several = callable(source) or isinstance(source, Iterable)
     return not several or isinstance(source, str | os.PathLike | dict)
 
@@ -139,7 +143,7 @@ def _bound(name: str, given: int | None, default: int, limit: int) -> int:
 
 
 def _with_most_zones(function: Any, max_zones: int | None) -> tuple[Callable[[int], Source], int]:
-    """With its most zones. Those of `random_city` can be read and set; others are taken alike."""
+    """Return the function and its most zones: `random_city`'s own or capped, else the default."""
     if getattr(function, "func", function) is random_city:
         if (zones := getattr(function, "keywords", {}).get("zones")) is not None:
             return function, zone_range(zones)[1]

@@ -1,4 +1,4 @@
-"""`from_env`: an agent of any library, made for one of the environments, as a policy."""
+"""Running an agent of any library, made for one of the environments, as a policy."""
 
 import functools
 import inspect
@@ -24,9 +24,9 @@ def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options:
     """Return a factory of policies, from a function of an environment's observation to its action.
 
     `env_id` is any registered id whose environment is one of savgym's, a subclass of one, or either
-    inside wrappers. `options` are those that it was made with. What matters of them is how they
-    shape and pad its arrays; the city is the one that the policy is run in. If `act` has a `reset`,
-    it is called as a policy's is.
+    inside wrappers. `options` are those that it was made with. They fix how its arrays are shaped
+    and padded; the city is the one that the policy is run in. If `act` has a `reset`, it is called
+    before each run.
     """
     if not callable(act):
         raise ValueError(f"from_env needs a function from an observation to an action, got {act!r}")
@@ -37,7 +37,7 @@ def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options:
 
 
 class Bounds(NamedTuple):
-    """The sizes that an agent's arrays were padded to. None is those of whichever city it is in."""
+    """The sizes that an agent's arrays were padded to. None means the size of the current city."""
 
     zones: int | None
     trip_steps: int | None
@@ -51,7 +51,7 @@ class Bounds(NamedTuple):
 
 
 class FromEnv:
-    """A factory of policies. It holds the environment's classes, since a worker lacks the id."""
+    """The factory from `from_env`. It holds the env's classes, as a worker may not know the id."""
 
     fixed_shapes = True  # so a city that is too large is refused before anything runs
 
@@ -60,7 +60,7 @@ class FromEnv:
         # Making the environment checks the options. Its default city may exceed the bounds given.
         bounded = options.keys() & {"max_zones", "max_trip_steps"}
         smallest: Any = {"scenario": Scenario.from_matrices([[0]], [[1]], 1)} if bounded else {}
-        with warnings.catch_warnings(action="ignore"):  # they are of a city that is not run
+        with warnings.catch_warnings(action="ignore"):  # they concern a city that is not run
             env = gymnasium.make(env_id, **smallest | options)
         if not isinstance(env.unwrapped, OnRuns):
             raise ValueError(f"{env_id} is not built on one of savgym's environments")
@@ -82,7 +82,7 @@ class FromEnv:
         parameters = inspect.signature(self._make).parameters.values()
         if any(each.name == "scenario" or each.kind is each.VAR_KEYWORD for each in parameters):
             options["scenario"] = forecast
-        else:  # it has a city of its own, which is changed below
+        else:  # the entry point fixes its own city, which is replaced below
             options = {each.name: options[each.name] for each in parameters if each.name in options}
         with warnings.catch_warnings(action="ignore"):  # the run itself warns of its city
             env = self._make(**options)
@@ -109,7 +109,7 @@ class EnvPolicy:
 
     @property
     def reset(self) -> Any:
-        """The `reset` of `act`. Where that has none, nor has the policy."""
+        """The `reset` method of `act`. If `act` has none, the policy has none either."""
         return self._act.reset  # type: ignore[attr-defined]
 
     def __call__(self, observation: Observation) -> np.ndarray:
@@ -118,14 +118,14 @@ class EnvPolicy:
 
 
 class WrappedPolicy:
-    """Does the same through an environment with a user's own `step`, `reset` or wrappers."""
+    """A policy that runs `act` through an environment with a user's `step`, `reset` or wrappers."""
 
     def __init__(self, act: Callable[[Any], Any], env: gymnasium.Env[Any, Any]) -> None:
         self._act, self._stand_in = act, StandIn(env)
         weakref.finalize(self, self._stand_in.restart).atexit = False
 
     def reset(self, seed: int | None = None) -> None:
-        """Start an episode in the wrappers, and reset `act` if it can be."""
+        """Start a new episode in the wrappers, and call `act.reset` if there is one."""
         self._stand_in.restart(seed)
         if reset := getattr(self._act, "reset", None):
             reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})

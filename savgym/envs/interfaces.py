@@ -1,8 +1,8 @@
 """The ways to observe and control a simulation, shared by the single and vector environments.
 
 `step` and `observe` work on the runs in [start, stop), so that threads can share a batch.
-`each_flows` and `each_features` do the like for runs in several cities, which `padding.Mixed`
-lists: for each its counts, the places of its action, its flows and its interface's `constants`.
+`each_flows` and `each_features` decode and observe runs in several cities. They read one record of
+`padding.Mixed` per run: its counts, its action's indices, its flows and its `constants`.
 """
 
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ Spaces = tuple[spaces.Space[Any], spaces.Box]
 
 
 class Flows:
-    """Counts in, flows out: the paper's MDP."""
+    """The interface of the paper's MDP: the observation is the counts, and the action the flows."""
 
     flow_type = np.float64  # which holds any action exactly
     city_wide_features = 0
@@ -98,10 +98,12 @@ def raw_counts(simulation: Simulation, flat_action: bool = False) -> "Interface"
 
 
 def targets(simulation: Simulation, levers: bool = False) -> "Decoded":
+    """Return the interface of `SAVRebalance-v0`."""
     return Decoded(simulation, Decoder(simulation.scenario, levers))
 
 
 def shares(simulation: Simulation, graph: bool = False, flat_action: bool = False) -> "Interface":
+    """Return the interface of `SAVShares-v0`, under any fleet model."""
     city = simulation.scenario
     if own := city.hooks.interface("shares", simulation, graph=graph):
         return own
@@ -109,7 +111,7 @@ def shares(simulation: Simulation, graph: bool = False, flat_action: bool = Fals
 
 
 class Decoded:
-    """Features in, and numbers in [-1, 1] out, which a decoder turns into flows."""
+    """An interface that shows features, and whose decoder turns actions in [-1, 1] into flows."""
 
     flow_type = np.float32
 
@@ -165,18 +167,18 @@ class Decoded:
 
 
 Paddable = Flows | Decoded
-Interface = Any  # one of those, or a fleet model's own, which has all but the methods for padding
+Interface = Any  # a `Paddable`, or a fleet model's own, which lacks only the methods for padding
 
 
 def row(batch: Any, b: int | slice | np.ndarray) -> Any:
-    """One run's part of a batch of observations or infos, or several runs'."""
+    """Return the row or rows `b` of a batch of observations or infos, which may be a dict."""
     if isinstance(batch, Mapping):
         return {name: row(values, b) for name, values in batch.items()}
     return batch[b]
 
 
 def _empty(shape: Any, size: int) -> Any:
-    """A batch of observations, given the shape of one or a dict of shapes."""
+    """Return an uninitialised batch of observations, given the shape of one or a dict of shapes."""
     if isinstance(shape, dict):
         return {name: np.empty((size, *each), np.float32) for name, each in shape.items()}
     return np.empty((size, *shape), np.float32)
@@ -191,7 +193,7 @@ def _space(shape: Any, bounds: Any) -> spaces.Space[Any]:
 
 @kernel
 def _copy_counts(counts: Any, out: Any, start: int, stop: int) -> None:
-    """One call for all three: threads that take the GIL thrice keep each other waiting."""
+    """Copy the three counts in one call, since threads that take the GIL thrice wait longer."""
     _copy(counts[0][start:stop].reshape(-1), out[0][start:stop].reshape(-1))
     _copy(counts[1][start:stop].reshape(-1), out[1][start:stop].reshape(-1))
     _copy(counts[2][start:stop].reshape(-1), out[2][start:stop].reshape(-1))

@@ -1,7 +1,7 @@
-"""Cities of several sizes behind one pair of spaces.
+"""Padding, which lets cities of several sizes share one observation space and one action space.
 
-A city's zones come first, and zeros fill the rest. Numbers of the whole city stay at the end. What
-an action says of a zone that is not there is ignored.
+A city's zones come first, and zeros fill the rest. City-wide features stay at the end. An action's
+entries for zones that the city lacks are ignored.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from savgym.sim.mixed import MixedSimulation
 
 
 class Padded:
-    """One city's interface as a larger room shows it, for counts that a caller gives."""
+    """Pads one city's features to a room and unpads its actions, for counts that a caller gives."""
 
     def __init__(self, own: Interface, room: Room) -> None:
         self._own, self._places = own, own.action_places(room.zones)
@@ -41,7 +41,7 @@ class Padded:
 
 
 class Mixed:
-    """A batch of runs, each with the interface of its own city, which are its `parts`."""
+    """The interface of a batch of runs in several cities. `parts` has each run's own interface."""
 
     def __init__(self, first: Paddable, size: int, room: Room) -> None:
         self._first, self._zones, self._space = first, room.zones, first.spaces(room)[0]
@@ -83,7 +83,7 @@ class Mixed:
 
 
 def cropped(state: Any, city: Scenario, room: Room) -> Any:
-    """A state that is padded to the room, in the city's own shapes. Any other is left as it is."""
+    """Return a padded `state` cropped to the city's own shapes; any other state as it is."""
     padded = shapes_for(room.zones, room.trip_steps)
     if not isinstance(state, Mapping) or any(
         np.shape(state.get(k, 0)) != padded[k] for k in padded

@@ -1,4 +1,4 @@
-"""`parallel_env`, which needs PettingZoo only once it is called."""
+"""The entry point of the PettingZoo environment, which imports PettingZoo only when called."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from savgym.sources.load import Source
 
 
 def parallel_env(scenario: Source = "sioux-falls", **options: Any) -> Any:
-    """A PettingZoo `ParallelEnv` with one agent for each zone; see docs/libraries.md.
+    """Return a PettingZoo `ParallelEnv` with one agent for each zone; see docs/libraries.md.
 
     `options` are `max_episode_steps` and those of `SAVDispatch-v0`.
     """

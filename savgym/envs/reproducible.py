@@ -18,7 +18,7 @@ _MOST_PAIRS = 500**2  # above this, writing the cities out would take seconds at
 
 
 class Reproducible(OnRuns):
-    """A part of the single and vector environments, whose `np_random` is Gymnasium's own."""
+    """A mixin for the single and vector environments: a storable `spec`, and episode seeds."""
 
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
@@ -32,7 +32,7 @@ class Reproducible(OnRuns):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        """Options that JSON cannot hold give way to the cities that they made, in stored form."""
+        """Set the spec, replacing city options that JSON cannot hold with the stored cities."""
         given, cities = spec.kwargs if spec else {}, self._runs.cities
         given = {k: v.value if isinstance(v, AutoresetMode) else v for k, v in given.items()}
         given |= {k: as_document(v) for k, v in given.items() if k == "scenario"}
@@ -55,7 +55,7 @@ class Reproducible(OnRuns):
             self.spec = dataclasses.replace(self._spec, kwargs=kwargs | {"scenario": scenario})
 
     def _episode_seed(self, seed: Any) -> int | None:
-        """The passengers' seed, or None if they continue the stream of an earlier seed.
+        """Return the passengers' seed, or None if they continue the stream of an earlier seed.
 
         Until a seed is given, each episode has one of its own, which `np_random_seed` shows.
         """
@@ -75,6 +75,7 @@ class Reproducible(OnRuns):
 
 
 def without_cities(kwargs: dict[str, Any]) -> dict[str, Any]:
+    """Return `kwargs` without `scenario` and the options of `load_scenario`."""
     return {k: v for k, v in kwargs.items() if k != "scenario" and k not in OPTIONS}
 
 

@@ -18,6 +18,8 @@ _LOG_SCALE = 0.1  # keeps returns near 1 at a discount of 0.98, as stock value n
 
 
 class Reward:
+    """Computes a step's reward for each run of a simulation, by a built-in or a user's rule."""
+
     def __init__(
         self,
         simulation: Simulation | MixedSimulation,
@@ -40,7 +42,7 @@ class Reward:
         self.arrivals, self.leaving_steps = scales
 
     def enter(self, b: int, scenario: Scenario) -> None:
-        """Run b of a `MixedSimulation` is now in this city."""
+        """Rescale run b's reward for its new city in a `MixedSimulation`."""
         self._cities[b] = scenario
         if self.simulation.batch == 1:
             self.arrivals, self.leaving_steps = self._scales(scenario)
@@ -52,7 +54,7 @@ class Reward:
             self._squares = self.simulation.squared_queues()
 
     def __call__(self, totals: Any) -> Any:
-        """`totals` is indexed by column of `BatchState.totals`."""
+        """Return the last step's reward. `totals` is indexed by column of `BatchState.totals`."""
         if self._value:
             return self._value(self, totals)
         if self._kind == "log":
@@ -75,7 +77,7 @@ class Reward:
         return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
 
     def _user_info(self, b: int) -> dict[str, Any]:
-        """The `info` of a user's own reward, which says more than the environment's."""
+        """Return the `info` for a user's reward function, which has more than the environment's."""
         simulation, city = self.simulation, self._cities[b]
         info: dict[str, Any] = dict(zip(t.TOTALS, simulation.totals[b].tolist(), strict=True))
         served, loaded, empty = simulation.by_pair(b)
@@ -84,7 +86,7 @@ class Reward:
         return info if city.fares is None else info | {"profit": float(simulation.profit[b])}
 
     def _scales(self, scenario: Scenario) -> tuple[float, float]:
-        """The mean arrivals per step, and the steps of waiting that a passenger's leaving costs."""
+        """Return the mean arrivals per step, and the cost of an abandonment in steps of waiting."""
         if self._check:
             self._check(scenario, self._empty_cost)
         # Leaving ends a passenger's cost in the queue. So that this never pays, it costs a second

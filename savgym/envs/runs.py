@@ -23,7 +23,7 @@ _USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
 
 @dataclasses.dataclass(frozen=True)
 class RunOptions:
-    """What stays the same when an environment is given other cities."""
+    """The options that stay the same when an environment is given other cities."""
 
     interface_of: Callable[[Simulation], Interface]
     reward: RewardOption
@@ -48,7 +48,7 @@ def make_runs(
     max_trip_steps: int | None = None,
     **scenario_options: Any,
 ) -> "Runs":
-    """The keywords are those that all environments share. `shown` is as in `Cities`."""
+    """Return `size` runs, from the keywords of all environments. `shown` is as in `Cities`."""
     if backlog is None:
         backlog = 0 if backlog_share is None else _USUAL_BACKLOG
     share = 1 if backlog_share is None else checks.number("backlog_share", backlog_share, 0)
@@ -63,6 +63,8 @@ def make_runs(
 
 
 class Runs:
+    """The batch behind an environment: its cities, simulation, interface, spaces and reward."""
+
     def __init__(self, cities: Cities, size: int, options: RunOptions) -> None:
         self.cities, self.size, self._options = cities, size, options
         first: Any = options.interface_of(
@@ -84,13 +86,13 @@ class Runs:
             self.observation_space = self.observer.space
         self.reward = Reward(self.simulation, cities.first, options.reward, options.empty_cost)
         self.has_fares = any(city.fares is not None for city in cities.listed or [cities.first])
-        self.stand_in: Any = None  # which `from_env` sets, to answer in the simulation's place
+        self.stand_in: Any = None  # a `StandIn`, which `from_env` sets to replace the simulation
         self.started = np.zeros(size, bool)
-        self._built = {0: first}  # for each listed city, since a decoder may take a program
+        self._built = {0: first}  # interfaces by listed city, since building one may solve an LP
         self._draws: list[np.random.Generator | int | None] = [None] * size
 
     def moved_to(self, scenario: CitySource) -> "Runs":
-        """Runs that have yet to start, in cities that fit these ones' spaces."""
+        """Return new, unstarted runs in other cities, which must fit the present spaces."""
         cities = Cities(scenario, self.cities.shown, *self.cities.room)
         moved = Runs(cities, self.size, self._options)
         same_observation = moved.observation_space == self.observation_space
@@ -103,7 +105,7 @@ class Runs:
         return moved
 
     def alone(self, b: int) -> Interface:
-        """The unpadded interface of run b's city; for one city, that of the whole batch."""
+        """Return the unpadded interface of run b; without padding, that of the whole batch."""
         return self.interface.parts[b] if isinstance(self.interface, Mixed) else self.interface
 
     def city(self, b: int) -> Scenario:
@@ -182,7 +184,7 @@ class Runs:
         return self._options.backlog * (share == 1 or self._random(b).uniform() < share)
 
     def _random(self, b: int) -> np.random.Generator:
-        """Run b's draws of cities and starts, which leave its passengers' stream alone."""
+        """Return run b's generator for cities and backlogs, which is apart from its passengers'."""
         draws = self._draws[b]
         if not isinstance(draws, np.random.Generator):
             sequence = np.random.SeedSequence(draws, spawn_key=(0,))
@@ -191,7 +193,7 @@ class Runs:
 
 
 class OnRuns:
-    """What the environments have in common: they show their cities, and can be given others."""
+    """A mixin that gives an environment its `scenario`, which can be set, and `scenarios`."""
 
     _runs: Runs
 
@@ -200,7 +202,7 @@ class OnRuns:
 
     @property
     def scenario(self) -> Scenario:
-        """The episode's city. To set it ends the episodes under way, so `reset` must follow."""
+        """The episode's city. Setting it ends the episodes under way, so `reset` must follow."""
         if self._runs.size > 1 and not self._runs.cities.is_one:
             raise AttributeError("each run has a city of its own; they are in `scenarios`")
         return self._runs.city(0)
@@ -220,7 +222,7 @@ def runs_of(env: Any) -> Runs:
 
 
 def asked_start(options: dict[str, Any] | None, *others: str) -> tuple[Any, float | None]:
-    """The state and the backlog that `reset`'s options ask for. Either may be None."""
+    """Return the state and the backlog that `reset`'s options ask for. Either may be None."""
     for name in options or ():
         checks.choice("reset option", name, ("state", "backlog", *others))
     state, backlog = ((options or {}).get(name) for name in ("state", "backlog"))

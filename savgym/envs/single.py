@@ -50,8 +50,8 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
-    _interface_of: Any = None  # of the environments that decode their actions
-    _counts_of: Any = Flows  # of those that show the counts
+    _interface_of: Any = None  # set by the subclasses that decode their actions
+    _counts_of: Any = Flows  # the interface otherwise, which shows the raw counts
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Options: `state`, an observation of `SAVDispatch-v0`, or `backlog`, in steps."""
+        """Start an episode. Options: `state`, as `SAVDispatch-v0` observes, or `backlog` steps."""
         runs, (state, backlog) = self._runs, asked_start(options)
         if runs.stand_in:
             return runs.stand_in.on_reset()
@@ -129,23 +129,23 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
         return info
 
     def counts(self) -> Observation:
-        """The present state, as an observation of `SAVDispatch-v0` in this city, unpadded.
+        """Return the present state, as an unpadded observation of `SAVDispatch-v0`.
 
-        Under a fleet model with a state of its own it is that model's, here and in `features` and
-        `flows`.
+        If the fleet model has a state of its own, the counts are that model's, here and in
+        `features` and `flows`.
         """
         return self._runs.counts(0)
 
     def features(self, counts: Observation) -> Any:
-        """What this environment would show for an observation of `SAVDispatch-v0`."""
+        """Return this environment's observation for an observation of `SAVDispatch-v0`."""
         return self._runs.features(0, counts)
 
     def flows(self, counts: Observation, action: Any) -> np.ndarray:
-        """(n, n) what this environment would ask for there, given one of its own actions."""
+        """Return the (n, n) flows that this environment's `action` asks for at these counts."""
         return self._runs.flows(0, counts, action)
 
     def link_counts(self) -> dict[str, np.ndarray]:
-        """`loaded` and `empty` vehicles on each link of `scenario.network`: the paper's x.
+        """Return the `loaded` and `empty` vehicles on each link of the network: the paper's x.
 
         Vehicles that were already en route in a state given to `reset` have no known origin, so
         they are on no link.
@@ -174,11 +174,11 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
 
 
 class RebalanceEnv(DispatchEnv):
-    """The same MDP behind an action that RL can learn; see `savgym.rebalancing`.
+    """The dispatch MDP with one target per zone as its action; see `savgym.rebalancing`.
 
     - Observation (n * len(FEATURES),) in [-1, 1]: scaled features, zone after zone.
     - Action (n,) in [-1, 1]: each zone's target for parked + inbound - waiting. 0 is `base-stock`.
-    - With `levers=True`, (n + 5,): a decoder that looks ahead takes over. The zones' numbers are
+    - With `levers=True`, (n + 5,): a decoder that looks ahead takes over. The zones' actions are
       its safety margins, and the city-wide `LEVERS` follow them.
 
     Reward, ending and the other arguments are those of `DispatchEnv`.
@@ -192,7 +192,7 @@ class RebalanceEnv(DispatchEnv):
 
 
 class SharesEnv(DispatchEnv):
-    """The same MDP, shaped for stock RL code. Whoever waits is served, longest queue first.
+    """The dispatch MDP, shaped for stock RL code. Whoever waits is served, longest queue first.
 
     - Observation (3 n + 2,): for each zone its vehicles less passengers, scaled: now, a third of
       the longest trip ahead, and with all that are on the road. Then the clock, as two numbers.
@@ -219,4 +219,4 @@ class SharesEnv(DispatchEnv):
         super().__init__(scenario, reward=reward, **options)
 
 
-__getattr__ = environment_class  # specs from release 0.3 look here for a fleet model's class too
+__getattr__ = environment_class  # a saved spec may name a fleet model's class in this module

@@ -19,7 +19,7 @@ from savgym.sim.types import TOTALS
 
 
 class _RunEnded(BaseException):
-    """Unwinds a paused step. It is no `Exception`, so that no wrapper takes it for an error."""
+    """Unwinds a paused step. It is not an `Exception`, so that wrappers do not catch it."""
 
 
 class StandIn:
@@ -60,7 +60,7 @@ class StandIn:
         return self._runs.features(0, self.counts), info
 
     def on_step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Hand the action's flows to the policy's thread, and wait there for the next counts."""
+        """Hand the action's flows to the policy's thread, and block until the next counts come."""
         self._answers.put(("flows", self._runs.flows(0, self.counts, action)))
         if not self._go_on.get():
             raise _RunEnded

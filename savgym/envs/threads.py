@@ -12,14 +12,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
 
 Work = Callable[[int, int], None]
-_TRIAL, _ROUND = 5, 500  # calls: with each number of threads, and from one trial to the next
+_TRIAL, _ROUND = 5, 500  # calls timed for each thread count; calls from one trial to the next
 _WARM_UP = 20  # calls before the first trial, since the first few are slow whatever runs them
-_CLEAR_GAIN = 0.9  # of the time with fewer threads, which more must beat to be worth their cores
+_CLEAR_GAIN = 0.9  # more threads are used only if they take less than this share of the time
 _pool: ThreadPoolExecutor | None = None
 
 
 def available_cores() -> int:
-    """Within the process's affinity and its container's quota."""
+    """Return the number of cores within the process's affinity and its container's quota."""
     from loky import cpu_count  # a single environment never needs this import
 
     return int(cpu_count())
@@ -72,7 +72,7 @@ def run_in_slices(work: Work, size: int, threads: int) -> None:
 
 
 def _forget_pool() -> None:
-    """A forked child has none of its parent's threads."""
+    """Drop the pool in a forked child, which has none of its parent's threads."""
     global _pool
     _pool = None
 

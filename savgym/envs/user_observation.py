@@ -15,7 +15,7 @@ ObservationFunction = Callable[[Observation], Any]
 
 
 class UserObservation:
-    """Stands in for an interface's own observation.
+    """Observes a batch through a user's function of the counts, in the interface's place.
 
     Attributes:
         space: unbounded, with the shapes that the function gave for the first city's first state.

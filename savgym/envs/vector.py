@@ -28,13 +28,13 @@ _PAIRS_PER_THREAD = 30_000
 class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
     """A batch of `SAVDispatch-v0`. Run i of `reset(seed=s)` is the single environment's s + i.
 
-    Without `num_threads`, it times its steps now and then and takes the quickest number. That never
-    changes the results.
+    Unless `num_threads` is given, it times its steps now and then and uses the quickest number of
+    threads. That never changes the results.
     """
 
-    is_async = False  # Tianshou asks
-    _interface_of: Any = None  # of the environments that decode their actions
-    _counts_of: Any = Flows  # of those that show the counts
+    is_async = False  # Tianshou reads this
+    _interface_of: Any = None  # set by the subclasses that decode their actions
+    _counts_of: Any = Flows  # the interface otherwise, which shows the raw counts
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         seed: int | Sequence[int | None] | None = None,
         options: Any = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them.
+        """Start episodes. Options: `reset_mask`, `backlog`, and `state`, one or a batch of them.
 
         With `env_id`, here and in `step`, only those runs are touched and reported. Such a step
         always gives an episode's last observation, as in EnvPool, and the restart comes later.
@@ -221,4 +221,4 @@ def _thread_runner(threads: int | None, runs: int, zones: int) -> Callable[[Work
     return Quickest(min(most, available_cores()) if most > 1 else 1)
 
 
-__getattr__ = environment_class  # specs from release 0.3 look here for a fleet model's class too
+__getattr__ = environment_class  # a saved spec may name a fleet model's class in this module

@@ -14,6 +14,7 @@ _COLOURS = {"waiting": "#d55e00", "parked": "#009e73", "loaded": "#0072b2", "emp
 
 
 def as_text(roads: Roads, run: Simulation, history: Iterable[np.ndarray]) -> str:
+    """Return a table of each zone's waiting passengers, parked and inbound vehicles, and gauges."""
     zones = roads.scenario.zones
     inbound = np.zeros((len(zones), 2), int)
     for _, s, _, loaded, empty in roads.under_way(history):
@@ -33,7 +34,7 @@ def as_text(roads: Roads, run: Simulation, history: Iterable[np.ndarray]) -> str
 
 
 class MapViewer:
-    """Half-discs at each zone, with areas in proportion to its counts, and dots on the links."""
+    """Draws a map with half-discs at the zones, sized by their counts, and dots for vehicles."""
 
     def __init__(self, roads: Roads, window: bool) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -76,6 +77,7 @@ class MapViewer:
         self._area = 900 / scenario.fleet_size * min(1, 24 / scenario.num_zones) ** 0.25
 
     def draw(self, run: Simulation, history: Iterable[np.ndarray]) -> np.ndarray | None:
+        """Draw the run, and return the RGB image, or None if it is shown in a window."""
         trips = list(self._roads.under_way(history))
         city = self._roads, self._zones, self._segments
         places = np.array([trip_point(*city, *trip[:3]) for trip in trips]).reshape(-1, 2)

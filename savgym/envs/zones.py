@@ -25,13 +25,13 @@ except ModuleNotFoundError as error:
 
 
 class ZonesEnv(ParallelEnv):
-    """Agent "zone_LABEL" dispatches the vehicles parked in that zone.
+    """A multi-agent environment in which agent "zone_LABEL" dispatches that zone's vehicles.
 
     - Observation: its own `waiting` (n,) by destination, `parked` (1,) and `en_route` (L,); every
       zone's `stock` (n,), which is parked + inbound - waiting; `zone` (n,), which is 1 at its own;
       and the `clock` (1,). `state()` is the whole observation of `SAVDispatch-v0`, flattened.
-    - Action (n,): its row of that environment's.
-    - Reward: that environment's, the same for all. `info` is too.
+    - Action (n,): its row of the action of `SAVDispatch-v0`.
+    - Reward and `info`: those of `SAVDispatch-v0`, the same for all agents.
     """
 
     metadata = {**DispatchEnv.metadata, "name": "sav_dispatch_v0"}  # noqa: RUF012
@@ -76,7 +76,7 @@ class ZonesEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict, dict]:
-        """`state` and `backlog` are as in `SAVDispatch-v0`. PettingZoo asks to ignore others."""
+        """Start an episode. As PettingZoo asks, options but `state` and `backlog` are ignored."""
         known = {name: options[name] for name in ("state", "backlog") if name in (options or ())}
         counts, info = self._env.reset(seed=seed, options=known)
         self.agents, self._elapsed = list(self.possible_agents), 0

@@ -1,21 +1,22 @@
-"""How far the demand is from its forecast: the one estimate behind every policy that adapts."""
+"""The estimate of the demand's error from its forecast, which every adaptive policy uses."""
 
 import numpy as np
 
 from savgym.model.demand import dispersion
 from savgym.model.scenario import Scenario
 
-# Passengers for each zone: what the forecast counts as at first, and the two memories. The shipped
-# flow-net was trained with these.
+# In passengers per zone: the forecast's weight as a prior, and the memories of the slow and the
+# quick running mean. The shipped flow-net was trained with these.
 _PRIOR, _SLOW, _QUICK = 100, 1000, 30
-_SHRINKAGE = 1.5  # the quick memory counts once its disagreement is this many times that of chance
-_FLOOR = 1e-3  # of the forecast, which stays in every estimate so that it is never all 0
+_SHRINKAGE = 1.5  # the quick mean counts once its squared gap is this many times that of chance
+_FLOOR = 1e-3  # the share of the forecast added to every estimate, so that it is never all 0
 
 
 class Correction:
-    """For B runs, padded to n zones. Two running means follow the arrivals less the forecast. The
-    slow one is exact in the long run; the quick one takes over as far as it disagrees by more than
-    chance.
+    """An online estimate of the arrivals less their forecast, for B runs padded to n zones.
+
+    It blends two running means. The slow one is exact in the long run; the quick one takes over as
+    far as it disagrees by more than chance.
 
     Attributes:
         forecast: (B, n, n) arrivals per step, as the mean over any profile's cycle.
@@ -28,7 +29,7 @@ class Correction:
         self._dispersion = np.ones(runs, np.float32)
 
     def restart(self, b: int, scenario: Scenario, memory: float | None = None) -> None:
-        """`memory`, in passengers, replaces both the slow memory and the trust in the forecast."""
+        """Reset run b to a forecast. `memory` (passengers) sets the slow memory and the prior."""
         n, mean = scenario.num_zones, scenario.demand_per_step
         self.forecast[b], self._excess[:, b] = 0, 0
         self.forecast[b, :n, :n], self._dispersion[b] = mean, dispersion(scenario.arrivals)
@@ -40,8 +41,7 @@ class Correction:
         self._memory[:, b], self._steps[:, b] = (slow, quick), (prior, quick)
 
     def update(self, arrivals: np.ndarray, steps: int, expected: np.ndarray) -> None:
-        """Take in the `arrivals` (B, n, n) of `steps`, for each of which the forecast and its
-        profile `expected` so many."""
+        """Add the (B, n, n) `arrivals` of `steps` steps, each forecast to bring `expected`."""
         # A quiet hour counts for less time, and not as less demand.
         time = steps * expected.sum(axis=(1, 2)) / self.forecast.sum(axis=(1, 2))
         kept = np.exp(-time / self._memory)
@@ -49,7 +49,7 @@ class Correction:
         self._steps = kept * self._steps + time
 
     def applied_to(self, expected: np.ndarray) -> np.ndarray:
-        """(B, n, n) the arrivals per step, where the forecast and its profile say `expected`."""
+        """Return (B, n, n) the corrected arrivals per step, where the forecast is `expected`."""
         slow, quick = self._excess / self._steps[..., None, None]
         weight = self._weight_of_quick(quick - slow, self.forecast + slow)
         error = slow + weight[:, None, None] * (quick - slow)
@@ -57,7 +57,7 @@ class Correction:
         return np.maximum(expected + busy * error, 0) + _FLOOR * self.forecast
 
     def _weight_of_quick(self, difference: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """(B,) James and Stein's shrinkage, on the arrivals by origin and by destination."""
+        """Return (B,) the quick mean's James-Stein weight, from sums by origin and destination."""
         gaps, means = (
             np.hstack([each.sum(axis=1), each.sum(axis=2)]) for each in (difference, rates)
         )

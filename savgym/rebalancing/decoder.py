@@ -16,6 +16,8 @@ _SAFETY_RANGE = 4  # an action of 1 is `BaseStock(safety=4)`
 
 
 class Decoder:
+    """Computes the features of `SAVRebalance-v0`, and turns its actions into flows."""
+
     city_wide_features = 0
 
     def __init__(self, scenario: Scenario, levers: bool) -> None:
@@ -28,31 +30,32 @@ class Decoder:
         (self.action_size,) = self.shapes(self._n)[1]
 
     def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
-        """Of the observation and of the action, with room for so many zones."""
+        """Return the shapes of the observation and of the action, padded to `zones`."""
         return (zones * len(FEATURES),), (zones + len(lookahead.LEVERS) * self._levers,)
 
     def bounds(self) -> Any:
-        """Of the observation."""
+        """Return the observation's lower and upper bounds."""
         return -1, 1
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out`, which has n * len(FEATURES) entries for each run."""
+        """Write the features to `out`, which has n * len(FEATURES) entries for each run."""
         by_zone = out.reshape(len(out), self._n, -1)
         features_batch(
             self._outlook, counts.waiting, counts.parked, counts.en_route, clock, by_zone
         )
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (B, n, n) for finite `actions` (B, action_size)."""
+        """Write the flows for finite `actions` (B, action_size) to `out` (B, n, n)."""
         decode: Any = lookahead.look_ahead if self._levers else _toward_levels
         rule, work = self._rule_and_work()
         decode(rule, counts.waiting, counts.parked, counts.en_route, _clipped(actions), work, out)
 
     def action_places(self, zones: int) -> np.ndarray:
+        """Return the indices of this city's entries in an action that is padded to `zones`."""
         return np.r_[: self._n, zones : zones + self.action_size - self._n].astype(np.uint32)
 
     def constants(self) -> tuple[Any, ...]:
-        """With working space for one run."""
+        """Return the tables and scratch that `each_flows` and `each_features` need for one run."""
         return self._outlook, np.empty((1, self.action_size), np.float32), self._rule_and_work()
 
     def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
@@ -84,7 +87,7 @@ def _toward_levels(
     work: Any,
     flows: np.ndarray,
 ) -> None:
-    """Each zone's target is what (25) keeps inbound to it, moved by its action."""
+    """Fill `flows` toward each zone's target: its inbound vehicles in (25), moved by its action."""
     (pairs, inbound, spread), (levels, rest) = rule, work
     for b in range(len(flows)):
         for s in range(len(inbound)):

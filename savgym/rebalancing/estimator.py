@@ -21,11 +21,11 @@ _RARITY, _OF_LARGEST = 16, 2
 # The share of a step's departures that may go otherwise than they were sent, as when a vehicle is
 # late for its trip. Each can pass for one arrival, so this also bounds the estimate's error.
 _MISMATCH_SHARE = 0.25
-_WARN_AFTER = 100  # in a row that tell nothing, before a warning
+_WARN_AFTER = 100  # steps in a row whose counts do not follow from the flows that were sent
 
 
 class DemandEstimator:
-    """The forecast, corrected by the arrivals. `flow-net` and the adaptive policies all use this.
+    """Estimates the demand by correcting its forecast, as `flow-net` and the adaptive policies do.
 
     A slow running mean covers about the last 1,000 passengers for each zone, or `memory` in all. A
     quick one, of 30 for each zone, takes over as far as it disagrees by more than chance. Arrivals
@@ -52,20 +52,21 @@ class DemandEstimator:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the arrivals seen so far, and go back to the forecast."""
         self._correction.restart(0, self._forecast, self._memory)
         self._seen.reset()
         self._period, self._corrected = 0, False
 
     @property
     def demand_per_hour(self) -> np.ndarray:
-        """(n, n) the estimate; with a profile, of the mean over its cycle."""
+        """The (n, n) estimated trips per hour; with a profile, their mean over its cycle."""
         if not self._corrected:
             return self._forecast.demand_per_hour.copy()
         per_step = self._correction.applied_to(self._correction.forecast)[0]
         return per_step.astype(float) * (3600 / self._forecast.step_seconds)
 
     def observe(self, observation: Observation) -> None:
-        """Take in a step's observation. It adds nothing unless it follows from the last."""
+        """Update the estimate from a step's observation, if it follows from the previous one."""
         arrivals = self._seen.since_last(read_counts(observation, self._shapes))
         if arrivals is not None:
             self._correction.update(arrivals[None], 1, self._rates[self._period][None])
@@ -74,12 +75,12 @@ class DemandEstimator:
         self._period = int(read_clock(observation)[0] % 1 * periods + 1e-4) % periods
 
     def sent(self, flows: Any) -> None:
-        """Take in the action that answered the last observation."""
+        """Record the flows that the policy sent in answer to the last observation."""
         self._seen.sent(checked_action(flows, self._shapes["waiting"]))
 
 
 class SeenArrivals:
-    """A step's arrivals, from the counts before and after it and the action between them."""
+    """Infers a step's arrivals from the counts before and after it and the action between them."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._shape, self._no_one_leaves = scenario.trip_steps.shape, not scenario.patience
@@ -93,7 +94,7 @@ class SeenArrivals:
         self.reset()
 
     def reset(self) -> None:
-        """Go back to the forecast."""
+        """Forget all earlier counts and flows."""
         self._last: Counts | None = None
         self._flows: np.ndarray | None = None
         self._largest = self._mismatched_steps = 0
@@ -101,10 +102,10 @@ class SeenArrivals:
         self._recent, self._may_stay = deque[np.ndarray](), np.zeros(self._shape)
 
     def since_last(self, counts: Counts) -> np.ndarray | None:
-        """(n, n), or None if `counts` do not follow from the last ones and what was sent.
+        """Return (n, n) the arrivals since the previous counts, or None if they are unknown.
 
-        Nor does a leap in the queues, such as a backlog that was put in. If it comes again, it is
-        demand after all.
+        They are unknown if `counts` do not follow from the previous ones and the flows sent, or if
+        the queues leap, as when a backlog is put in. A leap that recurs counts as demand.
         """
         last, flows, self._last, self._flows = self._last, self._flows, counts, None
         left = counts.left_behind
@@ -137,10 +138,10 @@ class SeenArrivals:
         self._flows = round_flows(flows.astype(float), self._last.parked)
 
     def _left_behind(self, counts: Counts, last: Counts, flows: np.ndarray) -> np.ndarray | None:
-        """Return those whom `flows` left waiting, or None if something else was carried out.
+        """Return (n, n) the passengers whom `flows` left waiting, or None if other flows ran.
 
-        That is so behind a shield, or after steps that were not shown. The test is where the
-        vehicles are bound, and never when they get there, which other simulators decide their way.
+        That happens behind a shield, or after steps that were not shown. The test compares where
+        the vehicles are bound, and not when they get there, which differs between simulators.
         """
         left = np.maximum(last.waiting - flows, 0)
         before, after = (each.parked + each.en_route.sum(axis=0) for each in (last, counts))

@@ -38,7 +38,7 @@ def features_batch(
     clock: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out`, of shape (B, n, len(FEATURES))."""
+    """Write each zone's `FEATURES` to `out`, of shape (B, n, len(FEATURES))."""
     n, last, trip = parked.shape[1], outlook.drift.shape[1] - 1, outlook.mean_trip_steps
     leads = (min(int(trip / 3) + 1, last), min(int(trip) + 1, last), last)
     for b in range(len(out)):

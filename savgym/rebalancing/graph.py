@@ -14,7 +14,7 @@ from savgym.model.scenario import Scenario, longest_trip, mean_loaded_steps
 from savgym.rebalancing.shares import BOUND, ShareDecoder
 from savgym.sim.jit import compiled, kernel, merged
 
-# With their least values. docs/environments.md says what each means.
+# The features of nodes and edges, with their lower bounds. docs/environments.md explains each.
 NODES = {
     "waiting": 0,
     "spare": 0,
@@ -30,16 +30,16 @@ NODES = {
     "net_inflow": -BOUND,
 }
 EDGES = {"time": 0, "demand": 0, "waiting": 0, "stock_on_arrival": -BOUND}
-LEADS = 0.5, 1.0, 2.0  # of the three stocks, in mean trips
-MOST = float(np.floor(np.sinh(BOUND)))  # of a node's feature, before its asinh
+LEADS = 0.5, 1.0, 2.0  # how far the three stock features look ahead, in mean trips
+MOST = float(np.floor(np.sinh(BOUND)))  # the bound on a node's feature, before its asinh
 # A zone's unit is one vehicle more than this share of the trips that start or end there in a mean
 # trip's time. At the suite's 20 or so vehicles a zone, that is about their standard deviation.
 _UNIT = 0.2
-_PARKED_UNIT = 0.1  # of the fleet, which is about what is spare near the limit
+_PARKED_UNIT = 0.1  # the share of the fleet that is spare near the capacity limit, roughly
 
 
 class GraphScales(NamedTuple):
-    """What the features need of a city, by its forecast."""
+    """The constants that the graph's features need, computed from a city's forecast."""
 
     leads: np.ndarray  # (3,) in steps
     trip_steps: np.ndarray  # (n, n)
@@ -47,7 +47,7 @@ class GraphScales(NamedTuple):
     node_drift: np.ndarray  # (3, n) by each lead: new requests' drop-offs, less new requests
     edge_drift: np.ndarray  # (n, n) the same at s, when a vehicle from r would be there
     city: np.ndarray  # (2,) 1 / the units of the city's queue and of its parked vehicles
-    demand_ahead: np.ndarray  # (periods,) over the mean, half a mean trip after each period begins
+    demand_ahead: np.ndarray  # (periods,) demand / its mean, half a mean trip into each period
     nodes: np.ndarray  # (n, 3) the features that never change
     edges: np.ndarray  # (n, n, 2)
 
@@ -79,7 +79,7 @@ def scales_of(scenario: Scenario) -> GraphScales:
 
 
 class GraphDecoder(ShareDecoder):
-    """The action is that of the flat environment, with a row for each zone."""
+    """A `ShareDecoder` that observes a graph. Its action is (n, n), unless `flat_action`."""
 
     def __init__(self, scenario: Scenario, flat_action: bool = False) -> None:
         super().__init__(scenario)
@@ -118,7 +118,7 @@ def _fill_each(records: Any, clock: np.ndarray, out: Any, start: int, stop: int)
 
 @kernel
 def _fill(constants: Any, counts: Any, clock: np.ndarray, out: Any, first: int) -> None:
-    """Write each run of `counts` to `out`, from row `first` on, but for the nodes' asinh."""
+    """Write each run's features to `out` from row `first` on, without the nodes' asinh."""
     scales, stock = GraphScales(*constants[0]), constants[1]
     for i in range(len(counts[0])):
         waiting, parked, en_route, b = counts[0][i], counts[1][i], counts[2][i], first + i
@@ -158,5 +158,5 @@ def _clipped(x: float) -> float:
 
 @merged
 def _squashed(x: np.float32) -> np.float32:
-    """Into (-1, 1). For every pair, an asinh would take most of a step's time."""
+    """Squash x into (-1, 1). An asinh for every pair would take most of a step's time."""
     return x / (np.float32(1) + abs(x))

@@ -1,7 +1,7 @@
 """The decoder behind `levers=True`, which weighs each dispatch by what it is likely to save.
 
 A vehicle at zone s from lead k on is worth the passenger-steps of waiting it is likely to save: the
-discounted sum, over leads from k, of the chance that s is short of vehicles then. A zone's number
+discounted sum, over leads from k, of the chance that s is short of vehicles then. A zone's action
 shifts those chances. A spare vehicle moves when that gains more than the empty trip costs.
 """
 
@@ -23,11 +23,11 @@ class Scratch(NamedTuple):
     """Working space for one thread. H is the number of leads."""
 
     stock: np.ndarray  # (n, H) expected vehicles less passengers at each zone and lead
-    worth: np.ndarray  # (n, H) of one more vehicle from that lead on
+    worth: np.ndarray  # (n, H) the value of one more vehicle from that lead on
     discount: np.ndarray  # (H,)
-    safety: np.ndarray  # (n,) in standard deviations
-    loss: np.ndarray  # (n,) of one vehicle fewer from now on; huge where none is spare
-    gain: np.ndarray  # (n,) at least that of the best empty trip to each zone
+    safety: np.ndarray  # (n,) each zone's safety stock, in standard deviations
+    loss: np.ndarray  # (n,) the cost of one vehicle fewer from now on; huge where none is spare
+    gain: np.ndarray  # (n,) an upper bound on the gain of the best empty trip to each zone
     spare: np.ndarray  # (n,) vehicles not yet dispatched
     queued: np.ndarray  # (n,) passengers not yet served
     listed: np.ndarray  # (n,) the zones that a loop has to look at
@@ -78,7 +78,7 @@ def _serve_where_enough(
     work: Scratch,
     flows: np.ndarray,
 ) -> None:
-    """Serve the zones that have a vehicle for everyone, and appraise all zones after that."""
+    """Serve the zones that have a vehicle for everyone, then compute every zone's worth."""
     n, stock = len(parked), work.stock
     for s in range(n):
         for j in range(stock.shape[1]):
@@ -115,7 +115,7 @@ def _serve_by_priority(
     work: Scratch,
     flows: np.ndarray,
 ) -> None:
-    """Where vehicles are too few, the longest queue goes first, unless the levers say otherwise."""
+    """Serve the zones that are short of vehicles: longest queue first, as the levers adjust it."""
     steps, queues, scores = outlook.loaded_steps, work.listed, work.gain
     for r in range(len(waiting)):
         if not (work.queued[r] and work.spare[r]):
@@ -158,7 +158,7 @@ def _priority(
 
 @inlined
 def _rank(value: float, index: int) -> int:
-    """One integer ordered by value, then by lowest index: a maximum of these needs no branch."""
+    """Pack a value and its index into one integer for a branchless argmax. Low indices win ties."""
     return (int(value * _F(2.0**30)) << 12) + 4095 - index
 
 
@@ -169,7 +169,7 @@ def _index(rank: int) -> int:
 
 @vector_kernel
 def _move_spare(outlook: Outlook, step_cost: float, work: Scratch, flows: np.ndarray) -> None:
-    """Make the most gainful empty trip, again and again, until none gains."""
+    """Add the empty trip with the largest gain to `flows`, repeatedly, until none gains."""
     n, steps, gain, givers, size = len(flows), outlook.trip_steps, work.gain, work.listed, 0
     for s in range(n):
         givers[size] = s
@@ -211,7 +211,7 @@ def _move_spare(outlook: Outlook, step_cost: float, work: Scratch, flows: np.nda
 
 @inlined
 def _chance_short(stock: float, precision: float, safety: float) -> float:
-    """A logistic stand-in for the normal tail, with exp(x) as (1 + x / 32)**32 so it vectorises."""
+    """Return the chance of a shortage, as a logistic tail. exp(x) is (1 + x / 32)**32, for SIMD."""
     x = _F(1) + min(max(stock * precision - safety, _F(-8)), _F(12)) * _F(1.7 / 32)
     x *= x
     x *= x

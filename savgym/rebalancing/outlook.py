@@ -10,15 +10,15 @@ from savgym.model.scenario import Scenario, longest_trip
 
 
 class Outlook(NamedTuple):
-    """Constants of a scenario. Lead j is j steps from now, up to H: the longest trip and a bit."""
+    """A scenario's constants by lead: j steps from now, for H leads, past the longest trip."""
 
     trip_steps: np.ndarray  # (n, n)
     loaded_steps: np.ndarray  # (n, n)
     mean_trip_steps: float
-    arrivals: float  # per step, in all
-    requests: np.ndarray  # (n,) per step, by origin
-    drift: np.ndarray  # (n, H) vehicles not yet dispatched that will have come, less new requests
-    precision: np.ndarray  # (n, H) 1 / the standard deviation of that
+    arrivals: float  # mean passengers per step in the whole city
+    requests: np.ndarray  # (n,) mean passengers per step, by origin
+    drift: np.ndarray  # (n, H) by each lead, vehicles in from future dispatches less new requests
+    precision: np.ndarray  # (n, H) 1 / the standard deviation of the drift
     constants: np.ndarray  # (n, 5) the features that never change
 
 

@@ -1,4 +1,4 @@
-"""The code between `SAVRebalance-v0` and the MDP beneath it."""
+"""The features and the action decoder of `SAVRebalance-v0`, for use outside the environment."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from savgym.sim.simulation import checked_action
 
 
 class Rebalancer:
-    """Makes an agent trained on `SAVRebalance-v0` an ordinary policy. `levers` is as it was there.
+    """Makes a policy of an agent trained on `SAVRebalance-v0`. Give the `levers` it trained with.
 
     ```python
     rebalancer = Rebalancer(scenario)
@@ -29,14 +29,14 @@ class Rebalancer:
         self.action_size = self._decoder.action_size
 
     def features(self, observation: Observation) -> np.ndarray:
-        """(n * len(FEATURES),) the observation of `SAVRebalance-v0`, zone after zone."""
+        """Return the (n * len(FEATURES),) observation of `SAVRebalance-v0`, zone after zone."""
         counts = read_counts(observation, self._shapes).batch_of_one()
         out = np.empty((1, counts.parked.size * len(FEATURES)), np.float32)
         self._decoder.fill_features(counts, read_clock(observation), out)
         return out[0]
 
     def flows(self, observation: Observation, action: Any) -> np.ndarray:
-        """(n, n) feasible flows for an action of `SAVRebalance-v0`, clipped to [-1, 1]."""
+        """Return (n, n) feasible flows for an action of `SAVRebalance-v0`, clipped to [-1, 1]."""
         counts = read_counts(observation, self._shapes).batch_of_one()
         out = np.empty(counts.waiting.shape, np.float32)
         self._decoder.fill_flows(counts, checked_action(action, (self.action_size,))[None], out)

@@ -11,24 +11,26 @@ from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.jit.record_list import gather, pair_places
 from savgym.sim.systematic_rounding import add_sample
 
-_LEADS, _CLOCK = 3, 2  # numbers for each zone, and for the whole city after them
-LOGIT, STAY_ODDS = 3.0, 10  # of an action of 1; of staying against leaving, at actions of 0
-BOUND, _MOST_STOCK = 10.0, 11_000  # of an observed number, and a stock whose asinh is just below it
+_LEADS, _CLOCK = 3, 2  # features for each zone, and for the whole city after them
+LOGIT, STAY_ODDS = 3.0, 10  # the logit of an action of 1; the odds of staying at actions of 0
+BOUND, _MOST_STOCK = 10.0, 11_000  # the bound on a feature; a stock whose asinh is about as large
 _GOLDEN = 0.6180339887498949
 
 
 class ShareDecoder:
+    """Computes the features of `SAVShares-v0`, and turns its actions into flows."""
+
     city_wide_features = _CLOCK
 
     def __init__(self, scenario: Scenario) -> None:
         self._n, self._soon = scenario.num_zones, max(1, longest_trip(scenario) // 3)
 
     def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
-        """Of the observation and of the action, with room for so many zones."""
+        """Return the shapes of the observation and of the action, padded to `zones`."""
         return (_LEADS * zones + _CLOCK,), (zones * zones,)
 
     def bounds(self) -> Any:
-        """Of the observation."""
+        """Return the observation's lower and upper bounds."""
         return -BOUND, BOUND
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: np.ndarray) -> None:
@@ -37,7 +39,7 @@ class ShareDecoder:
         _finish(clock, out)
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` (B, n, n) for finite `actions`, whose first n * n in each run count."""
+        """Write flows to `out` (B, n, n), from the first n * n of each run's finite `actions`."""
         odds, served = np.empty((self._n, self._n), np.int32), np.empty(self._n, np.int32)
         actions = actions.reshape(len(actions), -1)
         _share_out(counts.waiting, counts.parked, actions, odds, served, out)
@@ -46,7 +48,7 @@ class ShareDecoder:
         return pair_places(self._n, zones)
 
     def constants(self) -> tuple[Any, ...]:
-        """With working space for one run."""
+        """Return the tables and scratch that `each_flows` and `each_features` need for one run."""
         n = self._n
         for_flows = np.empty((1, n * n), np.float32), np.empty((n, n), np.int32)
         return (*for_flows, np.empty(n, np.int32)), self._for_features()
@@ -93,7 +95,7 @@ def _stocks(
     sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Vehicles less passengers: now, with those in by `soon` steps, and with all on the road."""
+    """Write each zone's vehicles less passengers: now, in `soon` steps, and with all inbound."""
     n = parked.shape[1]
     for b in range(len(out)):
         for r in range(n):
@@ -119,8 +121,11 @@ def _share_out(
     served: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """Shares are rounded by systematic sampling. Its offset is a hash of the counts, so the flows
-    follow from the state and the action."""
+    """Fill `flows`: serve the queues, then split each zone's spare vehicles by its softmax.
+
+    The shares are rounded by systematic sampling, whose offset is a hash of the counts. So the
+    flows follow from the state and the action.
+    """
     n, all_odds = parked.shape[1], odds.reshape(-1)
     for b in range(len(flows)):
         action, queues, sent = actions[b], waiting[b].reshape(-1), flows[b].reshape(-1)
@@ -151,7 +156,7 @@ def _send_spare(odds: np.ndarray, here: int, spare: int, offset: float, flows: n
 
 @merged
 def _odds(action: float) -> np.int32:
-    """exp(3 a) in fixed point, as the eighth power of a series, which can be vectorised."""
+    """Return exp(3 * action) in fixed point, as the eighth power of a series, which vectorises."""
     a, one = np.float32(action), np.float32(1)
     x = (-one if a < -one else one if a > one else a) * np.float32(LOGIT / 8)
     root = one + x * np.float32(1 / 5)

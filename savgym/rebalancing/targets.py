@@ -1,4 +1,4 @@
-"""From a target per zone to flows: serve the longest queues, then fill the nearest shortfalls."""
+"""Flows toward a target per zone: serve the longest queues, then fill the nearest shortfalls."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from savgym.sim.jit import kernel
 
 
 def steady_inbound(scenario: Scenario) -> np.ndarray:
-    """(n,) the vehicles that the flows of (25) keep inbound to each zone where trips start."""
+    """Return (n,) the vehicles that (25) keeps inbound to each zone; 0 where no trip starts."""
     busy = vehicles_busy(scenario, scenario.demand_per_hour, capacity.empty_flows(scenario))
     inbound = busy.sum(axis=0) * (scenario.step_seconds / 3600)
     return inbound * scenario.demand_per_hour.any(axis=1)
 
 
 def nearest_first(scenario: Scenario) -> np.ndarray:
-    """(pairs, 2) origin and destination, by rising travel time."""
+    """Return (pairs, 2) every origin and destination, sorted by travel time."""
     order = np.argsort(scenario.travel_seconds, axis=None, kind="stable")
     return np.column_stack(np.divmod(order, scenario.num_zones)).astype(np.uint32)
 
@@ -69,7 +69,7 @@ def toward_targets(
 
 @kernel
 def serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
-    """Each vehicle in turn serves what is then the longest queue. Returns how many were waiting."""
+    """Fill `served` by giving each vehicle to the then longest queue. Return the total queue."""
     queued, level = 0, 0
     for s in range(len(queues)):
         served[s] = queues[s]

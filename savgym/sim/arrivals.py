@@ -1,4 +1,4 @@
-"""Drawing d(t). Nothing here reads the state of the fleet, so a seed fixes the passengers."""
+"""Drawing the arrivals d(t). Nothing here reads the fleet's state, so a seed fixes them."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ _GOLDEN = 0.6180339887498949
 
 @merged
 def period_of(counters: np.ndarray, cycle_steps: int, periods: int) -> int:
-    """The row of `Tables.rates` for a run's next step."""
+    """Return the row of `Tables.rates` for a run's next step."""
     return counters[t.REGIME] * periods + counters[t.STEP] % cycle_steps * periods // cycle_steps
 
 
@@ -26,7 +26,7 @@ def period_of(counters: np.ndarray, cycle_steps: int, periods: int) -> int:
 def draw_poisson(
     rates: np.ndarray, table: np.ndarray, generator: np.ndarray, picks: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `out` (pairs,) with the passengers who arrive in a step, given its period's rows."""
+    """Fill `out` (pairs,) with a step's Poisson arrivals, from its period's rates and table."""
     pairs = len(out)
     if rates[pairs] > _DENSE * pairs:
         for pair in range(pairs):
@@ -36,7 +36,7 @@ def draw_poisson(
         out[pair] = 0
     left = poisson(generator, rates[pairs])
     while left:
-        # In one loop, each draw might have to wait until the last one's place in `out` is known.
+        # Two loops, since in one each draw could stall on the previous one's write to `out`.
         count = left if left < len(picks) else len(picks)
         for i in range(count):
             picks[i] = _pick(table, generator)
@@ -49,7 +49,7 @@ def draw_poisson(
 def draw_batch(
     table_fields: Any, state_fields: Any, active: np.ndarray, start: int, stop: int
 ) -> None:
-    """The other built-in laws, apart from `step_batch` so that only their users compile them."""
+    """Draw non-Poisson arrivals for a batch. Outside `step_batch`, it compiles only if needed."""
     tables, state = Tables(*table_fields), BatchState(*state_fields)
     for b in range(start, stop):
         if active[b]:
@@ -81,6 +81,7 @@ def _draw(tables: Tables, counters: np.ndarray, generator: np.ndarray, out: np.n
 
 @merged
 def next_regime(regime: int, regimes: int, chance: float, generator: np.ndarray) -> int:
+    """Return the next step's regime: with probability `chance`, one of the others at random."""
     if uniform(generator) >= chance:
         return regime
     return (regime + 1 + int(uniform(generator) * (regimes - 1))) % regimes
@@ -99,7 +100,7 @@ def _replay(replay: np.ndarray, phase: int, out: np.ndarray) -> None:
 
 @kernel
 def _due(tables: Tables, step: int, pair: int) -> int:
-    """Passengers due before `step`. Pairs are staggered, so equal rates make no bursts."""
+    """Return a pair's deterministic arrivals before `step`, staggered by pair to avoid bursts."""
     length = tables.cycle_steps // tables.periods
     cycles, phase = divmod(step, tables.cycle_steps)
     period, into = divmod(phase, length)
@@ -109,6 +110,7 @@ def _due(tables: Tables, step: int, pair: int) -> int:
 
 @inlined
 def _pick(table: np.ndarray, generator: np.ndarray) -> int:
+    """Return a pair drawn from an alias table."""
     position = uniform(generator) * len(table)
     pair = int(position)
     entry = table[np.uint64(pair)]
@@ -118,8 +120,8 @@ def _pick(table: np.ndarray, generator: np.ndarray) -> int:
 
 
 def alias_table(weights: np.ndarray) -> np.ndarray:
-    """Walker's table. Entry i is its alias plus the chance, below 1, of keeping i instead."""
-    # One by one, since `sum` adds in another order, and the last bit decides what a seed draws.
+    """Return Walker's alias table: entry i is its alias plus the chance, below 1, of keeping i."""
+    # `cumsum` adds in order and `sum` does not; the last bit decides what a seed draws.
     size, total = len(weights), weights.cumsum()[-1]
     table = np.arange(size, dtype=float)
     if total:
@@ -130,7 +132,7 @@ def alias_table(weights: np.ndarray) -> np.ndarray:
 
 @kernel
 def _pair_off(mass: np.ndarray, small: np.ndarray, large: np.ndarray, table: np.ndarray) -> None:
-    """`small` and `large` are stacks. A large entry that falls below 1 replaces a small one."""
+    """Fill the alias `table` from two stacks: the entries with a mass below 1, and the rest."""
     i, j = len(small) - 1, len(large) - 1
     while i >= 0 and j >= 0:
         light, heavy = small[i], large[j]

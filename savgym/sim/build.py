@@ -1,4 +1,4 @@
-"""From a `Scenario` to the records that the kernels read."""
+"""Building the records that the kernels read from a `Scenario`."""
 
 import numpy as np
 
@@ -69,6 +69,6 @@ def allocate_state(scenario: Scenario, shapes: Shapes, batch: int) -> BatchState
         picks=np.zeros((batch, 64), np.uint32),
         scratch=np.zeros((batch, SCRATCH_ROWS, n)),
         abandoned=np.zeros((batch, n * n if patience else 0), np.int32),
-        # With room to list some requests that will round to nothing.
+        # The extra rows hold requests that will round to no vehicle.
         trips=np.zeros((batch, min(n * n, scenario.fleet_size) + n + 1, 3), np.int32),
     )

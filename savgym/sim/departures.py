@@ -1,11 +1,11 @@
-"""From an action to whole departures that the parked vehicles allow: equation (4)."""
+"""Turning an action into whole departures that the parked vehicles allow: equation (4)."""
 
 import numpy as np
 
 from savgym.sim.jit import merged
 from savgym.sim.rounding import SCRATCH_ROWS, capped, round_all, round_few
 
-# Times a power of 2, this de Bruijn number has other top six bits for each of the 64 powers.
+# The top six bits of this de Bruijn number times 2**k identify k, for each k below 64.
 _DE_BRUIJN, _TOP_SIX = np.uint64(0x03F79D71B4CB0A89), np.uint64(58)
 _POWER_OF = np.argsort([(int(_DE_BRUIJN) << power) % 2**64 >> 58 for power in range(64)])
 
@@ -14,9 +14,9 @@ _POWER_OF = np.argsort([(int(_DE_BRUIJN) << power) % 2**64 >> 58 for power in ra
 def list_departures(
     action: np.ndarray, parked: np.ndarray, out: np.ndarray, scratch: np.ndarray
 ) -> tuple[int, int]:
-    """Write (pair, vehicles, origin) to the first rows of `out`, for an `action` (pairs,).
+    """Round an `action` (pairs,), and write each departure to `out` as (pair, vehicles, origin).
 
-    Returns how many rows, and the vehicles cut.
+    Returns the number of rows written, and the vehicles asked for beyond those parked.
     """
     # An action with more requests than this cannot be whole and feasible, and is most often dense.
     n, few = len(parked), 2 * len(parked)
@@ -39,11 +39,11 @@ def list_departures(
 
 @merged
 def _list_positive(action: np.ndarray, out: np.ndarray) -> int:
-    """List the pairs that ask for vehicles. Returns how many, or -1 if there is no room."""
+    """List in `out` the pairs that ask for vehicles. Return how many, or -1 if it is too short."""
     low, high, end = 0, len(action), 0
     while low < high:
-        # Most entries are 0. Marking the others in a word of bits finds them at SIMD speed, and
-        # all the sooner when the compiler knows how many there are.
+        # Most entries are 0. A bit mask finds the others at SIMD speed, and faster still when the
+        # size of the block is a constant.
         if high - low >= 64:
             word = _marks(action, low, 32) | _marks(action, low + 32, 32) << np.uint64(32)
             size = 64
@@ -62,6 +62,7 @@ def _list_positive(action: np.ndarray, out: np.ndarray) -> int:
 
 @merged
 def _marks(action: np.ndarray, low: int, size: int) -> np.uint64:
+    """Return a bit mask of the positive entries in `action[low : low + size]`."""
     marks = np.uint32(0)
     for i in range(size):
         mark = np.uint32(action[np.uint64(low + i)] > 0)
@@ -70,7 +71,7 @@ def _marks(action: np.ndarray, low: int, size: int) -> np.uint64:
 
 
 def round_flows(flows: np.ndarray, parked: np.ndarray) -> np.ndarray:
-    """Round as the environment would, so that it has nothing left to cut."""
+    """Return `flows` rounded as the environment would, so that it has nothing left to cut."""
     whole, trips = np.zeros(flows.shape, np.float32), np.empty((flows.size, 3), np.int32)
     scratch = np.empty((SCRATCH_ROWS, len(parked)))
     count, _ = list_departures(flows.ravel(), parked, trips, scratch)

@@ -9,7 +9,7 @@ from savgym.sim.jit import inlined, kernel
 
 @inlined
 def uniform(generator: np.ndarray) -> float:
-    """A draw from [0, 1)."""
+    """Return a uniform draw from [0, 1)."""
     generator[0] += np.uint64(0x9E3779B97F4A7C15)
     z = generator[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -19,7 +19,7 @@ def uniform(generator: np.ndarray) -> float:
 
 @kernel
 def poisson(generator: np.ndarray, mean: float) -> int:
-    """By inversion for a small mean, else by Hormann's (1993) transformed rejection."""
+    """Return a Poisson draw, by inversion or else Hormann's (1993) transformed rejection."""
     if mean < 10:
         count, term, u = 0, math.exp(-mean), uniform(generator)
         while u > term > 0:
@@ -44,7 +44,7 @@ def poisson(generator: np.ndarray, mean: float) -> int:
 
 @kernel
 def logarithmic(generator: np.ndarray, p: float) -> int:
-    """A draw of k >= 1 with probability proportional to p**k / k."""
+    """Return a draw of k >= 1 with probability proportional to p**k / k."""
     count, term, u = 1, -p / math.log1p(-p), uniform(generator)
     while u > term > 1e-300:
         u -= term
@@ -55,7 +55,7 @@ def logarithmic(generator: np.ndarray, p: float) -> int:
 
 @kernel
 def binomial(generator: np.ndarray, trials: int, p: float) -> int:
-    """By skipping from one success to the next."""
+    """Return a binomial draw, by skipping from one success to the next."""
     if p >= 1:
         return trials
     count, position, scale = -1, 0.0, 1 / math.log1p(-p)

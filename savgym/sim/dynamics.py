@@ -22,8 +22,8 @@ def step_batch(
 ) -> None:
     """Step the active environments in [start, stop) with finite `actions` (B, pairs).
 
-    Arrivals of any law but Poisson's have been drawn beforehand. The records come as plain tuples,
-    whose type Numba finds several times faster.
+    Non-Poisson arrivals must have been drawn already. `Tables` and `BatchState` come as plain
+    tuples, whose type Numba finds several times faster.
     """
     tables, state = Tables(*table_fields), BatchState(*state_fields)
     trip_steps, loaded_steps = tables.trip_steps.reshape(-1), tables.loaded_steps.reshape(-1)
@@ -44,13 +44,13 @@ def step_batch(
 
 @kernel
 def end_step_alone(table_fields: Any, state_fields: Any, b: int) -> None:
-    """Call `end_step` from Python, for a fleet model that moves its vehicles there."""
+    """Call `end_step` from Python, for a fleet model that moves its vehicles in Python."""
     end_step(Tables(*table_fields), BatchState(*state_fields), b)
 
 
 @merged
 def end_step(tables: Tables, state: BatchState, b: int) -> None:
-    """Once run b's vehicles have left, new passengers come and time moves on."""
+    """Finish run b's step after dispatch: queue the arrivals, and advance the regime and time."""
     counters, arrivals = state.counters[b], state.arrivals[b]
     if tables.law == t.POISSON:
         period = period_of(counters, tables.cycle_steps, tables.periods)
@@ -70,7 +70,7 @@ def end_step(tables: Tables, state: BatchState, b: int) -> None:
 
 @merged
 def move_on(en_route: np.ndarray, parked: np.ndarray) -> None:
-    """(1) and (2): on a fixed route, all move on a step; and (3), vehicles in."""
+    """Advance the vehicles en route a step, by (1) and (2), and park those that arrive, by (3)."""
     n, later = len(parked), en_route[len(parked) :]
     for s in range(n):
         parked[s] += en_route[s]
@@ -109,7 +109,7 @@ def _depart(
 
 @merged
 def board(waiting: np.ndarray, pair: Any, vehicles: Any) -> Any:
-    """Take a passenger from the pair's queue for each vehicle, by (5). Returns how many board."""
+    """Board one passenger of the pair's queue per vehicle, by (5), and return how many boarded."""
     loaded = vehicles if vehicles < waiting[pair] else waiting[pair]
     waiting[pair] -= loaded
     return loaded
@@ -123,8 +123,7 @@ def _retime(
     parked: np.ndarray,
     en_route: np.ndarray,
 ) -> None:
-    """Give the loaded vehicles their own time. This comes after `_depart`, and not in it, so that
-    the paper's model pays nothing for it."""
+    """Give loaded vehicles their `loaded_steps`. Outside `_depart`, it costs nothing if unused."""
     for i in range(len(trips)):
         pair, loaded = trips[i, 0], trips[i, 1]
         send(-loaded, pair % len(parked), trip_steps[pair], parked, en_route)
@@ -133,6 +132,7 @@ def _retime(
 
 @merged
 def send(vehicles: int, s: Any, steps: int, parked: np.ndarray, en_route: np.ndarray) -> None:
+    """Add vehicles that reach zone s in `steps` to the flat `en_route`, or to `parked` if in 1."""
     if steps > 1:
         en_route[np.uint64((steps - 2) * len(parked) + s)] += vehicles
     else:
@@ -141,7 +141,7 @@ def send(vehicles: int, s: Any, steps: int, parked: np.ndarray, en_route: np.nda
 
 @merged
 def _join(arrivals: np.ndarray, waiting: np.ndarray, totals: np.ndarray) -> np.int32:
-    """(5): the step's new passengers join their queues. Returns the longest."""
+    """Add the step's arrivals to their queues, by (5), and return the longest queue."""
     new, total, longest = 0, 0, np.int32(0)
     for pair in range(len(arrivals)):
         waiting[pair] += arrivals[pair]

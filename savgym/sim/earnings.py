@@ -13,7 +13,7 @@ from savgym.sim.types import BatchState, Tables
 def earn_batch(
     table_fields: Any, state_fields: Any, active: np.ndarray, start: int, stop: int
 ) -> None:
-    """Follows `step_batch`. A trip's fare and its whole cost count when it starts."""
+    """Set each active run's profit, after `step_batch`. Fares and costs count as a trip starts."""
     tables, state = Tables(*table_fields), BatchState(*state_fields)
     for b in range(start, stop):
         if active[b]:

@@ -8,7 +8,7 @@ from savgym.model.scenario import Scenario
 
 
 def convoys(scenario: Scenario, departures: np.ndarray) -> np.ndarray:
-    """A copy of `departures` in which a row's vehicles all take the same time."""
+    """Return a copy of `departures`, split into loaded and empty rows where their times differ."""
     pair, loaded, empty = departures.T
     apart = (
         (scenario.loaded_steps.flat[pair] != scenario.trip_steps.flat[pair])
@@ -21,7 +21,7 @@ def convoys(scenario: Scenario, departures: np.ndarray) -> np.ndarray:
 
 
 def driving_steps(scenario: Scenario, pair: np.ndarray, loaded: np.ndarray) -> np.ndarray:
-    """Phi for each of the `convoys`."""
+    """Return the paper's Phi, a trip's steps less one, for each row of `convoys`."""
     return np.where(loaded, scenario.loaded_steps.flat[pair], scenario.trip_steps.flat[pair]) - 1
 
 
@@ -35,7 +35,7 @@ class Roads:
     def under_way(
         self, history: Iterable[np.ndarray]
     ) -> Iterator[tuple[int, int, float, int, int]]:
-        """Origin, destination, share of the trip done, loaded and empty vehicles.
+        """Yield (origin, destination, share of the trip done, loaded, empty) for each convoy.
 
         `history` is each step's departures, the latest first. A trip's time is rounded once, not
         per link, so its Phi steps are spread evenly along it and a vehicle stands mid-step.
@@ -49,7 +49,7 @@ class Roads:
                     yield r, s, (age + 0.5) / phi, loaded, empty
 
     def locate(self, r: int, s: int, done: float) -> tuple[int, float] | None:
-        """The link at share `done` of the trip, and the share of that link behind the vehicle."""
+        """Return the link at share `done` of a trip and the share of it driven; None if no link."""
         network = self.scenario.network
         if network is None:
             return None
@@ -63,6 +63,7 @@ class Roads:
         return int(links[i]), 1 - (ends[i] - done * ends[-1]) / network.seconds[links[i]]
 
     def link_counts(self, history: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the `loaded` and `empty` vehicles on each link, for `under_way`'s `history`."""
         if self.scenario.network is None:
             raise ValueError("this scenario was made from travel times alone, so it has no links")
         counts = np.zeros((2, len(self.scenario.network.tails)), np.int64)
@@ -75,7 +76,7 @@ class Roads:
 def trip_point(
     roads: Roads, zones: np.ndarray, segments: np.ndarray | None, r: int, s: int, done: float
 ) -> np.ndarray:
-    """Where to draw a vehicle at share `done` of its trip, on a map of these zones and links."""
+    """Return the point on the map at which to draw a vehicle at share `done` of its trip."""
     start, end = zones[r], zones[s]
     if segments is not None and (found := roads.locate(r, s, done)):
         (start, end), done = segments[found[0]], found[1]

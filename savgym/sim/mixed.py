@@ -1,7 +1,7 @@
 """A batch in which each run has a city of its own.
 
-A run is a `Simulation` of one, and the kernel here only calls that one's kernels in turn. So it is
-the same run as alone, and a small city costs little.
+Each run is a `Simulation` with a batch of one, and the kernel here calls their kernels in turn. So
+a run gives the same results as it would alone, and a small city costs little.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from savgym.sim.step_order import after_dispatch, before_dispatch
 
 
 class MixedSimulation:
-    """All runs start in `first`'s place, until `put` gives each its own."""
+    """A batch of one-run `Simulation`s. Every slot holds `first` until `put` replaces it."""
 
     def __init__(self, first: Simulation, flows: np.ndarray, batch: int) -> None:
         self.batch, self.everyone, self.runs = batch, np.ones(batch, bool), [first] * batch
@@ -28,11 +28,11 @@ class MixedSimulation:
         self._cycle_steps = np.ones(batch, np.int64)
         self._user_law_runs: set[int] = set()
         self._flows = [flows] * batch
-        self._compiled = np.full(batch, first.scenario.fleet_model is None)  # or else in Python
+        self._compiled = np.full(batch, first.scenario.fleet_model is None)  # others step in Python
         self._records = RecordList([_record(first, flows)] * batch)
 
     def put(self, b: int, run: Simulation, flows: np.ndarray) -> None:
-        """`advance` will read this run's flows from `flows` (1, n, n)."""
+        """Put `run` in slot b. `advance` will read its action from the buffer `flows` (1, n, n)."""
         self.runs[b], self._records[b] = run, _record(run, flows)
         self._cycle_steps[b] = run.tables.cycle_steps
         (self._user_law_runs.add if run.tables.law == t.GIVEN else self._user_law_runs.discard)(b)
@@ -94,7 +94,7 @@ def _step_each(
     start: int,
     stop: int,
 ) -> None:
-    """`Simulation.advance` for each run, whose totals and counters are then copied out."""
+    """Step each run as `Simulation.advance` does, and copy out its totals, profit and counters."""
     for b in range(start, stop):
         fields, flows = records[b]
         tables, state, going = t.Tables(*fields[0]), t.BatchState(*fields[1]), active[b:]

@@ -14,7 +14,7 @@ from savgym.sim.types import BatchState
 def abandon_batch(
     state_fields: Any, leave_probability: float, active: np.ndarray, start: int, stop: int
 ) -> None:
-    """Follows `step_batch`. Those who arrived in that step all stay."""
+    """Remove the passengers who give up, after `step_batch`. The step's own arrivals all stay."""
     state = BatchState(*state_fields)
     for b in range(start, stop):
         if not active[b]:

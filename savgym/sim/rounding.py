@@ -10,7 +10,7 @@ import numpy as np
 
 from savgym.sim.jit import kernel, merged
 
-SCRATCH_ROWS = 2  # of n floats: one for requests or their sums, one for twice as many integers
+SCRATCH_ROWS = 2  # rows of n floats: one for requests or their sums, one viewed as 2 n int32
 _HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
 
 
@@ -18,7 +18,7 @@ _HUGE = 1e300  # requests are capped here, which keeps the sum of a row finite
 def round_few(
     action: np.ndarray, parked: np.ndarray, listed: np.ndarray, scratch: np.ndarray
 ) -> tuple[int, int]:
-    """For a few requests, whose pairs and origins are `listed`. That is then written over."""
+    """Round a sparse action, whose pairs and origins are in `listed`, and overwrite that list."""
     requests, integers = scratch[0], scratch[1].view(np.int32)
     count, cut, start = 0, 0, 0
     while start < len(listed):
@@ -41,7 +41,7 @@ def round_few(
 def round_all(
     action: np.ndarray, parked: np.ndarray, out: np.ndarray, scratch: np.ndarray
 ) -> tuple[int, int]:
-    """For an action that asks for something nearly everywhere, as a network's does."""
+    """Round a dense action, such as a neural network gives, and list its departures in `out`."""
     n, asked, integers = len(parked), scratch[0], scratch[1].view(np.int32)
     for r in range(n):  # in a loop of their own, the processor works on several sums at once
         total = 0.0
@@ -62,8 +62,10 @@ def round_all(
 
 @merged
 def round_row(requests: np.ndarray, parked: int, out: np.ndarray) -> tuple[int, int]:
-    """One row alone, to `out`, which is twice as long. Returns the vehicles sent and those cut. If
-    none is sent, `out` is left as it was."""
+    """Round one origin's `requests` into `out`, and return the vehicles sent and those cut.
+
+    `out` must be twice as long as `requests`. If no vehicle is sent, it is left as it was.
+    """
     asked = 0.0
     for i in range(len(requests)):
         asked += _request(requests[i])
@@ -75,7 +77,7 @@ def round_row(requests: np.ndarray, parked: int, out: np.ndarray) -> tuple[int, 
 
 @merged
 def _allowed(asked: float, parked: int) -> tuple[int, int]:
-    """(4): the vehicles that an origin sends, and those that are cut."""
+    """Return the vehicles that an origin sends and those that are cut, by (4)."""
     wanted = int(capped(asked, 2.0**40) + 0.5)
     sent = wanted if wanted < parked else parked
     return sent, wanted - sent
@@ -83,7 +85,7 @@ def _allowed(asked: float, parked: int) -> tuple[int, int]:
 
 @merged
 def _share_out(requests: np.ndarray, asked: float, parked: int, sent: int, out: np.ndarray) -> None:
-    """Write each request's vehicles to `out`, by largest remainder. Past them is working space."""
+    """Split `sent` vehicles by largest remainder into `out`, whose later entries are scratch."""
     size, scale = len(requests), parked / asked if asked > parked else 1.0
     remainders, left = out[size : 2 * size], np.int32(sent)
     for i in range(size):
@@ -98,7 +100,7 @@ def _share_out(requests: np.ndarray, asked: float, parked: int, sent: int, out: 
 
 @merged
 def _first_largest(values: np.ndarray) -> np.uint32:
-    """In two loops, since each of these can be vectorised."""
+    """Return the index of the first maximum, in two loops so that each can be vectorised."""
     most, first = np.int32(0), np.int32(len(values) - 1)
     for i in range(len(values)):
         most = values[i] if values[i] > most else most
@@ -110,7 +112,7 @@ def _first_largest(values: np.ndarray) -> np.uint32:
 
 @merged
 def _append(out: np.ndarray, count: int, pair: int, vehicles: int, origin: Any) -> int:
-    """A row without a vehicle is written over by the next, which is quicker than a branch."""
+    """Write a row and return the new count. An empty row is overwritten, to save a branch."""
     row = np.uint64(count)
     out[row, 0], out[row, 1], out[row, 2] = pair, vehicles, origin
     return count + (vehicles > 0)

@@ -47,7 +47,7 @@ class Simulation:
         return count_shapes(self.scenario)
 
     def anew(self) -> "Simulation":
-        """Another like it, with runs of its own."""
+        """Return a new simulation of the same scenario and batch size, sharing the tables."""
         return type(self)(self.scenario, self.batch, self.tables)
 
     def reset(self, b: int = 0, seed: int | None = None, start: Any = None) -> None:
@@ -91,7 +91,7 @@ class Simulation:
         self.check_exact()
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
-        """The kernels alone, on the runs in [start, stop)."""
+        """Step the active runs in [start, stop), without checks. `draw_own_arrivals` goes first."""
         fields = tuple(self.tables), tuple(self.state)
         _before_dispatch(self.tables, fields, active, start, stop)
         self._move(*fields, flows, active, start, stop)
@@ -116,22 +116,22 @@ class Simulation:
 
     @property
     def clock(self) -> np.ndarray:
-        """(batch,) the phase of the demand's cycle."""
+        """The (batch,) phase of each run in the demand's cycle, in [0, 1)."""
         if (cycle := self.tables.cycle_steps) == 1:
             return np.zeros(self.batch, np.float32)
         return phase(self.state.counters, cycle)
 
     def squared_queues(self) -> np.ndarray:
-        """(batch,) the Lyapunov function of (49)."""
+        """Return (batch,) the sum of the squared queues: the Lyapunov function of (49)."""
         return np.square(self.state.waiting, dtype=np.float64).sum(axis=(1, 2))
 
     def counts(self, runs: slice) -> Counts:
-        """A view of the state of some runs."""
+        """Return views of the counts of these runs."""
         state = self.state
         return Counts(state.waiting[runs], state.parked[runs], state.en_route[runs])
 
     def last_step(self) -> t.Step:
-        """Of a batch of one. After a reset, nothing has happened."""
+        """Return the first run's last step. After a reset, it has no departures."""
         state = self.state
         by_pair = state.arrivals[0], state.abandoned[0], state.waiting[0]
         vehicles = state.parked[0], state.en_route[0], self._withdrawn()
@@ -149,15 +149,15 @@ class Simulation:
         return []
 
     def extras(self) -> dict[str, np.ndarray]:
-        """(batch,) what an environment's `info` has beyond the totals and the profit."""
+        """Return the (batch,) entries of an environment's `info` beyond the totals and profit."""
         return {}
 
     def spare_generator(self) -> np.ndarray:
-        """One that follows from the first run's seed, and from which the run itself never draws."""
+        """Return a generator state that follows from the first run's seed, and that no run uses."""
         return self.state.random[0, 1:2] ^ np.uint64(1)
 
     def departures(self, b: int = 0) -> np.ndarray:
-        """(k, 3) pair, loaded and empty vehicles of the last step's departures. A view."""
+        """Return a (k, 3) view of the last step's departures: pair, loaded and empty vehicles."""
         return self.state.trips[b, : self.state.counters[b, t.TRIPS]]
 
     def boardings(self, b: int = 0) -> np.ndarray:
@@ -184,9 +184,11 @@ class Simulation:
 
     @property
     def is_exact(self) -> bool:
+        """Whether every queue is still short enough for a float32 to count it exactly."""
         return self._longest_queue() <= checks.MAX_COUNT
 
     def check_exact(self) -> None:
+        """Raise OverflowError if a queue is too long for a float32 to count it exactly."""
         check_longest_queue(self._longest_queue())
 
     def _longest_queue(self) -> int:
@@ -210,7 +212,7 @@ class Simulation:
 
 
 def whole_counts(start: Any, shapes: Shapes) -> Counts:
-    """Those of a state to start from."""
+    """Check an initial state, and return its counts as integers."""
     if isinstance(start, Mapping):
         for name in shapes.keys() & start.keys():
             check_whole_counts(f"the state's {name}", checks.frozen(name, start[name]))
@@ -230,7 +232,7 @@ def check_longest_queue(passengers: int) -> None:
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """`action` as finite, contiguous floats of this shape."""
+    """Check that `action` is finite and has this shape, and return it as contiguous floats."""
     array = np.asarray(action)
     if array.shape != shape:
         raise ValueError(f"the action must have shape {shape}, got {array.shape}")

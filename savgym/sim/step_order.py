@@ -1,6 +1,6 @@
 """What a step does before and after its dispatch, for every fleet model and kind of batch.
 
-A batch of one city calls these functions' Python, so that it compiles only the kernels that its
+A batch in one city calls these functions uncompiled, so that it compiles only the kernels that its
 scenario needs. A batch of several cities calls them compiled, once for each run.
 """
 
@@ -31,7 +31,7 @@ def before_dispatch(
 def after_dispatch(
     tables: t.Tables, fields: tuple[Any, Any], active: np.ndarray, start: int, stop: int
 ) -> None:
-    """Let passengers leave whose patience has run out, and count the step's profit."""
+    """Remove the passengers whose patience has run out, and count the step's profit."""
     if tables.has_patience:
         abandon_batch(fields[1], tables.leave_probability, active, start, stop)
     if len(tables.margins):

@@ -1,6 +1,6 @@
 """Rounding shares of vehicles by systematic sampling, which keeps each share's mean.
 
-The environment's own rule, largest remainders in `departures`, would never send a small share.
+The environment's own rule, largest remainders in `rounding`, would never send a small share.
 """
 
 import numpy as np
@@ -12,8 +12,10 @@ from savgym.sim.jit import kernel, merged
 def add_sample(
     shares: np.ndarray, scale: float, offset: float, most: float, out: np.ndarray
 ) -> None:
-    """Lay `scale` times the shares end to end from an `offset` in [0, 1), and add a vehicle to
-    `out` at each whole number that they pass, up to `most` in all."""
+    """Add a systematic sample of `scale * shares` to `out`, of `most` vehicles at most.
+
+    The shares are laid end to end from `offset`, in [0, 1). Each whole number passed is a vehicle.
+    """
     running, left = offset, most
     for s in range(len(shares)):
         running += shares[s] * scale
@@ -24,7 +26,7 @@ def add_sample(
 
 
 def whole_vehicles(flows: np.ndarray, most: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Each row of `flows` (B, n, n) rounded to at most `most` (B, n), from `offsets` (B, n)."""
+    """Return `flows` (B, n, n) with each row sampled from its offset, up to `most`; both (B, n)."""
     whole = np.zeros(flows.shape, flows.dtype)
     _sample_rows(flows, most, offsets, whole)
     return whole

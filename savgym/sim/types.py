@@ -24,14 +24,14 @@ class Tables(NamedTuple):
     cycle_steps: int
     periods: int
     rates: np.ndarray  # (regimes x periods, pairs + 1) mean arrivals per step, then their sum
-    table: np.ndarray  # by law: an alias table for each row of `rates`; rates of earlier periods
+    table: np.ndarray  # an alias table per row of `rates`; if DETERMINISTIC, their running sums
     replay: np.ndarray  # (2, trips) step and pair of each recorded trip, in order of step
     dispersion: float
     has_patience: bool
     leave_probability: float  # per step, under random patience
     switch_probability: float  # per step, between regimes
     margins: np.ndarray  # (pairs,) a fare less the cost of its trip, or (0,) without fares
-    step_cost: float  # of driving
+    step_cost: float  # the cost of one step of driving
 
 
 class BatchState(NamedTuple):
@@ -47,17 +47,17 @@ class BatchState(NamedTuple):
     profit: np.ndarray  # (B,); 0 without fares
     arrivals: np.ndarray  # (B, pairs) d
     picks: np.ndarray  # (B, any) scratch: the pairs of some of the step's passengers
-    scratch: np.ndarray  # (B, any, n) for rounding; a thread uses that of its first run for all
+    scratch: np.ndarray  # (B, any, n) for rounding; a thread uses its first run's for all runs
     abandoned: np.ndarray  # (B, pairs), or (B, 0) without patience
     trips: np.ndarray  # (B, at most pairs, 3) pair, loaded and empty vehicles of each departure
 
 
 class Step(NamedTuple):
-    """What one run's last step did, and left. The arrays are views, which the next step changes."""
+    """One run's last step and the state after it. The next step overwrites these views."""
 
     totals: np.ndarray  # (len(TOTALS),)
     departures: np.ndarray  # (any, 3) pair, loaded and empty vehicles
-    boardings: np.ndarray  # (any, 3) pair and passengers, who board in order of arrival; and spare
+    boardings: np.ndarray  # (any, 3) pair, passengers (boarded in order of arrival), unused
     arrivals: np.ndarray  # (pairs,)
     abandoned: np.ndarray  # (pairs,), or (0,) without patience
     waiting: np.ndarray  # (n, n)
@@ -80,7 +80,7 @@ class Gauge(NamedTuple):
 
     @property
     def shares(self) -> np.ndarray:
-        """(n,) how full each bar is; NaN where there is none."""
+        """The (n,) share of each zone's bar that is filled; NaN where there is no bar."""
         return self.used / np.where(self.room > 0, self.room, np.nan)
 
     def text(self, zones: int | slice = slice(None)) -> str:

@@ -17,13 +17,13 @@ _FAR_SHARE, _FAR_ERRORS, _LEAST_STEPS = 0.15, 6, 300
 
 
 class UserArrivals:
-    """The law for a batch of runs. Each has its own copy, since a law may have state."""
+    """Draws a batch's arrivals from a user's law. Each run has a copy, as a law may have state."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._generators: dict[int, np.random.Generator] = {}
         self._copies: dict[int, Any] = {}
-        # Sums over all runs, in steps of driving: the mean, the excess over it and its square.
+        # Sums over all runs, in steps of driving: the mean demand, the excess, the excess squared.
         self._steps, self._sums, self._warned = 0, np.zeros(3), False
 
     def seed(self, b: int, sequence: np.random.SeedSequence) -> None:
@@ -43,7 +43,7 @@ class UserArrivals:
         self._copies[b] = law
 
     def draw(self, b: int, mean: np.ndarray) -> np.ndarray:
-        """(n, n) one step's arrivals in run `b`."""
+        """Return (n, n) one step's arrivals in run `b`, whose expected value is `mean`."""
         counts = checks.frozen("the arrivals", self._copies[b](self._generators[b], mean.copy()))
         if counts.shape != mean.shape:
             raise ValueError(f"the law of arrivals gave shape {counts.shape}, not {mean.shape}")
@@ -57,7 +57,7 @@ class UserArrivals:
         self._steps += 1
         self._sums += due, came - due, (came - due) ** 2
         due, excess, squares = self._sums.tolist()
-        # At least Poisson's, or a thin demand that has sent no one yet would seem certain.
+        # The variance is at least Poisson's, or a thin demand with no arrivals yet would have none.
         spread = max(squares - excess**2 / self._steps, due * longest_trip(self._scenario))
         far = max(_FAR_SHARE * due, _FAR_ERRORS * math.sqrt(spread))
         if self._steps >= _LEAST_STEPS and abs(excess) > far and due:

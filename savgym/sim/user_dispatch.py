@@ -19,10 +19,10 @@ _STREAM = 2  # the spawn key of the model's generator; 0 draws an environment's 
 
 
 class UserSimulation(Simulation):
-    """The kernels round the action and bring the passengers, and the model does what lies between.
+    """A simulation that calls a user's `dispatch` between rounding the action and the arrivals.
 
-    A vehicle counts as loaded as long as its pair has a boarding for it, and is taken to drive for
-    the paper's time. That is what the empty share, the cost and the pictures go by.
+    For the empty share, the cost and the pictures, each boarding makes one vehicle of its pair
+    loaded while any are left, and every vehicle is taken to drive for the paper's time.
     """
 
     def __init__(self, scenario: Scenario, batch: int = 1, tables: t.Tables | None = None) -> None:
@@ -57,7 +57,7 @@ class UserSimulation(Simulation):
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         super().advance(flows, active, start, stop)
-        if (fares := self.scenario.fares) is not None:  # the kernel took one for a loaded vehicle
+        if (fares := self.scenario.fares) is not None:  # the kernel counted one per loaded vehicle
             for b in (start + np.flatnonzero(active[start:stop])).tolist():
                 served, loaded, _ = self.by_pair(b)
                 self.profit[b] += np.vdot(fares, served - loaded)
@@ -84,7 +84,7 @@ class UserSimulation(Simulation):
         return State._make(x[b].astype(int) for x in (state.waiting, state.parked, state.en_route))
 
     def _rounded(self, b: int, action: np.ndarray, scratch: int) -> np.ndarray:
-        """Return the (n, n) whole and feasible flows for an action, and note what was cut."""
+        """Return the (n, n) whole and feasible flows for an action, and record the vehicles cut."""
         state, whole = self.state, np.zeros(self.action_shape, int)
         working = state.trips[b], state.scratch[scratch]
         count, state.totals[b, t.CUT] = list_departures(action.ravel(), state.parked[b], *working)
@@ -92,7 +92,7 @@ class UserSimulation(Simulation):
         return whole
 
     def _record_step(self, b: int, flows: np.ndarray, served: np.ndarray) -> None:
-        """Write down the step's departures, boardings and totals."""
+        """Record the step's departures, boardings and totals in run b's state."""
         state, loaded = self.state, np.minimum(flows, served)
         empty, pairs = (flows - loaded) * ~np.eye(len(flows), dtype=bool), np.flatnonzero(flows)
         state.trips[b, : len(pairs)] = np.c_[pairs, loaded.flat[pairs], empty.flat[pairs]]
@@ -105,7 +105,7 @@ class UserSimulation(Simulation):
 def _checked(
     scenario: Scenario, waiting: np.ndarray, shapes: dict[str, Any], returned: Any
 ) -> tuple[State, np.ndarray]:
-    """Return what `dispatch` returned as integers, if it keeps all passengers and vehicles."""
+    """Return the result of `dispatch` as integers, if it conserves passengers and vehicles."""
     if not (isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[0], State)):
         raise ValueError(f"must return a State and the passengers served; got {returned!r:.60}")
     arrays = {}

@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _supported(**options: Any) -> dict[str, Any]:
-    """Those of these private options that this Numba has. They only add speed."""
+    """Return the private options that this version of Numba supports. They only add speed."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -34,14 +34,14 @@ def _compile(function: Function, **options: Any) -> Any:
         return _interpreted(function)
     options.update(nogil=True, error_model="numpy", **_supported(no_cfunc_wrapper=True))
     entry = functools.partial(_for_python(function, options))
-    # Numba takes an object for what its `_numba_type_` says, which holds the callee only weakly.
+    # Numba types `entry` by `_numba_type_`, which holds the callee weakly, so keep a reference too.
     callee = _for_kernels(function, options)
     vars(entry).update(py_func=function, callee=callee, _numba_type_=numba.typeof(callee))
     return functools.update_wrapper(entry, function)
 
 
 def _for_kernels(function: Function, options: dict[str, Any]) -> Any:
-    """The version that other kernels call, and that is cached as a part of them.
+    """Return the version of `function` that other kernels call, and that is cached with them.
 
     It has no code to unpack Python's objects, and each `int` argument is an int64. Otherwise it
     would be compiled again for every constant and every width of integer that it is given.
@@ -59,6 +59,7 @@ def _for_kernels(function: Function, options: dict[str, Any]) -> Any:
 
 
 def _for_python(function: Function, options: dict[str, Any]) -> Function:
+    """Return the version of `function` that Python calls, cached on disk if that is possible."""
     # RuntimeError: there is no writable folder. OSError: the sources are not files.
     with contextlib.suppress(RuntimeError, OSError):
         function.__qualname__ += f"_{source_key(function.__module__)}"  # it names the cache's files
@@ -88,17 +89,17 @@ def kernel(function: Function) -> Function:
 
 
 def merged(function: Function) -> Function:
-    """A `kernel` merged into its caller, where passing the records would cost much of the work."""
+    """Compile a `kernel` that is inlined into its caller, to save passing the records."""
     return _compile(function, **_MERGED)
 
 
 def vector_kernel(function: Function) -> Function:
-    """As `kernel`, for finite floats whose sums may be reordered so that they vectorise."""
+    """Compile a `kernel` with fastmath: floats must be finite, and sums may be reordered."""
     return _compile(function, fastmath=True, **_NO_REFCOUNTS)
 
 
 def inlined(function: Function) -> Function:
-    """A `vector_kernel` merged into its caller, where a call would cost more than the work."""
+    """Compile a `vector_kernel` that is inlined into its caller, to save the cost of a call."""
     return _compile(function, fastmath=True, **_MERGED)
 
 

@@ -17,8 +17,8 @@ import numba
 
 @functools.cache
 def source_key(module_name: str) -> str:
-    """A digest of all that can be compiled into the kernels of a module."""
-    # `sim` holds the shared constants, whose origin an imported name does not show.
+    """Return a digest of all the source that can be compiled into a module's kernels."""
+    # All of `sim` counts, since it has the shared constants, and those do not name their module.
     files, pending = set(Path(__file__).parents[1].rglob("*.py")), [module_name]
     seen = set(pending)
     while pending:
@@ -36,7 +36,7 @@ def source_key(module_name: str) -> str:
 
 
 def _kernel_module(value: Any) -> str:
-    """Where a kernel or a record was defined."""
+    """Return the module that defines a kernel or a record class; "" for any other value."""
     is_record = isinstance(value, type) and issubclass(value, tuple)
     return value.__module__ if is_record or hasattr(value, "py_func") else ""
 

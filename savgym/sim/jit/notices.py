@@ -6,7 +6,7 @@ from typing import Any
 
 from numba.core import event
 
-# By the start of a kernel's module.
+# What the notice calls each part, by the prefix of a kernel's module name.
 _PARTS = {
     "savgym.sim": "the simulator",
     "savgym.fleets": "the fleet model",
@@ -18,7 +18,7 @@ _PARTS = {
 
 
 class _Listener(event.Listener):
-    """A kernel that comes from the cache has no such event."""
+    """Prints a notice when each part first compiles. A kernel from the cache raises no event."""
 
     def __init__(self) -> None:
         self.part, self._depth, self._announced = "", 0, set[str]()
@@ -49,5 +49,5 @@ def listen() -> None:
 
 
 def now_compiling() -> str:
-    """The part that this process is compiling, if any."""
+    """Return the name of the part of savgym that this process is compiling, or ""."""
     return _listener.part

@@ -10,7 +10,7 @@ from savgym.sim.jit import compiled, kernel
 
 
 class RecordList:
-    """Its records are tuples of one type. A `compiled` function takes `listed`."""
+    """A picklable list of tuples of one type. Pass its `listed` to a `compiled` function."""
 
     def __init__(self, records: Iterable[tuple[Any, ...]]) -> None:
         self._records = list(records)
@@ -27,7 +27,7 @@ class RecordList:
 
 
 def pair_places(zones: int, padded: int) -> np.ndarray:
-    """Where a city's pairs lie among those of `padded` zones, row after row."""
+    """Return the flat indices of a city's (zones, zones) pairs in a (padded, padded) array."""
     own = np.arange(zones, dtype=np.uint32)
     return (own[:, None] * np.uint32(padded) + own).ravel()
 
@@ -38,7 +38,7 @@ def gather(padded: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
         out[i] = padded[places[i]]
 
 
-# Called from Python, the list's own methods would be compiled again in every process.
+# These two are cached. The list's own methods, called from Python, would compile in every process.
 
 
 @compiled
