@@ -1,7 +1,7 @@
 """The MDP of Kang and Levin (2021), equations (1) to (5), as pure functions.
 
-They take the arrays of NumPy, torch or JAX, with any leading batch axes. The library of `flows`
-decides that of the results. docs/functional.md sets them beside the equations.
+They take the arrays of NumPy, torch or JAX, with any leading batch axes. The results are in the
+same library as `flows`. docs/functional.md sets the functions beside the equations.
 
 ```python
 tables, state = savgym.functional.start(scenario)
@@ -35,12 +35,12 @@ class State(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """What a step needs to know of a city.
+    """The constant arrays of a city that `step` reads.
 
     Attributes:
         trip_steps: (..., n, n) whole steps from one dispatch of a vehicle to its next.
-        loaded_steps: the same with a passenger aboard, or None if that makes no difference.
-        between_zones: (n, n) 1, but for the 0s on the diagonal.
+        loaded_steps: (..., n, n) steps with a passenger aboard, or None to use `trip_steps`.
+        between_zones: (n, n) a mask that is 0 on the diagonal and 1 elsewhere.
     """
 
     trip_steps: Any
@@ -96,7 +96,7 @@ def spread_evenly(vehicles: int, zones: int) -> np.ndarray:
     return vehicles // zones + (np.arange(zones) < vehicles % zones)
 
 
-# What the three libraries spell differently.
+# The operations that differ between NumPy, torch and JAX.
 
 
 def _alike(first: Any, *others: Any) -> tuple[Any, list[Any]]:

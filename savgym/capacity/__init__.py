@@ -1,4 +1,4 @@
-"""What any policy could serve: the stable region, plugs, profit and the minimum horizon."""
+"""The limits on what any policy could serve: stable region, plugs, profit and minimum horizon."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -15,10 +15,10 @@ _RELATIVE_ERROR = 0.01
 def min_horizon(
     scenario: Scenario, epsilon: float | None = None, *, max_horizon: int = 1024
 ) -> int:
-    """The shortest horizon, in steps, whose `horizon_error` is at most `epsilon`.
+    """Return the shortest horizon, in steps, whose `horizon_error` is at most `epsilon`.
 
-    By default that is 1% of the size of the demand's own link flows, in the same norm.
-    It doubles the horizon and then bisects, as section 4.2 proposes.
+    The default `epsilon` is 1% of the norm of the demand's own link flows. The search doubles the
+    horizon and then bisects, as section 4.2 proposes.
     """
     if epsilon is None:
         epsilon = _RELATIVE_ERROR * _size_of_demand(scenario)
@@ -39,7 +39,7 @@ def min_horizon(
 
 
 def horizon_error(scenario: Scenario, horizon: int) -> float:
-    """How far plans of this length miss the demand, in vehicles per step: the root of (29).
+    """Return how far plans of this length miss the demand, in vehicles per step: the root of (29).
 
     It is the distance between the mean link flows of the best `horizon` steps of dispatching, from
     the evenly parked fleet, and the nearest stationary flows that satisfy (20)-(23).
@@ -120,7 +120,7 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     settings.verbose = False
     settings.max_threads = 1
     cones = [clarabel.ZeroConeT(equal.size), clarabel.NonnegativeConeT(at_most.size)]
-    # In units of the demand, so that the solver's absolute tolerances mean the same for any.
+    # In units of the demand, so that the solver's absolute tolerances mean the same at any scale.
     unit = _size_of_demand(scenario)
     bounds = np.concatenate([equal, at_most]) / unit
     solution = clarabel.DefaultSolver(
@@ -132,4 +132,5 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
 
 
 def _size_of_demand(scenario: Scenario) -> float:
+    """Return the Euclidean norm of the demand's link flows, in vehicles per step."""
     return float(np.sqrt((scenario.loaded_steps * scenario.demand_per_step**2).sum()))

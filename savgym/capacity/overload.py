@@ -1,4 +1,4 @@
-"""Telling a user that a scenario is outside the stable region."""
+"""The warning that a scenario is outside the stable region."""
 
 import warnings
 
@@ -10,10 +10,10 @@ _SURELY_INSIDE = 0.999  # a load that no rounding error takes to 1
 
 
 def overload(scenario: Scenario) -> str | None:
-    """That no policy could be stable, if it is so. With patience every queue is bounded."""
+    """Return a message if no policy could be stable, or else None. Patience bounds every queue."""
     if scenario.patience or not scenario.hooks.load_is_true:
         return None
-    # In a large city the bound saves a program that takes seconds.
+    # In a large city the bound saves an LP that takes seconds.
     most = fleet_bound(scenario, scenario.demand_per_step) / scenario.fleet_size
     if (most < _SURELY_INSIDE and not scenario.hooks.own_capacity) or in_stable_region(scenario):
         return None
@@ -21,14 +21,11 @@ def overload(scenario: Scenario) -> str | None:
 
 
 def warn_of_overload(scenario: Scenario) -> bool:
-    """Unless the load is one that was asked for. A longer step or a smaller fleet raises it.
-
-    Returns whether it warned.
-    """
+    """Warn if no policy could be stable, unless the user set the load. Return whether it warned."""
     if fact := not load_was_asked(scenario) and overload(scenario):
         warnings.warn(
             f"{scenario.name}: {fact}. Set the load (load=0.8, --load 0.8) or a larger fleet"
             "; a load that you set is not warned of",
-            stacklevel=1,  # one place, so that a training that runs it often says so once
+            stacklevel=1,  # a fixed location, so that Python shows a repeated warning only once
         )
     return bool(fact)

@@ -18,11 +18,11 @@ from savgym.model.validation import by_regime
 
 
 def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -> float:
-    """The fewest vehicles that can keep up with the mean demand: the minimum-fleet LP (25).
+    """Return the fewest vehicles that can keep up with the mean demand: the minimum-fleet LP (25).
 
     `epsilon` is the paper's buffer, added to the fleet and to every pair's demand per step. With
-    `peak`, the most that any one regime, period of a profile or hour of a replay would need if it
-    lasted. A fleet model may have its own answer, which is infinite if no fleet will do.
+    `peak`, return the most that any one regime, period of a profile or hour of a replay would need
+    if it lasted. A fleet model may have its own answer, which is infinite if no fleet will do.
     """
     epsilon = checks.number("epsilon", epsilon, 0)
     if scenario.hooks.own_capacity:
@@ -35,14 +35,14 @@ def min_fleet(scenario: Scenario, epsilon: float = 0.0, *, peak: bool = False) -
     bounds = [fleet_bound(scenario, demand_in(period) + epsilon) for period in range(count)]
     most = 0.0
     for period in np.argsort(bounds)[::-1]:
-        if bounds[period] <= most:  # each try is a program, and none of the rest can need more
+        if bounds[period] <= most:  # no remaining period can need more, so skip their LPs
             break
         most = max(most, fleet_needed(scenario, demand_in(period) + epsilon))
     return epsilon + most
 
 
 def load(scenario: Scenario, *, peak: bool = False) -> float:
-    """The demand over the most that could be served. Below 1 is inside the stable region.
+    """Return the demand divided by the most that could be served. Below 1 is in the stable region.
 
     It is `min_fleet / fleet_size`, unless something other than the vehicles sets the limit.
     """
@@ -52,20 +52,20 @@ def load(scenario: Scenario, *, peak: bool = False) -> float:
 
 
 def in_stable_region(scenario: Scenario) -> bool:
-    """Whether some policy is stable: the mean demand is strictly inside the region (20)-(23)."""
+    """Return whether some policy is stable: the mean demand is strictly inside (20)-(23)."""
     return load(scenario) < 1 - 1e-9
 
 
 def max_stable_demand(scenario: Scenario) -> float:
-    """Trips per hour, in the scenario's pattern, at which the stable region ends."""
+    """Return the trips per hour, in the scenario's pattern, at which the stable region ends."""
     return replacement_ratio(scenario) * scenario.fleet_size
 
 
 def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float:
-    """The most passengers that one vehicle can serve per hour, by (30).
+    """Return the most passengers that one vehicle can serve per hour, by (30).
 
-    `keep_pattern` is (31). Without it the demand may be chosen freely, among all pairs of
-    different zones and those trips within a zone that the scenario has.
+    `keep_pattern` keeps the demand's proportions, as in (31). Otherwise the demand may be chosen
+    freely, among all pairs of different zones and the trips within a zone that the scenario has.
     """
     if keep_pattern and scenario.hooks.own_capacity:
         return float(scenario.demand_per_hour.sum() / load(scenario) / scenario.fleet_size)
@@ -79,7 +79,7 @@ def replacement_ratio(scenario: Scenario, *, keep_pattern: bool = True) -> float
         # Nothing beats shuttling on the shortest trip, if the way back is as short.
         return float(3600 / (least * scenario.step_seconds))
     program = lp.new_program([*np.zeros(n), 0], [*np.zeros(n), 1])  # (22), and (20) with F = 1
-    # Only a trip that is quicker empty is worth making so.
+    # An empty trip needs a column only where it is quicker than a loaded one.
     quicker = ~np.eye(n, dtype=bool) & (scenario.trip_steps < steps)
     for served, pairs, lengths in ((1, allowed, steps), (0, quicker, scenario.trip_steps)):
         origins, destinations = np.nonzero(pairs)
@@ -97,7 +97,7 @@ def empty_flows(scenario: Scenario) -> np.ndarray:
 
 
 def detour_share(scenario: Scenario) -> float:
-    """Return the steps of empty driving that the fleet model adds to each loaded one."""
+    """Return the extra steps of empty driving that the fleet model needs per loaded step."""
     if not scenario.hooks.own_capacity:
         return 0.0
     demand, steps = scenario.demand_per_step, scenario.trip_steps
@@ -121,7 +121,7 @@ def _peaks(scenario: Scenario) -> list[Scenario]:
 
 
 def _periods(scenario: Scenario) -> tuple[int, Callable[[int], np.ndarray]]:
-    """How many periods of the cycle may be its peak, and the demand per step in each."""
+    """Return the number of periods that may be the peak, and a function for each one's demand."""
     replay, profile, mean = scenario.arrivals, scenario.profile, scenario.demand_per_step
     if isinstance(replay, Replay):
         hours = max(1, round(replay.span_seconds / 3600))

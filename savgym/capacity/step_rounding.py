@@ -6,7 +6,7 @@ import warnings
 from savgym.capacity.region import empty_flows, min_fleet
 from savgym.model.scenario import Scenario, passenger_seconds
 
-ROUGH = 0.15  # a share of the minimum fleet, above which the step decides the answer
+ROUGH = 0.15  # the `rounding_share` above which the user is warned
 
 
 def rounding_share(scenario: Scenario) -> float:

@@ -1,1 +1,1 @@
-"""The fleet models that come with savgym, one to a folder, and the test of any model."""
+"""The built-in fleet models, one to a folder, and `check_fleet_model`, which tests any model."""

@@ -24,11 +24,11 @@ _STEPS, _SEED = 120, 7
 def check_fleet_model(model: FleetModel, scenario: Source | None = None) -> None:
     """Run a fleet model under random actions, and raise a `ValueError` at its first fault.
 
-    It must keep every vehicle and passenger, leave the arrivals alone, repeat a seed's run, alone,
-    in a batch and after pickling, and have a minimum fleet in proportion to the demand. It is tried
-    in `scenario`, or else in a few small, odd cities.
+    The model must conserve vehicles and passengers, leave the arrivals unchanged, repeat a seed's
+    run (alone, in a batch and after pickling), and have a minimum fleet proportional to the demand.
+    It is tried in `scenario`, or else in a few small, odd cities.
     """
-    with warnings.catch_warnings(action="ignore"):  # of coarse steps and short runs
+    with warnings.catch_warnings(action="ignore"):  # those about coarse steps and short runs
         for plain in _cities() if scenario is None else [load_scenario(scenario)]:
             city = plain.replace(fleet_model=model)
             for check in _CHECKS:
@@ -56,7 +56,7 @@ def _cities() -> Iterator[Scenario]:
 
 
 def _random_run(city: Scenario, batch: int = 1) -> tuple[dict[str, Any], ...]:
-    """Return what the last run of a batch showed after each step. Its seed is always the same."""
+    """Step a batch with random actions, and return each step of its last run, seeded `_SEED`."""
     simulation, shown = simulation_of(city, batch), []
     interface, random = raw_counts(simulation), np.random.default_rng(0)
     for b in range(batch):

@@ -1,1 +1,1 @@
-"""What fixes the MDP: a scenario, its parts, their checks and stored form."""
+"""The definition of the MDP: a scenario, its parts, their validation and their file format."""

@@ -1,4 +1,4 @@
-"""Program (25) on plain arrays: the empty trips that balance a demand, and the fleet it needs."""
+"""The minimum-fleet LP (25): the empty trips that balance a demand, and the fleet that it needs."""
 
 import functools
 from typing import Protocol
@@ -10,8 +10,8 @@ from savgym.model import lp
 # (25) has many tied optima, and the features of SAVRebalance-v0 depend on which is found. Up to
 # this size, which takes about a second, all pairs go in at once, as its seeded runs require.
 _WHOLE_PROGRAM_ZONES = 400
-_PAIRS_PER_ZONE = 4  # added in a round; at 2,000 zones 8 took a quarter longer
-_TOLERANCE = 1e-7  # in steps; HiGHS's own
+_PAIRS_PER_ZONE = 4  # columns added per round; at 2,000 zones, 8 took a quarter longer
+_TOLERANCE = 1e-7  # of a reduced cost, in steps; it is HiGHS's default
 
 
 class Times(Protocol):
@@ -24,17 +24,17 @@ class Times(Protocol):
 
 
 def vehicles_busy(times: Times, loaded: np.ndarray, empty: np.ndarray) -> np.ndarray:
-    """(n, n) the terms of (20), for so many trips a step."""
+    """Return (n, n) the vehicles kept busy by these trips per step: the terms of (20)."""
     return times.trip_steps * (loaded + empty) + (times.loaded_steps - times.trip_steps) * loaded
 
 
 def fleet_needed(times: Times, loaded: np.ndarray) -> float:
-    """(25a): the vehicles kept busy by `loaded` (n, n) trips a step and the empty ones between."""
+    """Return the minimum fleet (25a) for `loaded` (n, n) trips per step, empty trips included."""
     return float(vehicles_busy(times, loaded, balancing_flows(times.trip_steps, loaded)).sum())
 
 
 def fleet_bound(times: Times, loaded: np.ndarray) -> float:
-    """At least `fleet_needed`, with no program: each surplus is spread over all shortages."""
+    """Return an upper bound on `fleet_needed` with no LP: each surplus goes to all shortages."""
     surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
     spare, short = np.maximum(surplus, 0), np.maximum(-surplus, 0)
     empty_steps = spare @ times.trip_steps @ short / short.sum() if short.any() else 0.0
@@ -42,7 +42,7 @@ def fleet_bound(times: Times, loaded: np.ndarray) -> float:
 
 
 def balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
-    """The cheapest flows that, added to `loaded`, satisfy (25b)."""
+    """Return (n, n) the cheapest empty flows that, added to `loaded`, balance each zone (25b)."""
     surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
     # Solved at unit scale, so that the solver's absolute tolerances mean the same for any demand.
     scale = np.abs(surplus).max()
@@ -50,12 +50,12 @@ def balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
         return np.zeros(loaded.shape)
     surplus /= scale
     if len(surplus) > _WHOLE_PROGRAM_ZONES:
-        # Far below the solver's tolerance, and a demand scaled to another load then hits the cache.
+        # Round far below the solver's tolerance, so that a rescaled demand hits the cache.
         surplus = np.round(surplus * 2.0**32) / 2.0**32
     return _cheapest_flows(trip_steps.tobytes(), surplus.tobytes()) * scale
 
 
-@functools.lru_cache(maxsize=4)  # most questions about a scenario lead to this one program
+@functools.lru_cache(maxsize=4)  # most questions about a scenario lead to the same LP
 def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray:
     surplus = np.frombuffer(surplus_bytes)
     n = len(surplus)
@@ -65,8 +65,8 @@ def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray
     left_out = ~np.eye(n, dtype=bool)
     entering = left_out.copy() if n <= _WHOLE_PROGRAM_ZONES else _first_pairs(trip_steps, surplus)
     listed = np.zeros((0, 2), np.int64)
-    # A transport problem uses under n of its n * n pairs. Those left out are priced with the
-    # duals, and the ones that would gain are added until there are none.
+    # Column generation, since a transport problem uses under n of its n * n pairs: pairs with a
+    # negative reduced cost are added until none is left.
     while True:
         ends = np.argwhere(entering)
         lp.add_columns(program, trip_steps[entering], np.where(ends == n - 1, -1, ends), [1, -1])
@@ -83,7 +83,7 @@ def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray
 
 
 def _first_pairs(trip_steps: np.ndarray, surplus: np.ndarray) -> np.ndarray:
-    """(n, n) short trips from surplus to shortage, and a star that makes any balance feasible."""
+    """Return a mask of the first columns: short trips to shortages, and a hub for feasibility."""
     pairs = _least_of_each_zone(trip_steps, np.outer(surplus > 0, surplus < 0))
     hub = (trip_steps.sum(axis=0) + trip_steps.sum(axis=1)).argmin()
     pairs[hub], pairs[:, hub], pairs[hub, hub] = True, True, False
@@ -91,7 +91,7 @@ def _first_pairs(trip_steps: np.ndarray, surplus: np.ndarray) -> np.ndarray:
 
 
 def _least_of_each_zone(cost: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """(n, n) the few allowed pairs of least cost in each row and in each column."""
+    """Return a mask (n, n) of the few cheapest allowed pairs in each row and in each column."""
     chosen = np.zeros(cost.shape, bool)
     if allowed.any():
         # Costs are whole steps and tie widely. Without the noise all rows would pick alike.

@@ -19,7 +19,7 @@ MAX_CELLS = 200_000_000
 
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
-    """`value` as an int in [low, high]."""
+    """Return `value` as an int, or raise unless it is a whole number in [low, high]."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (
         is_number
@@ -33,7 +33,7 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
 
 
 def number(name: str, value: Any, low: float = -math.inf) -> float:
-    """`value` as a finite float of at least `low`."""
+    """Return `value` as a float, or raise unless it is finite and at least `low`."""
     if not (isinstance(value, numbers.Real) and math.isfinite(value) and float(value) >= low):
         span = "" if low == -math.inf else f" of at least {low:g}"
         raise ValueError(f"{name} must be a finite number{span}, got {value!r}")
@@ -41,14 +41,14 @@ def number(name: str, value: Any, low: float = -math.inf) -> float:
 
 
 def positive(name: str, value: Any) -> float:
-    """`value` as a finite float above 0."""
+    """Return `value` as a float, or raise unless it is finite and above 0."""
     if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
         raise ValueError(f"{name} must be a positive number, got {value!r}")
     return float(value)
 
 
 def unknown(kind: str, value: Any, options: Iterable[str], more: str = "") -> ValueError:
-    """The error for a name that is not among `options`."""
+    """Return the error for a name that is not among `options`, with the closest as a hint."""
     names = list(options)
     close = difflib.get_close_matches(str(value), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -58,6 +58,7 @@ def unknown(kind: str, value: Any, options: Iterable[str], more: str = "") -> Va
 
 
 def choice(kind: str, value: Any, options: Iterable[str]) -> str:
+    """Return `value`, or raise unless it is one of `options`."""
     names = list(options)
     if not isinstance(value, str) or value not in names:
         raise unknown(kind, value, names)
@@ -70,6 +71,7 @@ def zone_count(count: int) -> None:
 
 
 def cells(what: str, count: int, remedy: str) -> None:
+    """Refuse a table of more than `MAX_CELLS` entries, and suggest `remedy`."""
     if count > MAX_CELLS:
         raise ValueError(
             f"{what} needs {count:,} table entries, over the limit of {MAX_CELLS:,}; {remedy}"
@@ -77,7 +79,7 @@ def cells(what: str, count: int, remedy: str) -> None:
 
 
 def frozen(name: str, value: Any, dtype: type = np.float64) -> np.ndarray:
-    """A read-only copy of `value`."""
+    """Return `value` as a new read-only array. An error calls it `name`."""
     try:
         array: np.ndarray = np.array(value, dtype=dtype, order="C")
     except (TypeError, ValueError) as error:

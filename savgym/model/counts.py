@@ -1,4 +1,4 @@
-"""What a policy sees of the state of section 3.3: an observation, and its checked form."""
+"""Observations of the state of section 3.3: their shapes, and their checked form, `Counts`."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ Shapes = dict[str, tuple[int, ...]]
 class AdaptedObservation(Observation):
     """An observation from a fleet model's adapter, which may have changed the policy's flows."""
 
-    left_behind: np.ndarray | None = None  # (n, n) the passengers whom the last dispatch left
+    left_behind: np.ndarray | None = None  # (n, n) the passengers whom the last dispatch missed
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,21 +31,23 @@ class Counts:
     left_behind: np.ndarray | None = None  # as in `AdaptedObservation`
 
     def batch_of_one(self) -> "Counts":
+        """Return views of one run's counts with a leading batch axis, without `left_behind`."""
         return Counts(self.waiting[None], self.parked[None], self.en_route[None])
 
 
 def count_shapes(scenario: Scenario) -> Shapes:
-    """The shapes of the counts in an observation of the paper's model."""
+    """Return the shapes of an observation's counts; refuse a fleet model with its own state."""
     scenario.hooks.require_papers_state()
     return shapes_for(scenario.num_zones, longest_trip(scenario))
 
 
 def shapes_for(n: int, longest: int) -> Shapes:
+    """Return the shapes of the counts for n zones and trips of at most `longest` steps."""
     return {"waiting": (n, n), "parked": (n,), "en_route": (max(1, longest - 1), n)}
 
 
 def first_parked(scenario: Scenario) -> np.ndarray:
-    """(n,) p(0): the fleet spread evenly."""
+    """Return (n,) the vehicles parked at the start, p(0): the fleet spread evenly."""
     return spread_evenly(scenario.fleet_size, scenario.num_zones)
 
 
@@ -65,7 +67,7 @@ def backlog_state(scenario: Scenario, steps: float) -> Observation:
 
 
 def read_counts(observation: Any, shapes: Shapes) -> Counts:
-    """A fresh copy of the counts in an observation, checked against `shapes`."""
+    """Return a copy of the counts in an observation, checked against `shapes`."""
     if not isinstance(observation, Mapping) or not shapes.keys() <= observation.keys():
         raise ValueError(
             f"expected counts, as SAVDispatch-v0 observes: a dict with {', '.join(shapes)}"
@@ -84,7 +86,7 @@ def read_counts(observation: Any, shapes: Shapes) -> Counts:
 
 
 def checked_count(name: str, value: Any) -> np.ndarray:
-    """`value` as an array that a kernel can trust; on a negative count one could loop for ever."""
+    """Return `value` as an array in [0, MAX_COUNT]. A negative count could hang a kernel."""
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         array = checks.frozen(name, value)
@@ -106,7 +108,7 @@ def check_whole_counts(what: str, counts: np.ndarray) -> None:
 
 
 def read_clock(observation: Observation) -> np.ndarray:
-    """(1,) the phase of the demand's cycle; 0 if the observation has none."""
+    """Return (1,) an observation's phase in the demand's cycle; 0 if it has no clock."""
     clock = np.array(observation.get("clock", 0), np.float32).ravel()
     if clock.size != 1 or not math.isfinite(clock[0]):
         raise ValueError(f"clock must be one finite number, got {clock}")

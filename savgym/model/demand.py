@@ -51,7 +51,7 @@ class Replay:
         return type(self), (self.seconds, self.origins, self.destinations, self.span_seconds)
 
     def demand_per_hour(self, num_zones: int) -> np.ndarray:
-        """(zones, zones) mean rates over the span."""
+        """Return (zones, zones) the mean trips per hour over the span."""
         ends = np.concatenate([self.origins, self.destinations])
         if ends.size and not 0 <= ends.min() <= ends.max() < num_zones:
             raise ValueError(f"a replay's zones must be indices from 0 to {num_zones - 1}")
@@ -67,7 +67,7 @@ LAWS = ("poisson", "bernoulli", "deterministic", "overdispersed")
 
 
 def dispersion(arrivals: Arrivals) -> float:
-    """The variance of a step's arrivals over their mean, where a law says that it is above 1."""
+    """Return the variance-to-mean ratio of `Overdispersed` arrivals, and 1 for any other law."""
     return arrivals.ratio if isinstance(arrivals, Overdispersed) else 1.0
 
 
@@ -105,7 +105,7 @@ class Profile:
         return len(self.factors) * self.period_seconds
 
     def rates(self, mean: np.ndarray) -> np.ndarray:
-        """(periods, zones, zones) rates whose mean over the cycle is `mean`."""
+        """Return (periods, zones, zones) the rates whose mean over the cycle is `mean`."""
         factors = self.factors if self.factors.ndim == 3 else self.factors[:, None, None]
         scale = factors.mean(axis=0)
         flat = np.ones_like(factors)
@@ -128,8 +128,8 @@ class Patience:
 class Regimes:
     """Demand that switches between matrices at random times, unseen by any policy.
 
-    A run starts in any of them. A spell lasts `mean_seconds` on average (geometric), and any of
-    the others follows. So the scenario's `demand_per_hour` is their mean.
+    A run starts in a random regime. Each lasts `mean_seconds` on average (geometric), and a random
+    other one follows, so the scenario's `demand_per_hour` is the mean of the matrices.
 
     Attributes:
         demands_per_hour: (regimes, zones, zones).

@@ -12,7 +12,7 @@ PathLike = str | os.PathLike[str]
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Leave either the old file or the whole new one, whenever the process dies."""
+    """Write a file so that a crash leaves either the old content or all of the new."""
     target = Path(path)
     if target.is_dir():
         raise ValueError(f"{target} is a folder; give the name of a file")
@@ -29,7 +29,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
 
 
 def stamped(kind: str, version: int, body: dict[str, Any]) -> dict[str, Any]:
-    """`body` under the header that every stored format starts with."""
+    """Return `body` with the header of every stored file: its format, version and release."""
     return {"format": f"savgym-{kind}", "version": version, "savgym_version": RELEASE, **body}
 
 
@@ -38,6 +38,7 @@ def write_json(path: PathLike, document: dict[str, Any], indent: int | None = No
 
 
 def read_json(path: PathLike, text: str | None = None) -> Any:
+    """Parse the file at `path`, or `text` if it is given. An error names `path`."""
     try:
         return json.loads(Path(path).read_bytes() if text is None else text)
     except json.JSONDecodeError as error:
@@ -47,7 +48,7 @@ def read_json(path: PathLike, text: str | None = None) -> Any:
 
 
 def read_stamped(path: PathLike, name: str, kind: str, version: int) -> tuple[Path, Any]:
-    """The file at `path`, or the one called `name` in that folder, and its checked document."""
+    """Return the path and checked JSON of a stored file: `path`, or `name` in that folder."""
     file = Path(path) / name if Path(path).is_dir() else Path(path)
     check_stamp(file, document := read_json(file), kind, version)
     return file, document

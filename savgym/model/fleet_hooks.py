@@ -1,4 +1,4 @@
-"""What the rest of savgym asks of a scenario's fleet model, with the paper's model's answers."""
+"""`FleetHooks`: the interface through which the rest of savgym uses a scenario's fleet model."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,11 +16,11 @@ Fact = tuple[str, str, Any]  # a key for JSON, a label, and a value or a dict of
 
 
 class Supply(NamedTuple):
-    """Something that trips use up, such as charge, which the test for drift has to watch.
+    """A stock that trips use up, such as charge, which the drift test has to watch.
 
     Attributes:
         measure: its key in `Simulation.extras`.
-        name: for a message.
+        name: what messages call it.
         per_trip: (pairs,) how much of it a passenger's trip takes.
         unit: its smallest change.
     """
@@ -32,13 +32,13 @@ class Supply(NamedTuple):
 
 
 class FleetHooks:
-    """The answers for one scenario. A fleet model with a state of its own has a subclass.
+    """A fleet model's hooks for one scenario. A model with its own state overrides the defaults.
 
     Attributes:
         own_capacity: whether the model has its own minimum fleet, in place of the paper's LP.
         own_state: None, or a message that says why the paper's observation and action do not fit.
         activity: the key in `Simulation.extras` that counts vehicles which neither drive nor idle.
-        shortage: says what is lacking where no fleet, however large, can serve everyone.
+        shortage: a phrase for what is lacking where no fleet, however large, can serve everyone.
     """
 
     own_state: str | None = None
@@ -70,7 +70,7 @@ class FleetHooks:
         return True
 
     def description(self) -> dict[str, Any]:
-        """Return settings for JSON. Under "fleet_model" are a few words for a title."""
+        """Return the model's settings for JSON; the key "fleet_model" holds a short title."""
         model = self.scenario.fleet_model
         return {} if model is None else {"fleet_model": type(model).__name__}
 
@@ -82,12 +82,12 @@ class FleetHooks:
 
     @property
     def load_is_true(self) -> bool:
-        """Whether the load is this model's. If not, it is the paper's model's, and only a unit."""
+        """Whether the load is valid for this model, and not just borrowed from the paper's."""
         return self.own_capacity or self.scenario.fleet_model is None
 
     @property
     def papers_bounds_hold(self) -> bool:
-        """Whether the fleet can do no better than the paper's, on which savgym's bounds rest."""
+        """Whether savgym's bounds apply, because this fleet cannot outperform the paper's."""
         return self.scenario.fleet_model is None
 
     def require_papers_bounds(self) -> None:
@@ -107,7 +107,7 @@ class FleetHooks:
         return float(model.min_fleet(scenario))
 
     def load(self) -> float:
-        """Return the demand over the most that could be served."""
+        """Return the demand divided by the most that could be served."""
         return self.min_fleet() / self.scenario.fleet_size
 
     def empty_flows(self) -> np.ndarray:
@@ -118,7 +118,7 @@ class FleetHooks:
         """Return more rows for the table of `savgym capacity`."""
         return []
 
-    # Running it
+    # Simulation
 
     def require_papers_state(self) -> None:
         """Refuse a model with a state of its own, on behalf of code that knows only the paper's."""
@@ -126,22 +126,22 @@ class FleetHooks:
             raise ValueError(self.own_state)
 
     def simulation(self, batch: int) -> "Simulation | None":
-        """Return a batch of runs; None to have savgym's own call the model's `dispatch`."""
+        """Return a simulation of `batch` runs; None for the default, which calls `dispatch`."""
         return None
 
     def interface(self, action: str, simulation: "Simulation", **options: Any) -> Any:
-        """Return the observation and action for "flows" or "shares"; None for the paper's."""
+        """Return the environment's interface for "flows" or "shares"; None for the paper's."""
         return None
 
     def adapted(self, policy: Any, **options: Any) -> Any:
-        """Return a policy for the paper's model behind this one's adapter; None if it has none."""
+        """Wrap a policy for the paper's model to run on this one; None if there is no adapter."""
         return None
 
     def first_state(self) -> dict[str, np.ndarray]:
         """Return the entries of the first observation that are not as in the paper's model."""
         return {}
 
-    # Measuring it
+    # Measurement
 
     def memory_steps(self) -> int:
         """Return the steps that the model's own state needs to forget its start."""
@@ -152,5 +152,5 @@ class FleetHooks:
         return []
 
     def summary(self, means: dict[str, float]) -> dict[str, float]:
-        """Return a `Result`'s further measures, given the means of `Simulation.extras`."""
+        """Return a `Result`'s extra measures, given the means of `Simulation.extras`."""
         return means

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class FleetModel:
-    """The paper's fleet, as a class to change: override `dispatch`, and give it to a scenario.
+    """The paper's fleet dynamics. To change them, override `dispatch` and pass `fleet_model=`.
 
     Each run gets its own copy of the model. docs/make-your-own.md has examples, and
     `savgym.check_fleet_model` tests one.
@@ -35,15 +35,15 @@ class FleetModel:
         Args:
             state: a `savgym.functional.State` of integers, which you may change.
             flows: (n, n) whole vehicles sent from r to s, no more than are parked.
-            random: this run's generator. It follows the seed, and leaves the passengers alone.
+            random: this run's generator. It is seeded, and independent of the arrivals.
         """
         return functional.step(functional.start(scenario)[0], state, flows, 0)
 
     def min_fleet(self, scenario: "Scenario") -> float:
         """Return the fewest vehicles that can keep up with the scenario's mean demand.
 
-        It must be in proportion to that demand. Unless you override it, it is the paper's model's,
-        and savgym labels the load so.
+        The answer must be proportional to that demand. The default is the paper's minimum-fleet LP,
+        and savgym then labels the load as that of the paper's model.
         """
         return fleet_needed(scenario, scenario.demand_per_step)
 
@@ -55,7 +55,7 @@ class FleetModel:
         return {}
 
     def hooks(self, scenario: "Scenario") -> FleetHooks:
-        """Return the rest of what savgym asks of this model, in this scenario.
+        """Return the `FleetHooks` through which the rest of savgym uses this model in `scenario`.
 
         Only a model with a state of its own needs other hooks, as `Charging` does. They reach into
         savgym's inner parts, and so may change from one release to the next.

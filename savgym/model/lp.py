@@ -1,4 +1,4 @@
-"""Linear programs in HiGHS: column-wise input, and no answer but an optimal one."""
+"""Build linear programs in HiGHS column by column, and solve them to optimality or raise."""
 
 import threading
 from typing import Any
@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 INFINITY = highspy.kHighsInf
 PRIMAL_SIMPLEX = 4  # a value of the option simplex_strategy
-_POLL_SECONDS = 0.1  # on Windows a wait without a timeout is deaf to Ctrl-C
-_STOP_SECONDS = 1.0  # given to an interrupted solve, which is then left to stop by itself
+_POLL_SECONDS = 0.1  # on Windows a wait without a timeout ignores Ctrl-C
+_STOP_SECONDS = 1.0  # how long to wait for an interrupted solve before abandoning its thread
 
 
 class SolverError(RuntimeError):
@@ -18,7 +18,7 @@ class SolverError(RuntimeError):
 
 
 def new_program(lower: ArrayLike, upper: ArrayLike, **options: object) -> highspy.Highs:
-    """A minimisation with these row bounds and no columns yet."""
+    """Return a minimisation LP with these row bounds and HiGHS options, and no columns yet."""
     program = highspy.Highs()
     program.setOptionValue("output_flag", False)
     # One thread: sweeps parallelise over runs, and a thread pool would not survive a fork.
@@ -52,7 +52,7 @@ def add_columns(
 def add_matrix(
     program: highspy.Highs, cost: ArrayLike, matrix: Any, upper: ArrayLike = INFINITY
 ) -> None:
-    """The same for the columns of a SciPy sparse matrix."""
+    """Add a variable in [0, upper] for each column of a SciPy sparse matrix."""
     columns = matrix.tocsc()
     columns.eliminate_zeros()
     _add(program, cost, upper, columns.indptr[:-1], columns.indices, columns.data)
@@ -82,10 +82,13 @@ def _add(
 
 
 def solve(program: highspy.Highs, what: str) -> highspy.HighsSolution:
-    """The optimum. After an interrupt `program` is of no more use."""
-    # On a thread of its own, for two reasons. Python cannot see Ctrl-C while this one is inside
-    # HiGHS. And the first solve on a thread fixes the size of HiGHS's pool there, so ours would
-    # make the user's fail if they asked for another.
+    """Return the optimal solution, or raise a `SolverError` that calls the program `what`.
+
+    After a Ctrl-C, `program` cannot be used again.
+    """
+    # HiGHS runs on a new thread, for two reasons. Python cannot see Ctrl-C while the main thread
+    # is inside HiGHS. And the first solve on a thread fixes the size of HiGHS's pool there, so a
+    # user's later solve with another `threads` option would fail.
     failures: list[Exception] = []
     ended = threading.Event()
 

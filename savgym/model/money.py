@@ -1,4 +1,4 @@
-"""What a trip earns and costs. Of a trip's steps, the one that a dispatch adds is free."""
+"""Fares and driving costs. The extra step that a dispatch adds to each trip costs nothing."""
 
 import functools
 import logging
@@ -15,36 +15,36 @@ _CHOSEN = "There are fares, so the policy goes for profit; NAME@objective=wait g
 
 
 def step_cost(scenario: Scenario) -> float:
-    """Of one step of driving."""
+    """Return the cost of one step of driving."""
     return scenario.cost_per_minute * scenario.step_seconds / 60
 
 
 def margins(scenario: Scenario) -> np.ndarray:
-    """(n, n) a passenger's fare, less the cost of driving them."""
+    """Return (n, n) each passenger's fare, less the cost of driving them."""
     return fares_for("profit", scenario) - step_cost(scenario) * (scenario.loaded_steps - 1)
 
 
 def empty_costs(scenario: Scenario) -> np.ndarray:
-    """(n, n) of an empty trip; 0 for staying."""
+    """Return (n, n) the cost of each empty trip; 0 for staying in a zone."""
     return step_cost(scenario) * (scenario.trip_steps - 1) * (1 - np.eye(scenario.num_zones))
 
 
 def usual_margin(scenario: Scenario) -> float:
-    """The mean size of a passenger's margin. It is a policy's unit of money, and so never 0."""
+    """Return a passenger's mean absolute margin, or 1 if that is 0: a policy's unit of money."""
     demand = scenario.demand_per_hour
     return float((np.abs(margins(scenario)) * demand).sum() / demand.sum()) or 1.0
 
 
 def stay_share(scenario: Scenario) -> float:
-    """Of the passengers whom a dispatch leaves behind. A fixed patience counts as a random one."""
+    """Return the share of unserved passengers who wait another step, as if patience were random."""
     steps = patience_steps(scenario)
     return 1 - (1 / steps if steps else leave_probability(scenario))
 
 
 def objective_of(scenario: Scenario, asked: str | None) -> str:
-    """Return what a policy goes for: as `asked`, or else profit where there are fares.
+    """Return a policy's objective: `asked` if given, else "profit" with fares and "wait" without.
 
-    The user is told of that choice.
+    A default of "profit" is logged once, or warned of if passengers never leave.
     """
     if asked is None and scenario.fares is None:
         return "wait"
@@ -69,6 +69,7 @@ def _say_once(note: str) -> None:
 
 
 def fares_for(purpose: str, scenario: Scenario) -> np.ndarray:
+    """Return (n, n) the scenario's fares, or raise an error that says `purpose` needs them."""
     if scenario.fares is None:
         raise ValueError(
             f"{purpose} needs fares, and {scenario.name} has none; give a base and a price a "

@@ -62,12 +62,12 @@ class RoadNetwork:
 
     @property
     def num_nodes(self) -> int:
-        """One more than the highest that is named."""
+        """The number of nodes: one more than the highest node number in use."""
         named = np.concatenate([self.tails, self.heads, self.zone_nodes, self.closed_nodes])
         return int(named.max()) + 1
 
     def travel_seconds(self) -> np.ndarray:
-        """(zones, zones) shortest-path times, origins in rows; infinite where there is no route."""
+        """Return (zones, zones) shortest-path times, origins in rows; inf if there is no route."""
         from scipy.sparse.csgraph import dijkstra
 
         graph, exits, _ = self._graph()
@@ -78,7 +78,7 @@ class RoadNetwork:
         return seconds
 
     def routes(self, origin: int) -> list[np.ndarray]:
-        """For each zone, the links of the shortest path to it from zone `origin`, in order."""
+        """Return, for each zone, the links of the shortest path to it from zone `origin`."""
         from scipy.sparse.csgraph import dijkstra
 
         graph, exits, link_between = self._graph()
@@ -94,7 +94,10 @@ class RoadNetwork:
         return routes
 
     def _graph(self) -> tuple[Any, np.ndarray, dict[tuple[int, int], int]]:
-        """Links leave a closed node from a copy of it that nothing enters, so none pass through."""
+        """Return the sparse graph, each node's exit node, and the link between each pair of nodes.
+
+        A closed node's exit is a copy of it that no link enters, so no route passes through it.
+        """
         from scipy.sparse import csr_matrix
 
         size = self.num_nodes + len(self.closed_nodes)

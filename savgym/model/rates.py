@@ -1,4 +1,4 @@
-"""How passengers come and go, step by step."""
+"""A scenario's arrivals and patience, converted from seconds and hours to steps."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from savgym.model.scenario import Scenario
 
 
 def rates_by_period(scenario: Scenario, mean: np.ndarray | None = None) -> np.ndarray:
-    """(periods, zones, zones) mean arrivals per step, in periods of a whole number of steps.
+    """Return (periods, zones, zones) mean arrivals per step, in periods of whole steps.
 
-    `mean` is that of one regime, in place of the scenario's own.
+    `mean` (zones, zones) replaces the scenario's demand per step, for example with one regime's.
     """
     profile, steps = scenario.profile, scenario.cycle_steps
     mean = scenario.demand_per_step if mean is None else mean
@@ -29,20 +29,20 @@ def rates_by_period(scenario: Scenario, mean: np.ndarray | None = None) -> np.nd
 
 
 def replayed_steps(scenario: Scenario, replay: Replay) -> np.ndarray:
-    """(2, trips) the step and the pair of each recorded trip, in order of step."""
+    """Return (2, trips) each recorded trip's step and flat pair index, sorted by step."""
     steps = np.minimum(replay.seconds // scenario.step_seconds, scenario.cycle_steps - 1)
     trips = np.array([steps, replay.origins * scenario.num_zones + replay.destinations], np.int64)
     return np.ascontiguousarray(trips[:, np.argsort(steps, kind="stable")])
 
 
 def patience_steps(scenario: Scenario) -> int | None:
-    """Under a fixed patience, the dispatches that a passenger waits for."""
+    """Return the dispatches that a passenger waits for; None unless the patience is fixed."""
     if scenario.patience is None or scenario.patience.random:
         return None
     return int(scenario.patience.seconds / scenario.step_seconds + 1e-6)
 
 
 def leave_probability(scenario: Scenario) -> float:
-    """Under a random patience, the chance of leaving after a dispatch. Otherwise 0."""
+    """Return a passenger's chance of leaving after a dispatch; 0 unless the patience is random."""
     patience = scenario.patience
     return scenario.step_seconds / patience.seconds if patience and patience.random else 0.0

@@ -16,8 +16,8 @@ class Registration(NamedTuple):
     Attributes:
         model: its `FleetModel`, a dataclass whose fields are stored with a scenario.
         random_model: a function from a `RandomState` and a city to a model for that city.
-        flags: a function whose parameters are its flags. It returns a function that takes
-            `load_scenario`'s place, or None if none of them was given.
+        flags: a function whose parameters are the model's command-line flags. It returns a
+            replacement for `load_scenario`, or None if no flag was given.
         suite: its `Suite`.
         environments: by id, the single and the vector class.
         policies: by name, the factories of policies that are made for it.

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from savgym.fleets.electric.energy import Energy
 
 DEFAULT_LOAD = 0.8
-_ASKED = "_load_was_asked"  # a mark on an instance: no attribute, so neither compared nor stored
+_ASKED = "_load_was_asked"  # a key in an instance's __dict__; not a field, so not compared or saved
 _OF_THE_LOAD = (
     "travel_seconds",
     "loaded_seconds",
@@ -44,7 +44,7 @@ class Scenario:
         fleet_size: the number of vehicles.
         step_seconds: the length of a step.
         zones: the zones' labels, in the order of the matrices.
-        name: for tables and pictures.
+        name: the title in tables and pictures.
         arrivals: the law of the requests in a step; see `savgym.demand.Arrivals`.
         profile, patience: a demand that repeats over the day, and passengers who leave; or None.
         network: the roads behind `travel_seconds`, if known.
@@ -53,7 +53,7 @@ class Scenario:
         coordinates: (zones, 2) longitude and latitude, or x and y, for maps without a network.
         loaded_seconds: (zones, zones) times with a passenger aboard; None is `travel_seconds`.
         fares: (zones, zones) paid at boarding, or None.
-        cost_per_minute: of driving, loaded or empty. The step that a dispatch adds is free.
+        cost_per_minute: the cost of driving, loaded or empty. The step a dispatch adds is free.
         fleet_model: the `FleetModel` by which vehicles board and move; None is the paper's.
         charging: shorthand for a fleet model that is a `Charging`; otherwise None.
     """
@@ -87,10 +87,11 @@ class Scenario:
         step_seconds: float = 60.0,
         **options: Any,
     ) -> "Scenario":
-        """Take the times as given. Without `fleet_size`, the smallest fleet at load 0.8 or less.
+        """Build a scenario from matrices of travel times and demand.
 
-        An infinite time means no direct route; it is replaced by the quickest way through other
-        zones. `options` are the other attributes.
+        The default `fleet_size` is the smallest with a load of 0.8 or less. An infinite time means
+        no direct route; it is replaced by the quickest way through other zones. `options` are the
+        other attributes.
         """
         matrices: Any = (travel_seconds, demand_per_hour)
         size = 1 if fleet_size is None else fleet_size
@@ -106,15 +107,17 @@ class Scenario:
         step_seconds: float = 60.0,
         **options: Any,
     ) -> "Scenario":
-        """As `from_matrices`, with the network's shortest paths as the times."""
+        """Build a scenario as `from_matrices` does, with shortest paths as the travel times."""
         seconds = network.travel_seconds()
         return cls.from_matrices(
             seconds, demand_per_hour, fleet_size, step_seconds, network=network, **options
         )
 
     def replace(self, *, load: float | None = None, **changes: Any) -> "Scenario":
-        """A copy with some attributes changed. `load` then scales the demand, and with it any
-        regimes and forecast. New `regimes` bring their mean as the demand."""
+        """Return a copy with some attributes changed, and then its demand scaled to any `load`.
+
+        Regimes and a forecast are scaled too. New `regimes` set the demand to their mean.
+        """
         names = [field.name for field in dataclasses.fields(self)]
         for name in changes:
             checks.choice("scenario option", name, [*names, "load"])
@@ -145,11 +148,11 @@ class Scenario:
         return scaled
 
     def as_forecast(self) -> "Scenario":
-        """What a policy is told: the forecast as the demand, and nothing that shows the truth.
+        """Return the scenario that a policy is told of, with the forecast as its demand.
 
-        Regimes give way to their mean. Replayed trips, and a law of the user's, which may know
-        anything, give way to Poisson arrivals. The profile stays, as a timetable does. Where
-        anything is hidden, so is the name, by which the truth could be loaded.
+        Regimes are replaced by their mean. Replayed trips and a user's own law, which could reveal
+        the future, become Poisson arrivals. The profile stays, since it is public like a timetable.
+        If anything is hidden then so is the name, by which the true scenario could be loaded.
         """
         changes: dict[str, Any] = {}
         if self.forecast_per_hour is not None:
@@ -168,17 +171,17 @@ class Scenario:
 
     @property
     def num_zones(self) -> int:
-        """The n of all shapes."""
+        """The number of zones, which is n in all shapes."""
         return len(self.zones)
 
     @cached_property
     def trip_steps(self) -> np.ndarray:
-        """(zones, zones) steps from one dispatch to the next: the drive rounded up, plus 1."""
+        """The (zones, zones) steps between a vehicle's dispatches: its drive rounded up, plus 1."""
         return self._steps(self.travel_seconds)
 
     @cached_property
     def loaded_steps(self) -> np.ndarray:
-        """(zones, zones) the same with a passenger aboard."""
+        """The (zones, zones) steps between a vehicle's dispatches when it carries a passenger."""
         return self.trip_steps if self.loaded_seconds is None else self._steps(self.loaded_seconds)
 
     def _steps(self, seconds: np.ndarray) -> np.ndarray:
@@ -187,7 +190,7 @@ class Scenario:
 
     @cached_property
     def demand_per_step(self) -> np.ndarray:
-        """(zones, zones) the mean requests in a step."""
+        """The (zones, zones) mean requests in one step."""
         return checks.frozen("demand", self.demand_per_hour * (self.step_seconds / 3600))
 
     @cached_property
@@ -197,7 +200,7 @@ class Scenario:
 
     @property
     def energy(self) -> "Energy | None":
-        """`charging` in whole levels and steps; docs/electric.md lists its attributes."""
+        """The `charging` settings in whole levels and steps, or None; see docs/electric.md."""
         return getattr(self.hooks, "energy", None)
 
     @property
@@ -275,7 +278,7 @@ class Scenario:
 
 
 def load_was_asked(scenario: Scenario) -> bool:
-    """Whether its load is one that was set with `load=`, and has not moved since."""
+    """Return whether the scenario's load was set with `load=`, and has not changed since."""
     return bool(vars(scenario).get(_ASKED))
 
 
@@ -323,12 +326,12 @@ def one_fleet_model(*given: Any) -> Any:
 
 
 def longest_trip(scenario: Scenario) -> int:
-    """In steps, loaded or empty."""
+    """Return the steps of the longest trip, loaded or empty."""
     return int(max(scenario.trip_steps.max(), scenario.loaded_steps.max()))
 
 
 def passenger_seconds(scenario: Scenario) -> np.ndarray:
-    """(zones, zones) the time of a loaded trip."""
+    """Return (zones, zones) the seconds of each trip with a passenger aboard."""
     return scenario.travel_seconds if scenario.loaded_seconds is None else scenario.loaded_seconds
 
 
@@ -343,7 +346,7 @@ def mean_loaded_steps(scenario: Scenario) -> float:
 
 
 def stored_scenario(path: PathLike, document: Any) -> Scenario:
-    """The scenario that `Scenario.save` wrote as `document`."""
+    """Return the scenario that `Scenario.save` wrote as `document`. An error names `path`."""
     with scenario_format.damage_named(path, document):
         return Scenario(**scenario_format.read_fields(document))
 

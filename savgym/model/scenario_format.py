@@ -14,14 +14,14 @@ from savgym.model.network import RoadNetwork
 from savgym.model.registry import imported, registered_name, registrations
 
 VERSION = 5
-_FIELDS = {  # by the version that added them
+_FIELDS = {  # a scenario's attributes, by the format version that added them
     1: (
         *("travel_seconds", "demand_per_hour", "fleet_size", "step_seconds", "zones", "name"),
         *("arrivals", "profile", "patience", "network"),
     ),
     2: ("regimes", "forecast_per_hour"),
     3: ("loaded_seconds", "fares", "cost_per_minute"),
-    4: ("charging",),  # which from version 5 on is among the fleet models
+    4: ("charging",),  # from version 5 on it is stored under "fleet_model"
 }
 _PARTS: dict[str, type] = {
     "profile": Profile,
@@ -38,7 +38,7 @@ def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
 
 
 def as_document(fields: dict[str, Any]) -> dict[str, Any]:
-    """A scenario's attributes, ready for JSON."""
+    """Return a scenario's attributes as a versioned JSON document; refuse a user's own code."""
     if name := users_code(fields):
         what, without = _CODE[name]
         raise ValueError(
@@ -59,7 +59,7 @@ def users_code(fields: dict[str, Any]) -> str | None:
 
 
 def read_fields(document: dict[str, Any]) -> dict[str, Any]:
-    """A scenario's attributes. Those that the file's version did not have keep their defaults."""
+    """Return the `Scenario` arguments in a document, leaving out any that its version lacks."""
     version = document["version"]
     fields = {name: document[name] for k in (1, 2, 3)[:version] for name in _FIELDS[k]}
     if version == 4 and document["charging"]:
@@ -80,22 +80,25 @@ def _fleet_model(name: str, **settings: Any) -> Any:
 
 
 def fields_in_use(fields: dict[str, Any]) -> dict[str, Any]:
-    """Without the later attributes that are unused, as version 1 had such a scenario."""
+    """Return a scenario's attributes, less any that were added after version 1 and are unset."""
     unused = {name for name, v in fields.items() if v is None or (np.isscalar(v) and not v)}
-    unused |= {"fleet_model"} if fields["charging"] else set()  # it would count twice
+    unused |= {"fleet_model"} if fields["charging"] else set()  # the same object as `charging`
     return {name: v for name, v in fields.items() if name in _FIELDS[1] or name not in unused}
 
 
 def digested(fields: dict[str, Any]) -> list[Any]:
-    """What a digest covers. A stored training run knows its scenarios by theirs, so only the
-    attributes from version 3 on come with their names."""
+    """Return the values that a scenario's digest covers.
+
+    Attributes of versions 3 and 4 come as (name, value). The others are bare values, since stored
+    training runs identify their scenarios by digests that were made that way.
+    """
     used = fields_in_use(fields).items()
     return [(name, value) if name in _FIELDS[3] + _FIELDS[4] else value for name, value in used]
 
 
 @contextlib.contextmanager
 def damage_named(path: PathLike, document: Any) -> Iterator[None]:
-    """Check the file's header, and turn what goes wrong in reading it into a plain message."""
+    """Check a scenario file's header, and turn errors in reading it into a `ValueError`."""
     check_stamp(path, document, "scenario", VERSION)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Reading a stored record back from JSON, checked against its class's annotations."""
+"""Read a stored record back from JSON, and check it against its class's annotations."""
 
 import contextlib
 import dataclasses
@@ -17,7 +17,7 @@ _NAMES = {int: "a whole number", float: "a number", str: "text", bool: "true or 
 
 
 def from_json(kind: type[Record], document: Any, readers: Readers | None = None) -> Record:
-    """Build a dataclass from its JSON. `readers` build the classes that have a form of their own.
+    """Build the dataclass `kind` from parsed JSON. `readers` maps a class to its custom parser.
 
     A field with a default may be missing, as it is in the files of earlier versions.
     """
@@ -26,7 +26,7 @@ def from_json(kind: type[Record], document: Any, readers: Readers | None = None)
 
 @contextlib.contextmanager
 def damage_reported(file: PathLike) -> Iterator[None]:
-    """Turn whatever goes wrong in making sense of a file into one error that names it."""
+    """Turn any error in interpreting a file's content into a `ValueError` that names the file."""
     try:
         yield
     except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError) as error:
@@ -38,7 +38,7 @@ def _read(kind: Any, value: Any, place: str, readers: Readers) -> Any:
     origin, inner = typing.get_origin(kind), typing.get_args(kind)
     if kind in readers:
         return readers[kind](value)
-    if origin in (types.UnionType, typing.Union):  # always of one type and None
+    if origin in (types.UnionType, typing.Union):  # only `X | None` is supported
         return None if value is None else _read(inner[0], value, place, readers)
     if origin is list:
         _expect(isinstance(value, list), place, "a list", value)

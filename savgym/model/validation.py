@@ -1,4 +1,4 @@
-"""What makes a `Scenario` valid."""
+"""The checks that a `Scenario` runs on itself when it is built."""
 
 from typing import Protocol
 
@@ -12,7 +12,7 @@ ROUNDING_TOLERANCE = 1e-6  # in steps
 
 
 class Draft(Protocol):
-    """What the checks read of a scenario that is being made."""
+    """The attributes that the checks read from a scenario under construction."""
 
     @property
     def travel_seconds(self) -> np.ndarray: ...
@@ -45,14 +45,14 @@ class Draft(Protocol):
 
 
 def cycle_seconds(scenario: Draft) -> float:
-    """The time after which a profile or a replay repeats; one step with neither."""
+    """Return the seconds after which a profile or a replay repeats; one step with neither."""
     if isinstance(scenario.arrivals, Replay):
         return scenario.arrivals.span_seconds
     return scenario.profile.cycle_seconds if scenario.profile else scenario.step_seconds
 
 
 def by_regime(scenario: Draft) -> np.ndarray:
-    """(regimes, zones, zones) mean arrivals per step. A scenario without regimes has one."""
+    """Return (regimes, zones, zones) mean arrivals per step. No regimes counts as one."""
     if scenario.regimes is None:
         return scenario.demand_per_step[None]
     return scenario.regimes.demands_per_hour * (scenario.step_seconds / 3600)
@@ -104,7 +104,7 @@ def check_values(scenario: Draft) -> None:
 
 
 def connected(scenario: Draft) -> np.ndarray:
-    """The times with missing routes filled in through other zones, or the reason why not."""
+    """Return the travel times with missing routes led through other zones; raise if impossible."""
     from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
     chained = shortest_path(csgraph_from_dense(scenario.travel_seconds, null_value=np.inf))
@@ -133,6 +133,7 @@ def check_longest_trip(scenario: Draft) -> None:
 
 
 def check_extensions(scenario: Draft) -> None:
+    """Check the profile, the patience, the length of the demand's cycle, and the regimes' type."""
     pairs = len(scenario.zones) ** 2
     for name, kind in (("profile", Profile), ("patience", Patience), ("regimes", Regimes)):
         if not isinstance(getattr(scenario, name), kind | None):

@@ -19,7 +19,7 @@ class Charging(FleetModel):
     Attributes:
         battery_kwh: what a vehicle can use of its battery.
         driving_kw: its mean use while it drives, loaded or empty. At 0 it never runs out.
-        plug_kw: of each plug, up to a full battery.
+        plug_kw: the power of each plug, which is constant up to a full battery.
         plugs: how many there are, by the zone's label. A zone with any is a station.
         levels: the steps in which charge is counted. Without it a scenario takes the fewest, up to
             250, that round both the demand's energy and a plug's power by under 3%.

@@ -1,4 +1,4 @@
-"""One step of an electric fleet. Its passengers come and go as in `dynamics`. Not in the paper."""
+"""One step of an electric fleet (not in the paper). Passengers come and go as in `sim.dynamics`."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from savgym.sim.types import BatchState, Tables
 
 @kernel
 def list_orders(battery_fields: Any, actions: np.ndarray, start: int, stop: int) -> None:
-    """Round each (zone, level) of finite `actions` (B, n, K, n + 1) as (4) rounds a zone."""
+    """Turn finite `actions` (B, n, K, n + 1) into orders, applying (4) to each (zone, level)."""
     batteries = Batteries(*battery_fields)
     n, levels = batteries.parked.shape[1:]
     for b in range(start, stop):
@@ -46,7 +46,7 @@ def _asks(requests: np.ndarray) -> bool:
 
 @merged
 def add_order(orders: np.ndarray, count: int, r: int, k: int, s: int, vehicles: int) -> int:
-    """Returns how many there then are."""
+    """Append an order for `vehicles` at level k from r to s, if any. Return the new `count`."""
     if vehicles <= 0:
         return count
     order = orders[np.uint64(count)]
@@ -64,7 +64,10 @@ def step_electric(
     start: int,
     stop: int,
 ) -> None:
-    """Carry out the orders, which are of parked vehicles, by origin and then the fullest first."""
+    """Advance each active run by one step. Its orders must be sorted by origin, fullest first.
+
+    The orders may name only vehicles that are parked.
+    """
     tables, state = Tables(*table_fields), BatchState(*state_fields)
     grid, batteries = EnergyTables(*grid_fields), Batteries(*battery_fields)
     for b in range(start, stop):
@@ -80,7 +83,7 @@ def step_electric(
 
 
 class _Fleet(NamedTuple):
-    """One run's vehicles, flat. `now` is the step's place in `firsts`."""
+    """Flat views of one run's vehicles. `now` is the current step's index in `firsts`."""
 
     by_zone: np.ndarray
     en_route: np.ndarray
@@ -119,12 +122,12 @@ def _drive(
     orders: np.ndarray,
     row_of: np.ndarray,
 ) -> int:
-    """Returns the vehicles cut, since the trip would have left them short of a station."""
+    """Carry out the orders to drive. Return the vehicles held back for lack of charge."""
     waiting, trips, totals = state.waiting[b], state.trips[b], state.totals[b]
     n, count, cut = len(waiting), 0, 0
     totals[t.SERVED], totals[t.EMPTY], totals[t.EMPTY_STEPS] = 0, 0, 0
     for i in range(len(orders)):
-        # Unsigned indices need no test for a count from the end.
+        # Unsigned indices spare Numba its test for negative ones.
         r, k, s, vehicles = (
             np.uint32(orders[i, 0]),
             orders[i, 1],
@@ -158,7 +161,7 @@ def _drive(
 def _plug_in(
     grid: EnergyTables, batteries: Batteries, fleet: _Fleet, b: int, orders: np.ndarray
 ) -> int:
-    """Free plugs go to the emptiest. Returns the vehicles that got none, or are full."""
+    """Give free plugs to the emptiest vehicles that ask. Return how many got none or were full."""
     plugged, charging, cut = batteries.plugged[b], batteries.charging[b], 0
     steps, full, n = len(plugged), plugged.shape[2] - 1, len(charging)
     for r in grid.stations:
@@ -187,7 +190,7 @@ def _plug_in(
 
 @merged
 def _send(fleet: _Fleet, start: Any, end: Any, steps: int, vehicles: int) -> None:
-    """From one (zone, level) to another."""
+    """Send vehicles from `start` to `end`, each a (zone, level), to arrive in `steps` steps."""
     if vehicles:
         (r, k), (s, level) = start, end
         fleet.by_zone[r] -= vehicles
@@ -200,6 +203,7 @@ def _send(fleet: _Fleet, start: Any, end: Any, steps: int, vehicles: int) -> Non
 
 @merged
 def _enter(fleet: _Fleet, place: int, steps: int, vehicles: int) -> None:
+    """Add a convoy to the calendar, due in `steps` steps at the flat (zone, level) `place`."""
     convoys, firsts, new, due = fleet.convoys, fleet.firsts, fleet.firsts[-1], _slot(fleet, steps)
     if new < 0:
         new = fleet.counters[CONVOYS]
@@ -219,6 +223,7 @@ def _slot(fleet: _Fleet, steps: int) -> np.uint64:
 
 @merged
 def _arrive(fleet: _Fleet) -> None:
+    """Park the convoys that are due, and return their rows to the free list."""
     convoys, firsts, due = fleet.convoys, fleet.firsts, _slot(fleet, 1)
     each, unused, firsts[due] = firsts[due], firsts[-1], -1
     while each >= 0:
@@ -256,7 +261,7 @@ def list_en_route(state_fields: Any, battery_fields: Any, first: int, out: np.nd
 def fill_charge(
     parked: np.ndarray, en_route: np.ndarray, charge: np.ndarray, full: int, out: np.ndarray
 ) -> None:
-    """Each zone's mean share of a `full` battery, over the vehicles there or coming; 0 for none."""
+    """Write to `out` (B, n) the mean state of charge of each zone's parked and inbound vehicles."""
     for b in range(len(out)):
         row = out[b]
         for r in range(len(row)):

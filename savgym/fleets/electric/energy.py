@@ -18,20 +18,20 @@ if TYPE_CHECKING:
 
 MAX_LEVELS = 250
 MAX_MOVES = 4_000_000  # zones x zones x levels: the size of an action, and of the capacity's LP
-MAX_CHARGE_STEPS = 1000  # for one level
-CLOSE_ROUNDING = 0.03  # of the demand's energy and of a plug's power, which the default levels keep
+MAX_CHARGE_STEPS = 1000  # the most steps that a plug may take to add one level
+CLOSE_ROUNDING = 0.03  # the default levels keep `Rounding.worst` below this
 
 
 class Energy(NamedTuple):
     """A scenario's charging in whole levels and steps, as the dynamics have it.
 
     Attributes:
-        levels: of a full battery.
-        trip_levels, loaded_levels: (n, n) used by an empty and by a loaded trip.
-        reserve: (n,) the least that takes a vehicle from each zone to a station.
-        plugs: (n,) by zone.
-        charge_steps, gain: a vehicle that plugs in is parked again after so many steps, with so
-            many levels more, up to a full battery.
+        levels: the number of levels in a full battery.
+        trip_levels, loaded_levels: (n, n) the levels used by an empty and by a loaded trip.
+        reserve: (n,) the fewest levels that take a vehicle from each zone to a station.
+        plugs: (n,) the number of plugs in each zone.
+        charge_steps, gain: a vehicle that plugs in is parked again after `charge_steps` steps, with
+            `gain` more levels, up to a full battery. This is called one turn at a plug.
     """
 
     levels: int
@@ -44,7 +44,7 @@ class Energy(NamedTuple):
 
 
 class Rounding(NamedTuple):
-    """By what share whole levels have changed each."""
+    """The relative errors that whole levels cause in the demand's energy and in a plug's power."""
 
     demand_energy: float
     plug_power: float
@@ -55,7 +55,7 @@ class Rounding(NamedTuple):
 
 
 def with_levels(scenario: Draft, charging: Charging) -> Charging:
-    """`charging` once it is known to suit the scenario, with its levels chosen if it had none."""
+    """Check that `charging` suits the scenario, and return it with `levels` chosen if unset."""
     for zone in charging.plugs.keys() - set(scenario.zones):
         more = " and so on" * (len(scenario.zones) > 30)
         raise checks.unknown("zone with plugs", zone, scenario.zones[:30], more)
@@ -71,7 +71,7 @@ def with_levels(scenario: Draft, charging: Charging) -> Charging:
             raise ValueError(fault)
         return charging
     options = [dataclasses.replace(charging, levels=count) for count in range(1, most + 1)]
-    if fault := _fault(scenario, options[-1]):  # which at the finest is not the rounding's
+    if fault := _fault(scenario, options[-1]):  # at the finest levels, rounding is not the cause
         raise ValueError(fault)
     if not _trip_levels(scenario, options[-1]).any():
         return options[0]
@@ -85,6 +85,7 @@ def with_levels(scenario: Draft, charging: Charging) -> Charging:
 
 
 def energy_of(scenario: Draft, charging: Charging) -> Energy:
+    """Return `charging` rounded to whole levels and steps for this scenario."""
     empty, loaded = _trip_levels(scenario, charging)
     plugs = np.array([charging.plugs.get(zone, 0) for zone in scenario.zones])
     arrays = empty, loaded, least_levels(empty.T, plugs > 0), plugs
@@ -105,18 +106,20 @@ def rounding_of(scenario: Draft, charging: Charging) -> Rounding:
 
 
 def highest_levels(energy: Energy) -> np.ndarray:
-    """(n,) the most that a vehicle can have left on driving empty to each zone."""
+    """Return (n,) the highest level left after driving empty from a station to each zone."""
     return energy.levels - least_levels(energy.trip_levels, energy.plugs > 0)
 
 
 def possible_trips(energy: Energy) -> np.ndarray:
-    """(n, n) whether any vehicle can carry a passenger there."""
+    """Return a mask (n, n) of the passenger trips that a battery allows."""
     return energy.loaded_levels + energy.reserve <= highest_levels(energy)[:, None]
 
 
 def least_levels(trip_levels: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """(n,) the least that takes a vehicle to each zone from any of `starts`, a mask. It may go
-    through other zones, since rounding can make two trips cheaper than one."""
+    """Return (n,) the fewest levels that take a vehicle to each zone from the mask `starts`.
+
+    The way may lead through other zones, since rounding can make two trips cheaper than one.
+    """
     least = np.where(starts, 0, trip_levels[starts].min(axis=0))
     while not np.array_equal(least, better := (least[:, None] + trip_levels).min(axis=0)):
         least = better
@@ -128,22 +131,25 @@ def _level_kwh(charging: Charging) -> float:
 
 
 def _seconds(scenario: Draft) -> np.ndarray:
-    """(2, n, n) of an empty and of a loaded trip. To stay takes none."""
+    """Return (2, n, n) the seconds of empty and of loaded trips. Staying in a zone takes 0."""
     empty, loaded = scenario.travel_seconds, scenario.loaded_seconds
     return np.array([empty * ~np.eye(len(empty), dtype=bool), empty if loaded is None else loaded])
 
 
 def _trip_levels(scenario: Draft, charging: Charging) -> np.ndarray:
-    """(2, n, n) to the nearest level. So that no fleet can hop across the city for nothing, a trip
-    takes at least one, unless the battery is so large that none would."""
+    """Return (2, n, n) the levels that empty and loaded trips use, rounded to the nearest.
+
+    A trip uses at least one, so that no vehicle crosses the city in free hops, unless the battery
+    is so large that every trip rounds to 0.
+    """
     exact = _seconds(scenario) * (charging.driving_kw / 3600 / _level_kwh(charging))
     nearest = np.floor(np.minimum(exact, checks.MAX_COUNT) + 0.5 + ROUNDING_TOLERANCE)
     return np.maximum(nearest, (exact > 0) * nearest.any()).astype(np.int64)
 
 
 def _session(scenario: Draft, charging: Charging) -> tuple[int, int]:
-    """The fewest whole steps that gain a level, and the whole levels that they gain."""
-    if not _trip_levels(scenario, charging).any():  # no vehicle will ever need one
+    """Return the fewest whole steps in which a plug adds a level, and the levels that it adds."""
+    if not _trip_levels(scenario, charging).any():  # no vehicle will ever need a plug
         return 1, 1
     per_step = charging.plug_kw * scenario.step_seconds / 3600 / _level_kwh(charging)
     steps = max(math.ceil(min(1 / per_step, MAX_CHARGE_STEPS + 1) - ROUNDING_TOLERANCE), 1)
@@ -151,7 +157,7 @@ def _session(scenario: Draft, charging: Charging) -> tuple[int, int]:
 
 
 def _fault(scenario: Draft, charging: Charging) -> str | None:
-    """Why these batteries and stations could not serve the city, if that is so."""
+    """Return a message on why these batteries and stations cannot serve the city, or None."""
     energy, zones, kwh = energy_of(scenario, charging), scenario.zones, _level_kwh(charging)
     stations, battery = energy.plugs > 0, f"a battery of {charging.battery_kwh:g} kWh"
     if energy.charge_steps > MAX_CHARGE_STEPS:

@@ -11,7 +11,7 @@ _CITY = "task-electric-spare"
 
 
 class ElectricEnv(DispatchEnv):
-    """The same MDP with batteries of K levels, and plugs that take C steps to add one.
+    """The dispatch MDP with batteries of K levels, and plugs that take C steps to add a level.
 
     - Observation, float32 counts: `waiting` (n, n) and `clock` (1,) as in `DispatchEnv`; `parked`
       (n, K); `en_route` (L, n, K) by the level on arrival, with those that charge; and `plugged`
@@ -19,7 +19,7 @@ class ElectricEnv(DispatchEnv):
     - Action (n, K, n + 1): vehicles at level k sent from r to s, or in the last column plugged in.
       Each (r, k) is cut down and rounded. Then a vehicle stays if it could not reach a station
       after its trip, or finds no plug free. The fullest get the passengers, the emptiest the plugs.
-    - `info` also has `charging`, the plugs in use, and `charge`, the fleet's mean share.
+    - `info` also has `charging`, the plugs in use, and `charge`, the fleet's mean state of charge.
 
     Reward, ending and the other arguments are those of `DispatchEnv`, for one city.
 

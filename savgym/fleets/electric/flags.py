@@ -1,4 +1,4 @@
-"""From the flags of an electric fleet to a scenario's `Charging`."""
+"""The command-line flags of an electric fleet, and their conversion to a scenario's `Charging`."""
 
 import dataclasses
 import functools
@@ -36,7 +36,7 @@ def flags(
 
 
 def _load(given: dict[str, Any], source: Source, **options: Any) -> Scenario:
-    """Whatever is not `given` is the source's own."""
+    """Load a scenario with the `given` charging flags; other settings stay the source's own."""
     given, text = dict(given), ",".join(given.get("plugs", ())).strip()
     if text == "off":
         if len(given) > 1:
@@ -50,7 +50,7 @@ def _load(given: dict[str, Any], source: Source, **options: Any) -> Scenario:
     if text.isdecimal():
         given["plugs"] = dict.fromkeys(city.zones, 1)
     own = vars(city.charging) if city.charging else {"levels": None}
-    if given.keys() - {"plugs"}:  # its levels may not suit other figures
+    if given.keys() - {"plugs"}:  # the source's levels may not suit the new kWh or kW
         own = own | {"levels": None}
     if missing := [name for name in _OPTIONS if name not in own | given]:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
@@ -61,7 +61,7 @@ def _load(given: dict[str, Any], source: Source, **options: Any) -> Scenario:
         _log.info("The best places: --plugs %s", ",".join(f"{z}={x}" for z, x in places.items()))
         charging = dataclasses.replace(charging, plugs=places)
     fleet_size = city.fleet_size
-    if has_default_fleet(city):  # which was sized without the batteries
+    if has_default_fleet(city):  # that fleet was sized without the batteries
         try:
             fleet_size = default_fleet(city.replace(charging=charging))
         except ValueError as error:
@@ -71,7 +71,7 @@ def _load(given: dict[str, Any], source: Source, **options: Any) -> Scenario:
 
 
 def _by_zone(text: str) -> dict[str, int]:
-    """A label may hold commas, since only one after a count ends an entry."""
+    """Parse "ZONE=COUNT,...". A zone's label may contain commas."""
     plugs: dict[str, int] = {}
     rest = text
     while rest:

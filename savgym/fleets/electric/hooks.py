@@ -1,4 +1,4 @@
-"""What the rest of savgym asks of an electric fleet.
+"""The `FleetHooks` of an electric fleet.
 
 The compiled parts are imported only when they are asked for, which keeps `import savgym` quick.
 """
@@ -23,14 +23,14 @@ if TYPE_CHECKING:
     from savgym.fleets.electric.charging import Charging
     from savgym.sim.simulation import Simulation
 
-LEAST_TRIPS = 10  # of mean length, that the battery of a random city lasts
-_HEADROOM = 1.5  # that battery over the longest way from a station, through any trip, to a station
-_ROUGH = 0.1  # rounding to levels that is warned of
-_TRACE = 1e-6  # of the demand; the interior-point method leaves less on the pairs that are unused
+LEAST_TRIPS = 10  # a random city's battery lasts at least this many trips of mean length
+_HEADROOM = 1.5  # and at least this multiple of the longest way station -> trip -> station
+_ROUGH = 0.1  # the `Rounding.worst` above which the user is warned
+_TRACE = 1e-6  # a share of the demand; the interior-point method leaves less on unused pairs
 
 
 class ElectricHooks(FleetHooks):
-    """An electric fleet's answers. `FleetHooks` says what each question means."""
+    """The hooks of a scenario with `Charging`. `FleetHooks` documents each method."""
 
     activity, shortage, papers_bounds_hold = "charging", "the plugs are too few", True
 
@@ -139,7 +139,7 @@ class ElectricHooks(FleetHooks):
         return state
 
     def memory_steps(self) -> int:
-        """Return the steps in which driving empties a battery or a plug fills one, if more."""
+        """Return the steps to empty a battery by driving or to fill it, whichever is longer."""
         energy, demand = self.energy, self.scenario.demand_per_step
         if not (taken := float((demand * energy.loaded_levels).sum())):
             return 0

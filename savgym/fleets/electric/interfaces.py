@@ -1,4 +1,4 @@
-"""The interfaces of an electric fleet: its counts, or shares with the manager inside."""
+"""An electric fleet's observations and actions: counts by level, or shares through the manager."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from savgym.sim.simulation import Simulation
 
 
 class _OneCity:
-    """Neither is ever padded, so each action's entries stay in place."""
+    """The base of both interfaces. They serve one city, so their actions are never padded."""
 
     city_wide_features = 0
     shape: tuple[int, ...]  # of the action
@@ -29,7 +29,7 @@ class _OneCity:
 
 
 class Levels(_OneCity):
-    """Counts by level in, and flows by level out."""
+    """The interface of `SAVElectric-v0`: it observes counts by level, and takes flows by level."""
 
     def __init__(self, simulation: Simulation, flat_action: bool = False) -> None:
         if not isinstance(simulation, ElectricSimulation):
@@ -66,8 +66,10 @@ class Levels(_OneCity):
 
 
 class ManagedShares(_OneCity):
-    """`SAVShares-v0`, whose observation ends with each zone's charge, and its action with each
-    station's filling."""
+    """The interface of `SAVShares-v0` for an electric fleet, whose manager picks the levels.
+
+    The observation ends with each zone's charge, and the action with each station's `filling`.
+    """
 
     def __init__(self, simulation: ElectricSimulation) -> None:
         self.simulation, self._manager = simulation, Manager(simulation)
@@ -122,7 +124,7 @@ class ManagedShares(_OneCity):
         return apart._manager.action()[0]  # noqa: SLF001
 
     def _in_state(self, observation: Observation) -> "ManagedShares":
-        """Another, so that a caller's observation leaves the runs alone."""
+        """Return a scratch interface set to `observation`, so that the real runs stay untouched."""
         tables = self.simulation.tables
         apart = self._apart = self._apart or ManagedShares(
             ElectricSimulation(self.simulation.scenario, 1, tables)

@@ -1,4 +1,4 @@
-"""The batteries and plugs of a random city. They are frozen, as the cities are."""
+"""Random batteries and plugs for a random city. A seed's draw is the same in every release."""
 
 import numpy as np
 from numpy.random import RandomState
@@ -8,12 +8,12 @@ from savgym.fleets.electric.hooks import LEAST_TRIPS, least_range
 from savgym.model.scenario import Scenario, mean_loaded_steps, mean_trip_seconds
 
 _DRIVING_KW, _LEVELS = 10.0, 48
-# The ranges of a battery in mean trips, a plug's power over driving's, and the plugs over the need.
+# Log-uniform ranges: a battery in mean trips, plug power / driving power, and plugs / plugs needed.
 _TRIPS, _SPEEDS, _PLENTY = (LEAST_TRIPS, 30), (1, 8), (0.5, 2.5)
 
 
 def random_charging(random: RandomState, city: Scenario) -> Charging:
-    """One zone to half of them are stations."""
+    """Draw a `Charging` for a city, with stations in anything from one zone to half of them."""
 
     def spread(low: float, high: float) -> float:
         return float(low * (high / low) ** random.uniform())

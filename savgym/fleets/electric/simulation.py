@@ -1,4 +1,4 @@
-"""A batch of runs of an electric fleet. What `Simulation` counts by zone is kept by level too."""
+"""The simulation of an electric fleet, which counts vehicles by level of charge and by zone."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ _PASSES = 8  # the most orders that the manager gives for one origin, level and 
 
 
 class ElectricSimulation(Simulation):
-    """In place of flows, `advance` may be given None, to carry out `batteries.orders`."""
+    """A batch of electric runs. `advance` with None for flows carries out `batteries.orders`."""
 
     def __init__(self, scenario: Scenario, batch: int = 1, tables: t.Tables | None = None) -> None:
         assert scenario.energy is not None
@@ -81,7 +81,7 @@ class ElectricSimulation(Simulation):
             self.put(b, counts, plugged)
 
     def put(self, b: int, counts: Counts, plugged: np.ndarray) -> None:
-        """Set run b from an observation's counts, but for when each level arrives."""
+        """Set run b from an observation's counts, leaving the arrival calendar as it is."""
         batteries, inbound = self.batteries, counts.en_route.sum(axis=0)
         batteries.parked[b], batteries.inbound[b] = counts.parked, inbound
         self.state.waiting[b], self.state.parked[b] = counts.waiting, counts.parked.sum(axis=1)
@@ -113,7 +113,7 @@ class ElectricSimulation(Simulation):
         return {name: values[0] for name, values in out.items()}
 
     def fill(self, out: Observation, start: int, stop: int) -> None:
-        """These runs' part of a batch of observations."""
+        """Write the observations of runs `start` to `stop` into those rows of the batch `out`."""
         self._fill({name: values[start:stop] for name, values in out.items()}, slice(start, stop))
 
     def _fill(self, out: Observation, runs: slice) -> None:
@@ -163,7 +163,7 @@ class ElectricSimulation(Simulation):
         return counts, plugged
 
     def read_plugged(self, observation: Observation) -> np.ndarray:
-        """Without that entry, no one is."""
+        """Return an observation's checked `plugged` counts; zeros if it has no such entry."""
         shape = self.shapes["plugged"]
         plugged = checked_count("plugged", observation.get("plugged", np.zeros(shape)))
         if plugged.shape != shape:

@@ -20,7 +20,10 @@ def _electric(
     step: int = 120,
     **changes: Any,
 ) -> Scenario:
-    """Driving takes 10 kW, so 24 kWh last 144 minutes, or 15 trips. A level is a step of that."""
+    """Return city-12 with batteries, in which one level is one step of driving.
+
+    Driving takes 10 kW, so 24 kWh last 144 minutes, or 15 trips.
+    """
     by_label = {str(zone): count for zone, count in plugs.items()}
     charging = Charging(kwh, 10, plug_kw, by_label, kwh * 360 // step)
     return task_city("city-12", load, step_seconds=step, charging=charging, **changes)

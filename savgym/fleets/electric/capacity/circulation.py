@@ -17,28 +17,30 @@ from savgym.fleets.electric.energy import Energy
 from savgym.model.balance import Times, fleet_bound
 from savgym.model.lp import SolverError
 
-_PARTS = 2.0**36  # of the largest pair's demand, to which the others are rounded
-_AMPLE = 100  # times the fleet without batteries and the plugs: more than any optimum keeps busy
+_PARTS = 2.0**36  # demands are rounded to 1 / this of the largest, so rescaled ones hit the cache
+_AMPLE = 100  # this times (the fleet without batteries + the plugs) is more than any optimum uses
 _NEGLIGIBLE = 1e-6  # a share of the load
 _LARGE = 20_000  # pairs x levels, from which the whole LP takes about a second
 
 
 def least_load(times: Times, demand: np.ndarray, energy: Energy, fleet: float) -> Circulation:
-    """Its load is 1 over the most by which `demand` (n, n) per step could be multiplied."""
+    """Solve the capacity LP for `demand` (n, n) per step, which could grow by 1 / load."""
     return _solved(times, demand, energy, fleet, "by station")
 
 
 def least_load_anywhere(
     times: Times, demand: np.ndarray, energy: Energy, fleet: float, plugs: int
 ) -> Circulation:
-    """Return a bound on `least_load` for any places of so many plugs, if they could be split."""
+    """Return a lower bound on `least_load` over all placements of `plugs`, fractions included."""
     everywhere = energy._replace(plugs=np.full(len(demand), plugs), reserve=0 * energy.plugs)
     return _solved(times, demand, everywhere, fleet, "pooled", exact=not is_large(demand, energy))
 
 
 def least_fleet(times: Times, demand: np.ndarray, energy: Energy, fleet: float) -> float:
-    """The fewest vehicles; infinite if the plugs are too few. `fleet` only saves time, where
-    `least_load` has been found for it."""
+    """Return the fewest vehicles that can serve `demand`; infinite if the plugs are too few.
+
+    The answer does not depend on `fleet`, which only lets it reuse a cached `least_load`.
+    """
     if not demand.any():
         return 0.0
     found = least_load(times, demand, energy, fleet)
@@ -56,13 +58,13 @@ def least_fleet(times: Times, demand: np.ndarray, energy: Energy, fleet: float) 
 
 
 def what_binds(found: Circulation, fleet: float) -> tuple[bool, bool]:
-    """Whether the vehicles do, and whether any plugs do. Their shares of the load add up to 1."""
-    share = found.vehicle_price * fleet
+    """Return whether the fleet size binds, and whether any station's plugs bind."""
+    share = found.vehicle_price * fleet  # the fleet's share of the load; the plugs have the rest
     return share > _NEGLIGIBLE, share < 1 - _NEGLIGIBLE
 
 
 def is_large(demand: np.ndarray, energy: Energy) -> bool:
-    """Return whether the whole LP is slow enough for the one budget to be worth a try."""
+    """Return whether the full LP is slow enough for the `energy_budget` relaxation to go first."""
     return demand.size * energy.levels >= _LARGE
 
 
@@ -79,6 +81,7 @@ def _solved(
     limits: Limits,
     exact: bool = True,
 ) -> Circulation:
+    """Solve the LP at unit demand, or its relaxation if not `exact`, and scale the result back."""
     steps = np.array([times.loaded_steps, times.trip_steps])
     pattern = np.round(demand / demand.max() * _PARTS) / _PARTS
     key = tuple(np.asarray(each).tobytes() for each in (pattern, steps, *energy))

@@ -12,7 +12,7 @@ from savgym.fleets.electric.energy import least_levels
 
 
 def least_load_on_one_budget(program: Program) -> tuple[Circulation, np.ndarray]:
-    """Solve the relaxation. Also return (n,) the turns that a full battery cuts short."""
+    """Return the relaxation's optimum, and (n,) its plug turns that a full battery cuts short."""
     from scipy import sparse
 
     demand, energy, n = program.demand, program.energy, len(program.demand)
@@ -22,7 +22,7 @@ def least_load_on_one_budget(program: Program) -> tuple[Circulation, np.ndarray]
     reachable = energy.trip_levels + energy.reserve <= highest[:, None]
     r, s = np.nonzero(reachable & ~np.eye(n, dtype=bool))
 
-    # A vehicle that arrives empty has room for so many whole turns, and then for a short one.
+    # A vehicle that arrives at level 0 has room for `whole_turns` turns, and then a short one.
     whole_turns, short_gain = divmod(top, energy.gain)
     kinds = [(energy.gain, whole_turns)] + [(short_gain, 1)] * (short_gain > 0)
 

@@ -1,7 +1,7 @@
 """Mehrotra's interior-point method, for the LPs of an electric fleet's capacity.
 
-Its normal equations are a matter of dense algebra, which makes it several times quicker than
-HiGHS. That takes over if this fails.
+It solves the normal equations by dense algebra, which makes it several times quicker than HiGHS.
+If it fails to converge, HiGHS takes over.
 """
 
 import logging
@@ -13,23 +13,23 @@ import numpy as np
 from savgym.fleets.electric.capacity.normal_equations import NormalEquations
 from savgym.model import lp
 
-_GAP, _GOOD_ENOUGH = 1e-11, 1e-7  # relative: aimed at, and accepted where rounding stops it sooner
+_GAP, _GOOD_ENOUGH = 1e-11, 1e-7  # relative errors: the target, and the most that is accepted
 _USUAL_ROUNDS, _MOST_ROUNDS, _STALLED_ROUNDS = 40, 80, 3
-_BACK_OFF = 0.995  # of the way to the boundary
+_BACK_OFF = 0.995  # the share of the way to the boundary that a step may go
 _REPORT_SECONDS = 5.0  # between notes of progress
 
 _log = logging.getLogger("savgym")
 
 
 class Optimum(NamedTuple):
-    """The middle of the optimal face, so that tied columns share the flow."""
+    """A primal and dual solution in the middle of the optimal face, so tied columns share flow."""
 
     values: np.ndarray
     duals: np.ndarray
 
 
 def minimum(cost: np.ndarray, matrix: Any, sides: np.ndarray, band: slice, what: str) -> Optimum:
-    """Of cost @ x, with matrix @ x = sides and x >= 0. `band` is as for `NormalEquations`."""
+    """Minimise cost @ x where matrix @ x = sides and x >= 0. `band` is as in `NormalEquations`."""
     import scipy.linalg  # noqa: F401  (loads the library that is to be limited)
     from threadpoolctl import threadpool_limits
 
@@ -47,7 +47,7 @@ def minimum(cost: np.ndarray, matrix: Any, sides: np.ndarray, band: slice, what:
 def _iterate(
     cost: np.ndarray, matrix: Any, sides: np.ndarray, band: slice
 ) -> tuple[float, Optimum]:
-    """The best point that it reaches, and its error."""
+    """Run predictor-corrector rounds, and return the least error reached and its point."""
     transposed, count = matrix.T.tocsr(), len(cost)
     x, z, y = np.full(count, sides.sum() / count), np.ones(count), np.zeros(len(sides))
     best, since = (np.inf, Optimum(x, y)), 0

@@ -1,8 +1,8 @@
 """The minimum-fleet LP (25) for an electric fleet: steady flows through (zone, level).
 
 A column is a loaded trip, an empty one, or a turn at a plug, from each level that allows it.
-Vehicles balance at each (zone, level), and the loaded trips meet the demand. What they take of the
-fleet's time and of each station's plugs is held against what there is.
+Vehicles balance at each (zone, level), and the loaded trips meet the demand. The fleet's size and
+each station's plugs limit the time that the flows may take.
 
 More columns let a vehicle lose a level for nothing. A fuller one can do whatever an emptier one
 does, so they gain nothing, and they link all levels that a vehicle can have.
@@ -15,14 +15,14 @@ import numpy as np
 from savgym.fleets.electric.capacity.program import Circulation, Program, columns, solve
 from savgym.fleets.electric.energy import least_levels
 
-_SLOW = 90_000  # pairs x levels, from which it takes ten seconds or more
-_MOST_DENSE_ROWS = 8000  # of its normal equations, whose matrix then takes half a gigabyte
+_SLOW = 90_000  # pairs x levels, from which the LP takes ten seconds or more
+_MOST_DENSE_ROWS = 8000  # in the normal equations, whose matrix then takes half a gigabyte
 
 _log = logging.getLogger("savgym")
 
 
 def least_load_by_level(program: Program) -> Circulation:
-    """Solve the whole LP."""
+    """Solve the full capacity LP, with a column for each trip at each level."""
     from scipy import sparse
 
     demand, steps, energy = program.demand, program.steps, program.energy

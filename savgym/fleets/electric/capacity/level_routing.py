@@ -12,9 +12,9 @@ from savgym.fleets.electric.energy import Energy
 
 _BALANCED = 1e-8  # the share of the vehicles that may be left out of balance
 _TRACE = 1e-12  # a share of the flow; the interior-point method leaves less on unused pairs
-_SATURATED = 1 - 1e-7  # of the whole turns for which a station's visitors have room
+_SATURATED = 1 - 1e-7  # a share of the whole turns for which a station's visitors have room
 _MEMORY = 30  # rounds from which the next weights are extrapolated
-_PATIENCE, _MOST_ROUNDS = 150, 3000  # it gives up if the imbalance does not halve in the first
+_PATIENCE, _MOST_ROUNDS = 150, 3000  # rounds allowed for halving the imbalance, and in all
 
 
 def can_be_driven(
@@ -24,13 +24,13 @@ def can_be_driven(
     turns: np.ndarray,
     short_turns: np.ndarray,
 ) -> bool:
-    """Return whether it found levels for (n, n) trips and (n,) turns at a plug, in each step.
+    """Return whether levels were found for these (n, n) trips and (n,) turns at a plug per step.
 
-    `short_turns` are those that a full battery cuts short. All turns together must give back just
+    `short_turns` are turns that a full battery cuts short. All turns together must give back just
     what the trips take. False is no proof that there are no such levels.
     """
     split = _Split(energy.levels, *_network(energy, loaded, empty, turns, short_turns))
-    weights = np.zeros(split.usable.sum())  # their logarithms
+    weights = np.zeros(split.usable.sum())  # held as logarithms
     points: list[np.ndarray] = []
     moves: list[np.ndarray] = []
     best, since = np.inf, 0
@@ -107,7 +107,7 @@ class _Split:
         return (weights * leaving)[self.usable], (inverse * arriving)[self.usable]
 
     def _ahead(self, values: np.ndarray) -> np.ndarray:
-        """Return the values at a flow's end, by its amount and destination, and its first level."""
+        """Return `values` at a flow's end, by (levels used, destination) and starting level."""
         size = values.shape[1]
         padded = np.pad(values, ((0, 0), (size, size)))
         return np.vstack([padded[:, size - each : 2 * size - each] for each in self._amounts])

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-_RIDGE = 1e-13  # of the diagonal, since near the optimum the equations are singular
-_LEAST_BLOCK = 48  # rows, below which the calls cost more than the work
+_RIDGE = 1e-13  # the share added to the diagonal, since the equations are singular at the optimum
+_LEAST_BLOCK = 48  # rows; in smaller blocks the calls cost more than the work
 
 
 class NormalEquations:
-    """The rows before `band` are the pairs'."""
+    """A factorisation of the equations. Rows in `band` are banded, and earlier ones diagonal."""
 
     def __init__(self, matrix: Any, transposed: Any, weights: np.ndarray, band: slice) -> None:
         from scipy.linalg import cho_factor
@@ -34,6 +34,7 @@ class NormalEquations:
         self._factor = cho_factor(dense.T, lower=True, overwrite_a=True, check_finite=False)
 
     def solve(self, sides: np.ndarray) -> np.ndarray:
+        """Return y for these right-hand sides, after one round of iterative refinement."""
         first = self._roughly(sides)
         return first + self._roughly(sides - self._whole @ first)
 
@@ -48,7 +49,7 @@ class NormalEquations:
 
 
 class _Diagonal:
-    """`forward` divides by a Cholesky factor, and `back` by its transpose."""
+    """A diagonal matrix's Cholesky factor L. `forward` solves with L, and `back` with L'."""
 
     def __init__(self, matrix: Any) -> None:
         from scipy import sparse
@@ -62,7 +63,7 @@ class _Diagonal:
 
 
 class _Band:
-    """The same for a band, cut into blocks so wide that each touches only those beside it."""
+    """A banded matrix's Cholesky factor L, by blocks. `forward` solves with L, `back` with L'."""
 
     def __init__(self, matrix: Any) -> None:
         from scipy.linalg import cholesky
@@ -71,7 +72,7 @@ class _Band:
         width = max(int((entries.row - entries.col).max()), _LEAST_BLOCK)
         self._blocks = [slice(*ends) for ends in itertools.pairwise([*range(0, size, width), size])]
         self._factors: list[np.ndarray] = []
-        self._above: list[np.ndarray] = []  # of the transposed factor, beside each block but one
+        self._above: list[np.ndarray] = []  # the blocks of L' just above its diagonal
         for i, block in enumerate(self._blocks):
             rows = matrix[block, max(block.start - width, 0) : block.stop].toarray()
             square = rows[:, -len(rows) :]

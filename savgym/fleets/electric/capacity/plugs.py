@@ -17,8 +17,8 @@ from savgym.fleets.electric.energy import Energy
 from savgym.model import checks, lp
 from savgym.model.scenario import Scenario
 
-_NO_WORTH = 1e-7  # of the limit
-_GAP, _MOST_TRIES = 1e-3, 20  # a placement this near to a bound on all is taken as the best
+_NO_WORTH = 1e-7  # a dual price, or a relative gain, below this counts as 0
+_GAP, _MOST_TRIES = 1e-3, 20  # a placement within `_GAP` of the upper bound is taken as the best
 # In a large city, placements are first screened by a bound, and a try can take a minute.
 _MOST_SCREENED, _MOST_LARGE_TRIES = 200, 3
 
@@ -26,12 +26,12 @@ _log = logging.getLogger("savgym")
 
 
 def plug_worth(scenario: Scenario) -> dict[str, float]:
-    """For each station, the trips an hour that one more plug there adds to `max_stable_demand`."""
+    """Return, by station, the trips per hour that one more plug adds to `max_stable_demand`."""
     energy, demand = _energy_of(scenario), scenario.demand_per_step
     found, worth = least_load(scenario, demand, energy, scenario.fleet_size), {}
     for zone in np.flatnonzero(energy.plugs):
         gain = 0.0
-        if found.plug_prices[zone] > _NO_WORTH:  # which is an upper bound
+        if found.plug_prices[zone] > _NO_WORTH:  # the dual price is an upper bound on the gain
             more = energy._replace(plugs=energy.plugs + (np.arange(len(demand)) == zone))
             gain = 1 / least_load(scenario, demand, more, scenario.fleet_size).load - 1 / found.load
         gain *= gain * found.load > _NO_WORTH
@@ -40,10 +40,11 @@ def plug_worth(scenario: Scenario) -> dict[str, float]:
 
 
 def place_plugs(scenario: Scenario, count: int) -> dict[str, int]:
-    """The places for `count` plugs at which the load is least, as the `plugs` of a `Charging`.
+    """Return the placement of `count` plugs with the least load, as the `plugs` of a `Charging`.
 
-    They replace the scenario's own. Where vehicles bind, many places tie, and the plugs then go in
-    proportion to their use. It warns if it cannot show that no places are 0.1% better.
+    It replaces the scenario's own plugs. Where the fleet size binds, many placements tie, and the
+    plugs then go in proportion to their use. It warns unless it can show that no placement is 0.1%
+    better.
     """
     energy = _energy_of(scenario)
     count = checks.whole("the count of plugs", count, 1, checks.MAX_FLEET)
@@ -58,7 +59,7 @@ def place_plugs(scenario: Scenario, count: int) -> dict[str, int]:
     for screened in range(_MOST_SCREENED + _MOST_TRIES if large else _MOST_TRIES):
         if plugs is None or tries == (_MOST_LARGE_TRIES if large else _MOST_TRIES):
             break
-        # With a trace of a plug in every zone, each gets a price.
+        # With a trace of a plug in every zone, each zone gets a dual price.
         everywhere = energy._replace(plugs=plugs + 1e-3 / len(plugs), reserve=0 * plugs)
         cut = load_bound(scenario, demand, everywhere, fleet) if large else None
         if cut is None or 1 / cut.load >= bound * (1 - _GAP / 2) or screened >= _MOST_SCREENED:
@@ -95,7 +96,7 @@ def _energy_of(scenario: Scenario) -> Energy:
 
 
 def _whole(shares: np.ndarray, count: int) -> np.ndarray:
-    """By largest remainder."""
+    """Split `count` into integers in proportion to `shares`, by largest remainder."""
     exact = shares * (count / shares.sum())
     whole = np.floor(exact).astype(int)
     whole[np.argsort(whole - exact, kind="stable")[: count - whole.sum()]] += 1
@@ -108,8 +109,11 @@ def _with_plugs(scenario: Scenario, places: dict[str, int]) -> Scenario:
 
 
 class _Search:
-    """Benders' method. The demand's largest multiple is concave in the plugs, so any prices bound
-    it everywhere. An integer program finds the places for which those bounds leave most room."""
+    """The master problem of Benders' method: an integer program over placements of plugs.
+
+    The largest multiple of the demand that can be served is concave in the plugs, so any dual
+    prices bound it for all placements. The program finds the placement with the highest bound.
+    """
 
     def __init__(self, zones: int, count: int, bound: float) -> None:
         self._program = program = lp.new_program([count], [count], mip_rel_gap=_GAP / 10)
@@ -119,18 +123,19 @@ class _Search:
         program.changeColsIntegrality(zones, self._columns[:-1], np.ones(zones, np.uint8))
 
     def cut(self, found: Circulation, fleet: int) -> None:
+        """Add the bound that the dual prices of `found` put on every placement."""
         scale = found.load * self._unit
         self._at_most(np.r_[-found.plug_prices / scale, 1], found.vehicle_price * fleet / scale)
 
     def needs_another(self, plugs: np.ndarray) -> None:
-        """These stations leave a zone or a trip out of reach, and so would any part of them."""
+        """Require a plug outside these stations, which leave a zone or a trip out of reach."""
         self._at_most(np.r_[-1.0 * (plugs == 0), 0], -1)
 
     def _at_most(self, entries: np.ndarray, most: float) -> None:
         self._program.addRow(-lp.INFINITY, most, len(entries), self._columns, entries)
 
     def next(self) -> tuple[np.ndarray | None, float]:
-        """Places, and a bound on all. None if none are left."""
+        """Return the next placement, or None if none is left, and an upper bound on all of them."""
         try:
             *plugs, bound = lp.solve(self._program, "the places of plugs").col_value
         except lp.SolverError:

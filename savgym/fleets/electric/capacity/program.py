@@ -1,4 +1,4 @@
-"""What the two forms of an electric fleet's capacity LP share: input, limits and answer."""
+"""The input, limit rows and result that `level_program` and `energy_budget` share."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -8,21 +8,21 @@ import numpy as np
 from savgym.fleets.electric.capacity.interior_point import minimum
 from savgym.fleets.electric.energy import Energy
 
-# How the plugs bind: they stretch with the load as the fleet does, each station's or all together,
-# or they are fixed.
+# How plugs limit the LP. "by station" and "pooled" (one limit for all stations) scale with the
+# load, as the fleet does; "fixed" plugs do not.
 Limits = Literal["by station", "pooled", "fixed"]
 
 
 class Circulation(NamedTuple):
-    """An optimum of the capacity LP, for the demand as it is.
+    """An optimum of the capacity LP, at the scale of the given demand.
 
     Attributes:
-        load: the largest share that it takes of the fleet or of any stretched limit on plugs.
-        vehicles: those that it keeps busy, at the plugs too.
-        empty: (n, n) trips a step.
-        plugs: (n,) in use.
+        load: the largest share in use of the fleet, or of any limit on plugs that is not "fixed".
+        vehicles: the vehicles kept busy, including those at plugs.
+        empty: (n, n) empty trips per step.
+        plugs: (n,) plugs in use.
         vehicle_price, plug_prices: the load that one more busy vehicle, or plug in each zone, adds.
-        level_price: the same for one more level of energy, on average over the fleet's trips.
+        level_price: the load that one more level of energy adds, on average over the fleet's trips.
     """
 
     load: float
@@ -55,7 +55,7 @@ class Program:
 
     @property
     def room(self) -> np.ndarray:
-        """What there is for each limit: the vehicles, and then the plugs."""
+        """The size of each limit: the fleet, and then the plugs by station or pooled."""
         plugs = self.energy.plugs[self.energy.plugs > 0]
         return np.r_[self.fleet, plugs[: 1 if self.limits == "pooled" else None]]
 
@@ -78,7 +78,7 @@ class Optimum(NamedTuple):
     plug_prices: np.ndarray
 
     def circulation(self, program: Program, empty: np.ndarray, turns: np.ndarray) -> Circulation:
-        """Return the answer, given (n, n) empty trips and (n,) turns at a plug in each step."""
+        """Return the `Circulation` for (n, n) empty trips and (n,) turns at a plug per step."""
         energy, plugs = program.energy, turns * program.energy.charge_steps
         levels = (program.demand * energy.loaded_levels + empty * energy.trip_levels).sum()
         vehicles = program.unit + (empty * program.steps[1]).sum() + plugs.sum()
@@ -100,7 +100,7 @@ def columns(rows: int, *entries: tuple[Any, Any]) -> Any:
 def solve(program: Program, flows: Any, wanted: np.ndarray, band: slice, fleet_row: int) -> Optimum:
     """Find the least load for the columns `flows`, whose first rows must add up to `wanted`.
 
-    `band` is as for `interior.minimum`.
+    `band` is as for `NormalEquations`.
     """
     from scipy import sparse
 

@@ -34,7 +34,7 @@ class _Origin(NamedTuple):
 
 @kernel
 def give_orders(fields: Any, waiting: np.ndarray, flows: np.ndarray, start: int, stop: int) -> None:
-    """Follows `set_aside`. `flows` (B, n, n) are whole, and of the vehicles that it showed."""
+    """Turn whole `flows` (B, n, n) of the vehicles that `set_aside` showed into sorted orders."""
     rules, grid, batteries, work = unpacked(fields)
     n = waiting.shape[1]
     for b in range(start, stop):
@@ -61,7 +61,7 @@ def give_orders(fields: Any, waiting: np.ndarray, flows: np.ndarray, start: int,
 def _list_wishes(
     by_need: np.ndarray, flows: np.ndarray, waiting: np.ndarray, queues: np.ndarray, out: np.ndarray
 ) -> int:
-    """Copy one origin's queues, and list its flows. No branch waits on whether a pair has one."""
+    """Copy one origin's queues, list its nonzero flows in `out` branch-free, and count them."""
     count = np.uint64(0)
     for i in range(len(by_need)):
         s = np.uint64(by_need[i])
@@ -76,7 +76,7 @@ def _list_wishes(
 
 @merged
 def _send_low(rules: ManagerTables, grid: EnergyTables, at: _Origin) -> None:
-    """To a station; with a passenger, if one is going that way."""
+    """Send a zone's low vehicles to a station, with a passenger if one is going that way."""
     full = len(at.left) - 1
     below = at.floor if rules.until else min(at.floor + int(ERRAND * full), full)
     for k in range(below if _any(at.left[:below]) else 0):
@@ -94,8 +94,11 @@ def _send_low(rules: ManagerTables, grid: EnergyTables, at: _Origin) -> None:
 
 @merged
 def _follow(rules: ManagerTables, grid: EnergyTables, at: _Origin, wishes: np.ndarray) -> int:
-    """Trips to a station get the emptiest that can make them. Of the others, those that take most
-    charge get the fullest. Returns how many the policy wanted in vain."""
+    """Pick vehicles for one origin's flows, and return how many of the trips found none.
+
+    Trips to a station get the emptiest that can make them. The others get the fullest, in order of
+    the charge they need.
+    """
     r, unmet, top = at.zone, 0, len(at.left) - 1
     for i in range(len(wishes)):
         s = np.uint64(wishes[i, 0])
@@ -118,8 +121,10 @@ def _follow(rules: ManagerTables, grid: EnergyTables, at: _Origin, wishes: np.nd
 
 @merged
 def _call_in_passing(grid: EnergyTables, at: _Origin, s: Any, wanted: int, top: int) -> int:
-    """Send empty vehicles that are bound for s to a station on their way, if it is running out of
-    work while others have long queues. Returns how many go."""
+    """Divert empty vehicles bound for s to a station on their way, and return how many.
+
+    The station must be running out of work while another has a long queue.
+    """
     r, full, sent, longest = at.zone, len(at.left) - 1, 0, 0.0
     for j in range(len(at.owed)):
         longest = max(longest, at.owed[j])
@@ -140,8 +145,10 @@ def _call_in_passing(grid: EnergyTables, at: _Origin, s: Any, wanted: int, top: 
 
 @merged
 def _send_others(rules: ManagerTables, grid: EnergyTables, at: _Origin, unmet: int) -> None:
-    """Those too low for what the policy wanted take another passenger, or go to charge. So do idle
-    ones, if a plug is near and free."""
+    """Give vehicles too low for the policy's `unmet` trips another passenger, or a trip to charge.
+
+    Idle vehicles go to charge too, if a plug is near and soon free.
+    """
     r, full = at.zone, len(at.left) - 1
     for i in range(len(at.queues) if unmet else 0):
         s = rules.by_need[r, i]
@@ -160,8 +167,11 @@ def _send_others(rules: ManagerTables, grid: EnergyTables, at: _Origin, unmet: i
 def _to_station(
     rules: ManagerTables, grid: EnergyTables, at: _Origin, k: int, most: int, longest: float
 ) -> int:
-    """To the one where charging would start soonest, if the wait there is below `longest`. The
-    threshold rule takes the nearest. Returns how many go."""
+    """Send up to `most` vehicles at level k to charge, and return how many go.
+
+    They go where charging would start soonest, if the wait there is below `longest` steps. The
+    threshold rule takes the nearest station.
+    """
     r, best, soonest = at.zone, -1, np.inf
     for j in range(len(at.owed)):
         s = grid.stations[j]
@@ -179,7 +189,7 @@ def _to_station(
 
 @merged
 def _plug(at: _Origin, column: int, chosen: np.ndarray, free: int) -> None:
-    """Those that were chosen, and the emptiest of the idle ones."""
+    """Order the `chosen` vehicles (K,) to plug in, and up to `free` idle ones, emptiest first."""
     for k in range(len(chosen) - 1 if free else 0):
         idle = min(at.left[k], free)
         chosen[k], free = chosen[k] + idle, free - idle
@@ -190,7 +200,7 @@ def _plug(at: _Origin, column: int, chosen: np.ndarray, free: int) -> None:
 
 @merged
 def _pick(at: _Origin, s: Any, wanted: int, least: int, top: int, emptiest: bool) -> int:
-    """Send the emptiest or the fullest of those shown, from `least` to `top`. Returns how many."""
+    """Send to s the emptiest or fullest vehicles in levels `least` to `top`. Return how many."""
     least, sent = max(least, at.floor), 0
     k = least if emptiest else top
     while sent < wanted and least <= k <= top:
@@ -217,6 +227,7 @@ def _any(counts: np.ndarray) -> bool:
 
 @merged
 def _order(at: _Origin, k: int, s: int, most: int) -> int:
+    """Order up to `most` vehicles at level k to zone s, and return how many."""
     sent = min(at.left[np.uint64(k)], most)
     at.left[np.uint64(k)] -= sent
     at.counters[ORDERS] = add_order(at.orders, at.counters[ORDERS], at.zone, k, s, sent)
@@ -225,7 +236,7 @@ def _order(at: _Origin, k: int, s: int, most: int) -> int:
 
 @merged
 def _sort(orders: np.ndarray) -> None:
-    """By origin and then the fullest first, as `step_electric` takes them. Few are out of place."""
+    """Sort nearly sorted orders in place for `step_electric`: by origin, then fullest first."""
     for i in range(1, len(orders)):
         at, r, k, s, vehicles = i, orders[i, 0], orders[i, 1], orders[i, 2], orders[i, 3]
         while at and (orders[at - 1, 0], -orders[at - 1, 1]) > (r, -k):

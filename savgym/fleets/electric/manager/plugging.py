@@ -22,6 +22,7 @@ from savgym.sim.jit import kernel, merged
 
 @merged
 def unpacked(fields: Any) -> tuple[ManagerTables, EnergyTables, Batteries, Workspace]:
+    """Rebuild the manager's four records from the plain tuples that a kernel is given."""
     return (
         ManagerTables(*fields[0]),
         EnergyTables(*fields[1]),
@@ -32,13 +33,16 @@ def unpacked(fields: Any) -> tuple[ManagerTables, EnergyTables, Batteries, Works
 
 @merged
 def plug_steps(grid: EnergyTables, levels: float) -> float:
-    """That one plug takes to give so many."""
+    """Return the steps that one plug needs to add this many levels."""
     return levels * grid.charge_steps / grid.gain
 
 
 @kernel
 def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: int) -> None:
-    """`filling` (B, S) is 0 for the rule's own, -1 for no plug, and 1 for all that can be."""
+    """Choose the vehicles that charge, and count in `Workspace.shown` those left for the policy.
+
+    `filling` (B, S) sets the plugs that each station uses: -1 none, 0 as the rules say, 1 all.
+    """
     rules, grid, batteries, work = unpacked(fields)
     n, full = batteries.parked.shape[1], batteries.parked.shape[2] - 1
     for b in range(start, stop):
@@ -75,8 +79,10 @@ def set_aside(fields: Any, fleet: int, filling: np.ndarray, start: int, stop: in
 def _count_owed(
     grid: EnergyTables, parked: np.ndarray, inbound: np.ndarray, floor: np.ndarray, owed: np.ndarray
 ) -> tuple[float, float, bool]:
-    """Fill `owed`. Returns its mean over all plugs, its sum over those that have a queue, and
-    whether all have a long one."""
+    """Fill `owed` (S,) with the steps of charging that wait for each plug of each station.
+
+    Return the mean per plug, the total at stations with a queue, and whether every queue is long.
+    """
     full, total, queued, everywhere = parked.shape[1] - 1, 0.0, 0.0, True
     for j in range(len(owed)):
         r, levels, vehicles = grid.stations[j], 0, 0
@@ -99,8 +105,10 @@ def _call(
     queued: float,
     orders: np.ndarray,
 ) -> int:
-    """While the other stations' queues outlast the way to one that is running out of work, it
-    gets the nearest that can just reach it. Returns the number of orders."""
+    """Order nearby low vehicles to stations that are running out of work. Return the order count.
+
+    A station calls them only while the queues elsewhere outlast the round trip to it.
+    """
     full, count, plugs = left.shape[1] - 1, 0, grid.plugs.sum()
     for j in range(len(owed)):
         s, refill = grid.stations[j], plug_steps(grid, full)
@@ -137,7 +145,7 @@ def _fill(
     j: int,
     more: float,
 ) -> None:
-    """Those that were charging go on, so that they leave with plenty. Then come the emptiest."""
+    """Choose the vehicles for station j's plugs: those already charging, and then the emptiest."""
     r, plugging, going_on = grid.stations[j], work.plugging[b, j], batteries.plugged[b, 0, j]
     left, floor, free = work.left[b, r], work.floor[b, r], grid.plugs[j] - batteries.charging[b, r]
     free += batteries.unplugged[b, r]
@@ -160,8 +168,10 @@ def _fill(
 
 @kernel
 def show_en_route(fields: Any, en_route: np.ndarray, out: np.ndarray) -> None:
-    """Add to `out` (L, n) the first run's vehicles that are not shown as parked. One that has to
-    charge is shown where and when it will be done, or at L if that is later."""
+    """Add to `out` (L, n) run 0's vehicles that the policy is not shown as parked.
+
+    A vehicle that has to charge appears where and when it will be done, or at L if that is later.
+    """
     rules, grid, batteries, work = unpacked(fields)
     (steps, n, levels), offer = en_route.shape, work.offer[0]
     for r in range(n):

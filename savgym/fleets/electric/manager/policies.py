@@ -1,4 +1,4 @@
-"""Policies for an electric fleet: any other behind the manager, and the rule of a threshold."""
+"""Policies for an electric fleet: `Managed`, which wraps any other policy, and `Threshold`."""
 
 import functools
 import inspect
@@ -29,14 +29,14 @@ from savgym.sim.simulation import checked_action
 
 # Of 0 to 3, this gave flow-net about its least wait in nine cities that are in no suite.
 _COST_OF_ENERGY = 0.15
-_MOST_EMPTY_COST = 10.0  # that flow-net was trained for
-# The shares that `Threshold` tries, and its runs, on seeds that no suite uses.
+_MOST_EMPTY_COST = 10.0  # the largest `empty_cost` that flow-net was trained for
+# The shares that `Threshold` tries in tuning, and its tuning runs, on seeds that no suite uses.
 _BELOW, _UNTIL = (0.1, 0.2, 0.35, 0.5, 0.65), (0.7, 0.85, 1.0)
 _TUNING = Schedule([1_000_000, 1_000_001], 2000)
 
 
 class Managed:
-    """Runs a policy for the paper's model on an electric fleet. The proof does not cover it.
+    """A policy for the paper's model, run on an electric fleet. No stability proof covers it.
 
     `policy` is a name with any `options`, a factory, or a policy that was made for
     `scenario.replace(charging=None)`. It sees an ordinary observation, in which the vehicles that
@@ -61,6 +61,7 @@ class Managed:
         return Manager(ElectricSimulation(self._told))
 
     def _priced(self, name: str | os.PathLike[str]) -> dict[str, float]:
+        """Return the `empty_cost` option for the named policy if it should get one, or else {}."""
         factory, given = resolve(name)
         # The price was tuned for flow-net. `forecast-mpc` has a cost of its own, and with this one
         # it would drive empty too seldom to keep up.
@@ -72,7 +73,7 @@ class Managed:
 
     @property
     def interventions(self) -> int | None:
-        """Those of a `Shield` inside it."""
+        """The wrapped policy's count of interventions if it is a `Shield`, or else None."""
         return getattr(self.policy, "interventions", None)
 
     def reset(self, seed: int | None = None) -> None:
@@ -98,9 +99,9 @@ class Managed:
 
 
 def energy_cost(scenario: Scenario) -> float:
-    """In steps of waiting, of the energy for a step of empty driving.
+    """Return the cost of the energy for one step of empty driving, in steps of waiting.
 
-    By the LP's prices, energy makes up a share of the load: all of it where plugs bind. Queues
+    By the LP's dual prices, energy makes up a share of the load: all of it where plugs bind. Queues
     grow ever more steeply with the load, and so does the cost.
     """
     energy = scenario.energy
@@ -114,10 +115,11 @@ def energy_cost(scenario: Scenario) -> float:
 
 
 class Threshold(Managed):
-    """The rule that fleet simulators commonly use. A vehicle `below` this share of its battery goes
-    to the nearest station, waits for a plug, and charges `until` that share. `policy` has the rest.
+    """The threshold rule for charging, which fleet simulators commonly use.
 
-    Whichever share is not given is tuned: the one with the least wait in runs on the forecast.
+    A vehicle `below` this share of its battery goes to the nearest station, waits for a plug, and
+    charges `until` that share. `policy` dispatches the other vehicles. A share that is not given is
+    tuned for the least wait, in runs on the forecast.
     """
 
     def __init__(
@@ -156,6 +158,7 @@ def _tuned(
 
 
 def _electric(scenario: Scenario) -> Scenario:
+    """Return the scenario, or raise if it has no batteries."""
     if scenario.charging is None:
         raise ValueError(
             f"this policy is for an electric fleet, and {scenario.name} has no batteries; give it "

@@ -1,4 +1,4 @@
-"""What the manager of an electric fleet works out once for a city, and its working space.
+"""The manager's tuned constants, the tables that it computes once per city, and its workspace.
 
 Shares are of a full battery. A refill is the time that a plug takes to fill one.
 """
@@ -13,29 +13,29 @@ from savgym.model.scenario import Scenario
 
 # These were set one at a time on 90 cities that are in no suite, by what `nearest` served under a
 # backlog and by the wait of `look-ahead` at load 0.8. Only the first moves either by much.
-OFFER = 0.6  # plus what the fleet lacks: from this share a vehicle at a plug is shown to the policy
-QUEUE = 0.7  # below it a vehicle waits for a plug, unless the station's queue is longer than most
-CROWD = 4  # such vehicles for each plug, at every station, from which plugs count as scarce
-ERRAND = 0.15  # above the low level, a vehicle still prefers a passenger toward a station
-TOP_UP = 0.6  # below it an idle vehicle goes to charge, if
-TOP_UP_TRIP, TOP_UP_WAIT = 0.25, 0.3  # that takes this of what it lacks, and so many refills' wait
-STARVED = 0.5  # refills of work in hand, below which a station calls on those that queue elsewhere
-RELIEF = 0.25  # it wants this share of their queue in hand besides
-CALLED, CALL_GAIN = 0.25, 0.1  # they have at most this to spare, and come back with this much more
-PASSING = 0.05  # a station is on an empty vehicle's way if the detour takes no more than this
+OFFER = 0.6  # a vehicle may leave its plug at this share, plus the share that the fleet lacks
+QUEUE = 0.7  # below this share a vehicle waits for a plug, unless that queue is longer than most
+CROWD = 4  # plugs count as scarce when every station has more waiting vehicles per plug than this
+ERRAND = 0.15  # up to this share above `low`, a vehicle prefers a passenger toward a station
+TOP_UP = 0.6  # below this share an idle vehicle goes to charge, within the next two limits
+TOP_UP_TRIP, TOP_UP_WAIT = 0.25, 0.3  # the trip's levels / the levels it lacks; refills of waiting
+STARVED = 0.5  # with fewer refills of work than this, a station calls vehicles from other queues
+RELIEF = 0.25  # such a station also aims to take over this share of the other stations' queue
+CALLED, CALL_GAIN = 0.25, 0.1  # a called vehicle's most spare charge, and its least net gain
+PASSING = 0.05  # a station is on an empty vehicle's way if the detour takes at most this share
 
 
 class ManagerTables(NamedTuple):
-    """For n zones and S stations.
+    """The manager's constant tables, for n zones and S stations.
 
     Attributes:
         low: (n,) below this level a parked vehicle goes to charge.
-        by_need: (n, n) each zone's destinations, from the one that takes the most charge.
+        by_need: (n, n) each zone's destinations, sorted by the charge they need, most first.
         via: (n, n) an empty trip's destination, or its first stop if no battery would get there.
         toward: (n,) the next zone on the way to a station that takes the least charge.
-        nearest: (S, n) the zones, from the one that is quickest there and back.
-        until: a fixed level at which a vehicle leaves its plug. With one, the manager keeps to the
-            bare threshold rule; with 0, it does all that it can.
+        nearest: (S, n) the zones, sorted by their round trip to each station, quickest first.
+        until: a fixed level at which a vehicle leaves its plug. If it is set, the manager follows
+            the plain threshold rule; with 0, it uses all its rules.
     """
 
     low: np.ndarray
@@ -47,17 +47,17 @@ class ManagerTables(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """What `set_aside` leaves for `give_orders`, in B runs with K levels."""
+    """The arrays that `set_aside` fills and `give_orders` reads, for B runs with K levels."""
 
     left: np.ndarray  # (B, n, K) the parked vehicles that have no order yet
     floor: np.ndarray  # (B, n) the least level that the policy is shown
-    shown: np.ndarray  # (B, n) the vehicles from there up
-    plugging: np.ndarray  # (B, S, K)
+    shown: np.ndarray  # (B, n) the parked vehicles at or above `floor`
+    plugging: np.ndarray  # (B, S, K) the vehicles chosen to plug in
     free: np.ndarray  # (B, S) the plugs that idle vehicles may still take
     owed: np.ndarray  # (B, S) steps of work for each station's plugs, in vehicles there or coming
     offer: np.ndarray  # (B,) the level at which a vehicle leaves its plug
-    queues: np.ndarray  # (B, n) of one origin
-    wishes: np.ndarray  # (B, n, 3) its flows: the destination, and the loaded and empty trips
+    queues: np.ndarray  # (B, n) the unserved passengers of the current origin
+    wishes: np.ndarray  # (B, n, 3) that origin's flows: destination, loaded trips, empty trips
 
 
 def new_workspace(batteries: Batteries) -> Workspace:
@@ -71,7 +71,10 @@ def new_workspace(batteries: Batteries) -> Workspace:
 
 
 def manager_tables(told: Scenario, energy: Energy, below: int = 0, until: int = 0) -> ManagerTables:
-    """A vehicle is low `below` this level, or if it could not make half of its zone's trips."""
+    """Return the manager's tables for the forecast scenario `told`.
+
+    A vehicle is low if it is under the level `below`, or could not make half of its zone's trips.
+    """
     needs, highest = energy.loaded_levels + energy.reserve, highest_levels(energy)
     by_need = np.argsort(-needs, axis=1, kind="stable")
     demand = told.demand_per_step * possible_trips(energy)
