@@ -1,6 +1,7 @@
 """Running an agent of any library, made for one of the environments, as a policy."""
 
 import functools
+import importlib
 import inspect
 import warnings
 import weakref
@@ -30,9 +31,11 @@ def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options:
     """
     if not callable(act):
         raise ValueError(f"from_env needs a function from an observation to an action, got {act!r}")
-    if ":" not in str(env_id):  # otherwise Gymnasium imports the module, which registers the id
-        ours = [name for name in gymnasium.registry if name.startswith("SAV")]
-        checks.choice("environment", env_id, [env_id] if env_id in gymnasium.registry else ours)
+    module, _, env_id = str(env_id).rpartition(":")
+    if module:
+        importlib.import_module(module)  # which registers the id
+    if env_id not in gymnasium.registry:
+        raise checks.unknown("environment", env_id, [x for x in gymnasium.registry if "SAV" in x])
     return FromEnv(act, env_id, options)
 
 
@@ -57,15 +60,15 @@ class FromEnv:
 
     def __init__(self, act: Callable[[Any], Any], env_id: str, options: dict[str, Any]) -> None:
         self.__name__, self._act = getattr(act, "__name__", type(act).__name__), act
+        spec = gymnasium.spec(env_id)
         # Making the environment checks the options. Its default city may exceed the bounds given.
-        bounded = options.keys() & {"max_zones", "max_trip_steps"}
+        bounded = options.keys() & {"max_zones", "max_trip_steps"} and "scenario" not in spec.kwargs
         smallest: Any = {"scenario": Scenario.from_matrices([[0]], [[1]], 1)} if bounded else {}
         with warnings.catch_warnings(action="ignore"):  # they concern a city that is not run
             env = gymnasium.make(env_id, **smallest | options)
         if not isinstance(env.unwrapped, OnRuns):
             raise ValueError(f"{env_id} is not built on one of savgym's environments")
-        spec, cities = gymnasium.spec(env_id.rpartition(":")[2]), runs_of(env).cities
-        self._make = _loaded(spec.entry_point)
+        self._make, cities = _loaded(spec.entry_point), runs_of(env).cities
         self._wrappers = [
             (_loaded(w.entry_point), w.kwargs or {}) for w in spec.additional_wrappers
         ]

@@ -228,3 +228,32 @@ def test_a_wrapper_may_repeat_an_action_and_leaves_no_thread_behind(small):
     for thread in threading.enumerate()[threads:]:
         thread.join(5)
     assert len(calls) == 2 * 20 / 4 and threading.active_count() <= threads
+
+
+def test_wrappers_may_step_in_their_reset_and_restart_at_their_time_limit(small):
+    class WarmingUp(gym.Wrapper):
+        def reset(self, **options):
+            resets.append(self.env.reset(**options))
+            return self.env.step(np.zeros(16))[0], {}
+
+    resets = []
+    gym.register("tests/Warm-v0", lambda **k: WarmingUp(gym.make("SAVShares-v0", 10, **k)))
+    policy = savgym.from_env(lambda obs: np.zeros(16), "tests/Warm-v0")
+    resets.clear()
+    savgym.evaluate(policy, small, [0], 25)
+    assert len(resets) == 3
+
+
+def test_an_id_that_is_registered_with_several_cities_keeps_their_padding(small):
+    gym.register("tests/Pair-v0", savgym.envs.DispatchEnv, kwargs={"scenario": PAIR})
+    seen = []
+    policy = savgym.from_env(
+        lambda x: seen.append(x) or x["waiting"], "tests/Pair-v0", max_trip_steps=50
+    )
+    savgym.evaluate(policy, small, [0], 1)
+    assert seen[0]["en_route"].shape == (49, 6)
+
+
+def test_one_agent_for_each_zone_refuses_a_users_observation():
+    with pytest.raises(ValueError, match="observation"):
+        savgym.parallel_env(observation=stocks)
