@@ -12,7 +12,7 @@ from savgym.model.balance import balancing_flows
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 
-_MOST_ZONES, _ENOUGH = 3, 0.8  # that are named, until they hold this share of the growth
+_MOST_ZONES, _ENOUGH = 3, 0.8  # name up to 3 zones, and stop once they hold 80% of the growth
 
 
 class FleetTime(NamedTuple):
@@ -22,7 +22,7 @@ class FleetTime(NamedTuple):
         needed_empty: the least empty driving that balances the trips that were served, with
             any detours that the fleet model needs.
         parked_while_waiting: parked vehicles, at most one for each passenger who was left waiting.
-        activity: the fleet model's own, such as charging.
+        activity: time in the fleet model's own activity, such as charging.
     """
 
     loaded: float
@@ -45,9 +45,10 @@ FLEET_TIME_LABELS = (
 def fleet_time(
     scenario: Scenario, series: np.ndarray, served: np.ndarray, busy: float
 ) -> FleetTime:
-    """Share out the fleet's time in the ledger's rows `series` (seeds, steps, columns).
+    """Return how the fleet's time was spent in the ledger rows `series` (seeds, steps, columns).
 
-    `served` (pairs,) are their passengers, and `busy` their mean vehicles in the model's activity.
+    `served` (pairs,) counts the passengers served in those rows. `busy` is the mean number of
+    vehicles in the fleet model's activity.
     """
     n, fleet, steps = scenario.num_zones, scenario.fleet_size, scenario.trip_steps
     idle = series[..., ledger.IDLE]
@@ -56,14 +57,14 @@ def fleet_time(
     loaded, empty = (series[..., each].sum() for each in (ledger.LOADED_STEPS, t.EMPTY_STEPS))
     balancing = (steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum()
     needed = min(balancing + detour_share(scenario) * loaded, empty)
-    # A trip is entered whole when it starts, so these only share out the time on the road.
+    # A trip is recorded whole when it starts, so these totals only split the time on the road.
     unit = (1 - parked - busy / fleet) / (loaded + empty) if loaded + empty else 0.0
     shares = loaded * unit, needed * unit, (empty - needed) * unit, in_vain, parked - in_vain
     return FleetTime._make(map(float, (*shares, busy / fleet)))
 
 
 def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
-    """The few zones whose queues gained the most passengers."""
+    """Return a phrase naming the zones whose queues grew most; None if none grew, or one zone."""
     n, (before, after) = scenario.num_zones, evidence.queues
     gains = np.maximum((after - before).sum(axis=0).reshape(n, n).sum(axis=1), 0)
     if n == 1 or not gains.any():
@@ -77,6 +78,7 @@ def where_it_grows(scenario: Scenario, evidence: Evidence) -> str | None:
 
 
 def in_words(scenario: Scenario, time: FleetTime) -> str:
+    """Return a sentence on how the fleet's time was spent, and how much the load leaves spare."""
     spare = max(1 - capacity.load(scenario), 0)
     activity = f"{time.activity:.0%} {scenario.hooks.activity}, " * (time.activity > 0)
     return (

@@ -1,4 +1,4 @@
-"""Whether runs have forgotten their start: a variance-ratio test on the fleet's stocks.
+"""Detect runs that still depend on their start, by a variance-ratio test on the fleet's stocks.
 
 A stock is something that a fleet can live off for a while: the vehicles in a zone, a fleet
 model's own supplies, or a queue yet to fill. Trips move a stock at random. If nothing pulls it
@@ -18,12 +18,12 @@ from savgym.measure.scales import scales_of
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 
-BLOCKS = 4  # into which the steps are cut; the test compares a stock's means over them
+BLOCKS = 4  # the steps are cut into this many blocks, and a stock's means over them are compared
 # Limits on the variance of those means, as multiples of a free random walk's.
 ALL_TOGETHER = 0.3  # passed by stocks that are pulled back within about a sixth of the steps
 ANY_ONE = 3.0  # a free walk seldom passes this, so a stock that does is running up or down
-# Of a supply that the trips take. Twice this is the steady shortfall that can go unseen, and that
-# is the verdict's own tolerance for growth.
+# A supply may drift by this share of what the trips take from it. A steady shortfall of twice this
+# can go unseen, which equals the verdict's own tolerance for growth.
 NEGLIGIBLE_USE = 0.005
 
 
@@ -31,9 +31,9 @@ class Stocks(NamedTuple):
     """Stocks of one kind, such as each zone's vehicles, in the runs of S seeds.
 
     Attributes:
-        names: of the k stocks, for a message.
-        means: (S, stretches, k) over each of the ledger's stretches.
-        step_variance: (k,) by which one step's trips would move a stock that nothing pulled back.
+        names: the names of the k stocks, for a message.
+        means: (S, stretches, k) each stock's mean over each of the ledger's stretches.
+        step_variance: (k,) the variance of one step's change in a stock that nothing pulls back.
         negligible: a movement in each step that is allowed on top of the walk's.
         unit: the smallest change, such as one vehicle, which is never drift.
     """
@@ -46,10 +46,10 @@ class Stocks(NamedTuple):
 
 
 def drift(scenario: Scenario, ledgers: list[Ledger], steps: int) -> str | None:
-    """Name a stock that drifts in the last `steps` of these runs.
+    """Return a phrase that names a stock that drifts in the last `steps` of these runs.
 
-    Returns None if all have settled, and also if the steps hold fewer than `BLOCKS` cycles of the
-    demand, which is too few to tell.
+    Return None if all have settled, and also if the steps hold fewer than `BLOCKS` of the ledger's
+    stretches (whole cycles of the demand), which is too few to tell.
     """
     stretch = ledgers[0].stretch_steps
     if not (per_block := steps // stretch // BLOCKS):

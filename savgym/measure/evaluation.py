@@ -20,8 +20,8 @@ from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario
 from savgym.sources.load import Source, load_scenario
 
-# Is shown each action, once it has been carried out. If it has `extended`, that is told the length
-# to which undecided runs go on, and the steps that this takes.
+# A callback that gets each action after its step. If it has a method `extended`, that is called
+# when undecided runs are lengthened, with their new length and the steps that this adds.
 Watch = Callable[[Any], None]
 
 
@@ -79,7 +79,7 @@ def results_by_look(
     progress: Callable[[int, int], None] | None = None,
     watch: Watch | None = None,
 ) -> Iterator[Result]:
-    """The result each time that the runs are judged."""
+    """Yield a `Result` at each look, that is, at each length at which the runs are judged."""
     for runs, judgement in runs_by_look(policy, scenario, schedule, state, progress, watch):
         yield summarise(runs, judgement)
 
@@ -94,9 +94,10 @@ def runs_by_look(
     with_frames: bool = False,
     first: int = 0,
 ) -> Iterator[tuple[list[Run], Judgement]]:
-    """Yield the runs and their judgement at each look, until there is nothing left to wait for.
+    """Yield the runs and their judgement at each length of the schedule, until there is a verdict.
 
-    With `with_frames`, the first run has a `recorder`. Looks before step `first` are skipped.
+    Under patience there is no verdict, and the runs end once nothing drifts. If `with_frames` is
+    set, the first run has a `recorder`. Lengths below `first` are skipped.
     """
     looks = [length for length in schedule.looks(scenario) if length >= first]
     seeds = schedule.distinct_seeds(scenario)
@@ -145,14 +146,14 @@ def runs_by_look(
 
 
 def _warm_up(runs: list[Run], judgement: Judgement) -> int:
-    """Return the steps of the first half if the start shows in the whole runs, and otherwise 0."""
+    """Return the warm-up to leave out: the first half's steps if the runs drifted, else 0."""
     ledgers = [run.ledger for run in runs]
     drifted = judgement.drift or drift(runs[0].scenario, ledgers, ledgers[0].steps)
     return runs[0].half_time if drifted and runs[0].can_be_halved else 0
 
 
 def _paused_copy(policy: Policy) -> Policy | None:
-    """The policy with its memory of this run, while the original goes on to the next seed."""
+    """Return a copy of the policy that can resume this run later; None if it cannot be copied."""
     if not hasattr(policy, "reset"):
         return policy
     if inspect.isroutine(policy):

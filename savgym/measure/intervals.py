@@ -8,7 +8,7 @@ _RESAMPLES = 2000
 
 
 def mean_interval(samples: ArrayLike) -> Interval:
-    """The mean of independent samples and the ends of its t interval, infinite for one."""
+    """Return the mean of independent samples and its t interval's ends, infinite for one sample."""
     values = np.asarray(samples, float)
     mean, count = float(values.mean()), len(values)
     if count < 2:
@@ -17,7 +17,7 @@ def mean_interval(samples: ArrayLike) -> Interval:
 
 
 def positive_interval(samples: ArrayLike) -> list[float] | None:
-    """The ends for the mean of samples such as waits, which are skewed and never below 0.
+    """Return the interval for the mean of skewed, non-negative samples, such as waits.
 
     It is the t interval of the mean's logarithm, by the delta method. None for one sample.
     """
@@ -29,10 +29,11 @@ def positive_interval(samples: ArrayLike) -> list[float] | None:
 
 
 def mean_over_tasks(values: np.ndarray) -> Interval:
-    """The mean of the tasks' means, of (tasks, seeds) values that are NaN where none was run.
+    """Return the mean of the tasks' means and its interval. `values` is (tasks, seeds).
 
-    A seed's values may go together across tasks. If all tasks have the same seeds, this is the t
-    interval of the seeds' own means. If not, the degrees of freedom are Satterthwaite's.
+    NaN marks a seed that was not run. A seed's values may be correlated across tasks. If all tasks
+    have the same seeds, this is the t interval of the seeds' own means. If not, the degrees of
+    freedom are Satterthwaite's.
     """
     counts, means = np.isfinite(values).sum(axis=1), np.nanmean(values, axis=1)
     weights = 1 / np.sqrt(np.maximum(counts * (counts - 1), 1)) / len(values)
@@ -47,8 +48,11 @@ def mean_over_tasks(values: np.ndarray) -> Interval:
 
 
 def bootstrap(values: np.ndarray, less: np.ndarray | None = None) -> list[float]:
-    """The ends for the mean over tasks of (tasks, members, seeds) values, NaN as above, with both
-    members and seeds drawn again. `less` is taken off, on the same seeds but its own members."""
+    """Return the bootstrap interval for the mean over tasks of (tasks, members, seeds) `values`.
+
+    NaN marks a seed that was not run. Both members and seeds are resampled. The mean of `less` is
+    subtracted, with the same resampled seeds but its own members.
+    """
     random = np.random.default_rng(0)
     run = np.isfinite(values).any(axis=(0, 1))
 

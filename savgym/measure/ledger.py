@@ -1,4 +1,4 @@
-"""Passengers followed one by one through first-come, first-served queues, for a single run."""
+"""The record of one run, which follows each passenger through first-come, first-served queues."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from savgym.sim import types as t
 from savgym.sim.draws import uniform
 from savgym.sim.jit import kernel
 
-_ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: those who joined one queue in one step
+_ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: the passengers who joined one queue in one step
 _FIRST, _LAST = range(2)
 
 # Columns of `Ledger.series`, after those of `BatchState.totals`.
-# IDLE are the vehicles that a step's dispatch left parked.
+# IDLE counts the vehicles that a step's dispatch left parked.
 WORK, UNSERVED, SERVED_WAIT, LOADED_STEPS, IDLE = range(len(t.TOTALS), len(t.TOTALS) + 5)
 LOADED_TRIPS = IDLE + 1
 _LEAST_STRETCH = 10  # steps; each zone's vehicles are kept as means over stretches, to save memory
@@ -25,18 +25,20 @@ class _Books(NamedTuple):
     ends: np.ndarray  # (2, pairs) each queue's first and last cohort, or -1
     free: np.ndarray  # (2,) the first free cohort, and how many there are
     pairs: np.ndarray  # (3, pairs) arrivals, passengers served, and steps waited
-    empty_inbound: np.ndarray  # (longest trip, n) by the step they arrive, modulo that
+    empty_inbound: np.ndarray  # (longest trip + 1, n) ring of empty vehicles, by arrival step
     waits: np.ndarray  # (capacity,) finished waits, counted by their length in steps
     series: np.ndarray  # (capacity, columns) one row for each step
-    parked: np.ndarray  # (1,) in all, before the step
-    vehicles: np.ndarray  # (n,) in each zone or bound for it, summed over this stretch's steps
+    parked: np.ndarray  # (1,) all parked vehicles, before the step
+    vehicles: np.ndarray  # (n,) vehicles in or bound for each zone, summed over this stretch
     empty_moves: np.ndarray  # (n,) empty trips into and out of each zone
     random: np.ndarray
 
 
 class Ledger:
+    """One run's record: totals for each step, counts for each pair, and every passenger's wait."""
+
     def __init__(self, scenario: Scenario, start: t.Step, random: np.ndarray) -> None:
-        """`random` is a generator, which picks those who leave under a random patience."""
+        """Start from the state `start`. The generator `random` picks who abandons at random."""
         self.steps, trip_steps = 0, scenario.trip_steps
         self._times = trip_steps.astype(np.int32), scenario.loaded_steps.astype(np.int32)
         self._at_random = bool(scenario.patience and scenario.patience.random)
@@ -64,7 +66,7 @@ class Ledger:
         self._books.pairs[2] = first
 
     def record(self, done: t.Step, extras: dict[str, np.ndarray]) -> None:
-        """Enter a step."""
+        """Record a finished step, and the fleet model's `extras` for it."""
         for name, value in extras.items():
             self.extras.setdefault(name, []).append(value.item())
         self._make_room()
@@ -76,25 +78,26 @@ class Ledger:
 
     @property
     def series(self) -> np.ndarray:
+        """The (steps, columns) totals of each step so far."""
         return self._books.series[: self.steps]
 
     @property
     def by_pair(self) -> np.ndarray:
-        """(3, pairs) arrivals, passengers served, and steps waited so far."""
+        """The (3, pairs) arrivals, passengers served, and steps waited so far."""
         return self._books.pairs
 
     @property
     def empty_moves(self) -> np.ndarray:
-        """(n,) the empty trips into and out of each zone so far."""
+        """The (n,) empty trips into and out of each zone so far."""
         return self._books.empty_moves
 
     def stretch_means(self, values: ArrayLike) -> np.ndarray:
-        """Return the means of one value for each step, over each stretch that has ended."""
+        """Return the mean of a per-step series over each stretch that has ended."""
         whole = np.asarray(values)[: len(self.vehicles) * self.stretch_steps]
         return whole.reshape(-1, self.stretch_steps).mean(axis=1)
 
     def waits(self) -> np.ndarray:
-        """Passengers by steps waited. Those still waiting count with their wait so far."""
+        """Return a histogram of waits in steps, counting unfinished waits as they stand."""
         cohorts = self._books.cohorts
         so_far = np.where(cohorts[:, _SIZE] > 0, self.steps - cohorts[:, _ARRIVED], 0)
         counts = self._books.waits[: self.steps + 2].copy()

@@ -24,7 +24,7 @@ from savgym.model.counts import Observation
 from savgym.model.registry import registrations
 from savgym.model.scenario import Scenario
 
-# From an observation of SAVDispatch-v0 to (n, n) flows. It may have a `reset()` too.
+# A policy maps an observation of SAVDispatch-v0 to (n, n) flows. It may have a `reset()` too.
 Policy = Callable[[Observation], Any]
 Factory = Callable[[Scenario], Policy]
 PolicyLike = str | os.PathLike[str] | Factory | Policy
@@ -54,7 +54,7 @@ BUILT_IN = {
 
 
 def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any) -> Policy:
-    """A built-in name, a saved agent's folder, or "module:factory", called with the scenario.
+    """Make a policy for a scenario from a built-in name, an agent's folder or "module:factory".
 
     The factory gets `scenario.as_forecast()`.
     Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
@@ -81,7 +81,7 @@ def _is_for_papers_model(target: str) -> bool:
 
 
 def refuse_options(policy: PolicyLike) -> None:
-    """Options that a name's factory does not take are a mistake, and no failure of the policy."""
+    """Raise ValueError if a policy's name has options that its factory does not take."""
     if isinstance(policy, str | os.PathLike):
         _with_options(policy, {})
 
@@ -89,6 +89,7 @@ def refuse_options(policy: PolicyLike) -> None:
 def _with_options(
     name: str | os.PathLike[str], options: dict[str, Any]
 ) -> tuple[Callable[..., Policy], dict[str, Any]]:
+    """Return a name's factory and all its options, after checking that it takes them."""
     factory, written = resolve(name)
     options = written | options
     try:
@@ -103,10 +104,11 @@ def _with_options(
 
 
 def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) -> Policy:
-    """A name or a factory made into a policy for `scenario`; a policy as it is.
+    """Return a policy for `scenario`: made from a name or a factory, or else `policy` itself.
 
     A factory is a class, or a callable whose first argument is named `scenario`, `sc` or `city`.
-    With `guess`, a function whose argument's name says neither is tried on the scenario.
+    If `guess` is set, a function whose argument is not named for an observation or a state either
+    is tried as a factory.
     """
     if isinstance(policy, str | os.PathLike):
         return make_policy(policy, scenario)
@@ -127,21 +129,21 @@ def as_policy(policy: PolicyLike, scenario: Scenario, *, guess: bool = False) ->
 
 
 def portable(policy: Any) -> Any:
-    """A Stable-Baselines3 model as a factory, which can go to workers; anything else as it is."""
+    """Turn a Stable-Baselines3 model into a factory that workers can get; pass on anything else."""
     if hasattr(policy, "get_vec_normalize_env") and not isinstance(policy, type):
         return importlib.import_module("savgym.train").from_sb3(policy)
     return policy
 
 
 def refuse_misfit(policy: PolicyLike, scenario: Scenario) -> None:
-    """A model may have fixed shapes, which can be tried before anything runs."""
+    """Raise before anything runs if the policy is a model whose fixed shapes do not fit."""
     named = isinstance(policy, str | os.PathLike)
     if any(map(_is_model_file, targets(policy))) if named else hasattr(policy, "fixed_shapes"):  # type: ignore[arg-type]
         as_policy(policy, scenario)
 
 
 def is_built_in(name: str | os.PathLike[str]) -> bool:
-    """Whether it and the policies among its options all come with savgym."""
+    """Return whether the named policy, and every policy among its options, comes with savgym."""
     return all(target in BUILT_IN for target in targets(name))
 
 
@@ -158,19 +160,22 @@ def objective_behind(policy: Any) -> str | None:
 
 
 def reset_for_run(policy: Policy, run_seed: int) -> None:
-    """The policy never gets the passengers' own seed."""
+    """Reset the policy with a seed derived from the run's, in place of the passengers' own."""
     reset_policy(policy, policy_seed(run_seed))
 
 
 def policy_seed(run_seed: int) -> int:
-    """The seed that a policy gets for a run. With the passengers' own, a planner that seeds its
-    model of the city would foresee every arrival. It fits an int32, as any library's seed must."""
+    """Return the seed that a policy gets for a run. It fits an int32, as any library needs.
+
+    Given the run's own seed, a planner that seeds its model of the city would foresee every
+    arrival.
+    """
     hashed = hashlib.sha256(f"savgym policy {run_seed}".encode()).digest()
     return 2**30 + int.from_bytes(hashed[:4], "big") % 2**30
 
 
 def reset_policy(policy: Policy, seed: int | None = None) -> None:
-    """Call its `reset`, if it has one, with this seed if that has a parameter `seed`."""
+    """Call the policy's `reset`, if it has one, and pass `seed` if it takes one."""
     if not callable(reset := getattr(policy, "reset", None)):
         return
     if seed is not None and takes_seed(policy):
@@ -180,6 +185,7 @@ def reset_policy(policy: Policy, seed: int | None = None) -> None:
 
 
 def takes_seed(policy: Any) -> bool:
+    """Return whether the policy has a `reset` that takes the keyword `seed`."""
     try:
         parameter = inspect.signature(policy.reset).parameters.get("seed")
     except (AttributeError, TypeError, ValueError):
@@ -188,13 +194,14 @@ def takes_seed(policy: Any) -> bool:
 
 
 def as_name(policy: str | os.PathLike[str]) -> str:
-    """A path is spelled so that it cannot be taken for a built-in name."""
+    """Return a name or path as a string. A path that looks like a built-in name gets "./"."""
     name = os.fspath(policy)
     clashes = not isinstance(policy, str) and name.partition("@")[0] in BUILT_IN
     return os.path.join(os.curdir, name) if clashes and Path(name).exists() else name
 
 
 def label(policy: PolicyLike) -> str:
+    """Return the name under which a policy is shown in results."""
     if isinstance(policy, str | os.PathLike):
         return as_name(policy)
     named = policy.func if isinstance(policy, functools.partial) else policy
@@ -202,7 +209,7 @@ def label(policy: PolicyLike) -> str:
 
 
 def named_policies(policies: Any) -> dict[str, Any]:
-    """By label, from one policy, several, or a mapping."""
+    """Return policies by label, given one policy, several, or a mapping."""
     if isinstance(policies, Mapping):
         named = {str(name): portable(policy) for name, policy in policies.items()}
     else:
@@ -224,7 +231,7 @@ def named_policies(policies: Any) -> dict[str, Any]:
 
 
 def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[str, Any]]:
-    """The factory behind a name, and the options written after it."""
+    """Return the factory that a name refers to, and the options written after its "@"."""
     target, options = _split(as_name(name))
     if _is_model_file(target):
         if not Path(target).exists():
@@ -248,7 +255,7 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
 
 
 def targets(name: str | os.PathLike[str]) -> list[str]:
-    """What a name points to without its options, and the same for the policies among those."""
+    """Return the name without its options, then the same for each policy among those options."""
     target, options = _split(as_name(name))
     inner = [options[key] for key in ("policy", "fallback") if isinstance(options.get(key), str)]
     return [target, *(each for nested in inner for each in targets(nested))]
@@ -271,6 +278,7 @@ def _split(name: str) -> tuple[str, dict[str, Any]]:
 
 
 def import_users(target: str) -> Any:
+    """Import the callable "module:attribute", looking in the working folder too."""
     module_name, _, attribute = target.partition(":")
     # The `savgym` command, unlike `python`, does not put the working folder on the path.
     if not module_name.startswith("savgym.") and os.getcwd() not in sys.path:

@@ -1,4 +1,4 @@
-"""Pictures of a run for a replay, in a bounded space however long the run and large the city."""
+"""Snapshots of a run for a replay, in bounded memory however long the run and large the city."""
 
 import itertools
 from collections import deque
@@ -21,7 +21,7 @@ class Frame(NamedTuple):
     """The state after a step.
 
     Attributes:
-        waiting, parked: (n,) by zone.
+        waiting, parked: (n,) passengers and vehicles, by zone.
         gauges: what the fleet model shows of its own state.
         moving: the loaded and the empty vehicles on the road, in all.
         trips: (at most MOST_TRIPS, 4) pair, steps since leaving, and loaded and empty vehicles.
@@ -36,7 +36,7 @@ class Frame(NamedTuple):
 
 
 class FrameRecorder:
-    """Keeps frames of a batch of one run, whose every step must be followed by `record`."""
+    """Keeps the frames of a simulation of one run. Call `record` after every step."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._scenario = simulation, (scenario := simulation.scenario)
@@ -59,6 +59,7 @@ class FrameRecorder:
                 self._spread, self._stride = self._spread[::2], 2 * self._stride
 
     def frames(self) -> list[Frame]:
+        """Return frames spread over the whole run, then one for each of its last steps."""
         last = [self._frame(ago) for ago in reversed(range(len(self._counts)))]
         return [frame for frame in self._spread if frame.step < last[0].step] + last
 

@@ -16,10 +16,10 @@ class Result:
 
     Attributes:
         verdict: "stable", "unstable" or "undecided", and `reason` says why.
-        growth: of the backlog, as a share of the arriving work; `growth_interval` is its 95%
+        growth: the backlog's growth, as a share of the arriving work; `growth_interval` is its 95%
             interval. None where the runs allow no estimate.
-        seeds: those that were run.
-        steps: of each run, that the measures cover. They follow its `warm_up_steps`, which are
+        seeds: the seeds that were run.
+        steps: the measured steps of each run. They follow its `warm_up_steps`, which are
             left out if the fleet's state drifted in them and the length was not given.
         verdict_steps: the length that the verdict took. It is the sum of those two, except in a
             comparison, which measures all policies over the same steps.
@@ -33,9 +33,9 @@ class Result:
         throughput_per_hour: passengers served.
         rebalancing_trips: empty trips in one run.
         empty_share: the share of the vehicle-steps dispatched that were empty.
-        served_share: of all passengers. `still_waiting` is the number at the end of a run.
+        served_share: the share of passengers served. `still_waiting` counts those left at the end.
         decision_seconds: mean time in the policy per step, without each run's three slowest.
-        shield_share: of steps decided by a `Shield`'s fallback; None without one.
+        shield_share: the share of steps decided by a `Shield`'s fallback; None without one.
         by_seed: `mean_wait_minutes`, `empty_share` and `served_share` for each seed.
         queue_steps, queue, unserved: the two queues over time: means over the seeds and over at
             most 400 stretches, which end at these steps. `queue_range` has the least and the most
@@ -43,7 +43,7 @@ class Result:
         zone_wait_minutes: mean wait by origin; None where no one arrived.
         loaded_vehicle_hours, empty_vehicle_hours: driven in one run, without the step that a
             dispatch adds. A trip counts whole when it starts. None in results from before 0.3.
-        cost_per_hour: of that driving; None if it is free.
+        cost_per_hour: the cost of that driving; None if it is free.
         profit_per_hour: fares less that cost; None without fares. With them it is in `by_seed` too.
         mean_charge, plug_use: the mean shares of the batteries that are full and of the plugs that
             are taken; None without batteries.
@@ -88,12 +88,12 @@ class Result:
     extra: dict[str, float] = dataclasses.field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, ready for JSON."""
+        """Return the attributes, ready for JSON."""
         return dataclasses.asdict(self)
 
 
 def check_lengths(result: Result) -> None:
-    """Refuse a stored result whose lists do not go together."""
+    """Raise ValueError if the lists of a stored result have inconsistent lengths."""
     over_time = [result.queue, result.unserved, *(result.queue_range or ())]
     if {*map(len, over_time)} != {len(result.queue_steps)} or len(over_time) not in (2, 4):
         raise ValueError("a result's queues do not have one value for each of queue_steps")

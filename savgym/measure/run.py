@@ -27,6 +27,8 @@ class Mark(NamedTuple):
 
 
 class Run:
+    """One seed's simulation and its ledger, which a policy advances in stages."""
+
     def __init__(
         self, scenario: Scenario, seed: int, start: Any, with_frames: bool = False
     ) -> None:
@@ -44,7 +46,7 @@ class Run:
     def advance(
         self, policy: Policy, steps: int, marks: set[int], tick: Callable[[Any], None]
     ) -> None:
-        """Run until `steps`, noting each pair's state at `marks`. `tick` gets each action."""
+        """Run the policy up to step `steps`, keep a `Mark` at `marks`, and `tick` each action."""
         simulation = self.simulation
         while self.ledger.steps < steps:
             observation = simulation.observe()
@@ -88,7 +90,7 @@ class Run:
         return self.ledger.by_pair - (self.marks[since].by_pair if since else 0)
 
     def waits(self, since: int = 0) -> np.ndarray:
-        """Return the passengers by steps waited, less those counted so at step `since`."""
+        """Return the histogram of waits in steps, less the histogram at step `since`."""
         counts = self.ledger.waits()
         if since:
             before = self.marks[since].waits

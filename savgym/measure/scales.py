@@ -10,17 +10,17 @@ from savgym.model.scenario import Scenario, longest_trip
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """Work is in vehicle-steps: each passenger weighs the `loaded_steps` of their trip.
+    """A scenario's scales. Work is in vehicle-steps: a passenger weighs their `loaded_steps`.
 
     Attributes:
-        arriving_work: in a step.
+        arriving_work: the mean work that arrives in a step.
         clearable: what the fleet can clear in one longest trip, in steps of arriving work.
-        longest_trip, cycle: in steps.
+        longest_trip, cycle: the longest trip and the demand's cycle, in steps.
         memory: the steps that the demand takes to forget itself: a regime's mean spell, or 0.
         dispersions: (pairs,) the variance of a pair's arrivals in a long stretch, over their mean.
         swing: how far bursts and regimes alone move the backlog in t steps, over the root of t: a
             standard deviation, in steps of arriving work. It is 0 for Poisson arrivals.
-        noise: the same for all chance in the arrivals, Poisson's too.
+        noise: like `swing`, but for all randomness in the arrivals, Poisson's included.
         fleet_memory: the steps that a fleet model's own state needs to forget its start; or 0.
     """
 

@@ -13,20 +13,20 @@ from savgym.model.demand import Replay
 from savgym.model.scenario import Scenario, longest_trip
 
 DEFAULT_SEEDS = (0, 1, 2)
-_FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS = 1000, 20  # at least, the second in longest trips
-_DOUBLINGS = 5  # of the first look, in the default budget
-# More than a policy that keeps up leaves waiting, yet cleared in a few thousand steps.
+_FIRST_LOOK_STEPS, _FIRST_LOOK_TRIPS = 1000, 20  # least first look: in steps, in longest trips
+_DOUBLINGS = 5  # the default budget is the first look, doubled this many times
+# The recovery backlog is more than a stable policy leaves, yet clears in a few thousand steps.
 _BACKLOG_STEPS, _BACKLOG_TRIPS = 60, 3
 
 
 def recovery_backlog(scenario: Scenario) -> int:
-    """The steps of arrivals from which a policy should recover."""
+    """Return the backlog, in steps of arrivals, from which a policy should recover."""
     return max(_BACKLOG_STEPS, _BACKLOG_TRIPS * longest_trip(scenario))
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The arguments of `evaluate` that have these names, as plain Python numbers."""
+    """The seeds, run lengths and starting backlog of a measurement, as `evaluate` takes them."""
 
     seeds: list[int]
     steps: int | None = None
@@ -37,6 +37,7 @@ class Schedule:
     def checked(
         cls, seeds: Any, steps: Any = None, max_steps: Any = None, backlog: Any = 0
     ) -> "Schedule":
+        """Check a user's arguments, and return them as a schedule of plain Python numbers."""
         if not isinstance(seeds, Iterable):
             raise ValueError(f"seeds must be a list of seeds, such as range(5); got {seeds!r}")
         listed = [checks.whole("a seed", seed, 0) for seed in seeds]
@@ -54,21 +55,21 @@ class Schedule:
         )
 
     def distinct_seeds(self, scenario: Scenario) -> list[int]:
-        """Where nothing is drawn, all seeds are one run, and an interval over them has no width."""
+        """Return the seeds to run: only the first if nothing is random, as all would be alike."""
         fixed = isinstance(scenario.arrivals, Replay) or scenario.arrivals == "deterministic"
         drawn = not fixed or (scenario.patience is not None and scenario.patience.random)
         return self.seeds if drawn else self.seeds[:1]
 
     def first_state(self, scenario: Scenario) -> Observation | None:
-        """The evenly parked fleet with `backlog` steps of mean arrivals waiting; None without."""
+        """Return the evenly parked fleet with the backlog waiting; None without a backlog."""
         return backlog_state(scenario, self.backlog) if self.backlog else None
 
     def first_steps(self, scenario: Scenario) -> int:
-        """Of all runs, until they are first judged."""
+        """Return the steps that all seeds together run until they are first judged."""
         return self.looks(scenario)[0] * len(self.distinct_seeds(scenario))
 
     def looks(self, scenario: Scenario) -> list[int]:
-        """The lengths at which the runs are judged."""
+        """Return the looks: the run lengths at which the runs are judged, shortest first."""
         if self.steps is not None:
             return [self.steps]
         cycle, scales = scenario.cycle_steps, scales_of(scenario)

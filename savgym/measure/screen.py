@@ -1,4 +1,4 @@
-"""A cheap look at whether a policy may be failing in a city: one short run, and no verdict."""
+"""A cheap screen for whether a policy may be failing in a city: one short run, and no verdict."""
 
 import math
 
@@ -14,14 +14,15 @@ from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
 from savgym.model.scenario import Scenario
 
-# Tried on the cities of stress's seed 1, of which they pass about six in seven for `nearest`.
-_LEAST_STEPS, _TRIPS, _ROUNDS = 600, 15, 4  # at least, in longest trips and in the other rounds
-_SLACK, _LEAST_SPARE = 1.5, 0.03  # times the steps in which the spare capacity clears a backlog
-_DOUBLINGS = 3  # at most, of a run in which the fleet's state still drifts
-_DEVIATIONS = 2  # of a pair's arrivals, which its queue may hold by chance
+# These were tuned on the cities of stress's seed 1, where `nearest` passes about six in seven.
+_LEAST_STEPS, _TRIPS, _ROUNDS = 600, 15, 4  # least run: steps, longest trips, cycles or memories
+_SLACK, _LEAST_SPARE = 1.5, 0.03  # margin on a backlog's clearing time; least spare share assumed
+_DOUBLINGS = 3  # the most times that a run is doubled while the fleet's state still drifts
+_DEVIATIONS = 2  # standard deviations of a pair's arrivals that its queue may hold by chance
 
 
 def screen_schedule(scenario: Scenario, seed: int, backlog: float) -> Schedule:
+    """Return the schedule of one screening run, long enough to clear `backlog` steps of demand."""
     scales, load = scales_of(scenario), capacity.load(scenario)
     clearing = _SLACK * backlog * load / max(1 - load, _LEAST_SPARE)
     rounds = _ROUNDS * max(scales.cycle, scales.memory, 2 * scales.fleet_memory)
@@ -30,7 +31,7 @@ def screen_schedule(scenario: Scenario, seed: int, backlog: float) -> Schedule:
 
 
 def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule) -> float:
-    """The backlog, or a pair's queue, over what a stable policy may leave. Above 1 is suspect."""
+    """Return the backlog or worst queue over what a stable policy may leave; above 1 is suspect."""
     (seed,), (steps,), scales = schedule.seeds, schedule.looks(scenario), scales_of(scenario)
     policy = as_policy(policy, scenario, guess=True)
     reset_for_run(policy, seed)
@@ -40,7 +41,7 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
         if drift(scenario, [run.ledger], steps // 2):
             run.advance(policy, steps := 2 * steps, set(), watch)
     usual = scales.clearable + scales.noise * math.sqrt(steps)  # in steps of arrivals
-    # Its lowest, since a policy that keeps up gets back there, if only at night.
+    # Take the lowest backlog, since a policy that keeps up gets back there, if only at night.
     lowest = run.ledger.series[-max(steps // 4, scales.cycle) :, ledger.WORK].min()
     chance = _DEVIATIONS * np.sqrt(run.ledger.by_pair[0] * scales.dispersions)
     allowed = scenario.demand_per_step.ravel() * (usual + scales.cycle) + chance + 1

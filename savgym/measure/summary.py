@@ -14,7 +14,10 @@ from savgym.sim import types as t
 
 
 def summarise(runs: list[Run], judgement: Judgement) -> Result:
-    """Measure the runs after the judgement's warm-up. The queue over time covers all steps."""
+    """Return the `Result` of the runs, measured after the judgement's warm-up.
+
+    The queues over time, the time per decision and the shield's share cover all steps.
+    """
     scenario, length, skipped = runs[0].scenario, runs[0].ledger.steps, judgement.warm_up_steps
     n, minutes, steps = scenario.num_zones, scenario.step_seconds / 60, length - skipped
     whole = np.array([run.ledger.series for run in runs], float)
@@ -96,7 +99,7 @@ def _mean_extras(runs: list[Run], since: int) -> dict[str, float]:
 
 
 def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
-    """Over the steps that are judged; over all, in a run too short to have any."""
+    """Return how the fleet's time was spent in the judged steps, or in all if the run has none."""
     scenario, steps = runs[0].scenario, runs[0].ledger.steps
     judged = window(scenario, steps) if runs[0].can_be_halved else 0
     served = gather_evidence(runs).served if judged else [run.ledger.by_pair[1] for run in runs]
@@ -106,7 +109,11 @@ def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
 
 
 def _reason(judgement: Judgement, runs: list[Run]) -> str:
-    """The verdict itself rests on the runs alone, so that it can be checked against the limit."""
+    """Return the judgement's reason, with any drift, overload and diagnosis added.
+
+    Overload appears only here. The verdict rests on the runs alone, so that it can be checked
+    against the capacity limit.
+    """
     scenario, stable = runs[0].scenario, judgement.verdict == "stable"
     fact = overload(scenario)
     if stable and fact:

@@ -17,7 +17,7 @@ _PARTS = 4  # one seed gives no interval, so this many parts of its run stand in
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the runs, all of one length, showed. S is the number of seeds.
+    """What the verdict reads from runs of one length. S is the number of seeds.
 
     Attributes:
         work: (S, steps) the backlog after each step.
@@ -35,11 +35,11 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Trend:
-    """Backlogs are in steps of arriving work, and growth is a share of the arriving work.
+    """The backlog's level, in steps of arriving work, and its growth, as a share of that work.
 
     Attributes:
-        growth: over the second half. `longer_growth` is over the last three quarters.
-        earlier_growth: over the second quarter; None if that is a single cycle.
+        growth: the slope over the second half. `longer_growth` is over the last three quarters.
+        earlier_growth: the slope over the second quarter; None if that is a single cycle.
         late, middle, early: the mean backlog in the second half, quarter and eighth.
         half_steps: the length of the second half.
     """
@@ -54,12 +54,12 @@ class Trend:
 
 
 def window(scenario: Scenario, steps: int) -> int:
-    """The steps at the end of a run that are judged: its second half, in whole cycles."""
+    """Return how many steps at the end of a run are judged: its second half, in whole cycles."""
     return steps // 2 // scenario.cycle_steps * scenario.cycle_steps
 
 
 def trend_of(scales: Scales, backlog: np.ndarray) -> Trend:
-    """Of work (S, steps). Only means over whole cycles are compared."""
+    """Return the trend of a backlog of work (S, steps), from its means over whole cycles."""
     (seeds, steps), cycle, rate = backlog.shape, scales.cycle, scales.arriving_work
     work = backlog[:, steps % cycle :].reshape(seeds, -1, cycle).mean(axis=2) / rate
     size = work.shape[1]

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import FrameType
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
-# What code raises when it is handed a dict in place of an array, or lacks a key.
+# Error types and words that suggest a dict was given in place of an array, or a key is missing.
 _OF_MISFITS, _WORDS_OF_MISFITS = (LookupError, TypeError, AttributeError), "dict|dimension|shape"
 _FROM_ENV = (
     "A policy gets the counts of SAVDispatch-v0, a dict of arrays, and returns flows. If this one "
@@ -17,7 +17,10 @@ _FROM_ENV = (
 
 
 def described(error: BaseException, plain: type[BaseException] | None = None) -> str:
-    """Its type and message. Of the type `plain`, raised by savgym alone, the message will do."""
+    """Return an error's type, its message, and the line of the user's code that raised it.
+
+    The type is left out if it is `plain` and no code of the user's is in the traceback.
+    """
     place = _users_place(error)
     kind = "" if type(error) is plain and not place else f"{type(error).__name__}: "
     hint = f". {_FROM_ENV}" * (_FROM_ENV in getattr(error, "__notes__", ()))
@@ -37,7 +40,7 @@ def suggest_from_env(policy: object, error: Exception) -> None:
 
 
 def _users_place(error: BaseException) -> str | None:
-    """The innermost line that is neither savgym's, nor Python's, nor an installed library's."""
+    """Return the innermost traceback line that is not in savgym, Python or an installed library."""
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         if not _is_ours(frame) and not _is_installed(frame):
             return f"{_short(_file(frame))}, line {line}, in {frame.f_code.co_name}"
@@ -45,7 +48,7 @@ def _users_place(error: BaseException) -> str | None:
 
 
 def _file(frame: FrameType) -> str:
-    """Code that went to a worker by value has lost its file's name, but its module has not."""
+    """Return a frame's file. Code pickled by value has lost it, so take its module's file then."""
     name = frame.f_code.co_filename
     return str(frame.f_globals.get("__file__", name)) if name == "<dynamic-code>" else name
 

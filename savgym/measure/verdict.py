@@ -16,22 +16,22 @@ from savgym.measure.trend import Evidence, Trend, trend_of
 from savgym.model.scenario import Scenario
 
 TOLERANCE = 0.01  # "stable" puts the growth below this share of the arriving work
-# Of a run that is judged. A round is the longest trip, a cycle, a regime's mean spell or
-# the fleet model's memory.
+# The shortest run that is judged, in steps and in rounds. A round is the longest of the longest
+# trip, a cycle, a regime's mean spell and the fleet model's memory.
 SHORTEST_STEPS, SHORTEST_ROUNDS = 100, 8
 LONG_RUN = 100  # longest trips, for which max-pressure can put off a pair; or spells of a regime
 CHANCE = 1.5  # deviations of the demand's own swings, by which a stable backlog may rise
 SLOWING = 0.5  # growth under this share of the second quarter's may be a transient ending
 RISING, RISING_STEPS = 1.15, 0.05  # times the second quarter's backlog, plus a floor for noise
 RISEN, RISEN_CLEARABLE = 1.6, 0.25  # times the second eighth's; growth as the root of t gives 2
-DRAINING = 0.7  # times the second quarter's backlog
-LARGE_BACKLOG = 0.05  # of the work that arrived in the run
+DRAINING = 0.7  # a backlog under this share of the second quarter's is still draining
+LARGE_BACKLOG = 0.05  # a backlog is large above this share of the work that arrived in the run
 # A queue served at its own rate moves by about the root of its arrivals' variance: one deviation.
 SUSPECT_DEVIATIONS, STARVED_DEVIATIONS = 3, 5
 STARVED_OF_ARRIVALS = 0.25  # the share of a pair's arrivals by which its queue grew
-STARVED_OF_WAITING = 0.1  # of all who wait; less may be a bounded backlog moving between pairs
-# Times the longest queue that is not growing. A policy that serves the longest first lets a rare
-# pair's queue grow for a long time, but only until it is as long as the others.
+STARVED_OF_WAITING = 0.1  # least growth over all who wait; less may be a backlog changing pairs
+# A starved queue is this many times the longest that is not growing. A policy that serves the
+# longest first lets a rare pair's queue grow for long, but only until it is as long as the others.
 STARVED_OVER_OTHERS = 2
 STARVED_PER_TRIP_STEP = 2  # passengers gained per step of the longest trip, before the last look
 
@@ -43,7 +43,7 @@ class Judgement:
     Attributes:
         growth: the estimate and its interval, as shares of the arriving work.
         drift: names a stock of the fleet's state that has not settled, if there is one.
-        warm_up_steps: at the start of each run, which its measures should leave out.
+        warm_up_steps: the steps at the start of each run that its measures should leave out.
     """
 
     verdict: str
@@ -54,7 +54,7 @@ class Judgement:
 
 
 def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
-    """Apply the rules. Before the `last_look`, a run that might still turn is left undecided."""
+    """Return the runs' verdict. Before the `last_look`, one that might still turn is undecided."""
     scales, drift = scales_of(scenario), evidence.drift
     if scenario.patience:
         reason = "passengers leave, so any policy's queues are bounded"
@@ -72,6 +72,7 @@ def judge(scenario: Scenario, evidence: Evidence, last_look: bool) -> Judgement:
 
 
 def shortest_run(scales: Scales) -> int:
+    """Return the fewest steps that a run needs to get a verdict."""
     longest_round = max(scales.longest_trip, scales.cycle, math.ceil(scales.memory))
     return max(SHORTEST_STEPS, SHORTEST_ROUNDS * max(longest_round, scales.fleet_memory))
 
@@ -99,7 +100,7 @@ class _Case:
 
     @property
     def narrowest_growth(self) -> Interval:
-        """With no more steps to come, the second quarter may lend its evidence."""
+        """The second half's growth; at the last look, `longer_growth` if only it is conclusive."""
         (mean, _, high), longer = self.trend.growth, self.trend.longer_growth
         only_too_wide = high >= TOLERANCE > max(mean, longer[2])
         return longer if self.last_look and only_too_wide else self.trend.growth
@@ -188,7 +189,7 @@ _RULES: tuple[tuple[str, Callable[[_Case], str | None]], ...] = (
 
 
 def _starved_pair(case: _Case) -> int | None:
-    """A pair that surely falls behind, though it is too small to show in the total."""
+    """Return a pair that surely falls behind, though too small to show in the total; or None."""
     (before, after), longest = case.evidence.queues, case.scales.longest_trip
     arrivals, growth, deviations = _by_pair(case)
     least = 0 if case.last_look else STARVED_PER_TRIP_STEP * longest
@@ -207,7 +208,7 @@ def _suspect_pair(case: _Case) -> int | None:
 
 
 def _by_pair(case: _Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over all seeds: arrivals, the growth of the queue, and that growth in deviations."""
+    """Return each pair's arrivals, queue growth, and that growth in deviations, over all seeds."""
     before, after = case.evidence.queues
     arrivals, growth = case.evidence.arrivals.sum(axis=0), (after - before).sum(axis=0)
     return arrivals, growth, growth / np.sqrt(np.maximum(arrivals, 1) * case.scales.dispersions)

@@ -1,1 +1,1 @@
-"""What a policy can go for. Each folder has one objective's reward, bound, score and tables."""
+"""What a policy can optimise. Each folder has one objective's reward, bound, score and tables."""

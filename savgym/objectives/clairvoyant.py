@@ -1,4 +1,4 @@
-"""What the bounds on a single run share. Each is an LP that knows every request in advance."""
+"""Code shared by the clairvoyant bounds: LPs that know every request of one run in advance."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _MAX_FLOWS = 1_000_000
 def passengers_of(
     scenario: Scenario, seed: int, steps: int, start: Observation | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Those parked at first, and (steps + 1, n, n) those waiting then and each step's arrivals."""
+    """Return the (n,) vehicles parked at the start, and the seed's (steps + 1, n, n) passengers.
+
+    Row 0 has the passengers waiting at the start, and each later row has one step's arrivals.
+    """
     simulation = simulation_of(scenario)
     simulation.reset(0, seed, start)
     idle = np.zeros(simulation.action_shape)
@@ -24,7 +27,7 @@ def passengers_of(
 
 
 def check_size(scenario: Scenario, steps: int) -> None:
-    """Refuse a run for which the LP would be too large, or no bound."""
+    """Raise if the clairvoyant LP would be too large, or is no bound under the fleet model."""
     scenario.hooks.require_papers_bounds()
     if scenario.num_zones**2 * steps > _MAX_FLOWS:
         raise ValueError(

@@ -11,7 +11,7 @@ from savgym.sweep.tasks import Task
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SEEDS = tuple(range(10))  # of every suite, unless others are asked for
+SEEDS = tuple(range(10))  # the default seeds of every suite
 
 
 class Objective(NamedTuple):
@@ -45,5 +45,5 @@ class Objective(NamedTuple):
 
 
 def objective_named(name: str) -> Objective:
-    """Return the objective in this folder of savgym/objectives."""
+    """Return the objective that the folder savgym/objectives/`name` defines."""
     return imported(f"savgym.objectives.{name}.suite:OBJECTIVE")

@@ -14,7 +14,7 @@ _MOST_ARROWS, _MOST_LABELS = 80, 60
 
 
 def city_map(scenario: Scenario) -> Figure:
-    """The passengers' trips on the left, and the empty ones of (25) on the right."""
+    """Draw the passengers' trips, and beside them the empty trips of the minimum-fleet LP (25)."""
     demand, points = scenario.demand_per_hour, zone_points(scenario)
     requests, surplus = demand.sum(axis=1), demand.sum(axis=0) - demand.sum(axis=1)
     empty, area = capacity.empty_flows(scenario), 700 * min(1, 20 / len(points)) ** 0.7

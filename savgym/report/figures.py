@@ -17,7 +17,7 @@ KINDS = ("queues", "wait-by-zone", *_BY_LEVEL, "decision-time")
 
 class Picture(NamedTuple):
     kind: str
-    number: int  # from 1: of the scenario, or for one by load or by fleet of the city
+    number: int  # counts scenarios from 1; for a figure by load or by fleet, it counts cities
     caption: str
     figure: Figure
 
@@ -39,7 +39,7 @@ def _by_scenario(comparison: Findings, looks: plots.Styles) -> Iterator[Picture]
 
 
 def _by_level(comparison: Findings, level: str, looks: plots.Styles) -> Iterator[Picture]:
-    """For each city that was run at several loads with one fleet, or fleets with one demand."""
+    """Yield figures for each city that ran at several loads or with several fleet sizes."""
     key: Literal["load", "fleet_size"] = "load" if level == "load" else "fleet_size"
     curves: dict[str, dict[str, list[tuple[float, Result]]]] = defaultdict(
         lambda: defaultdict(list)

@@ -17,7 +17,7 @@ _WIDE = 4  # the largest fleet over the smallest, above which the axis is logari
 def service_by_fleet(
     probes: Mapping[str, list[FleetProbe]], target: Mapping[str, float], least: float, title: str
 ) -> Figure:
-    """A panel for each measure of the target, and a curve for each policy."""
+    """Plot service against fleet size: a panel for each target, and a curve for each policy."""
     figure = Figure(figsize=(7.6, 1.2 + 2.7 * len(target)), layout="constrained")
     panels = figure.subplots(len(target), sharex=True, squeeze=False)[:, 0]
     looks = plots.styles(probes)

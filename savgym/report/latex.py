@@ -23,7 +23,7 @@ _HEAD = "% Needs \\usepackage{booktabs,graphicx}\n"
 
 
 def as_latex(sections: Iterable[Section]) -> bytes:
-    """A `table` for each section that has rows, scaled down if it is wider than the text."""
+    """Return a LaTeX `table` for each section with rows, scaled down if wider than the text."""
     return "\n".join([_HEAD, *(_table(each) for each in sections if each.table[1:])]).encode()
 
 
@@ -44,6 +44,6 @@ def _table(section: Section) -> str:
 
 
 def _text(text: str) -> str:
-    """Whatever a label holds is printed, and never run."""
+    """Escape text for LaTeX, so that whatever a label holds is printed, and never run."""
     plain = re.sub(r"[\s\x00-\x1f\x7f]+", " ", text)
     return re.sub("-(?=-)", "-{}", "".join(_SPELLED.get(letter, letter) for letter in plain))

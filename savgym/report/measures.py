@@ -2,21 +2,21 @@
 
 from typing import Any, NamedTuple
 
-Cells = dict[str, str | None]  # a table's row, by column. None does not apply.
+Cells = dict[str, str | None]  # a table's row, by column; None where a column does not apply
 
 
 class Measure(NamedTuple):
     column: str
     form: str
-    axis: str = ""  # of those that are plotted
-    scale: float = 1  # to the column's unit
+    axis: str = ""  # the axis label, if the measure is plotted
+    scale: float = 1  # the factor that converts a value to the column's unit
 
     def text(self, value: float | None) -> str | None:
         return None if value is None else format(value * self.scale, self.form)
 
 
 _WAIT = Measure("wait, min", ",.2f", "mean wait, minutes")
-# By the attribute of a `Result`, or of a suite's `Cell`.
+# Keyed by the attribute of a `Result`, or of a suite's `Cell`.
 MEASURES = {
     "mean_wait_minutes": _WAIT,
     "wait_minutes": _WAIT,
@@ -39,7 +39,7 @@ MEASURES = {
 
 
 def shown(values: Any, *names: str, applies: bool = True) -> Cells:
-    """These measures of a record or a dict."""
+    """Format the named measures of a record or dict as table cells; all None unless `applies`."""
     by_name = values if isinstance(values, dict) else vars(values)
     return {
         MEASURES[name].column: MEASURES[name].text(by_name[name] if applies else None)

@@ -87,6 +87,7 @@ def _versions(made: "Findings | Standings") -> dict[str, str]:
 def whole(
     title: str, failures: list[str], parts: list[str], method: str, versions: dict[str, str]
 ) -> str:
+    """Return a complete HTML page: the title, any failures, the HTML `parts`, and a footer."""
     listed = ", ".join(f"{name} {version}" for name, version in versions.items())
     return "\n".join(
         [
@@ -118,6 +119,7 @@ def _figure(caption: str, figure: Figure) -> str:
 
 
 def section(part: tables.Section, marked: Collection[str] = ()) -> str:
+    """Return a table as HTML, and highlight the rows whose first cell is in `marked`."""
     notes = "".join(f"<p>{escape(note)}</p>" for note in part.notes)
     return f"<h2>{escape(part.title)}</h2>{_table(part.table, marked)}{notes}"
 

@@ -53,6 +53,7 @@ def draw_figures(data: dict[str, Any], out: Path) -> None:
 
 
 def claims(data: dict[str, Any]) -> Table:
+    """Return a table of the paper's claims, each beside what `reproduce` measured."""
     design, (inside, outside) = data["design"], data["queues"]
     searcher, runner = design["searcher"], design["runner"]
 
@@ -143,5 +144,5 @@ def _series(data: dict[str, Any], pattern: str, by: str) -> list[Point]:
 
 
 def _of(points: list[Point], field: str) -> np.ndarray:
-    """NaN where a point has no stable demand to measure at."""
+    """Return a field of each point; NaN where a point has no stable demand to measure at."""
     return np.array([(p | p["frontier"] | p.get("episode", {})).get(field) for p in points], float)

@@ -27,6 +27,7 @@ _LEVELS = {"load": ("load", "capacity limit"), "fleet": ("vehicles", "minimum fl
 
 
 def styles(names: Iterable[str]) -> Styles:
+    """Return a line style and a colour for each name."""
     looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
     return {n: {"linestyle": k[0], "color": k[1]} for n, k in zip(names, looks, strict=False)}
 
@@ -38,6 +39,7 @@ def chart(xlabel: str, ylabel: str, title: str = "") -> tuple[Figure, Axes]:
 
 
 def dress(axes: Axes, xlabel: str, ylabel: str, title: str) -> None:
+    """Give the axes their labels and title, a grid, and the shared style."""
     axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.set_title(title, loc="left", fontsize=11, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
@@ -45,6 +47,7 @@ def dress(axes: Axes, xlabel: str, ylabel: str, title: str) -> None:
 
 
 def legend(axes: Axes) -> None:
+    """Add a legend, beside the axes, of the lines that were named with `line` or `set_gid`."""
     # Given by hand, as Matplotlib would hide a name that starts with "_" and typeset one with "$".
     lines = [line for line in axes.lines if line.get_gid()]
     names = [str(line.get_gid())[-40:] for line in lines]
@@ -63,14 +66,14 @@ def line(axes: Axes, name: str, x: Any, y: Any, **style: Any) -> None:
 
 
 def band(axes: Axes, x: Any, by_seed: Sequence[Sequence[float]], colour: str) -> None:
-    """From the least to the most of the seeds at each x, if there are several."""
+    """Shade from the least to the most of the seeds' values at each x, if there are several."""
     if all(len(each) > 1 for each in by_seed):
         low, high = ([end(each) for each in by_seed] for end in (min, max))
         axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0).set_gid(_BAND)
 
 
 def curve(axes: Axes, name: str, x: Any, y: Any, filled: list[bool], look: dict[str, Any]) -> None:
-    """A line whose points are each filled or hollow."""
+    """Draw a named line whose points are each filled or hollow."""
     line(axes, name, x, y, **look)
     faces = [look["color"] if each else "white" for each in filled]
     axes.scatter(x, y, facecolors=faces, edgecolors=look["color"], zorder=3)
@@ -105,7 +108,7 @@ def queues(results: Mapping[str, Result], step_seconds: float, looks: Styles, ti
 def by_level(
     curves: Curves, measure: str, level: str, limit: float | None, looks: Styles, title: str
 ) -> Figure:
-    """One of `_BY_LEVEL` against the "load" or the "fleet", whose `limit` is marked."""
+    """Plot a `measure` of `_BY_LEVEL` against the "load" or the "fleet", and mark the `limit`."""
     ylabel = MEASURES[attribute := _BY_LEVEL[measure]].axis
     xlabel, limit_name = _LEVELS[level]
     # Where passengers leave, no run is judged.
@@ -179,6 +182,7 @@ def learning_curve(curve: Sequence[Mapping[str, float]], reference: str) -> Figu
 
 
 def logarithmic(axes: Axes) -> None:
+    """Make the y axis logarithmic, with plain numbers as ticks, if any value is positive."""
     if not axes.dataLim.ymax > 0:
         return
     axes.set_yscale("log", nonpositive="mask")

@@ -1,4 +1,4 @@
-"""What tables and pages are made from."""
+"""The records that tables and pages are made from."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
@@ -8,7 +8,7 @@ from savgym.measure.result import Result
 if TYPE_CHECKING:
     from savgym.studies.comparison import Comparison
 
-Findings: TypeAlias = "Comparison"  # which is in a higher layer
+Findings: TypeAlias = "Comparison"  # named by a string, as it is in a higher layer
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,8 @@ class Row:
 
     Attributes:
         scenario: an index into `Comparison.scenarios`.
-        differences: from the reference, seed by seed, for each measure in `Result.by_seed`: the
-            mean and the ends of its 95% interval, which are None with one seed.
+        differences: the paired difference from the reference for each measure in `Result.by_seed`:
+            the mean and the ends of its 95% interval, which are None with one seed.
     """
 
     policy: str
@@ -47,6 +47,6 @@ class FleetProbe(TypedDict):
 
 
 def results_on(findings: Findings, scenario: int) -> dict[str, Result]:
-    """By policy, without those that failed."""
+    """Return the results on the scenario with this index, by policy, without those that failed."""
     rows = (row for row in findings.rows if row.scenario == scenario)
     return {row.policy: row.result for row in rows if row.result}

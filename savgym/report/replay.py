@@ -16,6 +16,7 @@ _MOST_ROADS, _LONGEST_LABEL, _NAMED_ZONES = 8000, 24, 6
 
 
 def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
+    """Return the map and the frames as whole numbers on a grid, ready for JSON."""
     points, segments, roads = zone_points(scenario), road_segments(scenario), Roads(scenario)
     everything = points if segments is None else np.vstack([points, segments.reshape(-1, 2)])
     corner, size = everything.min(axis=0), np.ptp(everything, axis=0)
@@ -25,7 +26,7 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
         return np.rint(scaled).astype(int).ravel().tolist()
 
     def trips(frame: Frame) -> list[int]:
-        """Four numbers for each: x, y, loaded and empty."""
+        """Return four numbers for each trip: x, y, and its loaded and empty vehicles."""
         places, (pairs, ages, loaded, _) = [], frame.trips.T
         shares = (ages + 0.5) / driving_steps(scenario, pairs, loaded)
         for pair, done in zip(pairs.tolist(), shares.tolist(), strict=True):
@@ -38,7 +39,7 @@ def replay_data(scenario: Scenario, frames: Sequence[Frame]) -> dict[str, Any]:
         """Return how full each zone's bar is, and -1 where it has none."""
         return np.nan_to_num(100 * gauge.shares, nan=-1).round().astype(int).tolist()
 
-    # Over time, and not over the frames, which lie closer together at the end.
+    # Weigh each frame by the steps that it spans, since frames lie closer together at the end.
     spans = np.diff([frame.step for frame in frames], prepend=-1)
     queued = spans @ np.array([frame.waiting for frame in frames], float)
     drawn = segments is not None and len(segments) <= _MOST_ROADS

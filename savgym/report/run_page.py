@@ -15,7 +15,7 @@ from savgym.report.replay import replay_data
 from savgym.sweep.fingerprint import dependencies, describe
 
 _TIME_COLOURS = ("#0072b2", "#56b4e9", "#b030c0", "#d55e00", "#009e73", "#e69f00")
-_LONGEST_TEXT = 2000  # of a name or a reason, so that the page's size has a bound
+_LONGEST_TEXT = 2000  # characters of a name or a reason, so that the page's size has a bound
 _STYLE = """<style>
 canvas { width: 100%; display: block }
 .bar { display: flex; height: 1.8rem }

@@ -13,7 +13,7 @@ REFERENCE = "max-pressure"
 if TYPE_CHECKING:
     from savgym.studies.suite_result import SuiteResult
 
-Standings: TypeAlias = "SuiteResult"  # which is in a higher layer
+Standings: TypeAlias = "SuiteResult"  # named by a string, as it is in a higher layer
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Cell:
         wait_minutes, empty_share, backlog_steps: over the second half of 4,000 steps. The backlog
             is in steps of arriving work, and `wait_interval` is a 95% interval over the seeds.
         by_seed: `wait_minutes` and `empty_share` for each of `seeds`.
-        drain_steps: for each seed, to work off a backlog of 60 steps; None if that did not happen.
+        drain_steps: each seed's steps to work off a backlog of 60 steps; None if any did not.
         frontier: `low`, `high` and `resolved`, as in `Frontier`, or the search's `error`.
         stand_ins: the cheaper policy that was run in its place for "wait", "drain" or "frontier".
         shipped: whether it came with savgym, and so was timed on another machine.
@@ -62,7 +62,7 @@ class Ratio:
     """A policy's wait or profit over a rival's on the same passengers: a geometric mean.
 
     Attributes:
-        interval: at 95%, over the seeds; None with one.
+        interval: the 95% interval over the seeds; None with one seed.
         seeds: how many both ran; over several tasks, the fewest on any.
     """
 
@@ -76,7 +76,8 @@ class Paired:
     """A policy against the rival.
 
     Attributes:
-        by_task: None unless both are stable there, or made a profit, and have a seed in common.
+        by_task: each task's ratio. None unless both are stable there, or made a profit, and have a
+            seed in common.
         overall: the geometric mean over the tasks, each counted as in the score. None if some task
             has no seed in common.
     """
@@ -86,14 +87,14 @@ class Paired:
 
 
 def cells_of(standings: Standings, name: str) -> list[list[Cell]]:
-    """By task, then by member; a policy is its own only member."""
+    """Return a policy's or group's cells by task, then member. A policy is its own only member."""
     found = {(cell.policy, cell.task): cell for cell in standings.cells}
     members = standings.groups.get(name, [name])
     return [[found[member, task] for member in members] for task in standings.tasks]
 
 
 def entrants(standings: Standings) -> list[str]:
-    """The groups, and the policies that are in none."""
+    """Return the names to rank: the policies that are in no group, then the groups."""
     grouped = {member for members in standings.groups.values() for member in members}
     names = dict.fromkeys(cell.policy for cell in standings.cells if cell.policy not in grouped)
     return [*names, *standings.groups]
@@ -109,7 +110,7 @@ def shared_seeds(standings: Standings) -> dict[str, list[int]]:
 
 
 def on_seeds(cell: Cell, seeds: list[int]) -> Cell:
-    """Return the cell with the measures of these of its seeds alone; all of it for no seeds.
+    """Return the cell with its measures taken over `seeds` alone; unchanged if `seeds` is empty.
 
     The verdict and the draining stay, as they are not kept by seed.
     """
@@ -130,7 +131,7 @@ def ranked_cells(standings: Standings, name: str) -> list[list[Cell]]:
 def by_seed(
     cells: list[Cell], seeds: list[int], measure: str = "wait_minutes", failed: float = np.inf
 ) -> np.ndarray:
-    """(cells, seeds): `failed` where a run has no such measure, and NaN where there was no run."""
+    """Return a measure as (cells, seeds): `failed` where a run lacks it, and NaN where none ran."""
     values = np.full((len(cells), len(seeds)), np.nan)
     for row, cell in zip(values, cells, strict=True):
         row[[seeds.index(seed) for seed in cell.seeds]] = cell.by_seed.get(measure, failed)
@@ -142,7 +143,7 @@ def seeds_of(cells: list[Cell]) -> list[int]:
 
 
 def ratio_of(logs: np.ndarray, rivals: np.ndarray | None = None) -> Ratio:
-    """From logarithms (tasks, members, seeds), less any rival's on the same seeds."""
+    """Return the geometric mean ratio from (tasks, members, seeds) `logs`, less any `rivals`."""
     mean, ends = mean_and_ends(logs, rivals)
     seeds = int(np.isfinite(logs).sum(axis=2).min())
     return Ratio(float(np.exp(mean)), ends and np.exp(ends).tolist(), seeds)
@@ -151,7 +152,7 @@ def ratio_of(logs: np.ndarray, rivals: np.ndarray | None = None) -> Ratio:
 def mean_and_ends(
     values: np.ndarray, rivals: np.ndarray | None = None
 ) -> tuple[float, list[float] | None]:
-    """The mean over the tasks of (tasks, members, seeds), less any rival's, and its interval."""
+    """Return the mean of (tasks, members, seeds) `values` less any `rivals`, and its interval."""
     less = np.zeros_like(values[:, :1]) if rivals is None else rivals
     if values.shape[1] == less.shape[1] == 1:
         mean, *ends = mean_over_tasks(values[:, 0] - less[:, 0])

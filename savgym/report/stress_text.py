@@ -13,12 +13,12 @@ from savgym.report.tables import outcome
 if TYPE_CHECKING:
     from savgym.studies.stress_result import StressResult
 
-_IN_FULL = 5  # failures; the others get two lines each
+_IN_FULL = 5  # failures that are shown in full; the others get two lines each
 _SPELLED_ZONES = 3  # up to so many, a city's matrices are written out
 
 
 def as_text(search: "StressResult", commands: Sequence[str] = ()) -> str:
-    """`commands` show the failures, one each."""
+    """Return the failures and a summary as text. `commands` has one to repeat each failure."""
     parts = []
     for i, failure in enumerate(search.failures):
         lines = [f"Failure {i + 1}: {_city(failure.scenario)}"]

@@ -11,7 +11,7 @@ from savgym.report.tables import Section, as_cell, span, without_empty_columns
 
 
 def seed_note(standings: Standings) -> list[str]:
-    """Say which seeds the ranking rests on, for the tasks where some row ran others too."""
+    """Return notes on which seeds the ranking uses, for tasks where some row ran others too."""
     tasks: dict[tuple[int, ...], list[str]] = {}
     for task, shared in shared_seeds(standings).items():
         if shared != seeds_of([cell for cell in standings.cells if cell.task == task]):
@@ -30,7 +30,7 @@ def seed_note(standings: Standings) -> list[str]:
 
 
 def origin(standings: Standings, name: str) -> Cells:
-    """A ranking's last columns."""
+    """Return a ranking row's last columns: its number of seeds, and where its results are from."""
     cells = cells_of(standings, name)
     flat = [cell for members in cells for cell in members]
     source = "shipped" if all(cell.shipped for cell in flat) else "this run"
@@ -43,7 +43,7 @@ def origin(standings: Standings, name: str) -> Cells:
 def paired_sections(
     standings: Standings, measure: str, why_none: Callable[[str, int], str], note: str
 ) -> list[Section]:
-    """`why_none` says why a policy has no ratio on the task with that index."""
+    """Return each policy's table of ratios. `why_none(policy, task index)` explains a gap."""
 
     def row(task: str, found: Ratio | None, otherwise: str) -> Cells:
         return {
@@ -62,7 +62,7 @@ def paired_sections(
 
 
 def failures(standings: Standings) -> list[str]:
-    """One line for each policy and error, however many tasks it stopped."""
+    """Return one line for each policy and error, however many tasks the error stopped."""
     tasks: dict[tuple[str, str], list[str]] = {}
     for cell in standings.cells:
         error = cell.reason if cell.verdict == "failed" else (cell.frontier or {}).get("error")
@@ -72,6 +72,7 @@ def failures(standings: Standings) -> list[str]:
 
 
 def csv_of(standings: Standings, rows: Iterable[tuple[Cell, dict[str, Any]]]) -> bytes:
+    """Return the rows as CSV, each after its cell's policy, group and task."""
     group = {member: name for name, members in standings.groups.items() for member in members}
     whole = [
         {

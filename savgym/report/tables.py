@@ -16,7 +16,7 @@ from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
 
-PAPERS = " in the paper's model"  # after a figure that a user's fleet model has not made its own
+PAPERS = " in the paper's model"  # follows a figure that ignores the user's fleet model
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
 # These come last in a CSV file, so that the columns of earlier releases keep their places.
 _MONEY = ("loaded_vehicle_hours", "empty_vehicle_hours", "cost_per_hour", "profit_per_hour")
@@ -37,6 +37,7 @@ class Section(NamedTuple):
 
 
 def span(ends: list[float] | None, form: str = ",.2f") -> str | None:
+    """Format an interval as "low to high"; None without one."""
     return f"{ends[0]:{form}} to {ends[1]:{form}}" if ends else None
 
 
@@ -51,7 +52,7 @@ def title(scenario: Description) -> str:
 
 
 def measures(result: Result, scenario: Description, differences: Any = None) -> Cells:
-    """A result as text, by column name, with a `Row`'s differences. None does not apply."""
+    """Return a result and its `Row`'s differences as text by column; None where not applicable."""
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
     return {
         "objective": result.objective,
@@ -100,7 +101,7 @@ def _profit_interval(result: Result) -> list[float] | None:
 
 
 def _wait_interval(result: Result) -> list[float] | None:
-    """Around the pooled wait, which differs a little from the mean of the seeds' own."""
+    """Return the interval around the pooled wait, which differs a little from the seeds' mean."""
     waits = np.array(result.by_seed["mean_wait_minutes"])
     return positive_interval(waits - waits.mean() + result.mean_wait_minutes)
 
@@ -113,7 +114,7 @@ def sections(comparison: Findings) -> list[Section]:
 
 
 def _summary(comparison: Findings, index: int) -> Table:
-    """The policies on one scenario. Columns that none has are left out."""
+    """Return the table of the policies on one scenario, without the columns that none has."""
     scenario = comparison.scenarios[index]
     rows = [
         {"policy": row.policy, **measures(row.result, scenario, row.differences)}
@@ -144,6 +145,7 @@ def _caption(comparison: Findings, index: int) -> str:
 
 
 def outcome(result: Result, backlog: float) -> str:
+    """Return a sentence on how long the runs were, and the reason for their verdict."""
     runs = "1 run" if len(result.seeds) == 1 else f"{len(result.seeds)} seeds"
     start = _from_backlog(backlog)
     if result.warm_up_steps:
@@ -164,7 +166,7 @@ def failures(comparison: Findings) -> list[str]:
 
 
 def aligned(table: Table) -> str:
-    """A Markdown table that reads well as plain text too."""
+    """Return a Markdown table, padded so that it reads well as plain text too."""
     table = [[cell.replace("|", "\\|") for cell in row] for row in table]
     widths = [max(3, *map(len, column)) for column in zip(*table, strict=True)]
     rows = [table[0], ["-" * width for width in widths], *table[1:]]
@@ -226,7 +228,7 @@ def as_csv(comparison: Findings) -> bytes:
 
 
 def as_csv_by_seed(comparison: Findings) -> bytes:
-    """One row for each policy, scenario and seed."""
+    """Return CSV with one row for each policy, scenario and seed."""
     measures = ("mean_wait_minutes", "empty_share", "served_share")
     text = io.StringIO()
     writer = csv.writer(text)
@@ -244,7 +246,7 @@ def as_csv_by_seed(comparison: Findings) -> bytes:
 
 
 def as_cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    """Escape a CSV value: text that a spreadsheet would run as a formula gets an apostrophe."""
     risky = isinstance(value, str) and (
         value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
     )

@@ -48,7 +48,7 @@ class Comparison:
 
     Attributes:
         settings: `seeds`, `steps`, `max_steps`, `backlog` and `reference`.
-        scenarios: the settings of each, with its `zone_labels` and `wait_floor_minutes`. With fares
+        scenarios: each one's settings, with its `zone_labels` and `wait_floor_minutes`. With fares
             it has `max_profit_per_hour` and `profit_ceiling_per_hour` too.
         savgym_version: the release that ran it.
         dependencies: the versions of Python and of the libraries that compute; none from 0.1.
@@ -61,7 +61,7 @@ class Comparison:
     dependencies: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON."""
+        """Return the comparison, ready for JSON."""
         return stamped("comparison", VERSION, dataclasses.asdict(self))
 
     def save(self, folder: PathLike) -> None:
@@ -94,7 +94,7 @@ class Comparison:
 
         file, document = read_stamped(path, "results.json", "comparison", VERSION)
         with damage_reported(file):
-            for each in document["scenarios"]:  # before fleet models, a title was made of this
+            for each in document["scenarios"]:  # older files have "plugs" but no "fleet_model"
                 if "plugs" in each:
                     each.setdefault("fleet_model", f"{each['plugs']:,} plugs")
             found = from_json(cls, document)
@@ -102,7 +102,7 @@ class Comparison:
                 checks.whole("a row's scenario", row.scenario, 0, len(found.scenarios) - 1)
                 if row.result:
                     check_lengths(row.result)
-            tables.as_text(found), tables.as_csv(found)  # these find a setting that is missing
+            tables.as_text(found), tables.as_csv(found)  # these raise if a setting is missing
         return found
 
     def __repr__(self) -> str:
@@ -145,7 +145,8 @@ def compare(
             short.
         out: a folder for the results. Finished runs are kept in it, so a sweep that was stopped
             resumes. A repeat of one that finished reuses only the runs of built-in policies.
-        fresh, reuse: reuse no run; or your own policies' too, which you know are unchanged.
+        fresh, reuse: `fresh` reuses no run. `reuse` also reuses those of your own policies, so
+            set it only if they are unchanged.
         workers, executor: where to run; by default on all cores. A Dask client is an executor too.
     """
     named, schedule = named_policies(policies), Schedule.checked(seeds, steps, max_steps, backlog)
@@ -174,7 +175,7 @@ def compare(
         (check_floor if city.fares is None else check_size)(city, length)
         start, seeds = schedule.first_state(city), schedule.distinct_seeds(city)
         bounds += [single(Job(_floor, None, (city, seed, length, start))) for seed in seeds]
-    # A floor, like a backlog, is about the start itself.
+    # With a floor or a backlog the start is what is measured, so no warm-up is left out.
     long_run = schedule.steps is None and not schedule.backlog and not floor
     tasks = [measured_alike(list(named.values()), city, schedule, long_run) for city in cities]
     cache = None if out is None else Path(out) / "runs"
@@ -226,6 +227,7 @@ def _pooled_floors(scenario: Scenario, floors: list[Any]) -> Any:
 
 
 def _differences(result: Result | None, base: Result | None) -> dict[str, Any] | None:
+    """Return each measure's paired difference from `base`; None unless seeds and steps match."""
     if result is None or base is None or (result.seeds, result.steps) != (base.seeds, base.steps):
         return None
     paired = {k: mean_interval(np.subtract(v, base.by_seed[k])) for k, v in result.by_seed.items()}

@@ -14,16 +14,18 @@ from savgym.studies.stress_result import Failure
 from savgym.sweep.job import Job, Outcome
 from savgym.sweep.tasks import Task
 
-# A city's seeds, counted from its first. No stage is judged on those by which it was chosen.
+# Each stage's seeds, as offsets from a city's first. No stage reuses those that selected the city.
 _SCREEN, _SECOND_SCREEN, _CONFIRM, _SHRINK, _FINAL = 0, 1, (2, 3, 4), (5, 6), (7, 8, 9)
 SEEDS_PER_CITY = 10
 # A suspect is screened again for this many times as long. A real failure then looks worse.
 _LONGER = 4
-_MOST_TRIES = 80  # simpler cities for one failure
-_SHRINK_DOUBLINGS = 2  # of a verdict's first look, within which a simpler city has to fail
+_MOST_TRIES = 80  # the most simpler cities that are tried for one failure
+_SHRINK_DOUBLINGS = 2  # a simpler city must fail within this many doublings of the first look
 
 
 class Examined(NamedTuple):
+    """What screening one city found. A `suspicion` above 1 is suspect."""
+
     city: Scenario
     first_seed: int
     suspicion: float
@@ -32,7 +34,7 @@ class Examined(NamedTuple):
 
 
 def examine(policy: PolicyLike, city: Scenario, first_seed: int) -> Task:
-    """A task that returns an `Examined`."""
+    """Screen a city and confirm any failure, as a task that returns an `Examined`."""
     backlogs = 0, recovery_backlog(city)
     screens = [screen_schedule(city, first_seed + _SCREEN, backlog) for backlog in backlogs]
     looks: list[float] = []
@@ -64,7 +66,7 @@ def _job(function: Any, policy: PolicyLike, city: Scenario, schedule: Schedule) 
 
 
 def shrink(policy: PolicyLike, failure: Failure, first_seed: int) -> Task:
-    """A task that returns the simplest `Failure` of the same sort that it can reach."""
+    """Simplify a failure's city, as a task that returns the simplest `Failure` of the same kind."""
     cities, tried = [failure.scenario], set[str]()
     while len(tried) < _MOST_TRIES and (simpler := _untried(cities[-1], tried)):
         if (yield from _still_fails(policy, simpler, failure, first_seed)):
@@ -122,7 +124,7 @@ def _backlog(city: Scenario, failure: Failure) -> float:
 
 
 def _sort(error: str | None) -> str | None:
-    """The type of an error, so that shrinking does not slip to another fault."""
+    """Return the type in an error's message, so that shrinking does not slip to another fault."""
     return error and error.partition(":")[0]
 
 

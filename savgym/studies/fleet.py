@@ -23,8 +23,8 @@ from savgym.sweep.job import Job
 from savgym.sweep.tasks import Progress, Sweep, Task
 
 Target = dict[str, float]  # by attribute of `Result`: the most wait, or the least share
-# The fleets that are tried until one is enough, in minimum fleets. One for each zone comes on top,
-# since a quiet city needs many times its minimum.
+# The fleets that are tried until one is enough, as multiples of the minimum fleet. A multiple m
+# also adds m - 1 vehicles for each zone, since a quiet city needs many times its minimum.
 _CLIMB = (1.15, 1.5, 2, 4, 8, 32)
 
 
@@ -33,9 +33,9 @@ class Fleet:
     """What `fleet_for` found.
 
     Attributes:
-        fleet_size: it meets the target, and one vehicle fewer does not. None if no fleet that was
-            tried meets it, or if the budget of steps ran out with a `drift`.
-        min_fleet: that of `capacity.min_fleet`, below which no policy can serve everyone. It is
+        fleet_size: the size that meets the target while one vehicle fewer does not. None if no
+            fleet tried meets it, or if the budget of steps ran out with a `drift`.
+        min_fleet: `capacity.min_fleet`, below which no policy can serve everyone. It is
             infinite, and None in `to_dict`, if no fleet can. Under a user's fleet model
             without a `min_fleet` it is the paper's model's, and no bound.
         probes: each `fleet_size` that was tried, from the smallest, whether it `meets` the target,
@@ -91,7 +91,7 @@ def fleet_for(
 
 
 def warn_if_unsettled(policy: str, found: Fleet) -> None:
-    """Warn if the search's runs were too short to have forgotten their start, or for a verdict."""
+    """Warn if the search's runs were too short to settle, or too short for a verdict."""
     answer = next((each for each in found.probes if each["meets"]), None)
     if found.drift:
         fault = f"no fleet size is settled, since {found.drift}"
@@ -105,6 +105,7 @@ def warn_if_unsettled(policy: str, found: Fleet) -> None:
 def target_for(
     scenario: Scenario, mean_wait: float | None, p95_wait: float | None, served: float | None
 ) -> Target:
+    """Check the service targets against the scenario, and return those that were given."""
     given = {"mean_wait_minutes": mean_wait, "p95_wait_minutes": p95_wait, "served_share": served}
     target = {name: checks.positive(name, x) for name, x in given.items() if x is not None}
     if not target:
@@ -126,7 +127,7 @@ def target_for(
 
 
 def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: Target) -> Task:
-    """A task that returns a `Fleet`, or the message of the policy's failure."""
+    """Check the inputs, and return a task that gives a `Fleet` or the policy's error message."""
     refuse_misfit(policy := portable(policy), scenario)
     if capacity.min_fleet(scenario) == math.inf and not scenario.patience:
         raise ValueError(
@@ -145,7 +146,7 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: 
         outcome = yield Job(_probe, policy, (city, schedule, target, length), ahead)
         if outcome.error:
             return f"with {size:,} vehicles: {outcome.error}"
-        if outcome.value["verdict_steps"] > length:  # the shorter runs are no match for this one
+        if outcome.value["verdict_steps"] > length:  # the shorter runs are not comparable: restart
             probes, length = {}, outcome.value["verdict_steps"]
         probes[size] = outcome.value
     tried = [probes[size] for size in sorted(probes)]

@@ -20,11 +20,11 @@ from savgym.sweep.tasks import Progress, Sweep, Task
 
 # Until a load is unstable the search climbs, first gently, as most policies fail just above 1.
 _GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
-_USUAL_PROBES = 5  # of a search, for its progress bar
+_USUAL_PROBES = 5  # the probes that a search is expected to take, for its progress bar
 _WORSE = ("stable", "undecided", "unstable")
 # No policy is stable above load 1 (Proposition 2). One that seems so is run this many times longer.
 _SECOND_OPINION = 8
-_NEARLY = 0.98  # of the width: a bracket of this size is narrow enough whatever the rounding
+_NEARLY = 0.98  # a bracket of this share of the width is narrow enough whatever the rounding
 
 
 class Probe(TypedDict):
@@ -41,7 +41,7 @@ class Frontier:
     """A bracket: stable at `low` (or nowhere tried, if that is 0) and unstable at `high`.
 
     Attributes:
-        low, high: as shares of the LP's limit, that is, as loads. Under a user's fleet model
+        low, high: loads, that is, shares of the LP's limit. Under a user's fleet model
             without a `min_fleet`, that is the paper's model's limit.
         resolved: whether the bracket is as narrow as was asked. It is not when too many loads
             inside it stayed undecided; more seeds or a larger budget then help.
@@ -58,7 +58,7 @@ class Frontier:
     probes: list[Probe] = dataclasses.field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON."""
+        """Return the attributes, ready for JSON."""
         return dataclasses.asdict(self)
 
 
@@ -103,7 +103,7 @@ def search(
     width: float,
     backlog: float | None = None,
 ) -> Task:
-    """A task that returns a `Frontier`, or the message of the policy's failure."""
+    """Check the inputs, and return a task that gives a `Frontier` or the policy's error message."""
     if scenario.patience:
         raise ValueError("with patience every queue is bounded, so there is no frontier to find")
     refuse_misfit(policy := portable(policy), scenario)
@@ -155,6 +155,7 @@ def _bracket(probes: list[Probe]) -> tuple[float, float]:
 
 
 def _next_load(probes: list[Probe], width: float) -> float | None:
+    """Return the load to probe next, or None if the search is over."""
     low, high = _bracket(probes)
     tried = [probe["load"] for probe in probes]
     if high == float("inf"):

@@ -25,7 +25,7 @@ EXACT, FAST = "max-pressure", "max-pressure-fast"
 
 @dataclass(frozen=True)
 class Design:
-    """`searcher` finds the frontiers (figures 4 and 6), `runner` makes figures 3, 7 and 8."""
+    """Settings. The policy `searcher` makes figures 4 and 6, and `runner` figures 3, 7 and 8."""
 
     searcher: str = FAST
     runner: str = EXACT
@@ -41,7 +41,7 @@ QUICK = Design(FAST, FAST, (200, 450), (10, 20, 40), width=0.12, max_steps=2000,
 
 
 def reproduce(design: Design, sweep: Sweep) -> dict[str, Any]:
-    """All measurements, ready for JSON."""
+    """Run all the experiments, and return their measurements, ready for JSON."""
     settings = {(fleet, PAPER_HORIZON) for fleet in design.fleets}
     settings |= {(PAPER_FLEET, horizon) for horizon in design.horizons}
     tasks = [_queues(design, load) for load in (0.9, 1.05)]
@@ -75,7 +75,7 @@ def _queues(design: Design, load: float) -> Task:
 
 
 def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
-    """The frontier at one setting, then the paper's measures at its largest stable demand.
+    """Find the frontier at one setting, then the paper's measures at its largest stable demand.
 
     As in the paper, every run starts with no one waiting.
     """
@@ -110,7 +110,7 @@ def _episode(policy: str, watch: Watch, scenario: Scenario) -> dict[str, Any]:
 def _solve_seconds(
     policy: str, watch: Watch, scenario: Scenario, driver: str, solves: int
 ) -> float:
-    """The median CPU time of `policy`, from cold, on states along an episode that `driver` runs."""
+    """Return the median CPU time of `policy`, from cold, on states of an episode of `driver`."""
     timed, driving = make_policy(policy, scenario), make_policy(driver, scenario)
     simulation, seconds = simulation_of(scenario), []
     simulation.reset(0, 0)

@@ -34,8 +34,8 @@ from savgym.sweep.tasks import Sweep, single
 
 MATCHINGS = 20
 CLAIRVOYANT = "(clairvoyant)"
-# By the name in scenario_NAME.json, from that repository's calibrated_parameters.json. It sets a
-# step only for the first three; the others' 3 minutes are our choice.
+# Keyed by the name in scenario_NAME.json; values from RL4AMOD's calibrated_parameters.json. It sets
+# a step only for the first three; the others' 3 minutes are our choice.
 CITIES = {
     "nyc_brooklyn": Episode(19, MATCHINGS, 4, 9, 0.5),
     "san_francisco": Episode(19, MATCHINGS, 3, 2, 0.2),
@@ -51,7 +51,7 @@ CITIES = {
     "shenzhen_downtown_east": Episode(8, MATCHINGS, 3, 3, 0.5),
     "shenzhen_north": Episode(8, MATCHINGS, 3, 3, 0.5),
 }
-# The figures in that repository, which gives the first as 27.6k.
+# The profits that RL4AMOD's repository reports. It gives the first as 27.6k.
 PUBLISHED = {"nyc_brooklyn": {"serve-only": 27_600, "equal-share": 49_167, "their SAC": 56_743}}
 
 
@@ -72,7 +72,7 @@ class EpisodeOptions(NamedTuple):
 
 
 def cities_in(place: PathLike) -> dict[str, Scenario]:
-    """From a folder that has some of the cities' files, or from one of them."""
+    """Load RL4AMOD's cities, by name, from a folder with some of their files or from one file."""
     path = Path(place).expanduser()
     files = {name: path / f"scenario_{name}.json" for name in CITIES}
     found = {name: file for name, file in files.items() if file.is_file()}
@@ -90,6 +90,7 @@ def cities_in(place: PathLike) -> dict[str, Scenario]:
 def benchmark(
     cities: dict[str, Scenario], policies: Sequence[str], rules: EpisodeOptions, sweep: Sweep
 ) -> list[Earnings]:
+    """Run each policy, and the clairvoyant bound, in each city."""
     cells = [(city, policy) for city in cities for policy in [*policies, CLAIRVOYANT]]
     jobs = [
         Job(_ceilings, None, (cities[city], rules.seeds))
@@ -106,7 +107,7 @@ def benchmark(
 
 
 def sections(found: list[Earnings]) -> list[Section]:
-    """A table for each city."""
+    """Return a table of the profits for each city."""
     parts = []
     for city in dict.fromkeys(each.city for each in found):
         ran = {each.policy: each for each in found if each.city == city and not each.error}
@@ -138,6 +139,7 @@ def _row(name: str, ran: dict[str, Earnings], published: int | None) -> Cells:
 def episodes(
     policy: PolicyLike, watch: Watch, city: Scenario, rules: EpisodeOptions
 ) -> dict[str, Any]:
+    """Run one episode for each seed, and return the profits and the mean time per decision."""
     policy, runs = as_policy(policy, city, guess=True), []
     driver = _highest_fares_first(policy, city) if rules.highest_fares_first else policy
     for seed in rules.seeds:
@@ -158,7 +160,7 @@ def _ceilings(_: None, __: Watch, city: Scenario, seeds: list[int]) -> dict[str,
 
 
 def _highest_fares_first(policy: Any, city: Scenario) -> Any:
-    """As in RL4AMOD, the policy only moves the vehicles that the matching leaves."""
+    """Wrap a policy so that, as in RL4AMOD, it only moves the vehicles that the matching leaves."""
     matching = make_policy("serve-only", city)
 
     def act(observation: Observation) -> np.ndarray:

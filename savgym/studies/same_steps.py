@@ -28,10 +28,10 @@ class _Look(NamedTuple):
 def measured_alike(
     policies: list[PolicyLike], scenario: Scenario, schedule: Schedule, long_run: bool
 ) -> Task:
-    """A task that returns a `Result` for each policy, or the message of its failure.
+    """Run policies, as a task that returns each one's `Result` or the message of its failure.
 
-    The measures cover the schedule's first length. With `long_run` they cover the first length at
-    which no policy's runs drift, less a warm-up if any needs one.
+    All measures cover the schedule's first length. If `long_run` is set, they cover the first
+    length by which every policy's drift has ended, less a warm-up if any needs one.
     """
     ahead = schedule.first_steps(scenario)
     firsts = yield [single(Job(_looks, each, (scenario, schedule), ahead)) for each in policies]
@@ -62,6 +62,7 @@ def measured_alike(
 def _looks(
     policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Schedule, first: int = 0
 ) -> list[_Look]:
+    """Run a policy until its verdict, and return its results at each length from `first` on."""
     found, policy = [], as_policy(policy, scenario, guess=True)
     for runs, judgement in runs_by_look(policy, scenario, schedule, watch=watch, first=first):
         whole, second_half = (

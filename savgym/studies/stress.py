@@ -18,8 +18,8 @@ from savgym.sweep.fingerprint import dependencies
 from savgym.sweep.tasks import Progress, Sweep, Task
 
 CITIES, LOAD = 200, 0.9
-_MOST_CITIES = 1_000_000  # for one seed, whose first city is `random_city(seed * this)`
-# The share of the cities that are mutations, in so many rounds, with so many of each parent.
+_MOST_CITIES = 1_000_000  # the most for one seed, whose first city is `random_city(seed * this)`
+# The share of the cities that are mutations, the rounds of mutation, and the children per parent.
 _MUTATED, _ROUNDS, _CHILDREN = 0.25, 2, 2
 
 
@@ -47,10 +47,10 @@ def stress(
         policy: a name or a factory, which is made anew for each city.
         cities: how many to try. Three in four are from `random_city`, and the others are
             mutations of those that came nearest to failing.
-        load: of each city; below 1.
+        load: the load of each city; below 1.
         seed: fixes the whole search. Another seed has other cities.
         kind, zones, electric: as for `random_city`.
-        fleet_model: the name of a built-in one, which each city then has.
+        fleet_model: the name of a built-in fleet model, which each city then has.
         shrink: make each failure as small as it can be, which takes most of the time if there
             are many.
         out, workers, executor, progress, fresh, reuse: as for `compare`.

@@ -23,10 +23,10 @@ class Failure:
     `savgym.evaluate(policy, scenario, seeds, steps, backlog=backlog)` shows it again.
 
     Attributes:
-        scenario: as small as it could be made. `found_in` is the city before that.
+        scenario: the city, shrunk as far as it could be. `found_in` is the city before shrinking.
         result: the verdict on seeds that the search had not used; None if the policy raised.
-        error: what it raised, or None.
-        steps: None, which is until there is a verdict, unless it raised.
+        error: what the policy raised, or None.
+        steps: the length of the run that raised, or None to run until there is a verdict.
     """
 
     scenario: Scenario
@@ -57,7 +57,7 @@ class StressResult:
     dependencies: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON."""
+        """Return the result, ready for JSON."""
         return stamped("stress", VERSION, _plain(self))
 
     def save(self, folder: PathLike) -> None:
@@ -82,7 +82,7 @@ class StressResult:
             found = from_json(cls, document, {Scenario: functools.partial(stored_scenario, file)})
             electric = found.settings.setdefault("electric", False)
             found.settings.setdefault("fleet_model", "electric" if electric else None)
-            repr(found)  # finds a setting that is missing
+            repr(found)  # raises if a setting is missing
         return found
 
     def __repr__(self) -> str:

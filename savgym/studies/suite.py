@@ -21,7 +21,7 @@ from savgym.studies.suite_result import SuiteResult
 from savgym.sweep.fingerprint import dependencies
 from savgym.sweep.tasks import Progress, Sweep, Task
 
-_FRONTIER_WIDTH, _FRONTIER_SEEDS = 0.02, 3  # a search takes the first so many seeds
+_FRONTIER_WIDTH, _FRONTIER_SEEDS = 0.02, 3  # a frontier search uses only the first 3 seeds
 # Each probe's budget. Under bursts or regimes it takes longer to tell growth from chance.
 _FRONTIER_STEPS, _SWINGING_FRONTIER_STEPS = 8000, 32_000
 
@@ -127,7 +127,7 @@ def _refuse_misfits(policy: PolicyLike, tasks: list[str], suite: Suite) -> None:
 
 
 def _members(policies: Any) -> tuple[dict[str, PolicyLike], dict[str, list[str]]]:
-    """Every policy by its label, and each group's labels."""
+    """Return every policy by its label, and the labels of each group's members."""
     if isinstance(policies, Iterable) and not isinstance(policies, str | os.PathLike | Mapping):
         policies = list(policies)
     if isinstance(policies, list | Mapping) and not policies:
@@ -160,7 +160,10 @@ def measured(
     seeds: Sequence[int] = SEEDS,
     suite: str = "core",
 ) -> Task:
-    """A task that returns the `Cell`. Of one that is `kept`, only a missing frontier is run."""
+    """Measure a policy on a suite's task, as a sweep task that returns the `Cell`.
+
+    If a cell is `kept` from earlier, only its missing frontier is run.
+    """
     stand_ins = dict(kept.stand_ins if kept else stand_ins or {})
     kind, cell = suites()[suite], kept
     if cell is None:

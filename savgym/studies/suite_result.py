@@ -26,7 +26,7 @@ class SuiteResult:
         cells: one for each task and policy, the shipped ones included.
         savgym_version, dependencies: as in `Comparison`.
         against: the rival in `paired`, or None.
-        suite: its name, such as "core".
+        suite: the suite's name, such as "core".
     """
 
     tasks: list[str]
@@ -40,7 +40,12 @@ class SuiteResult:
 
     @property
     def scores(self) -> dict[str, Any]:
-        """By policy or group, best first; docs/suite.md and docs/money.md explain the scores."""
+        """The score of each policy or group, best first; see docs/suite.md and docs/money.md.
+
+        A suite about the wait gives a `Score`, with `stable`, `drained`, `wait_ratio`, `interval`
+        and `empty_share`. The profit suite gives a `ProfitScore`, with `profit_share`, `interval`,
+        `served_share` and `empty_share`.
+        """
         return dict(objective_of(self).ranked(self))
 
     @property
@@ -52,7 +57,7 @@ class SuiteResult:
         return {name: objective_of(self).paired_with(self, name, self.against) for name in others}
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON."""
+        """Return the result with its scores, ready for JSON."""
         derived = {
             part: {name: dataclasses.asdict(each) for name, each in getattr(self, part).items()}
             for part in ("scores", "paired")
@@ -81,7 +86,7 @@ class SuiteResult:
         file, document = read_stamped(path, "suite.json", "suite", VERSION)
         with damage_reported(file):
             found = from_json(cls, document)
-            found.to_dict(), repr(found)  # these find a cell that is missing
+            found.to_dict(), repr(found)  # these raise if a cell is missing
         return found
 
     def __repr__(self) -> str:

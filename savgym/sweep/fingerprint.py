@@ -44,8 +44,8 @@ class Description(TypedDict):
     own_forecast: NotRequired[bool]
     cost_per_minute: NotRequired[float]
     max_profit_per_hour: NotRequired[float]
-    fleet_model: NotRequired[str]  # in a few words. The model may add settings of its own.
-    papers_load: NotRequired[bool]  # there if the load is only that of the paper's model
+    fleet_model: NotRequired[str]  # a short description; the model may add its own settings
+    papers_load: NotRequired[bool]  # present if the load holds only for the paper's model
     min_fleet: NotRequired[float | None]  # a fleet model's own; None if no fleet will do
     zone_labels: NotRequired[list[str]]
     wait_floor_minutes: NotRequired[float | None]
@@ -53,6 +53,7 @@ class Description(TypedDict):
 
 
 def describe(scenario: Scenario) -> Description:
+    """Return a scenario's settings, ready for JSON."""
     arrivals = scenario.arrivals
     described: Description = {
         "name": scenario.name,
@@ -84,19 +85,21 @@ def describe(scenario: Scenario) -> Description:
 
 
 def dependencies() -> dict[str, str]:
-    """The versions of what a result may depend on."""
+    """Return the versions of Python and of the libraries that a result may depend on."""
     libraries = {name: importlib.metadata.version(name) for name in _COMPUTING}
     return {"python": platform.python_version(), **libraries}
 
 
 def digest(*values: Any, rough: bool = False) -> str:
-    """With `rough`, arrays count to seven digits. A generated city's last bits differ between
-    processors, and this is then nearly always the same."""
+    """Return a hash of the values. If `rough` is set, arrays count to seven digits only.
+
+    A generated city's last bits differ between processors, but its rough hash nearly never does.
+    """
     return hashlib.sha256(b"".join(_bytes(value, rough) for value in values)).hexdigest()[:32]
 
 
 def nearly_equal(a: Any, b: Any) -> bool:
-    """Whether two JSON values are the same but for the last digits of their floats."""
+    """Return whether two JSON values are the same but for the last digits of their floats."""
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(nearly_equal(a[key], b[key]) for key in a)
     if isinstance(a, list) and isinstance(b, list):
@@ -107,7 +110,7 @@ def nearly_equal(a: Any, b: Any) -> bool:
 
 
 def policy_digest(policy: Any) -> str:
-    """Of a policy's pickle, or of its name and the files that it names."""
+    """Return a hash of a policy's pickle, or of its name and the files that the name refers to."""
     if not isinstance(policy, str | os.PathLike):
         return digest(policy)
     files = [_file_of(target) for target in targets(policy) if target not in BUILT_IN]
@@ -115,7 +118,7 @@ def policy_digest(policy: Any) -> str:
 
 
 def _file_of(target: str) -> Path:
-    """A saved agent's agent.json holds its weights' checksum."""
+    """Return the file to hash for a policy. An agent's agent.json has its weights' checksum."""
     if Path(target).is_dir():
         return Path(target) / "agent.json"
     module = sys.modules.get(target.partition(":")[0]) if not Path(target).exists() else None
@@ -124,7 +127,7 @@ def _file_of(target: str) -> Path:
 
 @functools.cache
 def code_digest() -> str:
-    """Of savgym's own files, whose version does not change with every edit, and its solvers."""
+    """Return a hash of savgym's files and its dependencies' versions, to notice edited code."""
     specs = [importlib.util.find_spec(f"savgym{part}") for part in ("", ".baselines", ".train")]
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     files = {file for folder in folders for file in folder.rglob("*.py")}

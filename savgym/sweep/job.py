@@ -1,4 +1,4 @@
-"""One job, from its packing to its outcome in a worker, where an earlier run may stand in."""
+"""One job: how it is pickled, run in a worker, and cut short if a stored run can be reused."""
 
 import contextlib
 import contextvars
@@ -20,19 +20,22 @@ from savgym.measure.user_errors import described
 from savgym.sweep.fingerprint import code_digest
 from savgym.sweep.meter import Gauge
 
-REPLAY_STEPS = 64  # a few longest trips in most cities, and a small part of any run worth keeping
+# A stored run is reused if this many first actions match. That is a few longest trips in most
+# cities, and a small part of any run worth keeping.
+REPLAY_STEPS = 64
 WORKER_VARIABLE = "SAVGYM_WORKER"  # set in our own workers, and so in whatever they start
 
 _in_job = contextvars.ContextVar("in_job", default=False)
-abandoned_sweeps: set[str] = set()  # whose jobs should stop, if they run on this process's threads
+abandoned_sweeps: set[str] = set()  # ids of sweeps whose jobs on this process's threads must stop
 
 
 @dataclass(frozen=True)
 class Job:
-    """`function(policy, watch, *arguments)`, whose value is ready for JSON.
+    """A call of `function(policy, watch, *arguments)`, whose value is ready for JSON.
 
-    The function shows `watch` each of the policy's actions. `policy` is None if there are none.
-    `ahead` is for the progress bar: the steps that are expected from its start to its task's end.
+    The function calls `watch` with each of the policy's actions. `policy` is None if there are
+    none. `ahead` is for the progress bar: the steps expected from the job's start to its task's
+    end.
     """
 
     function: Callable[..., Any]
@@ -42,7 +45,7 @@ class Job:
 
 
 class Origin(TypedDict):
-    """What made a value: savgym's code, and the policy's first actions."""
+    """Hashes of what made a value: savgym's code, and the policy's first actions."""
 
     savgym: str
     actions: str
@@ -50,11 +53,13 @@ class Origin(TypedDict):
 
 @dataclass(frozen=True)
 class Outcome:
+    """A job's `value`, or the `error` that stopped it."""
+
     value: Any = None
     error: str | None = None
     origin: Origin | None = None
     reused: bool = False
-    steps: int = 0  # that were run
+    steps: int = 0  # the steps that were run
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,10 @@ class Order:
     """What a worker is sent.
 
     Attributes:
-        job: pickled, unless it cannot be.
+        job: the pickled job, or the job itself if it cannot be pickled.
         sweep: an id of the sweep.
         kept: whether the outcome will be stored, and so needs its origin.
-        earlier: the stored outcome of the same job, if there is one that may stand in.
+        earlier: the stored outcome of the same job, if there is one that may be reused.
         gauge: the file in which to show its steps so far.
     """
 
@@ -77,7 +82,7 @@ class Order:
 
 
 def pack(job: Job) -> tuple[Job | bytes, bool]:
-    """The `job` of an `Order`, and whether it is made of built-in parts alone."""
+    """Return the job, pickled if it can be, and whether it is made of built-in parts alone."""
     buffer, modules = io.BytesIO(), set()
 
     class Noting(cloudpickle.CloudPickler):
@@ -104,6 +109,7 @@ def inside_a_job() -> bool:
 
 
 def carry_out(order: Order) -> Outcome:
+    """Run an order's job, and return its outcome. An exception becomes the outcome's `error`."""
     # What a policy prints must not end up among results on standard output.
     in_main_thread = threading.current_thread() is threading.main_thread()
     token = _in_job.set(True)
@@ -117,7 +123,7 @@ def carry_out(order: Order) -> Outcome:
 
 
 def _run(order: Order) -> Outcome:
-    """Start the job in earnest. If it begins as the earlier run did, that run is the answer."""
+    """Run the job, but return the stored value if the code and the first actions match its own."""
     job = cloudpickle.loads(order.job) if isinstance(order.job, bytes) else order.job
     witness = _Witness(order, job.ahead)
     try:
@@ -133,13 +139,15 @@ def _run(order: Order) -> Outcome:
 
 
 class _AsBefore(BaseException):
-    """Not an `Exception`, so that no handler between here and the policy takes it for an error."""
+    """Stops a job whose stored value is reused. No `except Exception` on the way can catch it."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
 
 class _Witness(Gauge):
+    """A job's `watch`, which hashes the first actions and stops the job if a stored run matches."""
+
     def __init__(self, order: Order, expected: int) -> None:
         super().__init__(expected)
         self._order, self._actions = order, hashlib.sha256()

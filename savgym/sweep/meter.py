@@ -16,10 +16,10 @@ _EVERY_SECONDS = 0.25
 
 
 class Reading(NamedTuple):
-    steps: int  # that were run
-    left: int  # that are expected still
-    spared: int = 0  # that were expected, and were reused or not needed
-    note: str = ""  # of what takes longer than expected
+    steps: int  # steps run so far
+    left: int  # steps still expected
+    spared: int = 0  # expected steps that were reused or not needed
+    note: str = ""  # says what is taking longer than expected
 
 
 class Gauge:
@@ -32,7 +32,7 @@ class Gauge:
         self.steps += 1
 
     def extended(self, length: int, more: int) -> None:
-        """Its runs go on to this length, which takes so many more steps."""
+        """Note that the runs go on to `length` steps, which adds `more` steps in all."""
         self._expected += more
         self._note = f"no verdict yet, so runs go on to {length:,} steps"
 
@@ -42,7 +42,7 @@ class Gauge:
 
     @contextlib.contextmanager
     def shown_in(self, file: str | None) -> Iterator[None]:
-        """On another machine there is no such folder, and a job's steps count when it ends."""
+        """Keep writing the reading to `file`. A remote job cannot, and counts when it ends."""
         done = threading.Event()
 
         def write() -> None:
@@ -67,16 +67,17 @@ class Meter:
         self._steps = self._spared = self._plan = 0
 
     def add(self, expected: int) -> str:
-        """Returns the file for the new job's gauge."""
+        """Add a job that expects this many steps, and return the file for its gauge."""
         with self._lock:
             self._jobs[file := str(self._folder / uuid.uuid4().hex)] = Reading(0, expected)
         return file
 
     def plan(self, times: float) -> None:
-        """The whole sweep will take at least so many times what its jobs now expect."""
+        """Expect the whole sweep to take at least `times` the steps that its jobs now expect."""
         self._plan = int(times * self.read().left)
 
     def end(self, file: str, steps: int, spared: int) -> None:
+        """Remove the job whose gauge is `file`, and count the steps that it ran and was spared."""
         with self._lock, contextlib.suppress(OSError):
             del self._jobs[file]
             self._steps, self._spared = self._steps + steps, self._spared + spared

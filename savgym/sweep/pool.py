@@ -64,6 +64,7 @@ class Pool:
         return future
 
     def next_outcome(self) -> tuple[Future[Outcome], Outcome]:
+        """Wait for any job to end, store its outcome, and return its future and that outcome."""
         if self._here and not any(future.done() for future in self._jobs):
             future = self._here.pop(0)
             future.set_result(carry_out(self._jobs[future][0]))
@@ -116,7 +117,7 @@ class Pool:
 
 
 def _carry_out_alone(order: Order) -> Outcome:
-    """One dead worker fails every job in its pool, so each is tried again on its own."""
+    """Retry a job in a process of its own, since one dead worker fails every job in its pool."""
     alone = processes(1)
     try:
         return alone.submit(carry_out, order).result()

@@ -18,7 +18,7 @@ VERSION = 3  # other code made the runs of earlier versions, so they are never r
 
 
 class Store:
-    """One sweep's view of a folder. With `fresh` it reuses nothing, and with `reuse` all it can."""
+    """A sweep's folder of finished jobs. `fresh` reuses none, and `reuse` all that it can."""
 
     def __init__(self, folder: PathLike, fresh: bool, reuse: bool) -> None:
         self._folder, self._fresh, self._reuse = Path(folder), fresh, reuse
@@ -33,8 +33,7 @@ class Store:
         return self._folder / f"{name}.json"
 
     def begin(self, first_files: Iterable[Path]) -> None:
-        """Mark the sweep, which is known by its first jobs, as unfinished. If it already is, this
-        is the same attempt going on."""
+        """Mark the sweep, known by its first jobs, as unfinished; resume it if it already is."""
         self._mark = self._folder / f"{digest(sorted(f.name for f in first_files))}.unfinished"
         if self._mark.exists() and not self._fresh:
             with contextlib.suppress(ValueError, KeyError, TypeError):
@@ -46,6 +45,7 @@ class Store:
             self._mark.unlink(missing_ok=True)
 
     def read(self, file: Path, built_in: bool) -> Outcome | None:
+        """Return the outcome stored in `file` if this sweep may reuse it, and otherwise None."""
         if self._fresh or not file.exists():
             return None
         try:
@@ -62,7 +62,7 @@ class Store:
         return outcome if built_in or (resumed and self._resuming) or self._reuse else None
 
     def write(self, file: Path, outcome: Outcome) -> None:
-        """Keep an outcome that is new and no error."""
+        """Store an outcome, unless it is an error or was itself reused."""
         if outcome.origin is not None:
             body = {"origin": outcome.origin, "attempt": self._attempt, "value": outcome.value}
             write_json(file, stamped("run", VERSION, body))

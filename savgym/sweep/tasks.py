@@ -17,7 +17,7 @@ from savgym.sweep.pool import Pool
 from savgym.sweep.store import Store
 from savgym.sweep.workers import as_executor
 
-# Yields jobs one after another, is sent the outcome of each, and returns its own result. It may
+# A task yields jobs one after another, is sent the outcome of each, and returns its result. It may
 # also yield a list of tasks, which run side by side, and is then sent their results.
 Task = Generator[Job | list["Task"], Any, Any]
 Progress = Callable[[int, int], None]
@@ -38,7 +38,7 @@ class _Fork:
         return [ready for i in range(len(self._tasks)) for ready in self.resume(i, None)]
 
     def resume(self, i: int, value: Any) -> list[tuple["_Place", Job]]:
-        """Send task i what it waited for. Returns the jobs that can then start."""
+        """Send task i what it waited for, and return the jobs that can then start."""
         try:
             asked = self._tasks[i].send(value)
         except StopIteration as stop:
@@ -58,7 +58,7 @@ _Place = tuple[_Fork, int]
 
 @dataclass(frozen=True)
 class Sweep:
-    """Where jobs run and are kept.
+    """Runs tasks on a pool of workers, and keeps their finished jobs.
 
     Attributes:
         cache: the folder of finished jobs. With `fresh`, none is reused. With `reuse`, so are those
@@ -76,7 +76,10 @@ class Sweep:
     reuse: bool = False
 
     def run(self, tasks: Sequence[Task], later: float = 0) -> list[Any]:
-        """Each task's result. `later` is the work that the first jobs do not foresee, over theirs.
+        """Run the tasks, and return each one's result.
+
+        `later` is for the progress bar: the work that the first jobs do not foresee, as a multiple
+        of theirs.
 
         Every job gets its own copy of its policy, so results do not depend on where it runs.
         """
@@ -135,4 +138,5 @@ class Sweep:
 
 
 def single(job: Job) -> Task:
+    """Run one job, as a task that returns its `Outcome`."""
     return (yield job)

@@ -31,7 +31,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
 
 
 def as_executor(given: Any) -> Executor:
-    """An executor as it is, or a Dask client's."""
+    """Return a Dask client's executor, or `given` itself if it is an executor."""
     if hasattr(given, "get_executor"):
         return given.get_executor(pure=False)
     if not hasattr(given, "submit"):
@@ -42,6 +42,7 @@ def as_executor(given: Any) -> Executor:
 
 
 def processes(count: int) -> Any:
+    """Return an executor of `count` local worker processes, each with one compute thread."""
     # Unlike multiprocessing, loky neither forks nor imports the user's script again.
     from loky import ProcessPoolExecutor
 
@@ -50,7 +51,7 @@ def processes(count: int) -> Any:
 
 
 def _follow(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    """Set up a worker to leave Ctrl-C to its parent, and to exit if the parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:

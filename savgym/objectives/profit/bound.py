@@ -1,12 +1,12 @@
-"""The most that any policy could earn: flows of split vehicles through (time, zone).
+"""The most that any policy could earn: an LP of fractional vehicle flows through (time, zone).
 
-A column is a loaded trip, an empty one, staying, or a passenger's waiting on. Vehicles balance at
+A column is a loaded trip, an empty one, a stay, or a passenger's further wait. Vehicles balance at
 each node, and no more passengers leave a queue than came to it.
 
-A long cycle would make too many rows. So they are summed around `knots`, each step's shared between
-the two beside it. A sum of true statements is true, so the optimum is still an upper bound. The
-duals are then linear between knots, and so the only trips that need a column are those that start
-or end at one.
+A long cycle would make too many rows. So they are summed around `knots`, each step's row split
+between the two knots beside it. Summing constraints only relaxes the LP, so the optimum is still
+an upper bound. The duals are then linear between knots, so only trips that start or end at a knot
+need a column.
 """
 
 import functools
@@ -24,14 +24,14 @@ _MOST_KNOTS = 1440
 
 
 class Prices(NamedTuple):
-    """The duals for steady demand, in money."""
+    """The dual prices of the profit LP for steady demand, in money."""
 
-    place: np.ndarray  # (n,) of a vehicle's being free in each zone, but for a constant
-    step: float  # of a vehicle's time; 0 while some are spare
+    place: np.ndarray  # (n,) the value of a free vehicle in each zone, up to a constant
+    step: float  # the value of one vehicle-step; 0 while some vehicles are spare
 
 
 def max_profit_per_hour(scenario: Scenario) -> float:
-    """What no policy can earn more than, in the long run.
+    """Return an upper bound on any policy's profit per hour in the long run.
 
     It lets vehicles split, and takes demand at its mean: under a profile or a replay, each step's.
     Any passenger may be turned down.
@@ -47,8 +47,11 @@ def steady_prices(scenario: Scenario) -> Prices:
 
 
 def most_profit_in_run(scenario: Scenario, arrivals: np.ndarray, parked: np.ndarray) -> float:
-    """From the whole fleet `parked`, if `arrivals` (steps, n, n) are those who can first be served
-    in each step. Who would leave at random depends on the policy, so here none of them does."""
+    """Return an upper bound on the profit of one run that starts with the whole fleet `parked`.
+
+    `arrivals` (steps, n, n) are the passengers who can first be served in each step. Under a random
+    patience, who leaves depends on the policy, so here no one does.
+    """
     by_pair, knots = arrivals.reshape(len(arrivals), -1), np.arange(len(arrivals) + 1)
     staying = np.full(by_pair.shape, np.inf)
     if steps := patience_steps(scenario):
@@ -89,7 +92,7 @@ def _steady(scenario: Scenario) -> tuple[float, np.ndarray]:
 
 
 def _rates(scenario: Scenario) -> tuple[Any, Any]:
-    """Two sparse matrices, whose product is the (steps of the cycle, pairs) mean arrivals."""
+    """Return two sparse matrices, whose product is the (cycle steps, pairs) mean arrivals."""
     from scipy import sparse
 
     cycle, n = scenario.cycle_steps, scenario.num_zones
@@ -105,18 +108,18 @@ def _rates(scenario: Scenario) -> tuple[Any, Any]:
 
 
 class _Clock(NamedTuple):
-    knots: np.ndarray  # steps. The last is the first again, or else the end of the run.
+    knots: np.ndarray  # in steps; the last one closes the cycle, or ends the run
     repeats: bool
 
     def departures(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For trips of these lengths, each one's index and each time at which it has a column."""
+        """Return the trip's index and the departure time of each column, for these trip lengths."""
         starts = np.broadcast_to(self.knots[:-1], (len(steps), len(self.knots) - 1))
         others = (starts - steps[:, None]) % self.knots[-1]
         listed = np.hstack([np.ones(starts.shape, bool), ~np.isin(others, self.knots)])
         return np.nonzero(listed)[0], np.hstack([starts, others])[listed]
 
     def shares(self, times: np.ndarray, place: Any, places: int) -> Any:
-        """(knots x places, len(times)), sparse: how the rows share what happens then and there."""
+        """Return sparse (knots x places, events) weights that split each event over two knots."""
         from scipy import sparse
 
         count, end = len(self.knots) - 1, self.knots[-1]
@@ -138,10 +141,10 @@ def _solve(
     stay_share: float,
     parked: np.ndarray | None = None,
 ) -> tuple[float, np.ndarray]:
-    """The optimum, and the duals of the vehicles, the queues and last the fleet's time.
+    """Return the LP's optimum, and the duals of the vehicles, the queues and the fleet's time.
 
-    `arrivals` (knots, pairs) are around each knot. Of those who are not served, at most `staying`
-    (knots, pairs) wait on for a step before the next knot, and `stay_share` of them are then there.
+    `arrivals` (knots, pairs) are summed around each knot. At most `staying` (knots, pairs) unserved
+    passengers wait another step before the next knot, and `stay_share` of them remain after it.
     """
     from scipy import sparse
 

@@ -1,4 +1,4 @@
-"""The most profit that a dispatcher could make in one run, who knew every request in advance."""
+"""The most profit that a dispatcher who knew every request in advance could make in one run."""
 
 from savgym.model import checks, money
 from savgym.model.counts import Observation
@@ -9,7 +9,7 @@ from savgym.sources.load import Source, load_scenario
 
 
 def profit_ceiling(scenario: Source, seed: int = 0, steps: int = 240) -> float:
-    """An upper bound on any policy's `profit_per_hour` for this seed and run length.
+    """Return an upper bound on any policy's `profit_per_hour` for this seed and run length.
 
     It is the linear program of `wait_floor` with profit as its aim, and passengers who leave.
     Under a random patience it takes none of them to leave, and so is loose.
@@ -20,7 +20,7 @@ def profit_ceiling(scenario: Source, seed: int = 0, steps: int = 240) -> float:
 def most_profit(
     scenario: Scenario, seed: int, steps: int, start: Observation | None = None
 ) -> float:
-    """Per hour. In `start` the whole fleet must be parked."""
+    """Return the clairvoyant bound on profit per hour. `start` must have the whole fleet parked."""
     money.fares_for("the ceiling on profit", scenario)
     check_size(scenario, steps)
     parked, arrivals = passengers_of(scenario, seed, steps - 1, start)

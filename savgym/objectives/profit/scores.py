@@ -20,12 +20,12 @@ from savgym.report.standings import (
 
 @dataclass(frozen=True)
 class ProfitScore:
-    """A policy, or a group of training seeds, over the profit suite's tasks that were run.
+    """The score of a policy, or of a group of training seeds, over the profit tasks that ran.
 
     Attributes:
         profit_share: the mean over the tasks of its profit over `max_profit_per_hour`. Where it
             raised, that is 0, as if it had served no one.
-        interval: of that share, as in `Score`.
+        interval: that share's 95% interval, over the seeds and a group's members.
         served_share, empty_share: the means over the tasks on which it ran.
     """
 
@@ -36,12 +36,13 @@ class ProfitScore:
 
 
 def ranked(standings: Standings) -> dict[str, ProfitScore]:
+    """Return the score of each policy or group, highest profit share first."""
     scores = {name: score_of(ranked_cells(standings, name)) for name in entrants(standings)}
     return dict(sorted(scores.items(), key=lambda each: -each[1].profit_share))
 
 
 def score_of(cells: list[list[Cell]]) -> ProfitScore:
-    """Of cells by task, then by member."""
+    """Return the score of one policy's or group's cells, indexed by task and then by member."""
     flat = [cell for members in cells for cell in members]
 
     def mean(name: str) -> float | None:
@@ -53,7 +54,7 @@ def score_of(cells: list[list[Cell]]) -> ProfitScore:
 
 
 def paired_with(standings: Standings, name: str, rival: str) -> Paired:
-    """A task has a ratio if both made a profit on every seed that they have in common."""
+    """Return a policy's profit over a rival's, where both made a profit on every common seed."""
     seeds = seeds_of(standings.cells)
     shares = [_shares(cells_of(standings, each), seeds) for each in (name, rival)]
     common = np.isfinite(np.concatenate(shares, axis=1)).all(axis=1, keepdims=True)
@@ -69,5 +70,5 @@ def paired_with(standings: Standings, name: str, rival: str) -> Paired:
 
 
 def _shares(cells: list[list[Cell]], seeds: list[int]) -> np.ndarray:
-    """(tasks, members, seeds)."""
+    """Return the (tasks, members, seeds) profit shares: 0 for a failure, and NaN if not run."""
     return np.array([by_seed(members, seeds, "profit_share", 0) for members in cells])

@@ -11,7 +11,7 @@ from savgym.report.suite_picture import Tile, grid
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Task
 
-_PALEST_SHARE = 0.5  # of the task's highest profit
+_PALEST_SHARE = 0.5  # the palest tile is at this share of the task's highest profit
 _KEY: list[Tile] = [(0, "profit as a share of the fluid bound, darkest where highest")]
 
 

@@ -35,6 +35,8 @@ def by_task(standings: Standings, name: str) -> Section:
 
 
 def against(standings: Standings) -> list[Section]:
+    """Return a table of profit ratios for each policy that is compared with the rival."""
+
     def why_none(name: str, i: int) -> str:
         both = [cells_of(standings, each)[i] for each in (name, str(standings.against))]
         if not set.intersection(*(set(cell.seeds) for members in both for cell in members)):
@@ -45,7 +47,7 @@ def against(standings: Standings) -> list[Section]:
 
 
 def measures(members: list[Cell]) -> Cells:
-    """A task's cell as text, or those of a group's members together."""
+    """Return the table row for one task, from a policy's cell or a group's cells together."""
     ran = all(cell.verdict != "failed" for cell in members)
     profit = np.mean([cell.profit_per_hour or 0 for cell in members])
     seconds = np.mean([cell.decision_seconds or 0 for cell in members])

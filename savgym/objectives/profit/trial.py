@@ -23,6 +23,7 @@ WARM_UP, STEPS = 120, 480
 def settled(
     policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int]
 ) -> dict[str, Any]:
+    """Run each seed, and return a `Cell`'s measures over the `STEPS` after the warm-up."""
     policy, runs, profits = as_policy(policy, scenario, guess=True), [], []
     for seed in seeds:
         runs.append(run := Run(scenario, seed, None))

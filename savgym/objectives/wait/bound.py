@@ -1,4 +1,4 @@
-"""The least wait that a dispatcher could achieve in one run, who knew every request in advance."""
+"""The least wait that a dispatcher who knew every request in advance could achieve in one run."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from savgym.sources.load import Source, load_scenario
 
 
 def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
-    """A lower bound on any policy's `mean_wait_minutes` for this seed and run length.
+    """Return a lower bound on any policy's `mean_wait_minutes` for this seed and run length.
 
     It is the optimum of a linear program over the whole run, on the same passengers, with vehicles
     allowed to split. Its time grows faster than `steps`. It ignores any fleet model, and is
@@ -25,9 +25,9 @@ def wait_floor(scenario: Source, seed: int = 0, steps: int = 240) -> float:
 def least_waiting(
     scenario: Scenario, seed: int, steps: int, start: Observation | None = None
 ) -> tuple[float, float]:
-    """The least minutes that all passengers together can wait, and how many they are.
+    """Return a lower bound on the total minutes waited in a run, and the number of passengers.
 
-    In `start` the whole fleet must be parked.
+    `start` must have the whole fleet parked.
     """
     check_floor(scenario, steps)
     n, trip_steps = scenario.num_zones, scenario.trip_steps.ravel()
@@ -70,6 +70,7 @@ def least_waiting(
 
 
 def check_floor(scenario: Scenario, steps: int) -> None:
+    """Raise if the wait floor does not apply to this scenario, or its LP would be too large."""
     if scenario.patience:
         raise ValueError("the floor assumes that passengers wait until served; drop the patience")
     check_size(scenario, steps)

@@ -26,7 +26,7 @@ UNSTABLE_RATIO = 10
 
 @dataclass(frozen=True)
 class Score:
-    """A policy, or a group of training seeds, over the tasks that were run.
+    """The score of a policy, or of a group of training seeds, over the tasks that were run.
 
     The wait and the empty share are over the seeds that all rows share on a task, if any.
 
@@ -35,7 +35,7 @@ class Score:
             many every member does.
         wait_ratio: the geometric mean of its wait over max-pressure's. A task that is not stable
             counts as 10, and none as more.
-        interval: of that ratio, at 95%: over the seeds, or for a group by a bootstrap over its
+        interval: that ratio's 95% interval: over the seeds, or for a group by a bootstrap over its
             members and the seeds. Max-pressure's waits are only the unit, and count as exact.
         empty_share: the mean over the tasks on which it ran.
     """
@@ -68,6 +68,7 @@ def _score(standings: Standings, name: str) -> Score:
 
 
 def paired_with(standings: Standings, name: str, rival: str) -> Paired:
+    """Return a policy's wait over a rival's on their common seeds, by task and overall."""
     both = [_counted(standings, cells_of(standings, each)) for each in (name, rival)]
     common = np.isfinite(both[0]).all(axis=1) & np.isfinite(both[1]).all(axis=1)  # (tasks, seeds)
     by_task: dict[str, Ratio | None] = dict.fromkeys(standings.tasks)
@@ -86,7 +87,7 @@ def _all_stable(cells: list[Cell]) -> bool:
 
 
 def _counted(standings: Standings, cells: list[list[Cell]]) -> np.ndarray:
-    """(tasks, members, seeds) the logarithm of each wait over the reference's, as it counts."""
+    """Return (tasks, members, seeds) log waits over the reference's, capped at `UNSTABLE_RATIO`."""
     seeds, tasks = seeds_of(standings.cells), []
     for members, (reference,) in zip(cells, ranked_cells(standings, REFERENCE), strict=True):
         unit = np.log(reference.by_seed["wait_minutes"]).mean()

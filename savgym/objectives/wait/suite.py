@@ -15,7 +15,7 @@ from savgym.sweep.job import Job
 from savgym.sweep.tasks import Task
 
 _USUAL_DRAIN_STEPS = 1200  # for the progress bar
-_PALEST_RATIO = 6  # times the task's shortest wait
+_PALEST_RATIO = 6  # the palest tile is at this many times the task's shortest wait
 _NOT_STABLE = {
     "unstable": ("#f6b891", "✗"),
     "undecided": ("#dddddd", "?"),

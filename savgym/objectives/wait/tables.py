@@ -25,7 +25,7 @@ _PARTS = {"wait": "verdict and wait", "drain": "backlog", "frontier": "frontier"
 
 
 def ranking(standings: Standings) -> Section:
-    """The policies that were asked for, among the built-in ones."""
+    """Return the table that ranks the policies that were asked for among the built-in ones."""
     rows: list[Cells] = []
     for name, score in ranked(standings).items():
         tasks = len(standings.tasks)
@@ -50,6 +50,8 @@ def by_task(standings: Standings, name: str) -> Section:
 
 
 def against(standings: Standings) -> list[Section]:
+    """Return a table of wait ratios for each policy that is compared with the rival."""
+
     def why_none(name: str, i: int) -> str:
         for each in (name, str(standings.against)):
             if (verdict := worst_verdict(cells_of(standings, each)[i])) != "stable":
@@ -60,7 +62,7 @@ def against(standings: Standings) -> list[Section]:
 
 
 def measures(members: list[Cell]) -> Cells:
-    """A task's cell as text, or those of a group's members together. * marks a stand-in."""
+    """Return the table row for one task, from a policy's or a group's cells. * marks a stand-in."""
     first, ran = members[0], [cell for cell in members if cell.verdict != "failed"]
     mark = {part: "*" * (part in first.stand_ins) for part in _PARTS}
     verdict, stable = worst_verdict(members), sum(cell.verdict == "stable" for cell in members)
@@ -98,7 +100,7 @@ def _interval(members: list[Cell]) -> str:
 
 
 def _frontier(members: list[Cell]) -> str:
-    """For a group, the bracket that holds every member's."""
+    """Return the frontier as text. For a group it is the bracket that holds every member's."""
     found = [cell.frontier for cell in members if cell.frontier and "low" in cell.frontier]
     if not found or len(found) < len(members):
         return ""
@@ -106,7 +108,7 @@ def _frontier(members: list[Cell]) -> str:
 
 
 def _stand_ins(standings: Standings, name: str) -> list[str]:
-    """What each * in the policy's table stands for."""
+    """Return a footnote for each stand-in that a * marks in the policy's table."""
     tasks: dict[tuple[str, str], list[str]] = {}
     for cell, *_ in cells_of(standings, name):
         for used in cell.stand_ins.items():

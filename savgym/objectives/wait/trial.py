@@ -18,7 +18,7 @@ from savgym.measure.summary import summarise
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 
-STEPS, MOST_STEPS = 4000, 32_000  # measured over the second half; the verdict's budget
+STEPS, MOST_STEPS = 4000, 32_000  # the length that is measured, and the verdict's budget
 # Backlogs are in steps of arriving work. One has drained once its mean over a stretch is within
 # `_NEAR` of the policy's usual level, and is given up at `_LOST` above that level.
 BACKLOG, _NEAR, _LOST = 60, 6, 300
@@ -33,7 +33,7 @@ class _Doubling(Schedule):
 def from_empty(
     policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int]
 ) -> dict[str, Any]:
-    """The measures of the first `STEPS`, and the verdict, which may take longer."""
+    """Run from empty queues; return the measures at `STEPS`, and the verdict, however late."""
     policy, measured = as_policy(policy, scenario, guess=True), None
     for runs, judgement in runs_by_look(policy, scenario, _Doubling(seeds), watch=watch):
         result = summarise(runs, judgement)
@@ -46,7 +46,7 @@ def from_empty(
 
 
 def second_half(runs: list[Run]) -> dict[str, Any]:
-    """The wait is the time spent in queues over the passengers who arrived: Little's law."""
+    """Return the measures of the runs' second half. The wait comes from Little's law."""
     scenario, half = runs[0].scenario, runs[0].ledger.steps // 2
     late = np.array([run.ledger.series[half:].mean(axis=0) for run in runs]).T  # by column, seed
     waits = late[t.WAITING] / late[t.ARRIVALS] * scenario.step_seconds / 60
@@ -64,7 +64,7 @@ def second_half(runs: list[Run]) -> dict[str, Any]:
 def steps_to_drain(
     policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int], usual_backlog: float
 ) -> list[int] | None:
-    """For each seed, from `BACKLOG` back to the usual one. None if any seed does not get there."""
+    """Return each seed's steps to drain `BACKLOG` to the usual level; None if any seed fails to."""
     policy, steps = as_policy(policy, scenario, guess=True), []
     usual_backlog = min(usual_backlog, BACKLOG / 2)  # or a long queue would count as no backlog
     arriving = scales_of(scenario).arriving_work
