@@ -30,6 +30,8 @@ def can_be_driven(
     what the trips take. False is no proof that there are no such levels.
     """
     split = _Split(energy.levels, *_network(energy, loaded, empty, turns, short_turns))
+    if not split.has_levels_for_all():  # flows with no level at all would pass as balanced
+        return False
     weights = np.zeros(split.usable.sum())  # held as logarithms
     points: list[np.ndarray] = []
     moves: list[np.ndarray] = []
@@ -96,6 +98,10 @@ class _Split:
             if np.array_equal(linked, self.usable):
                 break
             self.usable = linked
+
+    def has_levels_for_all(self) -> bool:
+        """Return whether every node that a flow leaves has a usable level."""
+        return bool(self.usable[self._flows.any(axis=1)].any(axis=1).all())
 
     def through_nodes(self, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the flow that leaves, and that arrives at, each usable zone and level."""
