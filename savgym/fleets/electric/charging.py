@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from savgym.fleets.electric.energy import MAX_LEVELS
+from savgym.fleets.electric.energy import MAX_LEVELS, with_levels
 from savgym.model import checks
 from savgym.model.fleet_hooks import FleetHooks
 from savgym.model.fleet_model import FleetModel
@@ -57,7 +57,7 @@ class Charging(FleetModel):
 
     def min_fleet(self, scenario: Scenario) -> float:
         """Return the fewest vehicles, with those that charge; infinite if the plugs are too few."""
-        return self.hooks(scenario).min_fleet()
+        return with_levels(scenario, self).hooks(scenario).min_fleet()
 
     def hooks(self, scenario: Scenario) -> FleetHooks:
         """Return the electric fleet's simulation, capacity, manager and measures."""
