@@ -13,7 +13,7 @@ from savgym.sources.file_kinds import kind_of, suffix_of
 from savgym.sources.file_roles import Roles, has_usual_suffix
 from savgym.sources.folder import read_folder, supply_of
 from savgym.sources.options import FileOptions, Wanted
-from savgym.sources.records.layout import has_start, holds_trips, surely_holds_trips
+from savgym.sources.records.header import has_start, holds_trips, surely_holds_trips
 from savgym.sources.rl4amod import read_rl4amod
 from savgym.sources.tables import workbooks
 from savgym.sources.tables.matrices import label_column
@@ -45,7 +45,7 @@ def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
         return _read_json(path, options, wanted)
     if kind == file_kinds.WORKBOOK and len(sheets := workbooks.sheets_of(path)) > 1:
         return _read_several(path, sheets, options, wanted)
-    table = _quietly(path, options)
+    table = _try_table(path, options)
     if not (table or has_usual_suffix(path) or kind == file_kinds.WORKBOOK):
         what = (
             "not a kind of file that savgym reads" if kind == file_kinds.TEXT else f"it is {kind}"
@@ -87,14 +87,14 @@ def _read_several(
     if len(documents) == 1 and not any(map(has_usual_suffix, data)) and not is_tntp:
         with contextlib.suppress(*[ValueError] * bool(data)):
             saved = _read_json(documents[0], options, wanted)
-            return _with_the_rest_listed(place, saved, [f for f in kind if f not in documents])
+            return _note_unused(place, saved, [f for f in kind if f not in documents])
     # A summary by the hour may lie beside the trips themselves.
     records = [
         f for f in data if kind[f] == file_kinds.PARQUET or surely_holds_trips(tables.get(f))
     ]
     records = records or [f for f in tables if holds_trips(tables[f])]
     found = _read_city(place, kind, tables, sorted(records), options, wanted)
-    return _with_the_rest_listed(place, found, [f for f in kind if f not in found.notes.used])
+    return _note_unused(place, found, [f for f in kind if f not in found.notes.used])
 
 
 def _read_city(
@@ -147,9 +147,9 @@ def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | N
     for path, own in kind.items():
         if has_usual_suffix(path):
             if own not in (file_kinds.PARQUET, file_kinds.OMX, file_kinds.TNTP, file_kinds.FOLDER):
-                tables[path] = _quietly(path, options)
+                tables[path] = _try_table(path, options)
         elif own in (file_kinds.TEXT, file_kinds.WORKBOOK) and _stem(path) not in usual:
-            table = _quietly(path, options)
+            table = _try_table(path, options)
             if own == file_kinds.WORKBOOK or (table and _links_zones(table)):
                 tables[path] = table
     return tables
@@ -163,7 +163,7 @@ def _stem(path: Path) -> str:
     return workbooks.file_of(path).name.partition(".")[0]
 
 
-def _with_the_rest_listed(place: Path, found: City | Scenario, rest: list[Path]) -> City | Scenario:
+def _note_unused(place: Path, found: City | Scenario, rest: list[Path]) -> City | Scenario:
     if rest:
         note = f"passed over {', '.join(str(each.relative_to(place)) for each in rest)}"
         if isinstance(found, City):
@@ -185,7 +185,7 @@ def _read_records(
     return read_trips(place, files, options, wanted, supply)
 
 
-def _quietly(path: Path, options: FileOptions) -> Table | None:
+def _try_table(path: Path, options: FileOptions) -> Table | None:
     """A file that turns out to be needed is opened again, and its faults are told then."""
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -81,7 +81,7 @@ class Roles:
             if name is not None:
                 self._choose(role, name, matrices)
 
-    def the(self, role: str) -> Candidate | None:
+    def single(self, role: str) -> Candidate | None:
         if len(found := self.found[role]) > 1:
             names = ", ".join(_names(found))
             remedy = f"choose one with {_OPTION[role]}" if role in _OPTION else "keep one"
@@ -90,13 +90,13 @@ class Roles:
         return found[0] if found else None
 
     def table(self, path: Path) -> Table:
-        if isinstance(found := self._tried(path), ValueError):
+        if isinstance(found := self._try_table(path), ValueError):
             raise found
         return found
 
     def optional(self, role: str) -> Table | None:
         try:
-            return self.table(found[0]) if (found := self.the(role)) else None
+            return self.table(found[0]) if (found := self.single(role)) else None
         except ValueError as error:
             warnings.warn(f"{error}; so the {role} file is not used", stacklevel=2)
             return None
@@ -107,7 +107,7 @@ class Roles:
                 return f"{path.name} ({', '.join(omx_names(path))})"
             if path in self._others:
                 return path.name + f" ({kind})" * (kind != WORKBOOK and not is_text(kind))
-            found = self._tried(path)
+            found = self._try_table(path)
             if isinstance(found, Table):
                 return f"{path.name} ({', '.join(found.header[:8])})"
             return str(found)
@@ -126,7 +126,7 @@ class Roles:
         header = [name for each in tables if isinstance(each, Table) for name in each.header]
         columns.require_named(self.place, header, self._options.columns or {})
 
-    def _tried(self, path: Path) -> Table | ValueError:
+    def _try_table(self, path: Path) -> Table | ValueError:
         if path not in self._tables:
             try:
                 self._tables[path] = Table(path, self._options)
@@ -174,21 +174,21 @@ class Roles:
             named = [(role, each) for role in roles for each in found[role]]
             if len(named) > 1:
                 fitting = [(role, each) for role, each in named if self._fits(role, each)]
-                named = self._inputs(fitting) or fitting or named
+                named = self._without_results(fitting) or fitting or named
                 named = [each for each in named if has_usual_suffix(each[1][0])] or named
             if not any(self._fits(*each) for each in named):
                 others = [each for role in _ROLES if role not in roles for each in found[role]]
                 tables = [each for each in dict.fromkeys(others) if not each[1]]
                 guesses = [(self._role_of(each, roles), each) for each in tables]
-                named = self._inputs([(role, each) for role, each in guesses if role]) or named
+                named = self._without_results([each for each in guesses if each[0]]) or named
             found |= {role: [each for own, each in named if own == role] for role in roles}
 
-    def _inputs(self, named: list[tuple[str, Candidate]]) -> list[tuple[str, Candidate]]:
+    def _without_results(self, named: list[tuple[str, Candidate]]) -> list[tuple[str, Candidate]]:
         return [(role, each) for role, each in named if not re.search(_RESULTS, key(each[0].stem))]
 
     def _role_of(self, candidate: Candidate, roles: tuple[str, ...]) -> str:
         """For a file whose name does not say. A square table may hold anything, so it has none."""
-        table = self._tried(candidate[0])
+        table = self._try_table(candidate[0])
         if (
             not isinstance(table, Table)
             or not table.has("origin")
@@ -203,7 +203,7 @@ class Roles:
         return "links" if by_node or table.has("length twoway oneway directed") else "travel time"
 
     def _fits(self, role: str, candidate: Candidate) -> bool:
-        table = None if candidate[1] else self._tried(candidate[0])
+        table = None if candidate[1] else self._try_table(candidate[0])
         if not isinstance(table, Table):
             return table is None
         if not (table.has("origin") and table.has("destination")):

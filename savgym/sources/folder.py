@@ -9,9 +9,9 @@ import numpy as np
 
 from savgym.sources.city import City, Notes, Supply, Travel, require_known
 from savgym.sources.file_roles import Roles
-from savgym.sources.networks.links import Extras, read_streets
+from savgym.sources.networks.links import GmnsTables, read_streets
 from savgym.sources.options import FileOptions
-from savgym.sources.tables.matrices import ZoneMatrix, no_path, omx_matrix, table_matrix
+from savgym.sources.tables.matrices import ZoneMatrix, no_path_mask, omx_matrix, table_matrix
 from savgym.sources.text import warn_of_spellings
 
 OF_LINKS = ("length_unit", "speed_unit", "centroids")
@@ -39,7 +39,7 @@ def supply_of(roles: Roles, options: FileOptions) -> Supply | None:
 
 
 def _matrix(roles: Roles, role: str, notes: Notes) -> ZoneMatrix:
-    if (candidate := roles.the(role)) is None:
+    if (candidate := roles.single(role)) is None:
         raise roles.missing(role)
     path, name = candidate
     notes.append(f"{role} from {path.name}" + (f", matrix {name}" if name else ""))
@@ -51,9 +51,9 @@ def _travel(roles: Roles, options: FileOptions, places: dict[str, str], notes: N
     if found["links"] and found["travel time"] and not options.time_matrix:
         names = " and ".join(found[role][0][0].name for role in ("links", "travel time"))
         raise ValueError(f"{place}: both {names} give travel times; choose one with time_matrix")
-    if not found["travel time"] and (links := roles.the("links")):
+    if not found["travel time"] and (links := roles.single("links")):
         notes.append(f"links from {links[0].name}")
-        extras = Extras._make(map(roles.optional, ("nodes", "config", "use groups")))
+        extras = GmnsTables._make(map(roles.optional, ("nodes", "config", "use groups")))
         streets = read_streets(roles.table(links[0]), extras, options, notes)
         require_known(places, streets.nodes_of, "the network")
         zones = _ordered(places)
@@ -73,7 +73,7 @@ def _travel(roles: Roles, options: FileOptions, places: dict[str, str], notes: N
 
 def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.ndarray:
     """Infinite where a pair has no time of its own, and 0 for such a trip within a zone."""
-    between, marked = ~np.eye(len(zones), dtype=bool), no_path(times)
+    between, marked = ~np.eye(len(zones), dtype=bool), no_path_mask(times)
     for gaps, fault in ((np.isnan(times), "no travel time"), (marked, "a time that means no path")):
         for r, s in (pairs := np.argwhere(gaps & between))[:1]:
             value = f" ({times[r, s]:g})" * bool(np.isfinite(times[r, s]))

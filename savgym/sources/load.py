@@ -29,7 +29,7 @@ from savgym.sources.generated.builtin import NAMES, builtin_scenario
 from savgym.sources.generated.tasks import PREFIX, task_scenario
 from savgym.sources.merging import merged
 from savgym.sources.options import FileOptions, Wanted
-from savgym.sources.units import unlike_a_city
+from savgym.sources.units import implausible_times
 
 Source = Scenario | PathLike
 OtherDemand = Source | ArrayLike
@@ -249,7 +249,7 @@ def _from_files(
         raise ValueError(
             f"{path}: {error}" + f". Note that {notes.assumed}" * bool(on_units)
         ) from None
-    if doubt := unlike_a_city(scenario, bool(notes.assumed)):
+    if doubt := implausible_times(scenario, bool(notes.assumed)):
         remedy = notes.assumed or "check time_unit, or for links length_unit and speed_unit"
         warnings.warn(f"{path}: {doubt}; {remedy}", stacklevel=3)
     as_read, scenario = scenario, priced(scenario)

@@ -59,7 +59,8 @@ def read_tntp(place: Path, files: list[Path], options: FileOptions) -> City:
     options.allow(
         "TNTP files", "time_unit", "transpose", "encoding", "decimal", "centroids", "matrix"
     )
-    net, trips = (_File(_the(kind, place, files, options), options) for kind in ("net", "trips"))
+    net = _File(_find_file("net", place, files, options), options)
+    trips = _File(_find_file("trips", place, files, options), options)
     zones = net.count("NUMBER OF ZONES", checks.MAX_ZONES)
     if (stated := trips.count("NUMBER OF ZONES", checks.MAX_ZONES, zones)) != zones:
         raise ValueError(
@@ -82,7 +83,7 @@ def supply_of(place: Path, files: list[Path], options: FileOptions) -> Supply:
 
     def travel(places: dict[str, str], notes: Notes) -> Travel:
         network = _network(
-            _File(_the("net", place, files, options), options), files, options, notes
+            _File(_find_file("net", place, files, options), options), files, options, notes
         )
         require_known(places, zones := numbered(len(network.zone_nodes)), "the network")
         return Travel(list(zones), network.travel_seconds(), network)
@@ -117,7 +118,7 @@ def _head(path: Path) -> str:
     return ""
 
 
-def _the(kind: str, place: Path, files: list[Path], options: FileOptions) -> Path:
+def _find_file(kind: str, place: Path, files: list[Path], options: FileOptions) -> Path:
     """The "net" or the "trips" file: by how its name ends, or else by what it holds."""
     if kind == "trips" and options.matrix:
         names = {name: path for path in files for name in (path.name, path.stem)}

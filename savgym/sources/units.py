@@ -35,7 +35,7 @@ def in_metres(degrees: np.ndarray) -> np.ndarray:
     return degrees * METRES_PER_DEGREE * [np.cos(np.radians(np.median(degrees[:, 1]))), 1]
 
 
-def unlike_a_city(scenario: Scenario, assumed: bool) -> str | None:
+def implausible_times(scenario: Scenario, assumed: bool) -> str | None:
     """Why the times seem to be in another unit. The benefit of the doubt goes to a stated one."""
     seconds, demand = mean_trip_seconds(scenario), scenario.demand_per_hour
     mean = f"the mean trip takes {seconds / 60:.3g} minutes"

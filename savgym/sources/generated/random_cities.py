@@ -84,7 +84,7 @@ def random_city(
         random.seed([*divmod(seed, 2**32), 1 + list(_TRAITS).index(trait)])
 
     kinds = {trait: _drawn(random, weights) for trait, weights in _TRAITS.items()} | _asked(kind)
-    n = _spread(random, least, most)
+    n = _log_uniform(random, least, most)
 
     turn_to("roads")
     times = _times(random, kinds["roads"], n)
@@ -94,12 +94,12 @@ def random_city(
     turn_to("steps")
     lengths, longest = _STEPS[kinds["steps"]]
     step = float(random.choice(lengths))
-    seconds = np.rint(times / times.max() * _spread(random, *longest) * step)
+    seconds = np.rint(times / times.max() * _log_uniform(random, *longest) * step)
     turn_to("fleet")
     if kinds["fleet"] in _FLEETS:
-        fleet = _spread(random, *_FLEETS[kinds["fleet"]])
+        fleet = _log_uniform(random, *_FLEETS[kinds["fleet"]])
     else:
-        fleet = max(n * _spread(random, *_VEHICLES_PER_ZONE), _LEAST_USUAL_FLEET)
+        fleet = max(n * _log_uniform(random, *_VEHICLES_PER_ZONE), _LEAST_USUAL_FLEET)
     turn_to("demand")
     demand = _demand(random, kinds["demand"], seconds)
 
@@ -140,7 +140,7 @@ def _drawn(random: RandomState, weights: dict[str, int]) -> str:
     return lots[random.randint(len(lots))]
 
 
-def _spread(random: RandomState, least: int, most: int) -> int:
+def _log_uniform(random: RandomState, least: int, most: int) -> int:
     """A whole number whose logarithm is about uniform."""
     return min(int(least * ((most + 1) / least) ** random.uniform()), most)
 
@@ -164,7 +164,7 @@ def _times(random: RandomState, kind: str, n: int) -> np.ndarray:
     if kind == "one-way":  # each street has a slow direction, and so does the whole city
         height, street = random.normal(size=n), random.normal(size=(n, n))
         times *= np.exp(random.uniform(0.1, 0.6) * (street - street.T))
-        times += _spread(random, 2, 20) * np.maximum(height - height[:, None], 0)
+        times += _log_uniform(random, 2, 20) * np.maximum(height - height[:, None], 0)
     return quickest(times)
 
 
@@ -206,7 +206,7 @@ def _arrivals(random: RandomState, kind: str, city: Scenario) -> dict[str, Any]:
     if kind == "steady":
         return {}
     if kind == "bursts":
-        return {"arrivals": Overdispersed(float(_spread(random, 2, 12)))}
+        return {"arrivals": Overdispersed(float(_log_uniform(random, 2, 12)))}
     if kind in ("rush-hours", "quiet-nights"):
         usual = np.ones(random.randint(3, 7)) if kind == "rush-hours" else np.array(_NIGHT)
         factors = usual * (1 + random.uniform(0.1, 0.5) * random.uniform(-1, 1, len(usual)))
@@ -219,5 +219,5 @@ def _arrivals(random: RandomState, kind: str, city: Scenario) -> dict[str, Any]:
     other = other * (work[0] / work[1] * random.uniform(0.6, 1.4))
     if kind == "wrong-forecast":
         return {"forecast_per_hour": other}
-    spell = city.step_seconds * _spread(random, 20, 120)
+    spell = city.step_seconds * _log_uniform(random, 20, 120)
     return {"regimes": Regimes(np.array([city.demand_per_hour, other]), spell)}

@@ -27,7 +27,7 @@ def with_centroids(
 ) -> RoadNetwork:
     """`wanted` is the user's word on whether the zones' nodes are centroids."""
     if wanted is None:
-        closed, reason, sure = _decided(network, evidence)
+        closed, reason, sure = _infer_centroids(network, evidence)
     else:
         closed, reason, sure = (evidence.zoned | evidence.declared) & wanted, "as asked", True
     closing = dataclasses.replace(network, closed_nodes=np.flatnonzero(closed))
@@ -49,7 +49,7 @@ def with_centroids(
     return closing
 
 
-def _decided(network: RoadNetwork, evidence: CentroidClues) -> tuple[np.ndarray, str, bool]:
+def _infer_centroids(network: RoadNetwork, evidence: CentroidClues) -> tuple[np.ndarray, str, bool]:
     """The centroids, why they are, and whether the files say so outright."""
     tails, heads, (zoned, declared, own_number, kinds) = network.tails, network.heads, evidence
     none, at_zone = np.zeros(len(zoned), bool), zoned[tails] | zoned[heads]

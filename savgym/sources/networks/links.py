@@ -24,7 +24,7 @@ _ONE_WAY |= dict.fromkeys(("-1", "reverse"), _BACKWARD)  # as in OpenStreetMap
 _TWO_WAY = dict.fromkeys(_YES, _BOTH) | dict.fromkeys(_NO, _FORWARD)
 
 
-class Extras(NamedTuple):
+class GmnsTables(NamedTuple):
     """GMNS's files beside the links."""
 
     nodes: Table | None
@@ -70,7 +70,7 @@ class Streets:
         return with_centroids(network, evidence, centroids, self.where, notes)
 
 
-def read_streets(links: Table, extras: Extras, options: FileOptions, notes: Notes) -> Streets:
+def read_streets(links: Table, extras: GmnsTables, options: FileOptions, notes: Notes) -> Streets:
     every_end = [links.labels(links.require(role)) for role in ("origin", "destination")]
     nodes = _nodes(extras.nodes, list(dict.fromkeys(every_end[0] + every_end[1])), links)
     warn_of_spellings(links.path, nodes.labels, "node")
@@ -79,7 +79,7 @@ def read_streets(links: Table, extras: Extras, options: FileOptions, notes: Note
         links.keep(is_open)
     number = {label: i for i, label in enumerate(nodes.labels)}
     tails, heads = (np.array([number[label] for label in end])[is_open] for end in every_end)
-    seconds, ways = link_seconds(links, extras.config, options, notes), _ways(links)
+    seconds, ways = link_seconds(links, extras.config, options, notes), _directions(links)
     notes.append(
         f"{(ways != _BOTH).sum():,} links read as one-way and {(ways == _BOTH).sum():,} as two-way"
     )
@@ -154,7 +154,7 @@ def _coordinates(table: Table) -> np.ndarray | None:
     return None
 
 
-def _ways(links: Table) -> np.ndarray:
+def _directions(links: Table) -> np.ndarray:
     for names, meanings in (("directed oneway", _ONE_WAY), ("twoway bidirectional", _TWO_WAY)):
         if (column := links.find(names)) is not None:
             cells = links.labels(column, True)

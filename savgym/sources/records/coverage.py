@@ -47,7 +47,7 @@ class Coverage(NamedTuple):
         return ((self.start + SLOT * np.arange(len(self.span))) % DAY // 3600).astype(int)
 
 
-def strays(time: np.ndarray) -> tuple[float, float]:
+def range_without_strays(time: np.ndarray) -> tuple[float, float]:
     """The first and last time that is no stray. A few rows from a wrong clock dilute every rate."""
     times = every = np.sort(time)
     low, high = np.quantile(times, [0.05, 0.95])
@@ -129,7 +129,7 @@ def _daily_gaps(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
     runs = np.split(order, np.flatnonzero(np.diff(empty[order])) + 1)
     gaps, named = np.zeros(_SLOTS, bool), []
     for run in (run[expected[run] > 0] for run in runs if empty[run[0]]):
-        if len(run) >= _LEAST_GAP_SLOTS and _no_chance(expected, run):
+        if len(run) >= _LEAST_GAP_SLOTS and _is_significant(expected, run):
             gaps[run] = True
             named.append(" to ".join(f"{k // 4:02}:{k % 4 * 15:02}" for k in (run[0], run[-1] + 1)))
     if named:
@@ -141,7 +141,7 @@ def _daily_gaps(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
     return gaps
 
 
-def _no_chance(expected: np.ndarray, run: np.ndarray) -> bool:
+def _is_significant(expected: np.ndarray, run: np.ndarray) -> bool:
     """Whether a run without trips would have had many, at the rate of the time outside it."""
     inside, total = expected[run].sum(), expected.sum()
     return bool(inside * total >= _EXPECTED * (total - inside))
@@ -157,7 +157,7 @@ def _empty_days(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
         )
         rates = [counts[x].sum() / expected[x].sum() for x in sides if expected[x].any()]
         thin = min(rates, default=1) * expected[run].sum() < _EXPECTED
-        empty[run] &= _no_chance(expected, run) and not thin
+        empty[run] &= _is_significant(expected, run) and not thin
     if days := int((empty & (expected > 0)).sum()):
         warnings.warn(
             f"{place}: {days:,} days have hardly a trip, so rates are over the others", stacklevel=7

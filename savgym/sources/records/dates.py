@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from savgym.sources.records.clocks import clock_seconds, elapsed_seconds
 from savgym.sources.records.files import distinct, floats
-from savgym.sources.records.layout import MONTHS
+from savgym.sources.records.header import MONTHS
+from savgym.sources.records.undated_times import clock_seconds, elapsed_seconds
 
 DAY = 86400
 _STAMP = (

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from savgym.sources.city import Notes
 from savgym.sources.options import UNIT_SECONDS, FileOptions
-from savgym.sources.records.clocks import clock_seconds
 from savgym.sources.records.files import Columns, distinct, floats
+from savgym.sources.records.undated_times import clock_seconds
 
 LONGEST_HOURS = 6  # of a trip, and of a wait for one
 FORMS = "420, 7.5 or 0:07:00"

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from savgym.sources.file_kinds import PARQUET, kind_of
 from savgym.sources.options import FileOptions, Wanted
-from savgym.sources.records.layout import EVENTS, POINTS, chosen_columns
+from savgym.sources.records.header import EVENTS, POINTS, chosen_columns
 from savgym.sources.tables.table import Table
 from savgym.sources.text import key, parse_numbers
 

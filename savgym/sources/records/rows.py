@@ -12,13 +12,14 @@ from savgym.model.files import write_atomically
 from savgym.sources.city import Notes
 from savgym.sources.file_kinds import PARQUET, kind_of
 from savgym.sources.options import FileOptions
-from savgym.sources.records import durations, moments
+from savgym.sources.records import durations, event_times
+from savgym.sources.records.counts import count_in
 from savgym.sources.records.dates import Times, is_dated
 from savgym.sources.records.durations import LONGEST_HOURS
+from savgym.sources.records.event_times import first_filled, read_event_times, seconds_between
+from savgym.sources.records.fares import amount_in
 from savgym.sources.records.files import Columns, distinct, parse_column
-from savgym.sources.records.layout import ENDS, POINTS
-from savgym.sources.records.paid import amount_in
-from savgym.sources.records.sums import count_in
+from savgym.sources.records.header import ENDS, POINTS
 from savgym.sources.text import zone_label
 
 _TLC_UNKNOWN_ZONES = ("264", "265")
@@ -47,7 +48,7 @@ class Rows(NamedTuple):
         return Rows._make(column[which] for column in self)
 
 
-class Account:
+class DropLog:
     """Which rows are kept. `files` are in the order of the rows."""
 
     def __init__(self, place: Path) -> None:
@@ -78,7 +79,7 @@ class Account:
         if options.dropped_rows is not None:
             self._write(Path(options.dropped_rows))
         summary = f"{self._place}: dropped {(~self.kept).sum():,} of {len(self._why):,} rows: "
-        summary += "; ".join(self._some(*each) for each in self._reasons.items())
+        summary += "; ".join(self._describe(*each) for each in self._reasons.items())
         if not self.kept.any():
             empty = f"{self._place}: there are no trips"
             raise ValueError(f"{summary}; no trips are left" if self._reasons else empty)
@@ -95,11 +96,11 @@ class Account:
         files, lines = np.searchsorted(ends, rows, "right"), np.concatenate(self._lines)[rows]
         return [(self._files[i], line) for i, line in zip(files, lines.tolist(), strict=True)]
 
-    def _some(self, reason: str, code: int) -> str:
+    def _describe(self, reason: str, code: int) -> str:
         rows = np.flatnonzero(self._why == code)
         path, _ = (places := self._located(rows[:10]))[0]
         lines = [str(line) for file, line in places if file == path]
-        start = f"{path.name}, " * (len(self._files) > 1) + noun(path)
+        start = f"{path.name}, " * (len(self._files) > 1) + _row_noun(path)
         listed = ", ".join(lines) + ", ..." * (len(rows) > len(lines))
         return f"{len(rows):,} with {reason} ({start} {listed}){self._advice.get(reason, '')}"
 
@@ -107,14 +108,14 @@ class Account:
         if out.resolve() in (file.resolve() for file in self._files):
             raise ValueError("dropped_rows names the trip records themselves; name a new file")
         rows, text, reasons = np.flatnonzero(self._why), io.StringIO(), ["", *self._reasons]
-        table: list[tuple[Any, ...]] = [(noun(self._files[0]), "reason", "file")]
+        table: list[tuple[Any, ...]] = [(_row_noun(self._files[0]), "reason", "file")]
         for (path, line), code in zip(self._located(rows), self._why[rows], strict=True):
             table.append((line, reasons[code], f"./{path.name}"))  # which no spreadsheet runs
         csv.writer(text).writerows(row[: 2 + (len(self._files) > 1)] for row in table)
         write_atomically(out, text.getvalue())
 
 
-def noun(path: Path) -> str:
+def _row_noun(path: Path) -> str:
     return "row" if kind_of(path) == PARQUET else "line"
 
 
@@ -122,28 +123,28 @@ def read_rows(
     path: Path,
     found: Columns,
     labels: dict[str, int],
-    account: Account,
+    drops: DropLog,
     options: FileOptions,
     notes: Notes,
 ) -> Rows:
     """New zones are added to `labels`. The text in `found` is let go as soon as it is read."""
     size = len(found.lines)
-    account.add(path, found.lines)
-    account.drop(np.isin(found.lines, found.ragged), "more or fewer cells than the header")
-    times, unread = moments.read_moments(
-        found, lambda i: f"{path}, {noun(path)} {found.lines[i % size]}", options, notes
+    drops.add(path, found.lines)
+    drops.drop(np.isin(found.lines, found.ragged), "more or fewer cells than the header")
+    times, unread = read_event_times(
+        found, lambda i: f"{path}, {_row_noun(path)} {found.lines[i % size]}", options, notes
     )
     pickup, reason = times["pickup"], "a missing or unreadable pickup time"
-    account.drop(~np.isfinite(pickup.local), reason, unread.get("pickup", ""), moments.FORMS)
-    trips = [_trips(path, found, account, options, notes)] if "count" in found.arrays else []
-    seconds = _seconds(times, unread.get("dropoff", ""), found, trips, account, options, notes)
-    account.drop(seconds > LONGEST_HOURS * 3600, f"a trip of over {LONGEST_HOURS} hours")
+    drops.drop(~np.isfinite(pickup.local), reason, unread.get("pickup", ""), event_times.FORMS)
+    trips = [_trips(path, found, drops, options, notes)] if "count" in found.arrays else []
+    seconds = _seconds(times, unread.get("dropoff", ""), found, trips, drops, options, notes)
+    drops.drop(seconds > LONGEST_HOURS * 3600, f"a trip of over {LONGEST_HOURS} hours")
     time = pickup.local
     if "request" in times:
-        wait = moments.between(times["request"], pickup)
+        wait = seconds_between(times["request"], pickup)
         time = time - np.where((wait >= 0) & (wait < LONGEST_HOURS * 3600), wait, 0)
         notes.append("passengers arrive at their request time, where that comes before the pickup")
-    ends = [_zone_codes(found, role, labels, account) for role in ENDS if role in found.arrays]
+    ends = [_zone_codes(found, role, labels, drops) for role in ENDS if role in found.arrays]
     points = [np.asarray(found.arrays.pop(role)) for role in POINTS if role in found.arrays]
     paid = []
     if "fare" in found.arrays:
@@ -161,13 +162,13 @@ def read_rows(
 
 
 def _trips(
-    path: Path, found: Columns, account: Account, options: FileOptions, notes: Notes
+    path: Path, found: Columns, drops: DropLog, options: FileOptions, notes: Notes
 ) -> np.ndarray:
     column = found.arrays.pop("count")
     counts = parse_column(column, count_in, f"{path}, the column of counts", options.decimal)
     bad = ~(np.isfinite(counts) & (counts >= 0))
-    cell = moments.first_filled(column, bad)
-    account.drop(bad, "a missing or unreadable count", cell, "0, 25 or 1.5")
+    cell = first_filled(column, bad)
+    drops.drop(bad, "a missing or unreadable count", cell, "0, 25 or 1.5")
     notes.append(f"each row stands for the trips in its column {found.names['count']}")
     return counts
 
@@ -177,31 +178,31 @@ def _seconds(
     unread: str,
     found: Columns,
     trips: list[np.ndarray],
-    account: Account,
+    drops: DropLog,
     options: FileOptions,
     notes: Notes,
 ) -> np.ndarray:
     """From the two times, unless they are rounded to minutes or more and a column says better."""
     pickup, needed = times["pickup"].local, trips[0] > 0 if trips else True
-    apart = moments.between(times["pickup"], times["dropoff"]) if "dropoff" in times else None
+    apart = seconds_between(times["pickup"], times["dropoff"]) if "dropoff" in times else None
     if trips and apart is not None and _ends_a_period(pickup, apart):
         apart = None
     rounded = apart is not None and not (np.nan_to_num(apart) % 60).any()
     if "duration" in found.arrays and (apart is None or rounded):
         seconds = durations.read_durations(found, apart, options, notes)
-        cell = moments.first_filled(found.arrays.pop("duration"), np.isnan(seconds))
+        cell = first_filled(found.arrays.pop("duration"), np.isnan(seconds))
         if apart is None or (seconds > 0).mean() > 0.5:
             notes.append("travel times are from the column of durations")
             reason = "a missing or unreadable duration, or one of 0"
-            account.drop(~(seconds > 0) & needed, reason, cell, durations.FORMS)
+            drops.drop(~(seconds > 0) & needed, reason, cell, durations.FORMS)
             return seconds
     if apart is None:
         return np.full(len(pickup), np.nan)
     if options.time_unit and is_dated(pickup) and not options.time_matrix:
         raise ValueError("the option time_unit does not apply to trip records with drop-off times")
     reason = "a missing or unreadable drop-off time"
-    account.drop(~np.isfinite(apart) & needed, reason, unread, moments.FORMS)
-    account.drop((apart <= 0) & needed, "a drop-off time not after the pickup")
+    drops.drop(~np.isfinite(apart) & needed, reason, unread, event_times.FORMS)
+    drops.drop((apart <= 0) & needed, "a drop-off time not after the pickup")
     return apart
 
 
@@ -212,11 +213,11 @@ def _ends_a_period(start: np.ndarray, apart: np.ndarray) -> bool:
     return len(lengths) == 1 and (lengths[0] == 0 or not (start[known] % lengths[0]).any())
 
 
-def _zone_codes(found: Columns, role: str, labels: dict[str, int], account: Account) -> np.ndarray:
+def _zone_codes(found: Columns, role: str, labels: dict[str, int], drops: DropLog) -> np.ndarray:
     texts, codes = distinct(found.arrays.pop(role))
     cleaned = [zone_label(text) for text in texts.to_pylist()]
-    account.drop(np.isin([text.casefold() for text in cleaned], _NO_ZONE)[codes], "a missing zone")
+    drops.drop(np.isin([text.casefold() for text in cleaned], _NO_ZONE)[codes], "a missing zone")
     if found.names[role] in ("pulocationid", "dolocationid"):
         unknown = np.isin(cleaned, _TLC_UNKNOWN_ZONES)[codes]
-        account.drop(unknown, "TLC's zone for unknown or outside the city")
+        drops.drop(unknown, "TLC's zone for unknown or outside the city")
     return np.array([labels.setdefault(text, len(labels)) for text in cleaned], np.int32)[codes]

@@ -12,14 +12,14 @@ from savgym.sources.city import City, Notes, Supply, Travel
 from savgym.sources.folder import OF_LINKS
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records import zones
-from savgym.sources.records.coverage import Coverage, strays
+from savgym.sources.records.arrivals import hourly_rates, replay_of
+from savgym.sources.records.coverage import Coverage, range_without_strays
 from savgym.sources.records.dates import is_dated
 from savgym.sources.records.durations import mean_seconds
+from savgym.sources.records.fares import mean_fares
 from savgym.sources.records.files import read_columns
-from savgym.sources.records.layout import NotRecords
-from savgym.sources.records.paid import mean_fares
-from savgym.sources.records.rows import Account, Rows, read_rows
-from savgym.sources.records.timing import by_hour, replay_of
+from savgym.sources.records.header import NotRecords
+from savgym.sources.records.rows import DropLog, Rows, read_rows
 from savgym.sources.records.window import in_window
 
 _OPTIONS = ("encoding", "decimal", "day_first", "replay", "dropped_rows", "columns", "time_unit")
@@ -32,10 +32,10 @@ def read_trips(
 ) -> City:
     """Travel times are from `supply` if the trips have none, or if `time_matrix` asks for it."""
     options.allow("trip records", *_OPTIONS, *_OPTIONS_OF_TIME, *_OPTIONS_OF_SUPPLY * bool(supply))
-    account, notes, known = Account(place), Notes(), dict[str, int]()
-    rows, rated = _all_rows(place, files, known, account, options, wanted, notes)
-    if not account.kept.any():
-        account.report(options)
+    drops, notes, known = DropLog(place), Notes(), dict[str, int]()
+    rows, rated = _all_rows(place, files, known, drops, options, wanted, notes)
+    if not drops.kept.any():
+        drops.report(options)
     if rows.are_timed and not options.time_matrix:
         options.allow("trip records", *_OPTIONS, *_OPTIONS_OF_TIME)
         supply = None
@@ -45,15 +45,15 @@ def read_trips(
             "column with columns={'dropoff_time': ...}; or, for requests between zones, put a "
             "table of travel times or of links beside them, and give their folder"
         )
-    first, last = strays(rows.time[account.kept])
-    account.drop((rows.time < first) | (rows.time > last), "a time far from all the others")
+    first, last = range_without_strays(rows.time[drops.kept])
+    drops.drop((rows.time < first) | (rows.time > last), "a time far from all the others")
     if rows.ends.shape[1]:
         labels, ends = zones.own_zones(place, list(known), rows.ends)
     else:
-        labels, ends = zones.clustered_zones(rows.points, wanted.zones or 1, account)
+        labels, ends = zones.clustered_zones(rows.points, wanted.zones or 1, drops)
         notes.append(f"coordinates clustered into {len(labels):,} zones")
     rows, coverage = in_window(
-        place, rows._replace(ends=ends), rated, account, options, notes, supply is None
+        place, rows._replace(ends=ends), rated, drops, options, notes, supply is None
     )
     city = _city(place, rows, labels, coverage, options, wanted, notes, supply)
     city.notes[:] = dict.fromkeys(notes)  # each file has said the same
@@ -64,7 +64,7 @@ def _all_rows(
     place: Path,
     files: list[Path],
     labels: dict[str, int],
-    account: Account,
+    drops: DropLog,
     options: FileOptions,
     wanted: Wanted,
     notes: Notes,
@@ -77,11 +77,11 @@ def _all_rows(
         except NotRecords as fault:
             faults.append(str(fault))
             continue
-        rows = read_rows(path, found, labels, account, options, notes)
+        rows = read_rows(path, found, labels, drops, options, notes)
         rated |= found.names.get("count", "").endswith("perhour")
         for other, theirs in parts.items():
             if _repeats(rows, theirs):
-                account.drop(np.ones(len(rows.time), bool), f"the same times as {other.name}")
+                drops.drop(np.ones(len(rows.time), bool), f"the same times as {other.name}")
             if rows.ends.shape[1] != theirs.ends.shape[1]:
                 raise ValueError(f"{place}: of {path.name} and {other.name}, only one has zones")
             if rows.trips.shape[1] != theirs.trips.shape[1]:
@@ -102,7 +102,7 @@ def _all_rows(
     rows, notes.used = Rows._make(columns), frozenset(parts)
     if len({each.are_timed for each in listed}) > 1:
         untimed = np.concatenate([np.full(len(each.time), not each.are_timed) for each in listed])
-        account.drop(untimed, "no drop-off time or duration, which other files have")
+        drops.drop(untimed, "no drop-off time or duration, which other files have")
     return rows, rated
 
 
@@ -137,7 +137,7 @@ def _city(
     replay = replay_of(rows, ends, coverage, wanted.step_seconds, notes) if options.replay else None
     span = replay.span_seconds if replay else float(coverage.span[coverage.counted].sum())
     counts = np.bincount(pairs, trips, n * n).reshape(n, n)
-    notes.append(f"{counts.sum():,.0f} trips over {span / 3600:,.4g} hours{_since(rows.time)}")
+    notes.append(f"{counts.sum():,.0f} trips over {span / 3600:,.4g} hours{_start_note(rows.time)}")
     travel = travel or Travel(names, mean_seconds(pairs, rows.seconds, trips, n, notes), None)
     city = City(tuple(position), travel.seconds, counts * (3600 / span), travel.network)
     city.replay, city.notes = replay, notes
@@ -145,12 +145,12 @@ def _city(
     if wanted.fares:
         city.fares = mean_fares(place, pairs, rows.paid[:, 0], trips, n, notes)
     if wanted.by_hour:
-        rates = by_hour(pairs, rows, n, coverage, bool(options.hours))
+        rates = hourly_rates(pairs, rows, n, coverage, bool(options.hours))
         city.profile, city.demand_per_hour = Profile(rates), rates.mean(axis=0)
     return city
 
 
-def _since(time: np.ndarray) -> str:
+def _start_note(time: np.ndarray) -> str:
     if not is_dated(time):
         return "; the times have no dates, so they are taken as those of one day or run"
     began = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=float(time.min()))

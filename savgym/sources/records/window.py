@@ -6,39 +6,40 @@ import numpy as np
 
 from savgym.sources.city import Notes
 from savgym.sources.options import FileOptions
-from savgym.sources.records import sums, zones
+from savgym.sources.records import zones
+from savgym.sources.records.counts import expand_counts, period_of, warn_if_summed
 from savgym.sources.records.coverage import Coverage, coverage_of
-from savgym.sources.records.rows import Account, Rows
+from savgym.sources.records.rows import DropLog, Rows
 
 
 def in_window(
     place: Path,
     rows: Rows,
     rated: bool,
-    account: Account,
+    drops: DropLog,
     options: FileOptions,
     notes: Notes,
     own_times: bool,
 ) -> tuple[Rows, Coverage]:
     """Each row comes with its trips there. `rated` counts are trips an hour. Where the trips give
     their `own_times`, they have to link their zones."""
-    if not (kept := account.kept).any():
-        account.report(options)
+    if not (kept := drops.kept).any():
+        drops.report(options)
     time, trips = rows.time[kept], rows.counts
-    if period := sums.period_of(place, time, trips is not None):
+    if period := period_of(place, time, trips is not None):
         notes.append(f"each row's trips are spread over the {period // 60:,} minutes from its time")
     coverage = coverage_of(place, time, None if trips is None else trips[kept], period, options)
     share = np.zeros(len(kept), np.float32)
     share[kept] = coverage.share_counted(time)
     inside = (share > 0) & (True if trips is None else trips > 0)
     if own_times:
-        zones.drop_islands(rows.ends, inside, account)
-    account.report(options)
-    if not (inside := inside & account.kept).any():
+        zones.drop_islands(rows.ends, inside, drops)
+    drops.report(options)
+    if not (inside := inside & drops.kept).any():
         raise ValueError(f"{place}: its rows count no trips")
     rows = rows.picked(inside)
     if trips is None:
-        sums.warn_if_summed(place, rows.time, rows.ends)
+        warn_if_summed(place, rows.time, rows.ends)
     elif rated:
         rows = rows._replace(trips=rows.trips * (period or 3600) / 3600)
     if options.replay:
@@ -50,7 +51,7 @@ def in_window(
 
 def _single_trips(place: Path, rows: Rows, period: int, coverage: Coverage) -> Rows:
     if rows.counts is not None:
-        each, later = sums.one_by_one(place, rows.counts, period)
+        each, later = expand_counts(place, rows.counts, period)
         rows = rows._replace(trips=rows.trips[:, :0]).picked(each)
         rows = rows._replace(time=rows.time + later)
     return rows.picked(coverage.counted[coverage.slots_of(rows.time)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from savgym.sources.city import numbered
 from savgym.sources.merging import cluster_points
-from savgym.sources.records.rows import Account
+from savgym.sources.records.rows import DropLog
 from savgym.sources.text import spellings
 from savgym.sources.units import in_metres
 
@@ -38,14 +38,12 @@ def on_earth(points: np.ndarray) -> np.ndarray:
     return np.asarray(((np.abs(points) <= (180, 90, 180, 90)) & (points != 0)).all(axis=1))
 
 
-def clustered_zones(
-    points: np.ndarray, count: int, account: Account
-) -> tuple[list[str], np.ndarray]:
-    account.drop(~on_earth(points), "missing or impossible coordinates")
+def clustered_zones(points: np.ndarray, count: int, drops: DropLog) -> tuple[list[str], np.ndarray]:
+    drops.drop(~on_earth(points), "missing or impossible coordinates")
     ends = np.zeros((len(points), 2), np.int32)
-    if not account.kept.any():
+    if not drops.kept.any():
         return ["1"], ends
-    steps = points[account.kept].reshape(-1, 2) / np.float32(_CELL_DEGREES)
+    steps = points[drops.kept].reshape(-1, 2) / np.float32(_CELL_DEGREES)
     steps = np.floor(steps).astype(np.int32)
     keys = (steps[:, 0].astype(np.int64) << 32) + steps[:, 1] + 2**31
     cells, weights = np.unique(keys, return_counts=True)
@@ -56,12 +54,12 @@ def clustered_zones(
     reach = max(_FAR * np.quantile(np.hypot(*(sample - centre).T), 0.95), _LEAST_FAR)
     near, zones = np.hypot(*(metres - centre).T) <= reach, np.full(len(cells), -1, np.int32)
     zones[near] = cluster_points(metres[near], weights[near], count)
-    ends[account.kept] = zones[codes].reshape(-1, 2)
-    account.drop(ends.min(axis=1) < 0, "coordinates far from the rest")
+    ends[drops.kept] = zones[codes].reshape(-1, 2)
+    drops.drop(ends.min(axis=1) < 0, "coordinates far from the rest")
     return list(numbered(int(zones.max()) + 1)), ends
 
 
-def drop_islands(ends: np.ndarray, inside: np.ndarray, account: Account) -> None:
+def drop_islands(ends: np.ndarray, inside: np.ndarray, drops: DropLog) -> None:
     """Of the rows `inside` the window, since only those give travel times."""
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
@@ -72,7 +70,7 @@ def drop_islands(ends: np.ndarray, inside: np.ndarray, account: Account) -> None
         graph = coo_matrix((np.ones(len(r), bool), (r, s)), (zones, zones))
         _, part = connected_components(graph, directed=False)
         apart = part[ends[:, 0]] != np.bincount(part[r]).argmax()
-        account.drop(apart & inside, "zones that no trip links to the rest of the city")
+        drops.drop(apart & inside, "zones that no trip links to the rest of the city")
 
 
 def mean_points(points: np.ndarray, ends: np.ndarray, zones: int) -> np.ndarray | None:

@@ -59,7 +59,7 @@ def table_matrix(table: Table, what: str) -> ZoneMatrix:
             f"{table.at_header}: no {what} column among {', '.join(table.header[:30])}; name it "
             f"{names}, or say which it is with columns={{{what.replace(' ', '_')!r}: ...}}"
         )
-    amounts = _amounts(table.numbers(column), table.at, what)
+    amounts = _check_amounts(table.numbers(column), table.at, what)
     origins, destinations = (table.labels(end) for end in ends)
     first_row: dict[str, int] = {}
     for labels in (origins, destinations):
@@ -94,7 +94,7 @@ def _folded(cell: str) -> str:
     return zone_label(cell).casefold()
 
 
-def _without_remarks(table: Table) -> None:
+def _drop_remark_columns(table: Table) -> None:
     """Put the labels first. A column that has no row goes if it holds words, or is so named."""
     first, rows = label_column(table) or 0, [cells for _, cells in table.stream()]
     labels = {_folded(cells[first]) for cells in rows if first < len(cells)}
@@ -112,7 +112,7 @@ def _without_remarks(table: Table) -> None:
 
 
 def _square(table: Table, what: str) -> ZoneMatrix:
-    _without_remarks(table)
+    _drop_remark_columns(table)
     columns = [zone_label(cell) for cell in table.header[1:]]
     _check_size(table.path, len(columns))
     layout = "a long table needs origin and destination columns, and a square one the same zone "
@@ -143,20 +143,20 @@ def _square(table: Table, what: str) -> ZoneMatrix:
         for i in np.flatnonzero(np.isnan(values) & (np.arange(n * n) % (n + 1) > 0))[:1]:
             warnings.warn(f"{table.at(i // n)}: an empty cell is read as no trips", stacklevel=2)
     given = np.where(np.isnan(values), 0, values)
-    _amounts(given, lambda i: f"{table.at(i // n)}, column {columns[i % n]}", what)
+    _check_amounts(given, lambda i: f"{table.at(i // n)}, column {columns[i % n]}", what)
     values = values.reshape(n, n)[[rows.index(zone) for zone in columns]]
     unit = stated_unit(table.header[0]) or stated_unit(table.path.stem)
     return ZoneMatrix(dict.fromkeys(columns, table.at_header), values, unit)
 
 
-def _amounts(values: np.ndarray, where: Callable[[int], str], what: str) -> np.ndarray:
+def _check_amounts(values: np.ndarray, where: Callable[[int], str], what: str) -> np.ndarray:
     if what != "travel time":
         return require_amounts(values, where, what)
     require_amounts(np.where(np.isin(values, _NEGATIVE_MARKS), 0, values), where, what, True)
     return values
 
 
-def no_path(times: np.ndarray) -> np.ndarray:
+def no_path_mask(times: np.ndarray) -> np.ndarray:
     """(n, n) where a skim says that there is none: by 0 between two zones, a negative mark,
     infinity, or a mark such as 9999 that stands above all real times."""
     marked = np.isin(times.round(2), np.round(_MARKS, 2)) | (times >= _MARKS[-1])
@@ -194,7 +194,7 @@ def omx_matrix(path: Path, name: str, what: str) -> ZoneMatrix:
     def where(i: int) -> str:
         return f"{path}, matrix {name}, from zone {zones[i // n]} to zone {zones[i % n]}"
 
-    _amounts(values.ravel(), where, what)
+    _check_amounts(values.ravel(), where, what)
     return ZoneMatrix(dict.fromkeys(zones, f"{path}, matrix {name}"), values, stated_unit(name))
 
 

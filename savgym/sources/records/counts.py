@@ -36,7 +36,7 @@ def period_of(place: Path, time: np.ndarray, summed: bool) -> int:
     return DAY if len(gaps) and not (moments % DAY).any() else int(np.gcd(step, 3600))
 
 
-def one_by_one(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
+def expand_counts(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
     """Each trip's row, and its seconds into the period, over which a row's are spread evenly."""
     if (counts % 1).any() or counts.sum() > _MOST_REPLAYED:
         raise ValueError(

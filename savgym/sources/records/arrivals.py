@@ -13,7 +13,7 @@ from savgym.sources.records.rows import Rows
 _ROUNDINGS = (3600, 1800, 900, 600, 300)  # seconds, to which a publisher may have rounded the times
 
 
-def by_hour(
+def hourly_rates(
     pairs: np.ndarray, rows: Rows, n: int, coverage: Coverage, windowed: bool
 ) -> np.ndarray:
     """(hours, n, n) trips per hour. Records of a day or more give the whole day, from midnight."""

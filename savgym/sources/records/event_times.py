@@ -9,16 +9,16 @@ import pyarrow.compute as pc
 
 from savgym.sources.city import Notes
 from savgym.sources.options import UNIT_SECONDS, FileOptions
-from savgym.sources.records.clocks import named_unit
 from savgym.sources.records.dates import DAY, Times, in_zone, is_dated, parse_times
 from savgym.sources.records.files import Columns
-from savgym.sources.records.layout import EVENTS, is_stamp
+from savgym.sources.records.header import EVENTS, is_stamp
+from savgym.sources.records.undated_times import named_unit
 
 FORMS = "2024-05-14 07:30:00, 5/14/2024 7:30 AM, 07:30:00 or a number of seconds"
 _PART_SECONDS = {"date": DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
 
 
-def read_moments(
+def read_event_times(
     found: Columns, where: Callable[[int], str], options: FileOptions, notes: Notes
 ) -> tuple[dict[str, Times], dict[str, str]]:
     """By event, and for each the first cell that is filled and cannot be read. The text in `found`
@@ -27,7 +27,7 @@ def read_moments(
         parts = (found.arrays.pop(f"{event}_{x}").cast("string") for x in ("year", "month", "day"))
         found.arrays[f"{event}_date"] = pc.binary_join_element_wise(*parts, "-")
     times, unread = dict[str, Times](), dict[str, str]()
-    for (kind, unit, *_), roles in _alike(found, options).items():
+    for (kind, unit, *_), roles in _column_groups(found, options).items():
         size, arrays = len(found.lines), [found.arrays.pop(role) for role in roles]
         together = pa.chunked_array([chunk for each in arrays for chunk in each.chunks], kind)
         local, offset, guess = parse_times(together, where, options.day_first, unit)
@@ -49,7 +49,7 @@ def first_filled(column: Any, among: np.ndarray) -> str:
     return next((str(x) for x in cells if x is not None and x == x and str(x).strip()), "")
 
 
-def between(start: Times, end: Times) -> np.ndarray:
+def seconds_between(start: Times, end: Times) -> np.ndarray:
     """In seconds. A time without a date is on the day that puts it nearest the other."""
     if not (is_dated(start.local) and is_dated(end.local)):
         return (end.local - start.local + DAY / 2) % DAY - DAY / 2
@@ -58,7 +58,7 @@ def between(start: Times, end: Times) -> np.ndarray:
     return (end.local - end.offset) - (start.local - start.offset)
 
 
-def _alike(found: Columns, options: FileOptions) -> dict[tuple[Any, ...], list[str]]:
+def _column_groups(found: Columns, options: FileOptions) -> dict[tuple[Any, ...], list[str]]:
     """Columns that are read as one, so with the same order of day and month. Dates come first."""
     groups: dict[tuple[Any, ...], list[str]] = {}
     roles = (role for role in found.arrays if role.startswith(EVENTS))

@@ -83,8 +83,8 @@ def chosen_columns(
     header = _Header(names, sample, options.columns or {})
     if not (found := header.start()):
         raise NotRecords(columns.missing(where, "pickup_time", names))
-    if header.moment("pickup") or not header.moment("request"):
-        others = header.moment("dropoff") | header.moment("request")
+    if header.time_columns("pickup") or not header.time_columns("request"):
+        others = header.time_columns("dropoff") | header.time_columns("request")
         for event in EVENTS[1:] if len(found) > 1 else ():  # a date alone is then too rough
             if [role for role in others if role.startswith(event)] == [f"{event}_date"]:
                 del others[f"{event}_date"]
@@ -140,12 +140,12 @@ class _Header:
 
     def start(self) -> dict[str, int]:
         """The pickup, or else what stands for it: the request, or a time that has no other name."""
-        event = "request" if self.moment("request") and not self.moment("pickup") else "pickup"
-        return {
-            role.replace(event, "pickup"): i for role, i in self.moment(event, first=True).items()
-        }
+        requested = self.time_columns("request") and not self.time_columns("pickup")
+        event = "request" if requested else "pickup"
+        found = self.time_columns(event, first=True)
+        return {role.replace(event, "pickup"): i for role, i in found.items()}
 
-    def moment(self, event: str, first: bool = False) -> dict[str, int]:
+    def time_columns(self, event: str, first: bool = False) -> dict[str, int]:
         """The `first` event also takes the columns that name none, such as `date` or `hour`."""
 
         def part(*endings: str) -> int | None:
@@ -157,9 +157,9 @@ class _Header:
         date = _first(self.best(f"{event}_date"), part(*_DATES.split()))
         bare = self.best(" ".join(_BARE[event]) + " ")
         time = _first(self.best(f"{event}_time"), bare, part(*_CLOCKS))
-        if time is not None and self._all(time, _DAY.fullmatch):
+        if time is not None and self._mostly(time, _DAY.fullmatch):
             date = time
-        elif time is not None and self._all(time, _is_whole):
+        elif time is not None and self._mostly(time, _has_date_and_time):
             return {f"{event}_time": time}
         if time is not None and time == date:
             time = None if (other := part(*_CLOCKS)) == time else other
@@ -168,7 +168,7 @@ class _Header:
             parts["day"] = part("day", "dayofmonth")
             if part("year") is not None and part("month") is not None and parts["day"] is not None:
                 parts |= {"year": part("year"), "month": part("month")}
-            elif parts["day"] is not None and self._all(parts["day"], str.isalpha):
+            elif parts["day"] is not None and self._mostly(parts["day"], str.isalpha):
                 del parts["day"]  # of the week
         if time is None:
             parts |= {"hour": part("hour", "hourofday", "hr"), "minute": part("minute")}
@@ -179,18 +179,18 @@ class _Header:
         """A column of dates under a name that is not known, if the pickups have none."""
         time = found.get("pickup_time")
         if {"pickup_date", "pickup_day"} & found.keys() or (
-            time is not None and self._all(time, _is_whole)
+            time is not None and self._mostly(time, _has_date_and_time)
         ):
             return None
-        return next((i for i in range(len(self._names)) if self._all(i, _DAY.fullmatch)), None)
+        return next((i for i in range(len(self._names)) if self._mostly(i, _DAY.fullmatch)), None)
 
-    def _all(self, column: int, test: Callable[[str], object]) -> bool:
+    def _mostly(self, column: int, test: Callable[[str], object]) -> bool:
         """Nearly all of the filled cells, of which there must be some."""
         cells = [cell.strip().lower() for cell in self._sample(column) if cell.strip()]
         return sum(bool(test(cell)) for cell in cells) > _NEARLY_AS_FULL * len(cells)
 
 
-def _is_whole(cell: str) -> bool:
+def _has_date_and_time(cell: str) -> bool:
     """A stamp, a count of Unix seconds or finer, or a spreadsheet's day with its fraction."""
     return is_stamp(cell) or bool(re.fullmatch(r"[0-9]{9,}.*|[345][0-9]{4}[.,][0-9]{4,}", cell))
 
