@@ -16,9 +16,9 @@ from savgym.train.flow_net.clipping import GradientClipper
 from savgym.train.flow_net.layout import Layout, layout_of
 from savgym.train.flow_net.losses import LOSSES, Window
 from savgym.train.flow_net.models import MODELS
-from savgym.train.flow_net.network import Choice
 from savgym.train.flow_net.prospects import EVERY
 from savgym.train.flow_net.rationing import ration
+from savgym.train.flow_net.trunk import Choice
 from savgym.train.networks import Weights
 from savgym.train.tensor_runs import Passengers, detached, straight_through
 

@@ -9,6 +9,7 @@ from savgym.train.flow_net import network, profit_network
 from savgym.train.flow_net.layout import Layout
 from savgym.train.flow_net.profit_prospects import ProfitForecaster
 from savgym.train.flow_net.prospects import Forecaster
+from savgym.train.flow_net.trunk import Choice
 from savgym.train.networks import Shapes
 
 
@@ -16,7 +17,7 @@ class Architecture(NamedTuple):
     shapes: Callable[[int], Shapes]
     first_weights: Callable[[int, np.random.Generator], dict[str, np.ndarray]]
     forecaster: Callable[[Layout], Any]  # whose prospects are the last argument of `choose`
-    choose: Callable[..., network.Choice]
+    choose: Callable[..., Choice]
 
 
 MODELS = {

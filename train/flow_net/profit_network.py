@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from savgym.train.flow_net import network
-from savgym.train.flow_net.layout import LEADS, Layout
-from savgym.train.flow_net.network import GAIN, Choice, Ops, heard, shared_out, squashed
+from savgym.train.flow_net import trunk
+from savgym.train.flow_net.layout import Layout
 from savgym.train.flow_net.profit_prospects import CONSTANTS, ProfitProspects
-from savgym.train.networks import Shapes, Weights, initial_weights
+from savgym.train.flow_net.trunk import Choice, K, Ops, shared_out, squashed
+from savgym.train.networks import Shapes, Weights
 
-_K = len(LEADS)
-_FEATURES = 5 * _K + 7 + CONSTANTS
+_FEATURES = 5 * K + 7 + CONSTANTS
 # A zone's outputs: a vehicle's worth at each lead, then these, with their values before training.
 _HEADS = {
     "stay": 0,
@@ -35,29 +34,18 @@ _LEAST_SPARE = 0.25  # keeps the logit of staying finite
 
 
 def shapes(width: int) -> Shapes:
-    outputs, same = _K + len(_HEADS), network.shapes(width)
-    return {name: same[name] for name in same if name not in network.LATER_WEIGHTS} | {
-        "own": (_FEATURES, width),
-        "bid_out": (width, outputs),
-        "bid_bias": (outputs,),
-        "direct_out": (_K, outputs),
-        "again_seen": (_SEEN, width // 2 + 1),
-    }
+    return trunk.shapes(width, _FEATURES, len(_HEADS), _SEEN)
 
 
 def first_weights(width: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
     """Untrained, it follows the plan, and leans toward the zones that are short."""
-    weights = initial_weights(shapes(width), generator)
-    weights["direct_out"][:, :_K] = -1.0 * np.eye(_K) / GAIN
-    weights["direct_out"][_K // 2, _K + list(_HEADS).index("stay")] = -1.0 / GAIN
-    weights["bid_bias"][_K:] = np.array([*_HEADS.values()]) / GAIN
-    return weights
+    return trunk.first_weights(shapes(width), generator, _HEADS, slope=-1.0)
 
 
 def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: ProfitProspects) -> Choice:
     """The arguments are those of `network.choose`."""
     waiting, parked, en_route = counts
-    n, admitted = parked.shape[1], waiting * ahead.admitted
+    admitted = waiting * ahead.admitted
     # The stocks are as if those whom the plan wants were served first.
     queued = admitted.sum(2)
     boarding = ops.minimum(queued, parked)
@@ -67,19 +55,15 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: ProfitProsp
     stock = (layout.arrived @ en_route).swapaxes(1, 2) + promised + ahead.drift
     stock = stock + (free - short * layout.stay_share[:, None, None])
 
-    around = ops.join([layout.regions @ stock, layout.real[:, None] @ stock], 1)
-    near, wide, city = ops.split(squashed(around * ahead.region_precision), [n, n, 1], 1)
-    own, unit = squashed(stock * ahead.precision), ahead.precision[..., 3:4]
+    own, *regions = trunk.stock_features(ops, stock, layout, ahead)
+    unit = ahead.precision[..., 3:4]
     sizes = ops.join([free, short, waiting.sum(2)[..., None]], 2)
     sizes = [free - short, sizes * unit, ops.join([sizes, stock], 2) * ahead.per_traffic]
-    city = city * layout.real[..., None]
-    features = ops.join([own, near, wide, city, squashed(ops.join(sizes, 2)), ahead.constants], 2)
+    features = ops.join([own, *regions, squashed(ops.join(sizes, 2)), ahead.constants], 2)
 
-    hidden = heard(ops, w, features @ w["own"] + w["own_bias"], ahead.weights)
-    bids = GAIN * (hidden @ w["bid_out"] + w["bid_bias"] + own @ w["direct_out"])
-    by_lead, stay, length, loss, planned, *serving = ops.split(bids, [_K, *[1] * len(_HEADS)], 2)
-    by_step = layout.between @ by_lead.swapaxes(1, 2)
-
+    first = features @ w["own"] + w["own_bias"]
+    known, by_step, *heads = trunk.bids(ops, w, first, own, layout, ahead)
+    stay, length, loss, planned, *serving = heads
     scores = serving[1] * ops.pick(by_step, layout.loaded_steps) + serving[2] * (
         layout.lengths + layout.delays
     )
@@ -92,17 +76,11 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: ProfitProsp
     # With many spare, a move is then about as large as the plan's, however many they are.
     stay = stay + ops.log1p(spare[..., None] + (_LEAST_SPARE - 1))
     moves, _ = shared_out(ops, spare, logits, stay)
-    known, middle = hidden @ w["again"] + w["again_bias"], stock[..., _K // 2, None]
+    middle = stock[..., K // 2, None]
     for _ in range(_REVISIONS):
         coming, going = moves.sum(1)[..., None], moves.sum(2)[..., None]
         moved = ops.join([coming, going, middle + coming - going], 2)
-        seen = squashed(
-            ops.join([moved * unit, 4 * moved * ahead.per_traffic, 8 * coming, 8 * going], 2)
-        )
-        again = ops.silu(known + seen @ w["again_seen"])
-        more_wanted, more_kept = ops.split(
-            GAIN * (again @ w["again_out"] + w["again_out_bias"]), [1, 1], 2
-        )
-        logits, stay = logits + more_wanted.swapaxes(1, 2), stay + more_kept
+        seen = [moved * unit, 4 * moved * ahead.per_traffic, 8 * coming, 8 * going]
+        logits, stay = trunk.revision(ops, w, known, seen, logits, stay)
         moves, _ = shared_out(ops, spare, logits, stay)
     return Choice(served, scores, moves)

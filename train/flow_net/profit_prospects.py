@@ -7,13 +7,7 @@ import numpy as np
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.layout import Layout
 from savgym.train.flow_net.prices import SERVING_BLUR, settle
-from savgym.train.flow_net.prospects import (
-    LEAST_REQUESTS,
-    LEAST_SHARE,
-    LEAST_VARIANCE,
-    MIDDLE_LEAD,
-    SHUT,
-)
+from savgym.train.flow_net.prospects import LEAST_REQUESTS, LEAST_SHARE, MIDDLE_LEAD, BaseForecaster
 
 CONSTANTS = 18
 _EVEN_EMPTY = 0.1  # of the requests, spread over all pairs: the empty flows that are worth nothing
@@ -41,14 +35,14 @@ class ProfitProspects(NamedTuple):
     step_price: Any  # (B,)
 
 
-class ProfitForecaster:
+class ProfitForecaster(BaseForecaster):
     def __init__(self, layout: Layout) -> None:
         self._layout, self._known = layout, np.zeros(layout.margins.shape)
         self._prices = np.zeros((len(layout.real), layout.real.shape[1] + 1))
         self.restart()
 
     def restart(self) -> None:
-        """Call it whenever the layout has changed."""
+        super().restart()
         layout, n = self._layout, self._layout.real.shape[1]
         new = (layout.margins != self._known).any(axis=(1, 2)) | (self._prices[:, -1] == 0)
         self._known, self._prices[new] = layout.margins.copy(), 0
@@ -60,16 +54,12 @@ class ProfitForecaster:
             np.maximum(late, 0).astype(np.float32),
             np.float32(late[:, 0] >= 0),
         )
-        self._heard = np.concatenate([layout.regions[:, :n], layout.real[:, None]], axis=1)
-        self._around = np.square(np.concatenate([layout.regions, layout.real[:, None]], axis=1))
-        self._zones = layout.real.sum(axis=1, keepdims=True)
         open_pairs = (
             layout.real[:, None] * layout.real[..., None] * (1 - np.eye(n, dtype=np.float32))
         )
         self._even = _EVEN_EMPTY * open_pairs / np.square(self._zones)[..., None]
         near = np.exp(-2 * layout.lengths) * open_pairs + 1e-30
         self._near = _OFF_PLAN * near / near.sum(axis=1, keepdims=True)
-        self._shut = SHUT * np.maximum(1 - layout.real[:, None], np.eye(n, dtype=np.float32))
         patience = 1 / np.maximum(1 - layout.stay_share, 0.01)
         cost = (layout.empty_costs * open_pairs).sum(axis=(1, 2)) / np.maximum(
             open_pairs.sum(axis=(1, 2)), 1
@@ -109,18 +99,11 @@ class ProfitForecaster:
         )
         net, (served, empty) = nets[:, 0].astype(np.float32), flows.swapaxes(0, 1)
 
-        pace, leaving, coming = belief.pace[:, None], flows.sum(axis=3), flows.sum(axis=2)
-        inflow = (
-            (flows.swapaxes(2, 3)[:, :, :, None] @ self._ramp).sum(axis=(1, 3))
-            * (pace + pace[..., :1])
-            / 2
-        )
-        outflow = leaving[:, 0, :, None] * layout.leads[:, None] * pace
-        noise = (inflow + outflow + requests[..., None]) * layout.dispersion[
-            :, None, None
-        ] + LEAST_VARIANCE
+        leaving, coming = flows.sum(axis=3), flows.sum(axis=2)
+        inflow = (flows.swapaxes(2, 3)[:, :, :, None] @ self._ramp).sum(axis=(1, 3))
         through, asked = coming.sum(axis=1) + 1e-6, requests + 1e-9
         weights = requests + LEAST_SHARE * total / self._zones
+        shared, _ = self._stock_fields(belief, inflow, leaving[:, 0], weights)
         idle = (idling / step)[:, None]
         # The small whole numbers only bring each to about 1.
         by_zone = [
@@ -143,15 +126,11 @@ class ProfitForecaster:
             constants[..., i] = values
         constants[..., len(by_zone) :] = self._of_city[:, None]
         prior = empty + self._near * weights[:, None] + 1e-12
-        weights = self._heard * weights[:, None]
         prospects = ProfitProspects(
-            drift=inflow - outflow,
+            **shared,
             in_time=self._in_time,
-            precision=noise**-0.5,
-            region_precision=(self._around @ noise) ** -0.5,
             per_traffic=1 / (1 + (through + requests) * reach / 4)[..., None],
             constants=constants,
-            weights=weights / weights.sum(axis=2, keepdims=True),
             net=net,
             admitted=0.5 + 0.5 * np.tanh(net / (4 * SERVING_BLUR) + 1),
             loss=-nets[:, 1],

@@ -15,10 +15,10 @@ _BLUR, _ROUNDS, _FIRST_ROUNDS = 0.06, 6, 60
 _OWN_NOISE = 0.1  # of a zone's noise, added to its surplus and its need, which hides small ones
 _MOST_EXPONENT = 200  # of a cost over the blur; beyond it the scaling would divide by 0
 # Floors that keep a zone without demand finite. The shipped weights were trained with these.
-LEAST_VARIANCE = 0.3  # of a stock, in vehicles squared
+_LEAST_VARIANCE = 0.3  # of a stock, in vehicles squared
 LEAST_REQUESTS = 0.05  # in a reach
 LEAST_SHARE, _LEAST_PRIOR = 0.02, 0.01  # of the mean zone's requests
-SHUT = 1e4  # off the logit of a destination that is padding, or the origin itself
+_SHUT = 1e4  # off the logit of a destination that is padding, or the origin itself
 # Units that bring the constants to about 1.
 _USUAL_REACH, _USUAL_SPARE, _USUAL_PACE = 10, 0.1, 0.5  # steps; of the fleet; of the mean demand
 MIDDLE_LEAD = 3  # about half a reach ahead
@@ -47,13 +47,48 @@ class Prospects(NamedTuple):
     potential: Any  # (B, n) in reaches; `climb` is its difference
 
 
-class Forecaster:
+class BaseForecaster:
+    """Works out the fields that `Prospects` and `ProfitProspects` share."""
+
+    _layout: Layout
+
+    def restart(self) -> None:
+        """Rebuild the tables that depend on the layout. Call it whenever the layout has changed."""
+        regions, real, n = self._layout.regions, self._layout.real, self._layout.real.shape[1]
+        self._zones = real.sum(axis=1, keepdims=True)
+        self._near_and_city = np.concatenate([regions[:, :n], real[:, None]], axis=1)
+        self._squared_regions = np.square(np.concatenate([regions, real[:, None]], axis=1))
+        self._shut = _SHUT * np.maximum(1 - real[:, None], np.eye(n, dtype=np.float32))
+
+    def _stock_fields(
+        self, belief: Belief, inflow: np.ndarray, departures: np.ndarray, importance: np.ndarray
+    ) -> tuple[dict[str, Any], np.ndarray]:
+        """Return the shared fields, and (B, n, K) the variance of each stock.
+
+        `inflow` (B, n, K) are the vehicles in by each lead and `departures` (B, n) the loaded trips
+        in a step, both at a steady pace. `importance` (B, n) weighs the zones in a mean.
+        """
+        layout, pace, requests = self._layout, belief.pace[:, None], belief.rates.sum(axis=2)
+        inflow = inflow * (pace + pace[..., :1]) / 2
+        outflow = departures[..., None] * layout.leads[:, None] * pace
+        noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None]
+        noise += _LEAST_VARIANCE
+        weights = self._near_and_city * importance[:, None]
+        return {
+            "drift": inflow - outflow,
+            "precision": noise**-0.5,
+            "region_precision": (self._squared_regions @ noise) ** -0.5,
+            "weights": weights / weights.sum(axis=2, keepdims=True),
+        }, noise
+
+
+class Forecaster(BaseForecaster):
     def __init__(self, layout: Layout) -> None:
         self._layout, self._scale = layout, np.ones(layout.real.shape)
         self.restart()
 
     def restart(self) -> None:
-        """Call it whenever the layout has changed."""
+        super().restart()
         layout, self._rounds = self._layout, _FIRST_ROUNDS
         costs = (layout.lengths + 1 / layout.reach[:, None, None]) * (
             1 - np.eye(len(layout.real[0]))
@@ -68,30 +103,23 @@ class Forecaster:
         self._retiming = (
             None if layout.own_steps is None else np.maximum(loaded_late, 0) - self._ramp
         )
-        self._heard = np.concatenate(
-            [layout.regions[:, : len(costs[0])], layout.real[:, None]], axis=1
-        )
-        self._around = np.concatenate([layout.regions, layout.real[:, None]], axis=1)
 
     def __call__(self, belief: Belief, fleet: np.ndarray, empty_cost: np.ndarray) -> Prospects:
         layout, rates = self._layout, belief.rates
         requests, reach = rates.sum(axis=2), layout.reach[:, None]
         empty, potential = self._balance(requests, rates.sum(axis=1))
-        flows, pace = rates + empty, belief.pace[:, None]
+        flows = rates + empty
         inflow = (flows.swapaxes(1, 2)[:, :, None] @ self._ramp)[:, :, 0]
         on_the_road = flows * layout.trip_steps
         if self._retiming is not None:
             inflow += (rates.swapaxes(1, 2)[:, :, None] @ self._retiming)[:, :, 0]
             on_the_road += rates * (layout.loaded_steps - layout.trip_steps)
-        inflow = inflow * (pace + pace[..., :1]) / 2
-        outflow = requests[..., None] * layout.leads[:, None] * pace
-        noise = (inflow + outflow + requests[..., None]) * layout.dispersion[:, None, None]
-        noise += LEAST_VARIANCE
         arriving = rates.swapaxes(1, 2)[:, :, None] + 1e-9
         share_in = (arriving @ self._in_time)[:, :, 0] / arriving.sum(axis=3)
 
         total, through = requests.sum(axis=1, keepdims=True), flows.sum(axis=1) + 1e-6
-        zones = layout.real.sum(axis=1, keepdims=True)
+        importance = requests + LEAST_SHARE * total / self._zones
+        shared, noise = self._stock_fields(belief, inflow, requests, importance)
         busy = on_the_road.sum(axis=(1, 2))[:, None] / fleet[:, None]
         all_noise = np.sqrt(requests * reach * layout.dispersion[:, None]).sum(
             axis=1, keepdims=True
@@ -99,7 +127,7 @@ class Forecaster:
         # The small whole divisors only bring each logarithm to about 1.
         constants = np.broadcast_arrays(
             np.log(requests * reach + LEAST_REQUESTS) / 3,
-            np.log(requests / total * zones + LEAST_SHARE) / 2,
+            np.log(requests / total * self._zones + LEAST_SHARE) / 2,
             (empty.sum(axis=1) - empty.sum(axis=2)) / through,
             potential,
             (flows * layout.lengths).sum(axis=2) / through - 1,
@@ -117,19 +145,14 @@ class Forecaster:
             *np.split(np.log(nearby[..., 0] + LEAST_SHARE) / 2 + 1, 2, axis=1),
         )
         shortage_variance = noise[..., MIDDLE_LEAD] + np.square(_SHORTAGE_STEPS * requests)
-        weights = self._heard * (requests + LEAST_SHARE * total / zones)[:, None]
-        shut = np.maximum(1 - layout.real[:, None], np.eye(len(layout.real[0])))
         prospects = Prospects(
-            drift=(inflow - outflow),
+            **shared,
             share_in=share_in,
-            precision=noise**-0.5,
-            region_precision=(np.square(self._around) @ noise) ** -0.5,
             constants=np.stack(constants, axis=2),
             context=np.stack(context, axis=2),
             shortage_precision=shortage_variance**-0.5,
-            weights=weights / weights.sum(axis=2, keepdims=True),
             climb=potential[:, None] - potential[..., None],
-            prior=np.log(requests / total + _LEAST_PRIOR / zones)[:, None] - SHUT * shut,
+            prior=np.log(requests / total + _LEAST_PRIOR / self._zones)[:, None] - self._shut,
             potential=potential,
         )
         return Prospects._make(each.astype(np.float32, copy=False) for each in prospects)
