@@ -75,7 +75,10 @@ def command(
     if city.cycle_steps > 1 or city.regimes:
         peak = capacity.min_fleet(city, peak=True)
         rows.append(("peak_min_fleet", "fewest vehicles if the peak lasted", peak))
-        rows.append(("peak_load", "load at the peak", capacity.load(city, peak=True)))
+        peak_load = peak / city.fleet_size
+        if city.hooks.own_capacity:  # something other than the vehicles may set the limit
+            peak_load = capacity.load(city, peak=True)
+        rows.append(("peak_load", "load at the peak", peak_load))
     if city.fares is not None and city.hooks.papers_bounds_hold:
         rows.append(("max_profit_per_hour", "most profit/h", capacity.max_profit_per_hour(city)))
     if min_horizon:
@@ -111,10 +114,6 @@ def _text(value: Any) -> str:
         return "no fleet will do"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return (
-        f"{value:,}"
-        if isinstance(value, int)
-        else f"{value:,.4g}"
-        if value < 1e3
-        else f"{value:,.0f}"
-    )
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:,.4g}" if value < 1e3 else f"{value:,.0f}"
