@@ -8,6 +8,7 @@ from torch.overrides import TorchFunctionMode
 
 # What `torch.distributions` and `torch.nn.init` draw with.
 _DRAWS = {"normal", "normal_", "uniform_", "bernoulli", "multinomial", "exponential_", "rand"}
+_DRAWS |= {"randn", "poisson", "_standard_gamma", "_sample_dirichlet"}
 
 
 class OwnGenerator(TorchFunctionMode):

@@ -63,7 +63,8 @@ def _referred_to(value: Any) -> list[Any]:
         return list(value)
     if inspect.ismodule(value) or inspect.isclass(value):
         return []
-    return list(getattr(value, "__dict__", {}).values())
+    found = list(getattr(value, "__dict__", {}).values())
+    return [*found, type(value).__call__] if callable(value) else found
 
 
 def _names_in(code: CodeType) -> list[str]:
