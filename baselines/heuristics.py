@@ -42,10 +42,8 @@ class ServeOnly(Nearest):
         if (order := self._dearest_first) is None:
             return super().__call__(observation)
         counts = read_counts(observation, self._shapes)
-        queues, flows = (
-            np.take_along_axis(counts.waiting, order, 1),
-            np.empty(order.shape, np.float32),
-        )
+        queues = np.take_along_axis(counts.waiting, order, 1)
+        flows = np.empty(order.shape, np.float32)
         left = counts.parked[:, None] - (queues.cumsum(axis=1) - queues)
         np.put_along_axis(flows, order, left.clip(0, queues), 1)
         return flows

@@ -58,7 +58,9 @@ def cheapest_flows(arcs: Arcs, supply: np.ndarray, guess: np.ndarray) -> Optimum
     fields = tuple(map(np.append, arcs, stopgaps))
     flows, states = np.zeros(count + root, np.int64), np.append(guess, np.full(root, EMPTY))
     tree = tuple(np.full((len(_Tree._fields), root + 1), _NONE, np.int64))
-    _plant(fields, tree, np.append(supply, 0), flows, states, np.zeros((4, root + 1), np.int64))
+    _first_tree(
+        fields, tree, np.append(supply, 0), flows, states, np.zeros((4, root + 1), np.int64)
+    )
     block = max(int(count**0.5), _LEAST_BLOCK)
     while not _improve(fields, tree, flows, states, block):
         pass
@@ -68,7 +70,7 @@ def cheapest_flows(arcs: Arcs, supply: np.ndarray, guess: np.ndarray) -> Optimum
 
 
 @kernel
-def _plant(
+def _first_tree(
     arc_fields: tuple,
     tree_fields: tuple,
     surplus: np.ndarray,

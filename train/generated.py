@@ -66,22 +66,20 @@ def _with_money(city: Scenario, random: np.random.Generator) -> Scenario:
     steps = np.exp(random.uniform(np.log(2), np.log(_MOST_PATIENCE)))
     kinds = Patience(step), Patience(steps * step), Patience(steps * step, True), None
     patience = kinds[random.choice(len(kinds), p=_PATIENCES)]
-    prices = {"fares": fares, "cost_per_minute": random.uniform(0.05, 0.7)}
     return city.replace(
         loaded_seconds=loaded,
         patience=patience,
         load=load if patience else min(load, 0.9),
-        **prices,
+        fares=fares,
+        cost_per_minute=random.uniform(0.05, 0.7),
     )
 
 
 def most_backlog(city: Scenario) -> float:
     """The steps of arrivals with which a training run may start."""
-    return (
-        city.patience.seconds / city.step_seconds
-        if city.patience and city.fares is not None
-        else np.inf
-    )
+    if city.patience and city.fares is not None:
+        return city.patience.seconds / city.step_seconds
+    return np.inf
 
 
 def cities_with_true_forecasts(count: int, zones: int, seed: int, objective: str) -> list[Scenario]:

@@ -52,7 +52,7 @@ class ProfitPlan:
     def first_slot(self, waiting: np.ndarray, vehicles: np.ndarray, now: int) -> np.ndarray:
         """(n, n) split vehicles, given those that come in each slot and the step of the cycle."""
         n, cycle = len(waiting), self._told.cycle_steps
-        program, self._program = self._program or self._laid_out(), None  # a failure spoils it
+        program, self._program = self._program or self._new_program(), None  # a failure spoils it
         coming = self._rates[(now + np.arange(self._slots - 1)) % cycle * len(self._rates) // cycle]
         # The last columns bring the vehicles, all of them, and the queues into their rows.
         most = np.r_[coming.ravel(), vehicles.ravel(), waiting.ravel()]
@@ -64,7 +64,7 @@ class ProfitPlan:
         empty, loaded = found.reshape(2, n, n)
         return loaded + empty * (1 - np.eye(n))
 
-    def _laid_out(self) -> Any:
+    def _new_program(self) -> Any:
         """The first columns are slot 0's empty trips and then its loaded ones, pair by pair."""
         told, slots, n = self._told, self._slots, self._told.num_zones
         rows = np.arange(slots * n + n * n)
@@ -89,7 +89,7 @@ class ProfitPlan:
 
         slot, r = np.divmod(np.arange(slots * n), n)
         costs, ends = self._trips(slot, r, r, *empty)
-        noise, at_stake = self._chance(slot, r)
+        noise, at_stake = self._shortage_risk(slot, r)
         for band, saved in zip(_BANDS, _SAVED, strict=True):
             saves = self._safety * saved * at_stake / noise * self._discount**slot
             add(costs - saves, ends, band * noise)
@@ -110,7 +110,7 @@ class ProfitPlan:
         gains += (back >= slots) * later * self._discount**slots
         return -gains / self._unit, np.c_[slot * n + r, np.where(back < slots, back * n + s, -1)]
 
-    def _chance(self, slot: np.ndarray, zone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _shortage_risk(self, slot: np.ndarray, zone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far a zone's stock may by then be from the plan, and what is at stake in a step."""
         told, demand, (place, step) = self._told, self._told.demand_per_step, self._prices
         variance = demand.sum(axis=1)[zone] * dispersion(told.arrivals) * (slot + 1)

@@ -99,10 +99,10 @@ class ForecastNetwork:
         self._arcs[2, self._clearing] = _cost(clearing_cost[self._clearing_at])
         loaded = _arcs(r, self._node(boarding.steps, s), boarding.cost, boarding.queue)
         # Each node that wants vehicles wants at least a trace, which gives it a price.
-        wanted = np.maximum(_fixed(np.append(passengers, backlog)), 1)
+        wanted = np.maximum(_fixed_point(np.append(passengers, backlog)), 1)
         found = cheapest_flows(
             Arcs(*np.hstack([self._arcs, loaded])),
-            np.append(_fixed(vehicles), -wanted),
+            np.append(_fixed_point(vehicles), -wanted),
             np.append(self._states.flat[self._places], np.full(len(r), IN_TREE)),
         )
         self._states.flat[self._places] = found.states[:known]
@@ -123,15 +123,15 @@ def _arcs(
     """(4, arcs) the fields of `Arcs`."""
     table = np.empty((4, len(tail)), np.int64)
     table[0], table[1], table[2] = tail, head, _cost(cost)
-    table[3] = UNLIMITED if most is None else _fixed(most)
+    table[3] = UNLIMITED if most is None else _fixed_point(most)
     return table
 
 
 def _cost(steps: ArrayLike) -> np.ndarray:
-    return _fixed(np.maximum(np.minimum(steps, _MOST_COST), -_MOST_COST))
+    return _fixed_point(np.maximum(np.minimum(steps, _MOST_COST), -_MOST_COST))
 
 
-def _fixed(amounts: ArrayLike) -> np.ndarray:
+def _fixed_point(amounts: ArrayLike) -> np.ndarray:
     return np.rint(np.multiply(amounts, float(_UNIT))).astype(np.int64)
 
 

@@ -57,7 +57,7 @@ for _module in (capacity, run, compare, suite, stress, frontier, fleet, train, r
     app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(with_groups(_module.command))
 
 
-class _Notes(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         tell(record.getMessage(), "dim")
 
@@ -65,7 +65,7 @@ class _Notes(logging.Handler):
 def main() -> None:
     log = logging.getLogger("savgym")
     log.setLevel(logging.INFO)
-    log.handlers = [_Notes()]
+    log.handlers = [_StderrHandler()]
     warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}", "yellow")
     try:
         app(prog_name="savgym")

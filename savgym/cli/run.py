@@ -59,18 +59,8 @@ def command(
             raise RuntimeError(f"policy {name!r} failed: {fault}") from error
     result, described = summary.summarise(runs, judgement), fingerprint.describe(city)
     if as_json:
-        print_json(
-            stamped(
-                "result",
-                VERSION,
-                {
-                    "policy": name,
-                    "scenario": described,
-                    "backlog": schedule.backlog,
-                    **result.to_dict(),
-                },
-            )
-        )
+        about = {"policy": name, "scenario": described, "backlog": schedule.backlog}
+        print_json(stamped("result", VERSION, about | result.to_dict()))
     else:
         cells = tables.measures(result, described)
         rows = [["policy", name], *([key, text] for key, text in cells.items() if text)]

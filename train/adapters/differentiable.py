@@ -21,12 +21,7 @@ from savgym.sim.departures import round_flows
 from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.sim.types import TOTALS
 from savgym.train.adapters.tensor_graph import TensorGraph
-from savgym.train.tensor_runs import (
-    detached,
-    read_passengers,
-    set_queues,
-    straight_through,
-)
+from savgym.train.tensor_runs import detached, read_passengers, set_queues, straight_through
 
 Tensors = dict[str, torch.Tensor]
 

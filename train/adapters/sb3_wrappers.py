@@ -37,11 +37,11 @@ def saw_changed_observations(fields: dict[str, Any]) -> bool:
     if isinstance(space, spaces.Dict) and "nodes" in space.spaces:
         return not all(_within(seen[name], part) for name, part in space.items())
     if isinstance(space, spaces.Dict):
-        return not all(_could_be(seen[name], part, name == "clock") for name, part in space.items())
-    return not _could_be(seen, space, clock_first=True)
+        return not all(_is_raw(seen[name], part, name == "clock") for name, part in space.items())
+    return not _is_raw(seen, space, clock_first=True)
 
 
-def _could_be(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
+def _is_raw(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
     """`seen` has a leading axis of runs."""
     if not isinstance(space, spaces.Box):
         return True  # it fits no environment, and is refused for that

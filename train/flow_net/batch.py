@@ -70,7 +70,7 @@ class Batch:
         """Put `city` in place i, with these steps of arrivals waiting in its runs."""
         n, runs, told = city.num_zones, self._runs_of(i), city.as_forecast()
         self.cities[i], self._passengers[i] = city, Passengers(city, self.runs)
-        fresh = layout_of([told], *self._room)
+        fresh = layout_of([told], self._layout.real.shape[1], self._layout.arrived.shape[2])
         for whole, part in zip(self._layout, fresh, strict=True):
             whole[runs] = part
         for b in range(self.runs):
@@ -95,10 +95,6 @@ class Batch:
             start = {"waiting": queues, "clock": self._random.uniform()}
             simulation.reset(b, None, simulation.observe(b) | start)
 
-    @property
-    def _room(self) -> tuple[int, int]:
-        return self._layout.real.shape[1], self._layout.arrived.shape[2]
-
     def _runs_of(self, i: int) -> slice:
         return slice(i * self.runs, (i + 1) * self.runs)
 
@@ -120,7 +116,7 @@ class Batch:
                 self._unseen[:], self._unseen_steps = 0, 0
             choice = MODELS[self._objective].choose(ops, weights, counts, layout, ahead)
             loaded, moving = self._dispatch(counts, choice)
-            joining = self._joining(counts.waiting, loaded)
+            joining = self._net_arrivals(counts.waiting, loaded)
             counts = clipped(move(tables, counts, loaded, moving, joining))
             queues.append(counts.waiting.sum((1, 2)))
             served.append(loaded)
@@ -164,7 +160,7 @@ class Batch:
             torch.from_numpy(whole), loaded + choice.empty
         )
 
-    def _joining(self, waiting: torch.Tensor, loaded: torch.Tensor) -> torch.Tensor:
+    def _net_arrivals(self, waiting: torch.Tensor, loaded: torch.Tensor) -> torch.Tensor:
         """The step's arrivals, less those who leave."""
         left, drawn = waiting - loaded, np.zeros((3, *waiting.shape), np.float32)
         behind = left.detach().numpy()

@@ -43,7 +43,7 @@ class GradientClipper:
 
     def __call__(self, counts: State) -> State:
         """The same counts, with the bound on their gradient."""
-        return State._make(_Scaled.apply(self._factors, *counts))
+        return State._make(_ScaleGradient.apply(self._factors, *counts))
 
     def measure_by(self, mean_queue: torch.Tensor) -> None:
         """(B,) its gradient, which is known before any step's, is what one passenger is worth."""
@@ -61,7 +61,7 @@ class GradientClipper:
         return (allowed / (spread + 1e-30)).clamp(max=1)
 
 
-class _Scaled(torch.autograd.Function):
+class _ScaleGradient(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, factors: Any, *counts: torch.Tensor) -> Any:
         ctx.factors = factors

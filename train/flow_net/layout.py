@@ -42,11 +42,11 @@ def layout_of(scenarios: Sequence[Scenario], zones: int = 0, road: int = 0) -> L
     """One run for each scenario, padded to at least these zones and steps on the road."""
     zones = max(zones, *(each.num_zones for each in scenarios))
     road = max(road, 1, *(longest_trip(each) - 1 for each in scenarios))
-    parts = [_one(each, zones, road) for each in scenarios]
+    parts = [_single_layout(each, zones, road) for each in scenarios]
     return Layout._make(np.stack(column) for column in zip(*parts, strict=True))
 
 
-def _one(scenario: Scenario, zones: int, road: int) -> Layout:
+def _single_layout(scenario: Scenario, zones: int, road: int) -> Layout:
     own, room = scenario.trip_steps, zones - scenario.num_zones
     real, steps = np.pad(np.ones(len(own)), (0, room)), np.pad(own, (0, room), constant_values=1)
     # From the roads alone, so that a wrong forecast cannot mislead it.

@@ -31,8 +31,8 @@ _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the
 _MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: at a restart, and that force one
 _LOST_PER_ZONE = 10  # passengers more, which in a small fleet are many steps of arrivals
 # With a range of empty costs, this share of the runs draws from it and the rest have its least,
-# which is the agent's default. Costs that differ by much less than `_STEP` are alike.
-_COSTLIER, _STEP = 0.25, 0.5
+# which is the agent's default. Costs that differ by much less than `_COST_OFFSET` are alike.
+_COSTLIER, _COST_OFFSET = 0.25, 0.5
 
 
 class _Group(NamedTuple):
@@ -98,8 +98,8 @@ class FlowNetLearner:
     def _empty_costs(self, runs: int) -> np.ndarray:
         least, most = self._settings.empty_costs
         # Evenly in the logarithm, and a little past the most so that the range's end is no edge.
-        low, high = np.log([least + _STEP, 1.2 * most + _STEP])
-        spread = np.exp(self._random.uniform(low, high, runs)) - _STEP
+        low, high = np.log([least + _COST_OFFSET, 1.2 * most + _COST_OFFSET])
+        spread = np.exp(self._random.uniform(low, high, runs)) - _COST_OFFSET
         costlier = (self._random.uniform(size=runs) < _COSTLIER) & (most > least)
         return np.where(costlier, spread, least)
 

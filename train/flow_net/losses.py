@@ -45,7 +45,7 @@ class Loss(NamedTuple):
     of: Callable[[Window, Measure], torch.Tensor]  # (B,)
 
 
-def _waiting(window: Window, measure: Measure) -> torch.Tensor:
+def _wait_loss(window: Window, measure: Measure) -> torch.Tensor:
     counts, layout, rate, steps = window.counts, window.layout, window.rate, len(window.queues)
     price = torch.from_numpy(window.empty_costs + LEAST_EMPTY_COST).float()
     driven = (torch.stack(window.empty).mean(0) * layout.trip_steps).sum((1, 2))
@@ -71,7 +71,7 @@ def _empty_steps_owed(counts: State, layout: Layout, ahead: Prospects) -> torch.
     return -layout.reach * ((counts.waiting * ahead.climb).sum((1, 2)) + placed)
 
 
-def _lost_profit(window: Window, measure: Measure) -> torch.Tensor:
+def _profit_loss(window: Window, measure: Measure) -> torch.Tensor:
     """Minus the profit for each passenger who came. What is left is valued at the steady prices."""
     counts, layout, ahead = window.counts, window.layout, window.ahead
     earned = torch.stack(window.loaded).sum(0) * layout.margins
@@ -86,4 +86,4 @@ def _lost_profit(window: Window, measure: Measure) -> torch.Tensor:
 
 # Where passengers leave, a run soon forgets, so shorter windows do. A quiet city's gradients are
 # rare and large, and a long training that cut them to the median lost profit there.
-LOSSES = {"wait": Loss(128, 10, 0.5, _waiting), "profit": Loss(32, 8, 0.9, _lost_profit)}
+LOSSES = {"wait": Loss(128, 10, 0.5, _wait_loss), "profit": Loss(32, 8, 0.9, _profit_loss)}

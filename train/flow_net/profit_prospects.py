@@ -50,10 +50,8 @@ class ProfitForecaster(BaseForecaster):
         self._gains = np.stack([layout.margins, -layout.empty_costs], 1).astype(float)
         self._steps = np.stack([layout.loaded_steps, layout.trip_steps], 1).astype(float)
         late = layout.leads[:, None, None, None] - self._steps.swapaxes(2, 3)[..., None]
-        self._ramp, self._in_time = (
-            np.maximum(late, 0).astype(np.float32),
-            np.float32(late[:, 0] >= 0),
-        )
+        self._ramp = np.maximum(late, 0).astype(np.float32)
+        self._in_time = np.float32(late[:, 0] >= 0)
         open_pairs = (
             layout.real[:, None] * layout.real[..., None] * (1 - np.eye(n, dtype=np.float32))
         )

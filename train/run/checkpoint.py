@@ -50,10 +50,8 @@ def load_checkpoint(path: Path, learner: Learner) -> tuple[list[dict[str, Any]],
     check_stamp(path, about, "checkpoint", VERSION)
 
     def under(prefix: str) -> dict[str, torch.Tensor]:
-        named = {
-            name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)
-        }
-        return {name: torch.from_numpy(array) for name, array in named.items()}
+        names = [name for name in arrays if name.startswith(prefix)]
+        return {name.removeprefix(prefix): torch.from_numpy(arrays[name]) for name in names}
 
     first = learner.networks.state_dict()
     later = {name: first[name] for name in LATER_WEIGHTS if name in first and about["version"] == 1}

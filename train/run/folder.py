@@ -16,7 +16,7 @@ from savgym.train.settings import Settings
 
 VERSION = 2  # version 1 has no sketches
 # A last bit that differs can send a vehicle elsewhere, so an agent repeats itself only roughly.
-_CLOSE_RUN = 0.05
+_RERUN_TOLERANCE = 0.05
 _INEXACT = {"digest": None, "max_profit_per_hour": None}  # may differ between processors
 # As they were for a run whose file does not have them.
 _LATER_SETTINGS = {"empty_cost": 0.0, "most_empty_cost": None, "objective": "wait"}
@@ -44,7 +44,7 @@ def claim(
             if document["version"] > 1:
                 same = same and nearly_equal(document["sketches"], sketches)
             elif same and not changed and then != now:
-                same = _acts_as_it_did(folder, validate)
+                same = _validates_as_before(folder, validate)
         except (KeyError, TypeError) as error:
             raise ValueError(f"{file} is damaged: bad or missing {error}") from None
         if changed := ["scenarios"] * (not same) + changed:
@@ -78,13 +78,13 @@ def _sketch(value: Any, name: str = "") -> Iterator[list[Any]]:
         yield [name, value]
 
 
-def _acts_as_it_did(folder: Path, validate: Callable[[Path], Any]) -> bool:
+def _validates_as_before(folder: Path, validate: Callable[[Path], Any]) -> bool:
     """Version 1 kept only a scenario's totals and an exact digest. Where the digest alone differs,
     the saved agent shows whether it is in the same cities, by meeting the same passengers again."""
     if not (folder / "agent.json").exists():  # nothing was trained, so nothing can be lost
         return True
     then, now = read_json(folder / "agent.json")["validation"], validate(folder)
     return all(
-        math.isclose(then[name], now[name], rel_tol=_CLOSE_RUN)
+        math.isclose(then[name], now[name], rel_tol=_RERUN_TOLERANCE)
         for name in ("wait_minutes", "empty_share")
     )

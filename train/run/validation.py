@@ -50,11 +50,10 @@ class Validation:
         results = self._run(stage, policy, self._settings.validation_steps)
         waits = np.array([max(result.mean_wait_minutes, 1e-9) for result in results])
         driven = np.array([*map(empty_minutes, results, self._scenarios)])
+        costs = waits + self._settings.empty_cost * driven
         figures = {
             "wait_minutes": float(np.exp(np.log(waits).mean())),
-            "cost_minutes": float(
-                np.exp(np.log(waits + self._settings.empty_cost * driven).mean())
-            ),
+            "cost_minutes": float(np.exp(np.log(costs).mean())),
             "empty_share": float(np.mean([result.empty_share for result in results])),
         }
         if self._settings.objective == "profit":

@@ -36,7 +36,7 @@ def listed_scenarios(settings: Settings) -> list[Scenario]:
     return [s.replace(load=load) for s in loaded for load in settings.loads] or loaded
 
 
-class _Part:
+class _ScenarioRuns:
     """The runs on one scenario: a native vector environment behind the agent's control."""
 
     def __init__(self, scenario: Scenario, size: int, length: int, settings: Settings) -> None:
@@ -98,7 +98,8 @@ class Curriculum(VectorEnv[Any, np.ndarray, np.ndarray]):
         # Episodes of different lengths keep the batch from moving in lockstep.
         lengths = np.linspace(800, 400, len(scenarios)).astype(int) // hold * hold + hold
         self.parts = [
-            _Part(s, size, int(k), settings) for s, k in zip(scenarios, lengths, strict=True)
+            _ScenarioRuns(s, size, int(k), settings)
+            for s, k in zip(scenarios, lengths, strict=True)
         ]
         self.num_envs = size * len(scenarios)
         self._scale = 1 - min(settings.discount, 0.999) ** hold  # keeps returns near 1

@@ -37,11 +37,8 @@ SIGNS = (1.0, -1.0, 1.0)
 
 
 def whole_program(problem: Problem) -> ArcList:
-    (n, slots), queued, same = (
-        problem.supply.shape,
-        problem.waiting > 0,
-        np.eye(len(problem.waiting), dtype=bool),
-    )
+    n, slots = problem.supply.shape
+    queued, same = problem.waiting > 0, np.eye(n, dtype=bool)
     exists = np.zeros((4, n, n, slots), bool)
     exists[LOADED], exists[STAY], exists[SLACK, ..., 0] = queued[..., None], same[..., None], queued
     # An empty trip that ends past the horizon can never gain.

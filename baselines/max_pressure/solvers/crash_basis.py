@@ -49,7 +49,7 @@ def first_basis(problem: Problem, trips: Trips, price: np.ndarray) -> Basis:
         random=np.ones(1, np.uint64),
     )
     trips, _ = repaired(problem, trips)
-    end = _plant(problem, basis, trips, np.append(problem.supply.astype(float), 0))
+    end = _place_arcs(problem, basis, trips, np.append(problem.supply.astype(float), 0))
     _fill_bare_nodes(problem, basis)
     _order_tree(basis, problem.supply.shape[1])
     _swap_in(basis, end)
@@ -57,7 +57,7 @@ def first_basis(problem: Problem, trips: Trips, price: np.ndarray) -> Basis:
 
 
 @kernel
-def _plant(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) -> int:
+def _place_arcs(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) -> int:
     """Each node's fullest arc joins the tree. The rest follow the extras, up to the result."""
     (n, slots), arcs = problem.supply.shape, basis.arcs
     pairs, first_extra, end = len(basis.inverse), len(basis.worth), len(basis.change)

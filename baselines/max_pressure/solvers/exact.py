@@ -12,7 +12,7 @@ from savgym.baselines.max_pressure.solvers.arc_list import solve_by_highs
 from savgym.baselines.max_pressure.solvers.interior_point import InteriorPoint
 from savgym.baselines.max_pressure.solvers.simplex import solve_by_simplex
 
-_MOST_SIDE = 12_000  # of a dense square: 1.2 GB
+_MAX_DENSE_SIDE = 12_000  # of a dense square: 1.2 GB
 _CORE_SHARE = 0.5  # of the rows, about the most that the interior-point method's square holds
 _MOST_PIVOTS = 200  # for each basic arc; 1 to 5 are usual
 _MOST_REST = 32  # steps before the simplex method, having run out of pivots, is tried again
@@ -35,12 +35,10 @@ class Exact:
         elif found := self._by_simplex(problem):
             self._next_rest = 0
         else:
-            self._resting, self._next_rest = (
-                self._next_rest,
-                min(4 * self._next_rest + 2, _MOST_REST),
-            )
+            self._resting = self._next_rest
+            self._next_rest = min(4 * self._next_rest + 2, _MOST_REST)
         nodes, pairs = problem.supply.size, np.count_nonzero(problem.waiting)
-        if found is None and min(nodes, _CORE_SHARE * (nodes + pairs)) <= _MOST_SIDE:
+        if found is None and min(nodes, _CORE_SHARE * (nodes + pairs)) <= _MAX_DENSE_SIDE:
             found = self._interior.solve(problem)
         found = found or solve_by_highs(problem)
         self._last = found
@@ -49,7 +47,7 @@ class Exact:
     def _by_simplex(self, problem: Problem) -> Solution | None:
         """With as many pivots as take the time of the interior-point method."""
         nodes, pairs = problem.supply.size, int(np.count_nonzero(problem.waiting))
-        if pairs > _MOST_SIDE:
+        if pairs > _MAX_DENSE_SIDE:
             return None
         flows = nodes * len(problem.waiting)
         interior = _INTERIOR_PER_NODE_CUBED * nodes**3 + _INTERIOR_PER_FLOW * flows

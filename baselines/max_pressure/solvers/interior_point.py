@@ -93,7 +93,7 @@ def _iterate(problem: Problem, guess: first_order.Iterate, gap: float) -> Soluti
     whole = whole_program(problem)
     queue = float(np.square(problem.waiting, dtype=float).sum() / problem.waiting.sum())
     ratio = _FLOW_PER_LOSS * first_order.lot_size(problem) / queue
-    flow, duals = _listed(problem, whole, guess)
+    flow, duals = _flows_and_duals(problem, whole, guess)
     loss = charges(whole.rows, duals) - whole.gain
     rank = np.where((whole.arcs.kind >= STAY) | (flow > 0), -np.inf, loss)
     count = min(_ARCS_PER_ROW * len(whole.sides), len(rank)) - 1
@@ -122,7 +122,7 @@ def _iterate(problem: Problem, guess: first_order.Iterate, gap: float) -> Soluti
     return None
 
 
-def _listed(
+def _flows_and_duals(
     problem: Problem, whole: ArcList, guess: first_order.Iterate
 ) -> tuple[np.ndarray, np.ndarray]:
     """The flows and duals of a first-order iterate."""
