@@ -1,1 +1,1 @@
-"""Where scenarios come from: built-in cities and users' files. The way in is `load_scenario`."""
+"""Sources of scenarios: built-in cities and users' files. The entry point is `load_scenario`."""

@@ -1,4 +1,4 @@
-"""What a reader hands over, and how it becomes a `Scenario`."""
+"""`City`, the result of every reader, and its conversion to a `Scenario`."""
 
 import warnings
 from collections.abc import Callable, Collection
@@ -16,19 +16,21 @@ from savgym.sources.text import key
 
 
 class Notes(list[str]):
-    """What was assumed or dropped. If a unit was assumed, `assumed` says which option sets it."""
+    """Log messages on what a reader assumed or dropped."""
 
-    assumed: str | None = None
+    assumed: str | None = None  # if a unit was assumed, a message that names the option for it
     used: frozenset[Path] = frozenset()  # the files that were read
 
 
 class Travel(NamedTuple):
+    """The zones, their (n, n) travel times, and the road network if there is one."""
+
     zones: list[str]
     seconds: np.ndarray
     network: RoadNetwork | None
 
 
-# A folder's skim or network, for the zones of a demand, each with the place that first names it.
+# Reads a folder's skim or network, given the demand's zones and where each is first named.
 Supply = Callable[[dict[str, str], Notes], Travel]
 
 
@@ -49,6 +51,7 @@ class City:
     fares: np.ndarray | None = None
 
     def scenario(self, **options: Any) -> Scenario:
+        """Return the scenario, without isolated unused zones. `options` override the city's own."""
         self._drop_dead_zones()
         own = {"fleet_size": self.fleet_size, "profile": self.profile}
         return Scenario.from_matrices(
@@ -64,7 +67,7 @@ class City:
         )
 
     def scale_below_limits(self, step_seconds: float) -> None:
-        """For a demand that a load will rescale anyway, whatever unit it is in."""
+        """Scale a huge demand to within the arrival limit, for a load to rescale it later."""
         demand = self.demand_per_hour
         rates = self.profile.rates(demand) if self.profile else demand[None]
         busiest = rates.sum(axis=(1, 2)).max() * step_seconds / 3600
@@ -72,7 +75,7 @@ class City:
             self.demand_per_hour = demand / busiest
 
     def _drop_dead_zones(self) -> None:
-        """Zones without demand that vehicles cannot both reach and leave would strand the fleet."""
+        """Drop zones that have no demand and no way both in and out, as they strand vehicles."""
         used = (self.demand_per_hour != 0).any(axis=0) | (self.demand_per_hour != 0).any(axis=1)
         if used.all() or not used.any() or np.isfinite(self.travel_seconds).all():
             return
@@ -100,6 +103,7 @@ class City:
 
 
 def require_known(places: dict[str, str], known: Collection[str], source: str) -> None:
+    """Raise if a zone is not in `known`. `places` maps each zone to where a file names it."""
     for zone, place in places.items():
         if zone not in known:
             close = [other for other in known if key(other) == key(zone)]

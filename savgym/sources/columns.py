@@ -1,4 +1,4 @@
-"""The names that a column may have, as `key` spells them. Earlier names are preferred."""
+"""The accepted names of each column role, normalised as by `key`. Earlier names are preferred."""
 
 from collections.abc import Mapping, Sequence
 
@@ -67,14 +67,17 @@ _OF_CONFIG = {"longlength", "speed"}
 
 
 def known_names(given: Mapping[str, str]) -> set[str]:
-    """By which a table's header is told from a title."""
+    """Return the column names that distinguish a table's header from a title row."""
     ours = (NAMES[role].split() for role in NAMES if role not in _NO_SIGN_OF_A_HEADER)
     return {name for names in ours for name in names} | _OF_CONFIG | set(map(key, given.values()))
 
 
 def candidates(header: Sequence[str], role: str, given: Mapping[str, str]) -> list[int]:
-    """The columns that may have `role`, best first. For a role that is none of ours, those with one
-    of the names in `role` itself. The column that the user named for it stands alone."""
+    """Return the indices of the columns that may have `role`, best first.
+
+    A `role` that is not in `NAMES` is itself a space-separated list of names. If the user named a
+    column for the role in `given`, only that name matches.
+    """
     keys = [key(name) for name in header]
     if role in given and key(given[role]) in keys:
         exact = [i for i, name in enumerate(header) if name.strip() == given[role]]
@@ -85,6 +88,7 @@ def candidates(header: Sequence[str], role: str, given: Mapping[str, str]) -> li
 
 
 def missing(where: object, role: str, header: Sequence[str]) -> ValueError:
+    """Return the error for a header that has no column for `role`."""
     spoken, listed = role.replace("_", " "), ", ".join(header[:30]) + ", ..." * (len(header) > 30)
     return ValueError(
         f"{where}: no {spoken} column among {listed}. Name one {role}, or say which it is with "
@@ -93,7 +97,7 @@ def missing(where: object, role: str, header: Sequence[str]) -> ValueError:
 
 
 def require_named(where: object, header: Sequence[str], given: Mapping[str, str]) -> None:
-    """A column that the user named must be there, or another would silently take its place."""
+    """Raise if a column that the user named is absent, lest another silently take its place."""
     for name in given.values():
         if key(name) not in map(key, header):
             raise ValueError(f"{where}: {checks.unknown('column', name, dict.fromkeys(header))}")

@@ -1,4 +1,4 @@
-"""Which reader a path needs, by what its files hold."""
+"""Choose the reader for a file or folder by its contents."""
 
 import contextlib
 import logging
@@ -24,6 +24,7 @@ _log = logging.getLogger("savgym")
 
 
 def read_source(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
+    """Read a file or folder as a `City`, or as a `Scenario` if it holds a saved one."""
     try:
         if not path.is_dir():
             return _read_file(path, options, wanted)
@@ -78,7 +79,7 @@ def _read_json(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
 def _read_several(
     place: Path, entries: list[Path], options: FileOptions, wanted: Wanted
 ) -> City | Scenario:
-    """The files of a folder, or the sheets of a workbook."""
+    """Read the files of a folder, or the sheets of a workbook, as one source."""
     kind = _kinds(entries)
     tables = _tables(kind, options)
     data = [*tables, *(f for f in kind if kind[f] in (file_kinds.PARQUET, file_kinds.OMX))]
@@ -105,6 +106,7 @@ def _read_city(
     options: FileOptions,
     wanted: Wanted,
 ) -> City:
+    """Read TNTP files, a demand matrix or the trip `records`, whichever holds the demand."""
     if file_kinds.TNTP in kind.values():
         parts = [f for f in kind if suffix_of(f) == ".tntp"]
         parts = parts or [f for f in kind if kind[f] == file_kinds.TNTP or suffix_of(f) == ".txt"]
@@ -140,8 +142,11 @@ def _kinds(entries: list[Path]) -> dict[Path, str]:
 
 
 def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | None]:
-    """None stands for one that cannot be read. Under an unusual name, such as demand.csv.bak, a
-    file counts only if it links zones, and is not named after one that has a usual name."""
+    """Open the files that may be tables, with None for any that cannot be read.
+
+    A text file with an unusual name, such as demand.csv.bak, counts only if it links zones and no
+    file with a usual suffix has the same stem.
+    """
     usual = {_stem(f) for f in kind if has_usual_suffix(f)}
     tables = {}
     for path, own in kind.items():
@@ -186,7 +191,7 @@ def _read_records(
 
 
 def _try_table(path: Path, options: FileOptions) -> Table | None:
-    """A file that turns out to be needed is opened again, and its faults are told then."""
+    """Open a table silently, or return None. If it is needed, reopening reports its faults."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return Table(path, options)

@@ -14,7 +14,7 @@ from savgym.sources.text import zone_label
 
 
 def fare_matrix(given: Any, scenario: Scenario, options: FileOptions) -> np.ndarray:
-    """From a flat fare, a base and a price a minute, a matrix, or the path of a table."""
+    """Return (n, n) fares from a flat fare, a base and a price a minute, a matrix or a path."""
     if isinstance(given, str | os.PathLike):
         return _from_file(Path(given).expanduser(), scenario, options)
     values = in_zone_order("fares", given, scenario)
@@ -32,7 +32,7 @@ def fare_matrix(given: Any, scenario: Scenario, options: FileOptions) -> np.ndar
 
 
 def in_zone_order(name: str, given: Any, scenario: Scenario) -> np.ndarray:
-    """A data frame goes by its labels, and anything else by position."""
+    """Return `given` as an array, with a data frame's labels put in the scenario's zone order."""
     values = checks.frozen(name, given)
     if not hasattr(given, "columns") or not hasattr(given, "index"):
         return values
@@ -41,6 +41,7 @@ def in_zone_order(name: str, given: Any, scenario: Scenario) -> np.ndarray:
 
 
 def _places(where: object, labels: Sequence[str], scenario: Scenario) -> list[int]:
+    """Return each zone's index in `labels`, which must list every zone exactly once."""
     place = {label: i for i, label in enumerate(labels)}
     for zone in [label for label in labels if label not in scenario.zones][:1]:
         raise ValueError(f"{where}: zone {zone!r} is not in {scenario.name}")

@@ -1,4 +1,4 @@
-"""What a file is, by its first bytes, whatever its name says."""
+"""Identify a file's format by its first bytes, even if its name misleads."""
 
 import contextlib
 import gzip
@@ -27,12 +27,12 @@ _HEAD = 8192
 
 
 def suffix_of(path: Path) -> str:
-    """In lower case, and without a last ".gz"."""
+    """Return the file's suffix in lower case, ignoring a final ".gz"."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def kind_of(path: Path) -> str:
-    """One of the names above, or else words for what it is. A sheet is `book.xlsx/NAME`."""
+    """Return a kind such as `TEXT`, or else a description. A sheet's path is `book.xlsx/NAME`."""
     if path.is_dir():
         return FOLDER
     if path.parent.is_file():
@@ -69,11 +69,11 @@ def _head(path: Path) -> bytes:
         return head
     with contextlib.suppress(OSError, EOFError, zlib.error), gzip.open(path) as unpacked:
         return unpacked.read(_HEAD)
-    return b""  # damaged, which reading it will tell
+    return b""  # damaged; the reader will report that
 
 
 def _is_binary(head: bytes) -> bool:
-    """Text has no control codes, though in UTF-16 every other byte may be anything."""
+    """Return whether a file's first bytes have control codes, allowing for UTF-16 text."""
     head = head.rstrip(b"\0\x1a")
     if head.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")):
         return False

@@ -34,12 +34,12 @@ Candidate = tuple[Path, str | None]  # a file and, in an OMX file, a matrix
 
 
 def has_usual_suffix(path: Path) -> bool:
-    """Such a file goes before a workbook, or one of another name, that could have its role."""
+    """Return whether the suffix is a usual one for data. Such files win a contested role."""
     return suffix_of(path) in (".csv", ".tsv", ".txt", ".omx", ".parquet", ".pq")
 
 
 def _named_role(path: Path) -> str | None:
-    """A sheet's own name counts before its workbook's."""
+    """Return the role that a file's name suggests. A sheet's name outranks its workbook's."""
     stems = [
         key(p.name.partition(".")[0] if p.suffix == ".gz" else p.stem)
         for p in (path, file_of(path))
@@ -50,7 +50,7 @@ def _named_role(path: Path) -> str | None:
 
 
 def _names(candidates: list[Candidate]) -> list[str]:
-    """By which the user can choose each."""
+    """Return the name by which the user can choose each candidate."""
     own = [matrix or path.name for path, matrix in candidates]
     return [
         f"{path.name}:{name}" if own.count(name) > 1 else name
@@ -59,7 +59,7 @@ def _names(candidates: list[Candidate]) -> list[str]:
 
 
 class Roles:
-    """`others` are the folder's entries that can have none."""
+    """Assigns a folder's files to roles. `others` can have none, and appear only in errors."""
 
     def __init__(
         self, place: Path, files: list[Path], options: FileOptions, others: Sequence[Path] = ()
@@ -82,6 +82,7 @@ class Roles:
                 self._choose(role, name, matrices)
 
     def single(self, role: str) -> Candidate | None:
+        """Return the role's candidate, if any, and mark it as used. Raise if there are several."""
         if len(found := self.found[role]) > 1:
             names = ", ".join(_names(found))
             remedy = f"choose one with {_OPTION[role]}" if role in _OPTION else "keep one"
@@ -95,6 +96,7 @@ class Roles:
         return found
 
     def optional(self, role: str) -> Table | None:
+        """Return the table of an optional role, or None. A faulty one gives only a warning."""
         try:
             return self.table(found[0]) if (found := self.single(role)) else None
         except ValueError as error:
@@ -102,6 +104,8 @@ class Roles:
             return None
 
     def missing(self, role: str) -> ValueError:
+        """Return the error for a role that no file fills, listing the files passed over."""
+
         def described(path: Path) -> str:
             if (kind := kind_of(path)) == OMX:
                 return f"{path.name} ({', '.join(omx_names(path))})"
@@ -122,6 +126,7 @@ class Roles:
         )
 
     def check_named_columns(self) -> None:
+        """Raise if a column that the user named is in none of the tables used."""
         tables = (self._tables.get(path) for path in self.used)
         header = [name for each in tables if isinstance(each, Table) for name in each.header]
         columns.require_named(self.place, header, self._options.columns or {})
@@ -147,7 +152,7 @@ class Roles:
         self.found["demand"] += [(path, name) for name in wanted]
 
     def _choose(self, role: str, name: str, matrices: list[Candidate]) -> None:
-        """`name` is a matrix's, a file's, or both as FILE:MATRIX."""
+        """Give `role` to the user's choice: a matrix, a file, or both as FILE:MATRIX."""
         files = [p for p in self._files if name in (p.name, p.stem, file_of(p).name)]
         inside = [each for each in matrices if each[0] in files]
         chosen = (
@@ -168,7 +173,7 @@ class Roles:
         self.found[role] = chosen
 
     def _settle_by_content(self) -> None:
-        """Of several files in a role, results and misfits go. An empty role takes what fits."""
+        """Drop misfits and model outputs from contested roles, and fill empty ones by content."""
         found = self.found
         for roles in (("demand",), ("links", "travel time")):
             named = [(role, each) for role in roles for each in found[role]]
@@ -187,7 +192,7 @@ class Roles:
         return [(role, each) for role, each in named if not re.search(_RESULTS, key(each[0].stem))]
 
     def _role_of(self, candidate: Candidate, roles: tuple[str, ...]) -> str:
-        """For a file whose name does not say. A square table may hold anything, so it has none."""
+        """Return which of `roles` a table's columns suggest, or "". A square table has none."""
         table = self._try_table(candidate[0])
         if (
             not isinstance(table, Table)
@@ -203,6 +208,7 @@ class Roles:
         return "links" if by_node or table.has("length twoway oneway directed") else "travel time"
 
     def _fits(self, role: str, candidate: Candidate) -> bool:
+        """Return whether a candidate has the columns for `role`. Any OMX matrix fits."""
         table = None if candidate[1] else self._try_table(candidate[0])
         if not isinstance(table, Table):
             return table is None

@@ -33,7 +33,7 @@ def read_folder(roles: Roles, options: FileOptions) -> City:
 
 
 def supply_of(roles: Roles, options: FileOptions) -> Supply | None:
-    """For requests that have no travel times of their own."""
+    """Return a reader of the folder's travel times or links for untimed requests, or None."""
     found = roles.found["links"] or roles.found["travel time"]
     return functools.partial(_travel, roles, options) if found else None
 
@@ -72,7 +72,7 @@ def _travel(roles: Roles, options: FileOptions, places: dict[str, str], notes: N
 
 
 def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.ndarray:
-    """Infinite where a pair has no time of its own, and 0 for such a trip within a zone."""
+    """Return the times with missing ones infinite between zones, and 0 within a zone."""
     between, marked = ~np.eye(len(zones), dtype=bool), no_path_mask(times)
     for gaps, fault in ((np.isnan(times), "no travel time"), (marked, "a time that means no path")):
         for r, s in (pairs := np.argwhere(gaps & between))[:1]:
@@ -86,11 +86,12 @@ def _with_gaps_marked(place: Path, times: np.ndarray, zones: list[str]) -> np.nd
 
 
 def orientation(options: FileOptions) -> str:
+    """Return the log note on how the demand matrix was read."""
     ends = ["origins", "destinations"]
     rows, columns = ends[::-1] if options.transpose else ends
     return f"demand read as trips per hour, with {rows} in rows and {columns} in columns"
 
 
 def _ordered(labels: Collection[str]) -> list[str]:
-    """Numbers in their order, and names in the file's."""
+    """Return the labels sorted by number if all are numeric, or else in the file's order."""
     return sorted(labels, key=int) if all(map(str.isdecimal, labels)) else list(labels)

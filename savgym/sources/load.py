@@ -66,15 +66,15 @@ def load_scenario(
         source: "sioux-falls", "sioux-falls-peak", "city-ZONES[-SEED]", "task-NAME", or a path to
             TNTP, CSV, GMNS or OMX files, trip records, an RL4AMOD city or a saved scenario.
         fleet_size: changes only the fleet. A source that names none gets the one for load 0.8.
-        load: then scales only the demand, to this share of what the fleet can serve.
+        load: scales only the demand, to this share of what the fleet can serve.
         step_seconds: 60, unless the source is a scenario with its own.
         arrivals: "poisson", "bernoulli", "deterministic", "overdispersed", or as in
             `savgym.demand.Arrivals`.
         profile: a `Profile`, or hourly factors. False drops the source's own; True takes one
             from the times of day in trip records.
         patience: a `Patience`, or the seconds after which passengers leave.
-        regimes: a `Regimes`, or the other demands between which and its own the scenario switches,
-            every `regime_seconds` on average (4 hours by default). `load` is their mean's.
+        regimes: a `Regimes`, or a list of other demands. The scenario switches among these and its
+            own every `regime_seconds` on average (4 hours by default). `load` is that of the mean.
         forecast: the demand that policies are told of. This and each other demand may be a matrix
             of trips per hour, "transpose", or a source with the same zones, whose pattern is
             scaled to the scenario's load.
@@ -82,11 +82,12 @@ def load_scenario(
         loaded_seconds: a matrix of the times with a passenger aboard.
         fares: a flat fare, a base and a price a minute, a matrix, or the path of a table. True
             takes those of trip records or of an RL4AMOD city, and False drops a scenario's own.
-        cost_per_minute: of driving, loaded or empty.
+        cost_per_minute: the cost of a minute of driving, loaded or empty.
         fleet_model: a `FleetModel`, for the zones as they are after any merging. False drops a
             scenario's own.
         charging: shorthand for a `fleet_model` that is a `Charging`.
-        file_options: such as `time_unit`, `columns` and `hours`; docs/cities.md lists them.
+        file_options: how to read files, such as `time_unit`, `columns` and `hours`;
+            docs/cities.md lists them.
     """
     changes: dict[str, Any] = {
         "fleet_size": fleet_size,
@@ -107,7 +108,7 @@ def load_scenario(
     of_fares = _OF_A_FARE_TABLE if isinstance(fares, str | os.PathLike) else ()
 
     def priced(scenario: Scenario) -> Scenario:
-        """Before any merging, since the user's matrices have the source's zones."""
+        """Apply `loaded_seconds` and `fares`, which use the source's zones before any merging."""
         if loaded_seconds is not None:
             times = in_zone_order("loaded_seconds", loaded_seconds, scenario)
             scenario = scenario.replace(loaded_seconds=times)
@@ -161,7 +162,7 @@ def load_scenario(
         scenario = scenario.replace(forecast_per_hour=told)
     if arrivals is not None and isinstance(scenario.arrivals, Replay):
         raise ValueError("replayed trips arrive as recorded; drop the option arrivals or replay")
-    # The law comes last, since whether it is valid depends on the rates.
+    # The arrival process is set last, since whether it is valid depends on the rates.
     scenario = scenario if arrivals is None else scenario.replace(arrivals=arrivals)
     if sized:
         vars(scenario)[_DEFAULT_FLEET] = True
@@ -174,11 +175,11 @@ def has_default_fleet(scenario: Scenario) -> bool:
 
 
 def _built_in(name: str) -> Scenario | None:
-    # A user's folder that has such a name was theirs before there were tasks.
+    # A user's file or folder takes precedence over a task of the same name.
     if name.startswith(PREFIX) and not Path(name).exists():
         return task_scenario(name)
     found = builtin_scenario(name)
-    # A folder of results that is named after its city is no city.
+    # A results folder named after its city is not a rival source, so it needs no warning.
     if found and Path(name).exists() and not any(Path(name, own).exists() for own in _OUTPUTS):
         warnings.warn(
             f"{name} is the built-in scenario; for your own of that name, write "
@@ -229,7 +230,7 @@ def _from_files(
     priced: Callable[[Scenario], Scenario],
     rescaled: bool,
 ) -> tuple[Scenario, bool]:
-    """And whether neither the files nor the user gave its fleet."""
+    """Return the scenario read from a path, and whether it has the default fleet size."""
     from savgym.sources.detect import read_source
 
     path = Path(source).expanduser()

@@ -7,7 +7,7 @@ from savgym.sources.units import in_degrees, in_metres
 
 
 def zone_points(scenario: Scenario) -> np.ndarray:
-    """(n, 2) on the roads' map, or else at the zones' coordinates, or else by the times."""
+    """Return (n, 2) zone positions, from the road map, the coordinates or the travel times."""
     network, points = scenario.network, scenario.coordinates
     if network is not None and network.coordinates is not None:
         return network.coordinates[network.zone_nodes]
@@ -17,7 +17,7 @@ def zone_points(scenario: Scenario) -> np.ndarray:
 
 
 def road_segments(scenario: Scenario) -> np.ndarray | None:
-    """(links, 2, 2) the ends of each link, on the same map."""
+    """Return the (links, 2, 2) end points of the roads, or None if they have no coordinates."""
     network = scenario.network
     if network is None or network.coordinates is None:
         return None
@@ -25,7 +25,7 @@ def road_segments(scenario: Scenario) -> np.ndarray | None:
 
 
 def _by_travel_time(scenario: Scenario) -> np.ndarray:
-    """Points whose distances resemble the travel times (classical scaling)."""
+    """Return (n, 2) points whose distances approximate the travel times (classical scaling)."""
     squares = ((scenario.travel_seconds + scenario.travel_seconds.T) / 2) ** 2
     np.fill_diagonal(squares, 0)
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()

@@ -1,4 +1,4 @@
-"""Fewer zones: by clustering points, or by merging the zones of a scenario. Both are repeatable."""
+"""Reduce the number of zones, deterministically, by clustering points or merging zones."""
 
 import dataclasses
 from typing import Any
@@ -12,7 +12,7 @@ _MOST_ROUNDS = 40
 
 
 def cluster_points(points: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """(len(points),) clusters by weighted k-means, numbered from west to east."""
+    """Return each point's cluster by weighted k-means, numbered from west to east."""
     from scipy.spatial import cKDTree
 
     random, centres = np.random.RandomState(0), [points[weights.argmax()]]
@@ -34,10 +34,10 @@ def cluster_points(points: np.ndarray, weights: np.ndarray, count: int) -> np.nd
 
 
 def merged(scenario: Scenario, count: int) -> Scenario:
-    """Zones that are near each other become one, named after the most central.
+    """Return the scenario with nearby zones merged into `count`, named after the most central.
 
-    The demand and any plugs add up, and times and fares are means over the trips, so their
-    totals stay too. Empty driving within a merged zone is lost.
+    Demand and plugs are summed. Times and fares are means over the trips, so their totals are kept
+    too. Empty driving within a merged zone is lost.
     """
     if count >= scenario.num_zones:
         return scenario
@@ -80,7 +80,7 @@ def merged(scenario: Scenario, count: int) -> Scenario:
 
 
 def _medoids(apart: np.ndarray, size: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The central zones, in order, and each zone's group. Squares keep groups compact."""
+    """Return the sorted medoids and each zone's group. Squared distances keep groups compact."""
     cost = np.square(apart) * ~np.eye(len(size), dtype=bool)
     chosen = [int((cost @ size).argmin())]
     nearest = cost[chosen[0]]

@@ -1,4 +1,4 @@
-"""What the user may say about their files."""
+"""The options that tell the readers how to read a user's files."""
 
 import codecs
 from collections.abc import Mapping
@@ -15,21 +15,21 @@ UNIT_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 
 
 class UnknownOption(ValueError, TypeError):
-    """Some clients try keywords of their own, and drop one only on Python's words for it."""
+    """An unknown keyword. Some clients probe keywords, and expect Python's own `TypeError`."""
 
 
 class Wanted(NamedTuple):
-    """What a reader has to know of the scenario that it is read for."""
+    """The arguments of `load_scenario` that affect what a reader has to read."""
 
-    by_hour: bool  # a profile over the hours of the day
+    by_hour: bool  # whether to build a profile over the hours of the day
     step_seconds: float
     zones: int | None
-    fares: bool = False  # the source's own
+    fares: bool = False  # whether to read the source's own fares
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    """None is "not given"; docs/cities.md says what each means."""
+    """The file options of `load_scenario`, listed in docs/cities.md. None means not given."""
 
     time_unit: str | None = None
     transpose: bool | None = None
@@ -51,6 +51,7 @@ class FileOptions:
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "FileOptions":
+        """Validate the user's keyword arguments, and return them as options."""
         for name in (name for name in given if name not in OPTIONS):
             choices = checks.unknown("option", name, OPTIONS)
             raise UnknownOption(f"got an unexpected keyword argument {name!r}: {choices}")
@@ -77,13 +78,13 @@ class FileOptions:
         return options
 
     def allow(self, source: str, *names: str) -> None:
-        """Refuse an option that this kind of source would ignore."""
+        """Raise if an option other than `names` is set, since `source` would ignore it."""
         for field in fields(self):
             if getattr(self, field.name) not in (None, False) and field.name not in names:
                 raise ValueError(f"the option {field.name} does not apply to {source}")
 
     def unit(self, where: object, stated: str | None, notes: Notes) -> float:
-        """Seconds per unit of time in a file that may have `stated` its own."""
+        """Return the seconds per time unit: the file's `stated` one, `time_unit` or minutes."""
         if stated and self.time_unit not in (None, stated):
             raise ValueError(
                 f"{where}: the times are in {stated}, but time_unit is {self.time_unit}"

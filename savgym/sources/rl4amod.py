@@ -13,7 +13,7 @@ from savgym.model.files import read_json
 from savgym.model.scenario import Scenario
 from savgym.sources.city import City, Notes, numbered
 
-_WORTH_A_WARNING = 0.1  # by which passengers' times differ from rebTime
+_WORTH_A_WARNING = 0.1  # relative difference between passengers' times and rebTime
 
 
 def read_rl4amod(
@@ -38,7 +38,7 @@ def read_rl4amod(
 class Episode(NamedTuple):
     """How RL4AMOD's benchmark runs one of its files."""
 
-    hour: int  # at which it starts
+    hour: int  # of the day, at which the episode starts
     steps: int
     step_minutes: int
     demand_factor: float
@@ -46,7 +46,7 @@ class Episode(NamedTuple):
 
 
 def episode_city(path: Path, episode: Episode) -> Scenario:
-    """By the benchmark's rules. The demand goes on past the episode, as the file's does."""
+    """Return the scenario by RL4AMOD's benchmark rules. Demand continues past the episode."""
     document, first, step = read_json(path), 60 * episode.hour, episode.step_minutes
 
     def during(name: str, field: str, start: int, end: float) -> list[dict[str, Any]]:
@@ -90,13 +90,13 @@ def zone_count(document: dict[str, Any]) -> int:
 
 
 def passengers_mean(document: dict[str, Any], field: str, otherwise: np.ndarray) -> np.ndarray:
-    """(n, n) of a field of the demand's records, over each pair's passengers if it has any."""
+    """Return the (n, n) passenger-weighted mean of a field, or `otherwise` without passengers."""
     weight, total = _passengers_total(document, field, 1)
     return np.divide(total, weight, out=otherwise.copy(), where=weight > 0)
 
 
 def _passengers_total(document: dict[str, Any], field: str, unit: float) -> np.ndarray:
-    """(2, n, n) the passengers, and the sum of the field over them."""
+    """Return (2, n, n) sums by pair: the passengers, and the field times `unit` over them."""
     n = zone_count(document)
     r, s, values = _columns(document, "demand", {"origin": n - 1, "destination": n - 1}, field)
     (trips,), sums = _columns(document, "demand", {}, "demand"), np.zeros((2, n, n))
@@ -106,7 +106,7 @@ def _passengers_total(document: dict[str, Any], field: str, unit: float) -> np.n
 
 
 def _by_minute(document: dict[str, Any], n: int) -> tuple[int, np.ndarray]:
-    """The first minute, and (minutes, n, n) the trips."""
+    """Return the first minute, and the (minutes, n, n) trips from then on."""
     zone = {"origin": n - 1, "destination": n - 1}
     minute, r, s, trips = _columns(document, "demand", {"time_stamp": 10**6, **zone}, "demand")
     first, span = minute.min(), int(np.ptp(minute)) + 1
@@ -151,7 +151,7 @@ def _city(document: dict[str, Any], n: int) -> City:
 
 
 def _weigh_passenger_times(path: Path, document: dict[str, Any], city: City, use: bool) -> None:
-    """Without fares, one time serves for loaded and empty trips alike."""
+    """Use the passengers' times for all trips if `use`, or else warn if `rebTime` is far off."""
     try:
         weight, total = _passengers_total(document, "travel_time", 60)
     except ValueError:
@@ -177,7 +177,7 @@ def _weigh_passenger_times(path: Path, document: dict[str, Any], city: City, use
 def _columns(
     document: dict[str, Any], name: str, indices: dict[str, int], amount: str
 ) -> list[Any]:
-    """From a list of records: whole numbers up to the given limits, then the amount."""
+    """Return the columns of `document[name]`: each of `indices`, up to its limit, then `amount`."""
     records = document.get(name)
     if not isinstance(records, list) or not records:
         raise ValueError(f"{name} must be a list of records")

@@ -1,4 +1,4 @@
-"""Text and numbers as people and spreadsheets save them."""
+"""Decode text files and parse numbers, in the forms that people and spreadsheets save."""
 
 import codecs
 import contextlib
@@ -29,12 +29,12 @@ _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text, with "\\n" for every line end."""
+    """Return the file's text, with "\\n" for every line end."""
     return "".join(TextFile(path, encoding).blocks())
 
 
 class TextFile:
-    """A file of text, perhaps compressed with gzip, that is never held whole."""
+    """A text file, perhaps gzipped, that detects its encoding and is read in blocks."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path
@@ -62,7 +62,7 @@ class TextFile:
         )
 
     def blocks(self) -> Iterator[str]:
-        """Whole lines, a megabyte or so at a time."""
+        """Yield the text in blocks of whole lines, about a megabyte each."""
         with self._opened() as file, io.TextIOWrapper(file, self._encoding) as text:
             while block := text.read(_BLOCK) + text.readline():
                 yield block.replace("\ufeff", "").rstrip("\x1a\0")
@@ -94,12 +94,12 @@ class TextFile:
 
 
 def key(name: str) -> str:
-    """A header without its case, spaces and punctuation."""
+    """Return a name in lower case, without spaces or punctuation, for comparisons."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def zone_label(cell: str) -> str:
-    """Trimmed, and "7.0" or "7E+00" as "7", which is how a spreadsheet may write it."""
+    """Return a cell as a trimmed zone label. A spreadsheet's "7.0" or "7E+00" becomes "7"."""
     text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
     text = unicodedata.normalize("NFKC", text) if text.isdecimal() else text
     if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+0[0-9]", text) and float(text).is_integer():
@@ -108,7 +108,7 @@ def zone_label(cell: str) -> str:
 
 
 def spellings(labels: Iterable[str]) -> list[list[str]]:
-    """The groups of labels that differ only in case or as numbers, such as 4410.1 and 4410.10."""
+    """Return the groups of labels that differ only in case or format, like 4410.1 and 4410.10."""
     groups: dict[str, list[str]] = {}
     for label in labels:
         number = re.fullmatch(r"0*([0-9]+)(?:[.,]([0-9]*?)0*)?", label)
@@ -129,9 +129,10 @@ def warn_of_spellings(where: object, labels: Iterable[str], noun: str) -> None:
 def parse_numbers(
     cells: Sequence[str], where: Callable[[int], str], decimal: str | None, european: bool = False
 ) -> np.ndarray:
-    """The cells as floats, all with one decimal mark; an empty cell is NaN.
+    """Return the cells as floats, all read with one decimal mark. An empty cell is NaN.
 
-    `european` says that "1.234" may be a thousand and more, as in a file split by semicolons.
+    `where(i)` locates cell i for errors. `european` means that the dot in "1.234" may group
+    thousands, as in a file split by semicolons.
     """
     texts = [cell.strip().replace("\u2212", "-") for cell in cells]
     mark = decimal or _decimal_mark(texts, where, european)
@@ -156,6 +157,7 @@ def parse_numbers(
 def require_amounts(
     values: np.ndarray, where: Callable[[int], str], what: str, may_be_infinite: bool = False
 ) -> np.ndarray:
+    """Return `values`, or raise at the first that is missing, negative or wrongly infinite."""
     for i in np.flatnonzero(~(values >= 0) | (np.isinf(values) & (not may_be_infinite)))[:1]:
         fault = "missing" if np.isnan(values[i]) else "negative" if values[i] < 0 else "infinite"
         raise ValueError(f"{where(i)}: the {what} is {fault}; it must be a number of at least 0")
@@ -163,7 +165,7 @@ def require_amounts(
 
 
 def _decimal_mark(texts: list[str], where: Callable[[int], str], european: bool) -> str:
-    """The mark that the first number that leaves no doubt uses."""
+    """Return the decimal mark of the first unambiguous number. Raise if none settles a doubt."""
     doubtful = None
     for i, text in enumerate(texts):
         marks = re.findall("[.,]", text) if "." in text or "," in text else None

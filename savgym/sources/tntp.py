@@ -18,7 +18,7 @@ _ORIGIN = r"(?m)^\s*ORIGIN\s*[0-9]"  # which opens each row of a trips file
 
 
 class _File:
-    """`lines` are the numbered lines of data, without comments or `<TAG> value` lines."""
+    """A parsed TNTP file: its `<TAG> value` metadata, and its numbered data `lines`."""
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         self.path, self._decimal = path, options.decimal
@@ -33,6 +33,7 @@ class _File:
                 self.lines.append((number, line))
 
     def count(self, tag: str, high: int, default: int | None = None) -> int:
+        """Return a tag's value, from 1 to `high`. The tag is required without a `default`."""
         if key(tag) not in self.tags:
             if default is None:
                 raise ValueError(f"{self.path}: the metadata has no <{tag}>")
@@ -40,6 +41,7 @@ class _File:
         return self.index(*self.tags[key(tag)], f"<{tag}>", high)
 
     def index(self, line: int, text: str, what: str, high: int) -> int:
+        """Parse `text` as an integer from 1 to `high`."""
         if not (text.isdecimal() and len(text) < 19 and 1 <= int(text) <= high):
             raise ValueError(
                 f"{self.path}, line {line}: {what} must be a whole number from 1 to {high:,}, "
@@ -48,6 +50,8 @@ class _File:
         return int(text)
 
     def numbers(self, cells: list[tuple[int, str]], what: str | None) -> np.ndarray:
+        """Parse (line, text) cells as floats. If `what` names them, they must be amounts >= 0."""
+
         def where(i: int) -> str:
             return f"{self.path}, line {cells[i][0]}"
 
@@ -79,7 +83,7 @@ def has_trips(files: list[Path]) -> bool:
 
 
 def supply_of(place: Path, files: list[Path], options: FileOptions) -> Supply:
-    """For requests that have no travel times of their own."""
+    """Return a reader of the net file's travel times, for requests that have none."""
 
     def travel(places: dict[str, str], notes: Notes) -> Travel:
         network = _network(
@@ -119,7 +123,7 @@ def _head(path: Path) -> str:
 
 
 def _find_file(kind: str, place: Path, files: list[Path], options: FileOptions) -> Path:
-    """The "net" or the "trips" file: by how its name ends, or else by what it holds."""
+    """Return the "net" or the "trips" file, found by its name or else by its contents."""
     if kind == "trips" and options.matrix:
         names = {name: path for path in files for name in (path.name, path.stem)}
         return names[checks.choice("matrix", options.matrix, names)]
@@ -201,7 +205,7 @@ def _demand(trips: _File, zones: int) -> np.ndarray:
 
 
 def _coordinates(path: Path, options: FileOptions, size: int) -> np.ndarray | None:
-    """They serve only the map, so a faulty file costs the map and nothing else."""
+    """Return (size, 2) node coordinates. Only maps use them, so a fault warns and gives None."""
     try:
         file = _File(path, options)
         rows = [(line, text.replace(";", " ").split()) for line, text in file.lines]

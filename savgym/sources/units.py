@@ -1,4 +1,4 @@
-"""Units of length and speed, and whether what was read is like a city."""
+"""Units of length and speed, map projection, and a plausibility check of travel times."""
 
 import numpy as np
 
@@ -14,16 +14,17 @@ METRES = {
 METRES_PER_SECOND = {"mph mih": 0.44704, "kph kmh kmph": 1 / 3.6, "mps ms": 1.0}
 METRES_PER_DEGREE = 111_200
 _EVER, _USUAL = (20, 3 * 3600), 3600  # seconds that a mean trip can take, and usually takes at most
-_KPH = (2, 200)  # in a straight line, over the mean trip
-_WIDEST_DEGREES = 5  # of a city
+_KPH = (2, 200)  # plausible straight-line speeds of the mean trip
+_WIDEST_DEGREES = 5  # the widest extent of a city
 
 
 def size_of(unit: object, sizes: dict[str, float]) -> float | None:
+    """Return a unit's size in `METRES` or `METRES_PER_SECOND`, or None if it is unknown."""
     return next((size for names, size in sizes.items() if key(str(unit)) in names.split()), None)
 
 
 def in_degrees(points: np.ndarray) -> bool:
-    """Whether (k, 2) points look like a city's longitudes and latitudes, and not a sketch."""
+    """Return whether (k, 2) points look like a city's longitudes and latitudes."""
     on_earth = (np.abs(points) <= (180, 90)).all() and np.abs(points).max() > 2 * _WIDEST_DEGREES
     return bool(
         on_earth and 0 < np.ptp(points, axis=0).max() < _WIDEST_DEGREES and (points % 1).any()
@@ -31,12 +32,12 @@ def in_degrees(points: np.ndarray) -> bool:
 
 
 def in_metres(degrees: np.ndarray) -> np.ndarray:
-    """East and north, on a map that is true around the points' own latitude."""
+    """Project longitudes and latitudes to metres east and north, true at the median latitude."""
     return degrees * METRES_PER_DEGREE * [np.cos(np.radians(np.median(degrees[:, 1]))), 1]
 
 
 def implausible_times(scenario: Scenario, assumed: bool) -> str | None:
-    """Why the times seem to be in another unit. The benefit of the doubt goes to a stated one."""
+    """Return why the times seem to be in the wrong unit, or None. `assumed` makes it stricter."""
     seconds, demand = mean_trip_seconds(scenario), scenario.demand_per_hour
     mean = f"the mean trip takes {seconds / 60:.3g} minutes"
     if not _EVER[0] <= seconds <= _EVER[1]:

@@ -12,7 +12,7 @@ from savgym.model.scenario import DEFAULT_LOAD, Scenario
 from savgym.sources.city import City, numbered
 
 NAMES = ("sioux-falls", "sioux-falls-peak", "city-ZONES", "city-ZONES-SEED", "task-NAME")
-# Section 5's two patterns of demand, its vehicles, and its horizon in steps of 60 s.
+# The paper's experiment (Section 5): two demand patterns, the fleet, and the horizon in 60 s steps.
 PATTERNS = {"off-peak": "sioux-falls", "peak": "sioux-falls-peak"}
 PAPER_FLEET, PAPER_HORIZON = 450, 40
 _PEAK_ORIGINS = (10, 16)
@@ -20,7 +20,7 @@ _VEHICLES_PER_ZONE = PAPER_FLEET / 24
 
 
 def builtin_scenario(name: str) -> Scenario | None:
-    """The demand is that of load 0.8 at 60 s steps, whatever step is asked for later."""
+    """Return the named built-in city, or None. Its demand is fixed: load 0.8 at 60 s steps."""
     if name in NAMES[:2]:
         city = _sioux_falls(peak=name.endswith("peak"))
     elif match := re.fullmatch(r"city-(\d+)(?:-(\d+))?", name):
@@ -45,7 +45,7 @@ def _sioux_falls(peak: bool) -> City:
 
 
 def _generated(n: int, seed: int) -> City:
-    """A bent street grid, 20 minutes from corner to corner, with demand from a gravity model.
+    """Return a jittered street grid whose longest trip is 20 minutes, with gravity demand.
 
     The seed also sets how far homes and jobs lie apart, and so how much empty driving is needed.
     """

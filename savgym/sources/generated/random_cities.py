@@ -1,8 +1,8 @@
 """`random_city`: cities of many kinds, the odd ones included.
 
-They are frozen, so that a seed means the same city in every release: NumPy keeps `RandomState`'s
-stream fixed, and no range or chance here may change. The ranges are meant to be wider than a
-real city's. Those of "one-way" were widened until release 0.2.0's flow-net showed its fault there.
+The cities are frozen, so that a seed means the same one in every release: NumPy keeps the stream of
+`RandomState` fixed, and no range or probability here may change. The ranges are meant to be wider
+than a real city's. The "one-way" ranges are tuned to expose a fault of release 0.2.0's flow-net.
 """
 
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ _TRAITS: dict[str, dict[str, int]] = {
 }
 KINDS = tuple(kind for kinds in _TRAITS.values() for kind in kinds)
 ZONES = (2, 30)
-MOST_TRIP_STEPS = 60  # of driving
+MOST_TRIP_STEPS = 60  # the longest drive
 # The seconds that a step may have, and the range of the longest drive in steps.
 _STEPS = {
     "usual-steps": ((60, 60, 90, 120), (8, 30)),
@@ -64,15 +64,15 @@ def random_city(
     electric: bool = False,
     fleet_model: FleetModel | str | None = None,
 ) -> Scenario:
-    """The city of this seed, the same in every release. Its name lists its kinds.
+    """Return the city of this seed, the same in every release. The city's name lists its kinds.
 
     Args:
-        kind: one that it must have, or several joined by "+", as in "towns+few-flows"; the others
-            are drawn. docs/stress.md lists them.
-        zones: how many, or the least and the most; by default 2 to 30.
+        kind: a kind that the city must have, or several joined by "+", as in "towns+few-flows";
+            the others are drawn. docs/stress.md lists them.
+        zones: the number of zones, or the least and the most; by default 2 to 30.
         load: the demand's share of the most that the fleet could serve.
-        fleet_model: gives the same city this model. For a built-in one's name, its settings are
-            drawn too.
+        fleet_model: a fleet model to add to the same city, or a built-in model's name, in which
+            case its settings are drawn too.
         electric: shorthand for `fleet_model="electric"`.
     """
     seed, (least, most) = checks.whole("seed", seed, 0, 2**64 - 1), zone_range(zones)
@@ -80,7 +80,7 @@ def random_city(
     random = RandomState([*divmod(seed, 2**32), 0])
 
     def turn_to(trait: str) -> None:
-        """Many times quicker than making another generator."""
+        """Reseed for this trait's stream, which is much quicker than making a new generator."""
         random.seed([*divmod(seed, 2**32), 1 + list(_TRAITS).index(trait)])
 
     kinds = {trait: _drawn(random, weights) for trait, weights in _TRAITS.items()} | _asked(kind)
@@ -118,6 +118,7 @@ def random_city(
 
 
 def zone_range(zones: Zones) -> tuple[int, int]:
+    """Check the `zones` argument of `random_city`, and return the least and the most."""
     ends: Any = ZONES if zones is None else zones if np.ndim(zones) else (zones, zones)
     if len(ends) != 2:
         raise ValueError(f"zones must be a number, or the least and the most; got {zones!r}")
@@ -141,12 +142,12 @@ def _drawn(random: RandomState, weights: dict[str, int]) -> str:
 
 
 def _log_uniform(random: RandomState, least: int, most: int) -> int:
-    """A whole number whose logarithm is about uniform."""
+    """Draw an integer from `least` to `most` whose logarithm is about uniform."""
     return min(int(least * ((most + 1) / least) ** random.uniform()), most)
 
 
 def _times(random: RandomState, kind: str, n: int) -> np.ndarray:
-    """(n, n) in any unit."""
+    """Draw (n, n) travel times, in no particular unit, for this kind of roads."""
     points = random.normal(size=(n, 2)) * [1, random.uniform(0.3, 1)]
     if kind == "star":  # every trip goes through the first zone
         arms = np.append(0, random.uniform(0.2, 1, n - 1))
@@ -169,7 +170,7 @@ def _times(random: RandomState, kind: str, n: int) -> np.ndarray:
 
 
 def quickest(times: np.ndarray) -> np.ndarray:
-    """With every trip between two zones as short as any way through others, as on real roads."""
+    """Return the all-pairs shortest times (Floyd-Warshall), keeping the diagonal."""
     shortest = times.copy()
     for via in range(len(times)):
         shortest = np.minimum(shortest, shortest[:, via, None] + shortest[via])
@@ -178,7 +179,7 @@ def quickest(times: np.ndarray) -> np.ndarray:
 
 
 def _demand(random: RandomState, kind: str, seconds: np.ndarray) -> np.ndarray:
-    """(n, n) at no particular scale."""
+    """Draw an (n, n) demand of this kind that sums to 1."""
     n, between = len(seconds), ~np.eye(len(seconds), dtype=bool)
     size = random.lognormal(0, random.uniform(0.3, 1), n)
     demand = np.outer(size, size) * np.exp(-seconds / seconds.max() * random.uniform(0, 4))
@@ -202,7 +203,7 @@ def _demand(random: RandomState, kind: str, seconds: np.ndarray) -> np.ndarray:
 
 
 def _arrivals(random: RandomState, kind: str, city: Scenario) -> dict[str, Any]:
-    """The attributes that make a steady city one of this kind."""
+    """Return the scenario attributes that give a steady city this kind of arrivals."""
     if kind == "steady":
         return {}
     if kind == "bursts":
@@ -214,7 +215,7 @@ def _arrivals(random: RandomState, kind: str, city: Scenario) -> dict[str, Any]:
     other = city.demand_per_hour.T
     if random.uniform() < 0.6:
         other = _demand(random, _drawn(random, _TRAITS["demand"]), city.travel_seconds)
-    # With as much loaded driving as the first, give or take.
+    # Scale the second demand to roughly as much loaded driving as the first.
     work = [(each * city.trip_steps).sum() for each in (city.demand_per_hour, other)]
     other = other * (work[0] / work[1] * random.uniform(0.6, 1.4))
     if kind == "wrong-forecast":

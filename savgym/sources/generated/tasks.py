@@ -1,6 +1,6 @@
 """The suites' tasks: scenarios that are hard in different ways.
 
-They are frozen, so that published numbers stay comparable. A change gets a new name.
+The tasks are frozen, so that published numbers stay comparable. A change gets a new name.
 """
 
 from collections.abc import Callable
@@ -59,7 +59,7 @@ TASKS: dict[str, Callable[[], Scenario]] = {
 
 
 def _with_fares(name: str, load: float, step: float, patience: float, **changes: Any) -> Scenario:
-    """A loaded trip takes a third longer, and a pair's fare is 0.8 to 1.2 of the tariff."""
+    """Return a profit task: loaded trips take a third longer, fares are 0.8-1.2 of a tariff."""
     city = task_city(name, 1)
     r, s = np.indices(city.travel_seconds.shape)
     loaded = city.travel_seconds * 4 / 3
@@ -93,7 +93,7 @@ class Suite(NamedTuple):
     """A set of tasks, on which policies are ranked.
 
     Attributes:
-        prefix: of its tasks' names as scenarios.
+        prefix: the start of each task's scenario name.
         objective: the folder of savgym/objectives that measures and scores it.
         shipped: the file with the built-in policies' results, which a script in benchmarks/ makes.
     """
@@ -104,7 +104,7 @@ class Suite(NamedTuple):
     shipped: Path
 
     def scenario(self, task: str) -> Scenario:
-        """Return the scenario of one of its tasks."""
+        """Return the scenario of one of the suite's tasks."""
         return self.tasks[task]().replace(name=self.prefix + task)
 
 

@@ -29,7 +29,7 @@ _ROUND_FLEETS, _LOWER_LOADS = (100, 20, 1000), (0.5, 0.7, 0.8)
 
 
 def mutated(city: Scenario, random: np.random.Generator) -> Scenario:
-    """One or two things about it exaggerated, at the same load."""
+    """Return the city with one or two random features exaggerated, at the same load."""
     for _ in range(random.integers(1, 3)):
         other = changed(city, functools.partial(_mutation, random=random))
         city = other if other and other.hooks.is_plausible() else city
@@ -55,7 +55,7 @@ def _mutation(city: Scenario, random: np.random.Generator) -> Scenario:
 
 
 def simplifications(city: Scenario) -> Iterator[tuple[str, Change]]:
-    """Changes that may make this city simpler, the boldest first, each with a name of its own."""
+    """Yield uniquely named changes that may simplify the city, the boldest first."""
     for name, value in _STEADY.items():
         yield f"no {name}", functools.partial(_rebuilt, **{name: value})
     n, demand = city.num_zones, city.demand_per_hour
@@ -80,7 +80,7 @@ def simplifications(city: Scenario) -> Iterator[tuple[str, Change]]:
 
 
 def rounded(city: Scenario) -> Scenario:
-    """With two digits to each demand. The load moves by a few per cent at most, and never up."""
+    """Return the city with demands of two digits. The load may fall a little, but never rises."""
     load = capacity.load(city)
     for share in np.linspace(1, 0.9, 21):
         near = _rebuilt(city.replace(load=share * load), lambda d: _to_digits(d, 2), rescale=False)
@@ -90,7 +90,7 @@ def rounded(city: Scenario) -> Scenario:
 
 
 def changed(city: Scenario, change: Change) -> Scenario | None:
-    """None if that changes nothing, or leaves no city, as dropping its only flow does."""
+    """Return `change(city)`, or None if that changes nothing or leaves no valid city."""
     with contextlib.suppress(ValueError):
         other = change(city)
         return None if _alike(other, city) else other
@@ -98,14 +98,14 @@ def changed(city: Scenario, change: Change) -> Scenario | None:
 
 
 def size(city: Scenario) -> tuple[int, ...]:
-    """By which failures are put in order."""
+    """Return the sort key of a city's complexity: zones, flows, extra features and vehicles."""
     extras = city.profile, city.regimes, city.forecast_per_hour, city.fleet_model
     count = sum(each is not None for each in extras) + (city.arrivals != "poisson")
     return city.num_zones, int(np.count_nonzero(city.demand_per_hour)), count, city.fleet_size
 
 
 def _alike(a: Scenario, b: Scenario) -> bool:
-    """But for the last bits, which scaling to the same load moves."""
+    """Return whether two cities match in size, times and demand, up to rounding error."""
     return (
         size(a) == size(b)
         and np.array_equal(a.travel_seconds, b.travel_seconds)
@@ -114,7 +114,7 @@ def _alike(a: Scenario, b: Scenario) -> bool:
 
 
 def _subsets(ranked: np.ndarray, least: int) -> Iterator[np.ndarray]:
-    """Parts of what is `ranked` by importance: its top, halves, and all but a quarter or one."""
+    """Yield subsets of `ranked`: its top, its halves, and all but one item or one quarter."""
     count = len(ranked)
     parts = [ranked[:least], ranked[: least + 1], ranked[: count // 2], ranked[count // 2 :]]
     pieces = np.array_split(np.arange(count), count if count <= _ONE_BY_ONE else 4)
@@ -135,7 +135,7 @@ def _only_zones(city: Scenario, kept: np.ndarray) -> Scenario:
 
 
 def _in_whole_steps(city: Scenario) -> Scenario:
-    """Each time as the dynamics round it; that within a zone is 0 if no one makes the trip."""
+    """Return the city with times in whole steps, and 0 within a zone that has no such trips."""
     unused = np.eye(city.num_zones, dtype=bool) & (city.demand_per_hour == 0)
     return _rebuilt(city, travel_seconds=(city.trip_steps - 1) * ~unused * city.step_seconds)
 
@@ -150,7 +150,7 @@ def _rebuilt(
     rescale: bool = True,
     **changes: Any,
 ) -> Scenario:
-    """With `each_demand` applied to the demand, its regimes and its forecast, at the same load."""
+    """Apply `each_demand` to the demand, regimes and forecast. `rescale` keeps the load."""
     demands: dict[str, Any] = {"demand_per_hour": each_demand(city.demand_per_hour)}
     if city.regimes is not None and "regimes" not in changes:
         matrices = np.array([each_demand(each) for each in city.regimes.demands_per_hour])

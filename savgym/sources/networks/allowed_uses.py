@@ -19,7 +19,7 @@ _OTHERS = re.compile(
 
 
 def open_to_cars(links: Table, groups: Table | None) -> np.ndarray:
-    """A link with no uses listed is open, and so, with a warning, is one with a use not known."""
+    """Return a mask of the links open to cars, including those with no or unknown uses."""
     if (column := links.find("alloweduses alloweduse")) is None:
         return np.ones(len(links.rows), bool)
     cells, members = links.labels(column, True), _members(groups)
@@ -50,7 +50,7 @@ def _members(groups: Table | None) -> dict[str, str]:
 
 
 def _expanded(cell: str, members: dict[str, str]) -> set[str]:
-    """The uses in a cell, with each group replaced by its members, which may be groups."""
+    """Return the uses in a cell, with each group replaced by its members, recursively."""
     found: set[str] = set()
     for part in re.split(r"[,;|/]", cell):
         whole = key(part)

@@ -14,18 +14,18 @@ _ROAD_WORDS = "motorway|freeway|highway|trunk|primary|secondary|tertiary|residen
 
 
 class CentroidClues(NamedTuple):
-    """By node, but for `kinds`, which has a row for each column that gives the links a type."""
+    """Evidence on which nodes are centroids: three masks over the nodes, and the link types."""
 
     zoned: np.ndarray  # whether it is a zone's node, with demand or without
     declared: np.ndarray  # whether its node_type says centroid
     own_number: np.ndarray  # whether its node_id is its zone_id
-    kinds: np.ndarray
+    kinds: np.ndarray  # (type columns, links) each link's type
 
 
 def with_centroids(
     network: RoadNetwork, evidence: CentroidClues, wanted: bool | None, where: object, notes: Notes
 ) -> RoadNetwork:
-    """`wanted` is the user's word on whether the zones' nodes are centroids."""
+    """Return the network closed to routes through centroids. `wanted` is the user's option."""
     if wanted is None:
         closed, reason, sure = _infer_centroids(network, evidence)
     else:
@@ -50,7 +50,7 @@ def with_centroids(
 
 
 def _infer_centroids(network: RoadNetwork, evidence: CentroidClues) -> tuple[np.ndarray, str, bool]:
-    """The centroids, why they are, and whether the files say so outright."""
+    """Return a mask of the centroids, the reason, and whether the files leave no doubt."""
     tails, heads, (zoned, declared, own_number, kinds) = network.tails, network.heads, evidence
     none, at_zone = np.zeros(len(zoned), bool), zoned[tails] | zoned[heads]
     if declared.any():

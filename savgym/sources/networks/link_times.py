@@ -18,6 +18,7 @@ _PARTNERS_OF_SPEED = {1 / 3.6: "km", 0.44704: "mi", 1.0: "m"}
 def link_seconds(
     links: Table, config: Table | None, options: FileOptions, notes: Notes
 ) -> np.ndarray:
+    """Return each link's driving seconds, from a time column or else length over speed."""
     length, speed, named = links.find("length"), links.find("free_speed"), links.time_column()
     by_speed = bool(options.length_unit or options.speed_unit)
     if named and not by_speed and (any(links.labels(named[0], True)) or speed is None):
@@ -38,7 +39,7 @@ def link_seconds(
 
 
 def _ratio_seconds(config: Table | None, options: FileOptions, notes: Notes) -> float:
-    """What a length of 1 at a speed of 1 takes. The user's units come before the config's."""
+    """Return the seconds for a length of 1 at a speed of 1. The user's units beat the config's."""
     length = options.length_unit or _stated(config, "longlength", METRES)
     speed = options.speed_unit or _stated(config, "speed", METRES_PER_SECOND)
     if not (length or speed):

@@ -25,7 +25,7 @@ _TWO_WAY = dict.fromkeys(_YES, _BOTH) | dict.fromkeys(_NO, _FORWARD)
 
 
 class GmnsTables(NamedTuple):
-    """GMNS's files beside the links."""
+    """The optional GMNS tables that accompany the links."""
 
     nodes: Table | None
     config: Table | None
@@ -35,7 +35,7 @@ class GmnsTables(NamedTuple):
 class _Nodes(NamedTuple):
     labels: list[str]
     zones: list[str] | None  # each node's zone_id, or ""
-    declared: np.ndarray
+    declared: np.ndarray  # whether the file marks each node as a centroid
     coordinates: np.ndarray | None
 
 
@@ -54,6 +54,7 @@ class Streets:
     def network(
         self, zones: list[str], places: dict[str, str], centroids: bool | None, notes: Notes
     ) -> RoadNetwork:
+        """Return the road network for these zones. `places` locates each zone for errors."""
         for zone in zones:
             if len(self.nodes_of[zone]) > 1:
                 raise ValueError(
@@ -71,6 +72,7 @@ class Streets:
 
 
 def read_streets(links: Table, extras: GmnsTables, options: FileOptions, notes: Notes) -> Streets:
+    """Read the links that are open to cars, with a two-way link as two directed ones."""
     every_end = [links.labels(links.require(role)) for role in ("origin", "destination")]
     nodes = _nodes(extras.nodes, list(dict.fromkeys(every_end[0] + every_end[1])), links)
     warn_of_spellings(links.path, nodes.labels, "node")
@@ -96,6 +98,7 @@ def read_streets(links: Table, extras: GmnsTables, options: FileOptions, notes: 
 
 
 def _by_zone(nodes: _Nodes) -> dict[str, list[int]]:
+    """Return each zone's nodes, preferring declared centroids, then a node with its label."""
     found: dict[str, list[int]] = {}
     for i, zone in enumerate(nodes.zones or nodes.labels):
         found.setdefault(zone, []).append(i)
@@ -109,7 +112,7 @@ def _by_zone(nodes: _Nodes) -> dict[str, list[int]]:
 
 
 def _nodes(table: Table | None, linked: list[str], links: Table) -> _Nodes:
-    """A node file that names no zones is optional, so a fault in it costs only the map."""
+    """Return the nodes, from the node file or the links. A faulty file without zones only warns."""
     if table is not None:
         try:
             return _from_node_file(table, linked, links)

@@ -1,4 +1,4 @@
-"""When the trips of records come: by the hour of the day, or each at its own time."""
+"""The arrivals of recorded trips: as rates by hour of the day, or as an exact replay."""
 
 import math
 
@@ -16,7 +16,7 @@ _ROUNDINGS = (3600, 1800, 900, 600, 300)  # seconds, to which a publisher may ha
 def hourly_rates(
     pairs: np.ndarray, rows: Rows, n: int, coverage: Coverage, windowed: bool
 ) -> np.ndarray:
-    """(hours, n, n) trips per hour. Records of a day or more give the whole day, from midnight."""
+    """Return (hours, n, n) trips per hour. Records of a whole day give 24 hours from midnight."""
     clock, asked, counted = coverage.hours_of_day, coverage.asked, coverage.counted
     hours = list(dict.fromkeys(clock[asked].tolist()))
     if len(hours) == 24 and not windowed:
@@ -41,8 +41,9 @@ def hourly_rates(
 def replay_of(
     rows: Rows, ends: np.ndarray, coverage: Coverage, step: float, notes: Notes
 ) -> Replay:
+    """Return a replay of the rows, with the user's time windows joined end to end."""
     if (coverage.asked == (coverage.span > 0)).all():
-        time = rows.time - rows.offset + rows.offset[0]  # as it passed, whatever the clocks did
+        time = rows.time - rows.offset + rows.offset[0]  # elapsed time, despite clock changes
         start, span = span_of(time)
         time = time - start
     else:  # the windows, end to end

@@ -1,4 +1,4 @@
-"""Rows that stand for many trips: those of a pair in one period, or a survey's weights."""
+"""Rows that stand for many trips: a pair's count in one period, or a survey's weights."""
 
 import re
 import warnings
@@ -10,7 +10,7 @@ from savgym.model import checks
 from savgym.sources.records.dates import DAY
 
 _LONGEST_PERIOD, _MOST_REPLAYED = 7 * DAY, 50_000_000
-_SURE_REPEATS = 20  # of a time and a pair, that single trips would have had by chance
+_SURE_REPEATS = 20  # warn only if single trips would repeat a time and pair this often by chance
 _COUNT = re.compile(r"[0-9][0-9.,' \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?|[.,][0-9]+")
 
 
@@ -20,8 +20,11 @@ def count_in(cell: str) -> str:
 
 
 def period_of(place: Path, time: np.ndarray, summed: bool) -> int:
-    """The seconds that each row covers from its time on, or 0 if that time is exact. Single trips
-    have a period only if their times are whole hours."""
+    """Return the seconds that each row covers from its time on, or 0 if the times are exact.
+
+    `summed` says that rows are counts. Single trips have a period only if all times are whole
+    hours.
+    """
     if (time % (60 if summed else 3600)).any():
         return 0
     gaps = np.diff(moments := np.unique(time).astype(np.int64))
@@ -37,7 +40,7 @@ def period_of(place: Path, time: np.ndarray, summed: bool) -> int:
 
 
 def expand_counts(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each trip's row, and its seconds into the period, over which a row's are spread evenly."""
+    """Return each single trip's row and seconds into the period, spreading a row's evenly."""
     if (counts % 1).any() or counts.sum() > _MOST_REPLAYED:
         raise ValueError(
             f"{place}: a replay needs whole counts of at most {_MOST_REPLAYED:,} trips in all; "
@@ -50,7 +53,7 @@ def expand_counts(place: Path, counts: np.ndarray, period: int) -> tuple[np.ndar
 
 
 def warn_if_summed(place: Path, time: np.ndarray, ends: np.ndarray) -> None:
-    """For rows that were read as single trips."""
+    """Warn if rows read as single trips look like counts: no pair repeats at any one time."""
     if (time % 900).any():
         return
     moments, codes = np.unique(time, return_inverse=True)

@@ -1,4 +1,4 @@
-"""The time that trip records really cover, in quarters of an hour on the local clock."""
+"""The time that trip records cover, in 15-minute slots on the local clock."""
 
 import re
 import warnings
@@ -12,33 +12,35 @@ from savgym.sources.records.dates import DAY, is_dated
 
 SLOT = 900
 _SLOTS = DAY // SLOT
-# A stray lies beyond a gap of a quarter of the records' extent, within these seconds, and of this
-# many mean gaps. With it are at most these rows, or this share of them; after a week, the last.
+# Strays lie beyond a gap of a quarter of the records' extent (clipped to _GAP seconds) and of at
+# least _MEAN_GAPS mean gaps. They number at most _FEW rows or _FEW_SHARE of all, and at most
+# _WEEK_SHARE of the largest group of rows. Beyond a gap of a week, only the last limit applies.
 _GAP, _MEAN_GAPS, _FEW, _FEW_SHARE, _WEEK_SHARE = (1800, 6 * 3600), 20, 2, 0.005, 0.05
-# Yet the records go on, thinly, through gaps of up to a year, in this many rows on this many days,
-# and this share of all.
+# Outlying rows are real after all if there are this many, on this many days, making up this share
+# of all rows, with no gap of over a year.
 _THIN_ROWS, _THIN_DAYS, _THIN_SHARE = 10, 5, 0.002
-# A stretch is not covered if it has under this share of the trips expected there, at least so many.
+# A stretch is a gap if it has at most _EMPTY of its expected trips, which are at least _EXPECTED.
 _EMPTY, _EXPECTED = 0.002, 20
-_NEAR_DAYS = 14  # on each side of a run of empty days, which must be busy enough to show it a gap
-_LEAST_GAP_SLOTS, _DENSE = 8, 10  # of a daily gap; trips in a slot, from which its edges are exact
+_NEAR_DAYS = 14  # empty days are a gap only if this many days on each side are busy enough
+# The shortest daily gap, and the trips per slot from which gaps are found by slot and not by hour.
+_LEAST_GAP_SLOTS, _DENSE = 8, 10
 
 
 class Coverage(NamedTuple):
-    """Slot 0 starts at `start`. The records' span may begin or end inside a slot."""
+    """The slots that the records cover, as arrays over whole days from `start`."""
 
     start: float
-    span: np.ndarray  # seconds of each slot inside the span
-    asked: np.ndarray  # whether it is in the user's window
-    covered: np.ndarray  # whether it is that, and in no gap
-    counted: np.ndarray  # those whose trips count: in a replay, which keeps the gaps, all asked for
+    span: np.ndarray  # the seconds of each slot between the records' start and end
+    asked: np.ndarray  # mask of the slots in the user's window
+    covered: np.ndarray  # mask of the asked slots that are in no gap
+    counted: np.ndarray  # mask of the slots whose trips count: `asked` in a replay, else `covered`
     width: int  # the slots over which a row's trips are spread
 
     def slots_of(self, time: np.ndarray) -> np.ndarray:
         return ((time - self.start) // SLOT).astype(np.int64)
 
     def share_counted(self, time: np.ndarray) -> np.ndarray:
-        """Of each row's trips, in the slots that count."""
+        """Return the share of each row's trips that falls in counted slots."""
         sums, slots = np.r_[0, self.counted.cumsum()].astype(np.float32), self.slots_of(time)
         return (sums[slots + self.width] - sums[slots]) / self.width
 
@@ -48,7 +50,7 @@ class Coverage(NamedTuple):
 
 
 def range_without_strays(time: np.ndarray) -> tuple[float, float]:
-    """The first and last time that is no stray. A few rows from a wrong clock dilute every rate."""
+    """Return the first and last time, ignoring strays from a wrong clock, which dilute rates."""
     times = every = np.sort(time)
     low, high = np.quantile(times, [0.05, 0.95])
     least = max(np.clip((high - low) / 4, *_GAP), _MEAN_GAPS * (high - low) / len(times))
@@ -62,14 +64,14 @@ def range_without_strays(time: np.ndarray) -> tuple[float, float]:
 
 
 def _thin_end(end: float, beyond: np.ndarray, rows: int) -> float:
-    """`beyond` leads away from `end`."""
+    """Return `end`, extended over the outward-sorted times `beyond` if those are real records."""
     near = beyond[(np.abs(np.diff(beyond, prepend=end)) > 366 * DAY).cumsum() == 0]
     enough = len(near) >= max(_THIN_ROWS, _THIN_SHARE * rows)
     return near[-1] if enough and len(np.unique(near // DAY)) >= _THIN_DAYS else end
 
 
 def span_of(time: np.ndarray) -> tuple[float, float]:
-    """The start and length of the records: whole days or hours, if they nearly fill them."""
+    """Return the records' start and length, rounded to days or hours if they nearly fill them."""
     first, last = float(time.min()), float(time.max())
     slack = max(0.02, 10 / len(time)) * (last - first)
     for unit in (DAY, 3600, SLOT, 60):
@@ -82,7 +84,7 @@ def span_of(time: np.ndarray) -> tuple[float, float]:
 def coverage_of(
     place: Path, time: np.ndarray, trips: np.ndarray | None, period: int, options: FileOptions
 ) -> Coverage:
-    """Each row has `trips`, or one, in the `period` seconds from its time."""
+    """Return the coverage of rows that each have `trips`, or one, over `period` seconds."""
     if options.weekdays and not is_dated(time):
         raise ValueError(f"{place}: the times have no dates, so weekdays cannot be told")
     first, length = (time.min(), np.ptp(time) + period) if period else span_of(time)
@@ -105,7 +107,7 @@ def coverage_of(
 
 
 def _window(hours: str | None) -> np.ndarray:
-    """(slots,) for "7-10", "22-2" or "7:30-9,16-19"."""
+    """Return a mask of the day's slots in `hours`, such as "7-10", "22-2" or "7:30-9,16-19"."""
     inside = np.full(_SLOTS, hours is None)
     clock = r"\s*([01]?[0-9]|2[0-4])(?::(00|15|30|45))?\s*"
     for part in [] if hours is None else str(hours).split(","):
@@ -120,7 +122,7 @@ def _window(hours: str | None) -> np.ndarray:
 
 
 def _daily_gaps(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """(slots,) the times of day that the records leave out."""
+    """Return a mask of the day's slots that the records leave out, and warn of any."""
     counts, expected = trips.sum(axis=0), span.sum(axis=0) * (trips.sum() / span.sum())
     empty = counts <= _EMPTY * expected
     if np.median(counts[~empty]) < _DENSE:  # by whole hours, as a slot may be empty by chance
@@ -142,12 +144,13 @@ def _daily_gaps(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
 
 
 def _is_significant(expected: np.ndarray, run: np.ndarray) -> bool:
-    """Whether a run without trips would have had many, at the rate of the time outside it."""
+    """Return whether an empty `run` would have had many trips at the rate outside it."""
     inside, total = expected[run].sum(), expected.sum()
     return bool(inside * total >= _EXPECTED * (total - inside))
 
 
 def _empty_days(place: Path, trips: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """Return a mask of the days that the records leave out, and warn of any."""
     counts, expected = trips.sum(axis=1), span.sum(axis=1) * (trips.sum() / span.sum())
     empty = counts <= _EMPTY * expected
     for run in np.split(np.arange(len(empty)), np.flatnonzero(np.diff(empty)) + 1):

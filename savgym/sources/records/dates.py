@@ -1,4 +1,4 @@
-"""Columns of dates and times, in the spellings that people and spreadsheets use."""
+"""Parse columns of dates and times, in the formats that people and spreadsheets use."""
 
 import contextlib
 import datetime
@@ -21,7 +21,7 @@ _STAMP = (
     r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r"[\s\p{Z}]*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?)?\s*$"
 )
-# Other ways to write one, and how each is spelled out.
+# Short forms of a timestamp, each with the replacement that makes it match `_STAMP`.
 _DIGITS, _TWO = "(?:19|20)[0-9]{6}", "([0-9]{2})"
 _SHORT_FORMS = {
     rf"({_DIGITS})[T_ ]?{_TWO * 3}(Z?)": r"\1 \2:\3:\4\5",
@@ -34,19 +34,25 @@ _LONGEST_RUN = 1e8  # seconds; a time below it counts from some start, and not f
 
 
 class Times(NamedTuple):
+    """A column of times on the local clock, with their UTC offsets if known."""
+
     local: np.ndarray  # seconds since 1970 on the clock of the place; NaN where a cell is no time
-    offset: np.ndarray | None  # by which that clock is ahead of UTC, if the cells say
+    offset: np.ndarray | None  # seconds by which that clock is ahead of UTC, if the cells say
 
 
 def is_dated(times: np.ndarray) -> bool:
+    """Return whether the times count from 1970, and not from midnight or a run's start."""
     return bool((times > _LONGEST_RUN).any())
 
 
 def parse_times(
     column: Any, where: Callable[[int], str], day_first: bool | None, unit: float | None = None
 ) -> tuple[np.ndarray, np.ndarray | None, str]:
-    """The fields of `Times` for a chunked array, and how any plain numbers were read, unless they
-    count in `unit` seconds. Times recur, so each is read only once."""
+    """Return a chunked array's local seconds, UTC offsets, and any guessed number format.
+
+    `unit` is the seconds per unit of plain numbers, if known. `where(i)` locates row i for errors.
+    Each distinct cell is parsed only once.
+    """
     if pa.types.is_timestamp(column.type):
         seconds = floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
         if column.type.tz:
@@ -62,7 +68,7 @@ def parse_times(
 
 
 def in_zone(times: Times, name: str) -> Times:
-    """The same moments on the clock of another time zone."""
+    """Return the same instants on the clock of the time zone `name`."""
     assert times.offset is not None
     try:
         fixed = re.fullmatch(r"UTC|Z|[+-][0-9]{2}:?[0-9]{2}", name)
@@ -80,7 +86,7 @@ def in_zone(times: Times, name: str) -> Times:
 
 
 def _stamps(texts: Any) -> Any:
-    """A short form counts only if most cells have it, since some look like numbers."""
+    """Split timestamps into fields. Short forms resemble numbers, so most cells must have one."""
     parts = pc.extract_regex(texts, _STAMP)
     for form, spelled in _SHORT_FORMS.items() if parts.null_count > len(parts) / 2 else ():
         whole = pc.replace_substring_regex(texts, rf"^\s*{form}\s*$", spelled)
@@ -98,7 +104,7 @@ def _parse_stamps(parts: Any, where: Callable[[int], str], day_first: bool | Non
         day_first = _day_comes_first(spelled, lambda i: where(pc.index(dates.indices, i).as_py()))
 
     def each(name: str, convert: Callable[[str], float]) -> np.ndarray:
-        """Few values recur, so each is converted once."""
+        """Return a field as floats, converting each distinct value only once."""
         coded = field[name].dictionary_encode()
         values = np.array([*map(convert, coded.dictionary.to_pylist()), np.nan])
         return values[coded.indices.fill_null(-1).to_numpy()]
@@ -120,8 +126,7 @@ def _parse_stamps(parts: Any, where: Callable[[int], str], day_first: bool | Non
 
 
 def _without_dates(texts: Any, unit: float | None) -> tuple[Times, str]:
-    """Clock times; or Unix seconds or finer, a spreadsheet's days, or a count from some start, told
-    apart by their size."""
+    """Parse clock times, Unix times, spreadsheet days or elapsed times, and name any guess."""
     if pc.any(pc.match_substring_regex(texts, "(?i)[0-9]:[0-9]|[0-9] ?[ap]m")).as_py():
         return Times(np.array([clock_seconds(text) for text in texts.to_pylist()]), None), ""
     texts = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
@@ -156,7 +161,7 @@ def _day_comes_first(dates: list[str], where: Callable[[int], str]) -> bool:
 
 
 def _days(date: str, day_first: bool) -> float:
-    """Days since 1970."""
+    """Return a date as days since 1970, or NaN if it is invalid."""
     if compact := re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", date):
         date = "-".join(compact.groups())
     numbers = re.findall("[0-9]+", date)

@@ -1,4 +1,4 @@
-"""How long each trip of the records took, and each pair's time from those."""
+"""Read the durations of recorded trips, and average them into travel times by pair."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ from savgym.sources.options import UNIT_SECONDS, FileOptions
 from savgym.sources.records.files import Columns, distinct, floats
 from savgym.sources.records.undated_times import clock_seconds
 
-LONGEST_HOURS = 6  # of a trip, and of a wait for one
+LONGEST_HOURS = 6  # the limit on a trip, and on the wait for one
 FORMS = "420, 7.5 or 0:07:00"
 _UNITS = {"ms$": 0.001, "min": 60.0, "sec": 1.0, "hour": 3600.0}
 # Beyond so many times its pair's median, and so many seconds over it, a meter was left running.
@@ -21,7 +21,7 @@ _OUTLIER_TIMES, _OUTLIER_SECONDS = 5, 1800
 def read_durations(
     found: Columns, apart: np.ndarray | None, options: FileOptions, notes: Notes
 ) -> np.ndarray:
-    """The column of durations in seconds. `apart`, from the two times, shows its unit."""
+    """Return the duration column in seconds. `apart`, drop-off minus pickup, may show the unit."""
     column = found.arrays["duration"]
     if pa.types.is_string(column.type):
         texts, codes = distinct(column)
@@ -54,8 +54,11 @@ def _duration(cell: str, decimal: str | None) -> float:
 def mean_seconds(
     pairs: np.ndarray, seconds: np.ndarray, trips: np.ndarray | None, n: int, notes: Notes
 ) -> np.ndarray:
-    """(n, n) each pair's mean, which keeps the passengers' total time, and so the fleet that they
-    need. Each row stands for `trips`, or for one."""
+    """Return the (n, n) mean durations without outliers, weighting rows by `trips` if given.
+
+    The mean keeps the passengers' total time, and so the fleet that they need. A pair without trips
+    takes the reverse pair's time, or else infinity.
+    """
     ordered, rows = seconds[np.lexsort((seconds, pairs))], np.bincount(pairs, minlength=n * n)
     usual = ordered[np.minimum(rows.cumsum() - rows + (rows - 1).clip(0) // 2, len(ordered) - 1)]
     good = seconds <= np.maximum(_OUTLIER_TIMES * usual, usual + _OUTLIER_SECONDS)[pairs]

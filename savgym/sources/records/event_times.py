@@ -21,8 +21,10 @@ _PART_SECONDS = {"date": DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 
 def read_event_times(
     found: Columns, where: Callable[[int], str], options: FileOptions, notes: Notes
 ) -> tuple[dict[str, Times], dict[str, str]]:
-    """By event, and for each the first cell that is filled and cannot be read. The text in `found`
-    is let go."""
+    """Return the times by event, and each event's first unreadable cell, if any.
+
+    The time columns are removed from `found`, to free their memory.
+    """
     for event in (each for each in EVENTS if f"{each}_year" in found.arrays):
         parts = (found.arrays.pop(f"{event}_{x}").cast("string") for x in ("year", "month", "day"))
         found.arrays[f"{event}_date"] = pc.binary_join_element_wise(*parts, "-")
@@ -45,12 +47,13 @@ def read_event_times(
 
 
 def first_filled(column: Any, among: np.ndarray) -> str:
+    """Return the first non-empty cell in the mask `among`, or "", as an example for messages."""
     cells = column.take(np.flatnonzero(among)[:1000]).to_pylist()
     return next((str(x) for x in cells if x is not None and x == x and str(x).strip()), "")
 
 
 def seconds_between(start: Times, end: Times) -> np.ndarray:
-    """In seconds. A time without a date is on the day that puts it nearest the other."""
+    """Return `end` minus `start`. An undated time is put on the day nearest the other time."""
     if not (is_dated(start.local) and is_dated(end.local)):
         return (end.local - start.local + DAY / 2) % DAY - DAY / 2
     if start.offset is None or end.offset is None:
@@ -59,10 +62,10 @@ def seconds_between(start: Times, end: Times) -> np.ndarray:
 
 
 def _column_groups(found: Columns, options: FileOptions) -> dict[tuple[Any, ...], list[str]]:
-    """Columns that are read as one, so with the same order of day and month. Dates come first."""
+    """Group the time columns that are parsed together, with one day-month order, dates first."""
     groups: dict[tuple[Any, ...], list[str]] = {}
     roles = (role for role in found.arrays if role.startswith(EVENTS))
-    # `time_unit` is that of the trips' lengths, and so of the times only if those give them.
+    # `time_unit` is for durations, so it applies to times only if durations come from them.
     own = "dropoff_time" in found.arrays and "duration" not in found.arrays
     given = UNIT_SECONDS.get(options.time_unit or "") if own else None
     for role in sorted(roles, key=lambda role: not role.endswith("date")):
@@ -76,7 +79,7 @@ def _column_groups(found: Columns, options: FileOptions) -> dict[tuple[Any, ...]
 
 
 def _joined(larger: Times, smaller: Times) -> Times:
-    """A time of day may come with a date of its own; a spreadsheet's is around 1900."""
+    """Add a smaller part of a time to a larger, dropping any date of its own, such as 1900's."""
     dated = (smaller.local < 0) | is_dated(smaller.local)
     return Times(larger.local + np.where(dated, smaller.local % DAY, smaller.local), None)
 

@@ -1,4 +1,4 @@
-"""What the passengers of trip records paid."""
+"""Read the fares in trip records, and average them by pair."""
 
 import re
 import unicodedata
@@ -8,8 +8,8 @@ import numpy as np
 
 from savgym.sources.city import Notes
 
-_MOST_OVER_USUAL = 50  # times the median fare; above it a fare is a slip of the keyboard
-# Neither a refund, with a minus or in brackets, nor a spreadsheet's error such as #DIV/0!.
+_MOST_OVER_USUAL = 50  # a fare over this many times the median is taken as a typo
+# Rejects refunds, with a minus or in brackets, and spreadsheet errors such as #DIV/0!.
 _AMOUNT = re.compile(r"[^-\u2212(#0-9.,]*([0-9.,][0-9.,' ]*(?:[eE][-+]?[0-9]+)?)[^-\u22120-9]*")
 
 
@@ -22,7 +22,7 @@ def amount_in(cell: str) -> str:
 def mean_fares(
     place: Path, pairs: np.ndarray, paid: np.ndarray, trips: np.ndarray | None, n: int, notes: Notes
 ) -> np.ndarray:
-    """(n, n). A pair whose trips all lack a fare gets the mean of all the others."""
+    """Return the (n, n) mean fares. A pair without a valid fare gets the mean over all trips."""
     good = np.isfinite(paid) & (paid >= 0)
     if not (paid[good] > 0).any():
         raise ValueError(f"{place}: no trip has a fare above 0")

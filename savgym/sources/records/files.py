@@ -1,4 +1,4 @@
-"""One file of trip records: the columns that are needed, as Arrow arrays."""
+"""Read the needed columns of one file of trip records as Arrow arrays."""
 
 import contextlib
 import itertools
@@ -21,22 +21,22 @@ _SAMPLE, _CHUNK = 2000, 20_000  # rows that show what the columns hold; rows con
 
 
 class Columns(NamedTuple):
-    """By role. `lines` has each row's line, or in Parquet its number."""
+    """A file's columns and their normalised names, by role."""
 
     arrays: dict[str, Any]
     names: dict[str, str]
-    lines: np.ndarray
+    lines: np.ndarray  # each row's line, or in Parquet its number
     ragged: np.ndarray  # the lines with more or fewer cells than the header
 
     @property
     def split(self) -> set[str]:
-        """The events whose time of day has a column apart from their date."""
+        """The events whose time of day is in a separate column from their date."""
         clocks = ("time", "hour", "minute")
         return {e for e in EVENTS if any(f"{e}_{part}" in self.names for part in clocks)}
 
 
 def read_columns(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
-    """If a number of zones is wanted, coordinates are preferred to zones."""
+    """Read the needed columns of a table or Parquet file. Raise `NotRecords` if one is absent."""
     return (_from_parquet if kind_of(path) == PARQUET else _from_table)(path, options, wanted)
 
 
@@ -127,7 +127,7 @@ def _from_parquet(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
 
 
 def _plain(column: Any) -> Any:
-    """Whatever its stored type, as timestamps, whole numbers, floats or text."""
+    """Convert a Parquet column of any type to timestamps, integers, floats or text."""
     kinds = pa.types
     if kinds.is_dictionary(column.type):
         column = pa.chunked_array(
@@ -146,7 +146,7 @@ def _plain(column: Any) -> Any:
 
 
 def _numbers(column: Any) -> Any:
-    """As float32, which places a point within a metre; null where a cell is no number."""
+    """Return coordinates as float32, good to about a metre, with null for a non-number."""
     if pa.types.is_string(column.type):
         with contextlib.suppress(pa.ArrowInvalid):  # several times quicker, where it works
             return pc.if_else(pc.equal(column, ""), None, column).cast("float32")

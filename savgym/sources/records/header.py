@@ -1,4 +1,4 @@
-"""Which columns of trip records are needed, by their names and a sample of their cells."""
+"""Find the columns of trip records, by their names and a sample of their cells."""
 
 import re
 import warnings
@@ -14,7 +14,7 @@ POINTS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("longitude", "latitu
 EVENTS = ("pickup", "dropoff", "request")
 MONTHS = "january february march april may june july august september october november december"
 _NEARLY_AS_FULL = 0.9
-# Names that other tables have too, so that they alone do not make a file one of trips.
+# Other tables use these words too, so they alone do not mark a file as trip records.
 _WORDS = {
     "pickup": "pickup start tripstart checkout departure depart dep pu",
     "dropoff": "dropoff end tripend return stop arrival arr do",
@@ -39,6 +39,7 @@ class NotRecords(ValueError):
 
 
 def has_start(table: Table) -> bool:
+    """Return whether the table has a column that could give the trips' start times."""
     return bool(_Header(table.header, lambda _: [], table.given).start())
 
 
@@ -49,7 +50,7 @@ def surely_holds_trips(table: Table | None) -> bool:
 
 
 def holds_trips(table: Table | None) -> bool:
-    """Where the names leave doubt, records are told from a matrix by a pair that comes twice."""
+    """Return whether the table holds trip records. If in doubt, a repeated pair shows it does."""
     if table is None or table.has("length linkid") or not has_start(table):
         return False
     if surely_holds_trips(table):
@@ -67,7 +68,7 @@ def holds_trips(table: Table | None) -> bool:
 
 
 def is_stamp(cell: str) -> bool:
-    """Whether it has a date and a time of day."""
+    """Return whether a cell has both a date and a time of day."""
     return bool(_STAMP.fullmatch(cell))
 
 
@@ -78,7 +79,11 @@ def chosen_columns(
     options: FileOptions,
     wanted: Wanted,
 ) -> dict[str, int]:
-    """By role. An event's time may come in parts, such as `pickup_date` and `pickup_hour`."""
+    """Return the index of each needed column by role. `sample(i)` gives some cells of column i.
+
+    An event's time may come in parts, such as `pickup_date` and `pickup_hour`. If a number of zones
+    is wanted, coordinates are preferred to zone columns.
+    """
     columns.require_named(where, names, options.columns or {})
     header = _Header(names, sample, options.columns or {})
     if not (found := header.start()):
@@ -120,38 +125,42 @@ def chosen_columns(
 
 
 class _Header:
+    """Finds the column for each role, from the names, sample cells and the user's choices."""
+
     def __init__(
         self, names: Sequence[str], sample: Callable[[int], list[str]], given: Mapping[str, str]
     ) -> None:
         self._names, self._sample, self._given = names, sample, given
 
     def filled(self, column: int) -> float:
+        """Return the share of a column's sample cells that are not empty."""
         cells = self._sample(column) or ["?"]
         return sum(bool(cell.strip()) for cell in cells) / len(cells)
 
     def best(self, role: str) -> int | None:
-        """Of several columns that may have a role, the first that is about as full as any."""
+        """Return the first candidate column for `role` that is nearly as full as the fullest."""
         choices = columns.candidates(self._names, role, self._given)
         fullest = max(map(self.filled, choices), default=0)
         return next((i for i in choices if self.filled(i) >= _NEARLY_AS_FULL * fullest), None)
 
     def end(self, role: str) -> int | None:
+        """Return the column of the "origin" or the "destination" zone, or None."""
         return _first(self.best(role), self.best(_OTHER_ENDS[role]))
 
     def start(self) -> dict[str, int]:
-        """The pickup, or else what stands for it: the request, or a time that has no other name."""
+        """Return the pickup time's columns, falling back on the request's or an unnamed time's."""
         requested = self.time_columns("request") and not self.time_columns("pickup")
         event = "request" if requested else "pickup"
         found = self.time_columns(event, first=True)
         return {role.replace(event, "pickup"): i for role, i in found.items()}
 
     def time_columns(self, event: str, first: bool = False) -> dict[str, int]:
-        """The `first` event also takes the columns that name none, such as `date` or `hour`."""
+        """Return an event's time columns by role. The `first` also takes bare ones, like `date`."""
 
         def part(*endings: str) -> int | None:
             words = [*_WORDS[event].split(), *[""] * first]
             names = (word + ending for word in words for ending in endings)
-            # Alone, these two are a trip's length.
+            # Without a prefix, "seconds" and "minutes" name a trip's duration.
             return self.best(" ".join(x for x in names if x not in ("seconds", "minutes")) + " ")
 
         date = _first(self.best(f"{event}_date"), part(*_DATES.split()))
@@ -169,14 +178,14 @@ class _Header:
             if part("year") is not None and part("month") is not None and parts["day"] is not None:
                 parts |= {"year": part("year"), "month": part("month")}
             elif parts["day"] is not None and self._mostly(parts["day"], str.isalpha):
-                del parts["day"]  # of the week
+                del parts["day"]  # a day of the week, not of the month
         if time is None:
             parts |= {"hour": part("hour", "hourofday", "hr"), "minute": part("minute")}
             parts["second"] = part("second")
         return {f"{event}_{name}": i for name, i in parts.items() if i is not None}
 
     def unused_dates(self, found: dict[str, int]) -> int | None:
-        """A column of dates under a name that is not known, if the pickups have none."""
+        """Return a column of dates under an unknown name, if the pickups have no date."""
         time = found.get("pickup_time")
         if {"pickup_date", "pickup_day"} & found.keys() or (
             time is not None and self._mostly(time, _has_date_and_time)
@@ -185,13 +194,13 @@ class _Header:
         return next((i for i in range(len(self._names)) if self._mostly(i, _DAY.fullmatch)), None)
 
     def _mostly(self, column: int, test: Callable[[str], object]) -> bool:
-        """Nearly all of the filled cells, of which there must be some."""
+        """Return whether a column has filled sample cells, and nearly all of them pass `test`."""
         cells = [cell.strip().lower() for cell in self._sample(column) if cell.strip()]
         return sum(bool(test(cell)) for cell in cells) > _NEARLY_AS_FULL * len(cells)
 
 
 def _has_date_and_time(cell: str) -> bool:
-    """A stamp, a count of Unix seconds or finer, or a spreadsheet's day with its fraction."""
+    """Return whether a cell is a timestamp, a Unix time or a spreadsheet's fractional day."""
     return is_stamp(cell) or bool(re.fullmatch(r"[0-9]{9,}.*|[345][0-9]{4}[.,][0-9]{4,}", cell))
 
 

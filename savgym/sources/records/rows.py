@@ -28,20 +28,24 @@ _NO_ZONE += ["#n/a", "#div/0!", "#ref!", "#value!", "#name?", "#num!"]
 
 
 class Rows(NamedTuple):
-    time: np.ndarray  # of the request, on the local clock
-    offset: np.ndarray  # of that clock from UTC, or 0
-    seconds: np.ndarray  # that the trip took; NaN if the file does not say
-    ends: np.ndarray  # (rows, 2) places in the labels; no columns where there are only coordinates
+    """Trip records as arrays, with one entry per row of the files."""
+
+    time: np.ndarray  # the request's time in seconds, on the local clock
+    offset: np.ndarray  # that clock's offset from UTC, or 0
+    seconds: np.ndarray  # the trip's duration; NaN if the file does not say
+    ends: np.ndarray  # (rows, 2) zone indices; no columns where there are only coordinates
     points: np.ndarray  # (rows, 4) as `POINTS`; no columns where there are none
     paid: np.ndarray  # (rows, 1) the fare; no columns where none is wanted
-    trips: np.ndarray  # (rows, 1) that each stands for; no columns where that is one
+    trips: np.ndarray  # (rows, 1) the trips per row; no columns where each row is one trip
 
     @property
     def counts(self) -> np.ndarray | None:
+        """The trips that each row stands for, or None if every row is one trip."""
         return self.trips[:, 0] if self.trips.shape[1] else None
 
     @property
     def are_timed(self) -> bool:
+        """Whether any row has a duration."""
         return bool(np.isfinite(self.seconds).any())
 
     def picked(self, which: np.ndarray) -> "Rows":
@@ -49,7 +53,7 @@ class Rows(NamedTuple):
 
 
 class DropLog:
-    """Which rows are kept. `files` are in the order of the rows."""
+    """Tracks which rows of all the files are dropped, and why."""
 
     def __init__(self, place: Path) -> None:
         self._place, self._files, self._lines = place, list[Path](), list[np.ndarray]()
@@ -59,16 +63,20 @@ class DropLog:
 
     @property
     def kept(self) -> np.ndarray:
+        """A mask of the rows that are not dropped."""
         return self._why == 0
 
     def add(self, path: Path, lines: np.ndarray) -> None:
+        """Append a file's rows, given by their line numbers, as kept."""
         self._files.append(path)
         self._lines.append(lines)
         self._why = np.append(self._why, np.zeros(len(lines), np.uint8))
 
     def drop(self, rows: np.ndarray, reason: str, cell: str = "", forms: str = "") -> None:
-        """`rows` marks some of all the rows, or of the last file's. `cell` is one that could not be
-        read, and `forms` are some that could."""
+        """Drop the rows in a mask, which covers either all the rows or the last file's.
+
+        For the message, `cell` is an unreadable example and `forms` lists readable ones.
+        """
         why = self._why[len(self._why) - len(rows) :]
         if (rows := rows & (why == 0)).any():
             why[rows] = self._reasons.setdefault(reason, len(self._reasons) + 1)
@@ -76,6 +84,7 @@ class DropLog:
                 self._advice.setdefault(reason, f", such as {cell[:60]!r}, where {forms} would do")
 
     def report(self, options: FileOptions) -> None:
+        """Warn of the dropped rows and write them to `dropped_rows`. Raise if none are kept."""
         if options.dropped_rows is not None:
             self._write(Path(options.dropped_rows))
         summary = f"{self._place}: dropped {(~self.kept).sum():,} of {len(self._why):,} rows: "
@@ -110,7 +119,7 @@ class DropLog:
         rows, text, reasons = np.flatnonzero(self._why), io.StringIO(), ["", *self._reasons]
         table: list[tuple[Any, ...]] = [(_row_noun(self._files[0]), "reason", "file")]
         for (path, line), code in zip(self._located(rows), self._why[rows], strict=True):
-            table.append((line, reasons[code], f"./{path.name}"))  # which no spreadsheet runs
+            table.append((line, reasons[code], f"./{path.name}"))  # "./" so it is never a formula
         csv.writer(text).writerows(row[: 2 + (len(self._files) > 1)] for row in table)
         write_atomically(out, text.getvalue())
 
@@ -127,7 +136,10 @@ def read_rows(
     options: FileOptions,
     notes: Notes,
 ) -> Rows:
-    """New zones are added to `labels`. The text in `found` is let go as soon as it is read."""
+    """Convert one file's columns to `Rows`, and mark the bad rows in `drops`.
+
+    New zones are added to `labels`. Columns are removed from `found` once read, to free memory.
+    """
     size = len(found.lines)
     drops.add(path, found.lines)
     drops.drop(np.isin(found.lines, found.ragged), "more or fewer cells than the header")
@@ -164,6 +176,7 @@ def read_rows(
 def _trips(
     path: Path, found: Columns, drops: DropLog, options: FileOptions, notes: Notes
 ) -> np.ndarray:
+    """Return each row's count of trips, and drop the rows without a valid one."""
     column = found.arrays.pop("count")
     counts = parse_column(column, count_in, f"{path}, the column of counts", options.decimal)
     bad = ~(np.isfinite(counts) & (counts >= 0))
@@ -182,7 +195,7 @@ def _seconds(
     options: FileOptions,
     notes: Notes,
 ) -> np.ndarray:
-    """From the two times, unless they are rounded to minutes or more and a column says better."""
+    """Return durations from the two times or, if those are absent or rounded, their own column."""
     pickup, needed = times["pickup"].local, trips[0] > 0 if trips else True
     apart = seconds_between(times["pickup"], times["dropoff"]) if "dropoff" in times else None
     if trips and apart is not None and _ends_a_period(pickup, apart):
@@ -207,13 +220,14 @@ def _seconds(
 
 
 def _ends_a_period(start: np.ndarray, apart: np.ndarray) -> bool:
-    """Whether every row ends where a next one could start, as sums over periods do."""
+    """Return whether the end times only close equal periods, as in aggregated counts."""
     known = np.isfinite(apart)
     lengths = np.unique(np.round(apart[known] / 60) * 60)  # an hour may end at 7:59:59
     return len(lengths) == 1 and (lengths[0] == 0 or not (start[known] % lengths[0]).any())
 
 
 def _zone_codes(found: Columns, role: str, labels: dict[str, int], drops: DropLog) -> np.ndarray:
+    """Return each row's index in `labels`, adding new zones and dropping rows without one."""
     texts, codes = distinct(found.arrays.pop(role))
     cleaned = [zone_label(text) for text in texts.to_pylist()]
     drops.drop(np.isin([text.casefold() for text in cleaned], _NO_ZONE)[codes], "a missing zone")

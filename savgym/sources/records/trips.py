@@ -1,4 +1,4 @@
-"""From files of trip records to a city."""
+"""Build a city from files of trip records."""
 
 import datetime
 import warnings
@@ -30,7 +30,7 @@ _OPTIONS_OF_SUPPLY = ("time_matrix", "transpose", *OF_LINKS)
 def read_trips(
     place: Path, files: list[Path], options: FileOptions, wanted: Wanted, supply: Supply | None
 ) -> City:
-    """Travel times are from `supply` if the trips have none, or if `time_matrix` asks for it."""
+    """Return the records' city. `supply` gives the times for untimed trips or `time_matrix`."""
     options.allow("trip records", *_OPTIONS, *_OPTIONS_OF_TIME, *_OPTIONS_OF_SUPPLY * bool(supply))
     drops, notes, known = DropLog(place), Notes(), dict[str, int]()
     rows, rated = _all_rows(place, files, known, drops, options, wanted, notes)
@@ -56,7 +56,7 @@ def read_trips(
         place, rows._replace(ends=ends), rated, drops, options, notes, supply is None
     )
     city = _city(place, rows, labels, coverage, options, wanted, notes, supply)
-    city.notes[:] = dict.fromkeys(notes)  # each file has said the same
+    city.notes[:] = dict.fromkeys(notes)  # the files may have added the same notes
     return city
 
 
@@ -69,7 +69,7 @@ def _all_rows(
     wanted: Wanted,
     notes: Notes,
 ) -> tuple[Rows, bool]:
-    """And whether their counts are trips an hour."""
+    """Return the rows of all the files, and whether their counts are trips per hour."""
     parts, faults, rated = dict[Path, Rows](), [], False
     for path in files:
         try:
@@ -107,7 +107,7 @@ def _all_rows(
 
 
 def _repeats(rows: Rows, other: Rows) -> bool:
-    """Sums for different pairs or modes have the same times too."""
+    """Return whether two files hold the same rows. Counts must match in more than their times."""
     names = ("time",) if rows.counts is None else ("time", "ends", "trips")
     return all(np.array_equal(getattr(rows, x), getattr(other, x), equal_nan=True) for x in names)
 

@@ -1,4 +1,4 @@
-"""Times without a date: of the day, or since a simulation's start."""
+"""Parse times that have no date: times of day, or times since a simulation's start."""
 
 import re
 
@@ -15,7 +15,7 @@ _MOST_HOURS, _MANY = 30, 30
 
 
 def clock_seconds(cell: str) -> float:
-    """Of 7:30, 25:10:00, 7:30 pm, 1 days 07:30:00 or the start of 7:00-8:00; else NaN."""
+    """Parse 7:30, 25:10:00, 7:30 pm, 1 days 07:30:00 or 7:00-8:00's start as seconds, or NaN."""
     found = _CLOCK.fullmatch(cell.strip().lower())
     if not found or not (found["minute"] or found["half"]):
         return np.nan
@@ -29,13 +29,15 @@ def clock_seconds(cell: str) -> float:
 
 
 def named_unit(name: str) -> float | None:
-    """The seconds in a unit that a column's name states."""
+    """Return the seconds in the unit that a column's name states, or None."""
     return next((unit for words, unit in _NAMED_UNITS.items() if re.search(words, name)), None)
 
 
 def elapsed_seconds(values: np.ndarray, padded: bool, unit: float | None) -> tuple[np.ndarray, str]:
-    """Of a column's different numbers, and how they were read if no `unit` is stated. `padded` says
-    that some have a leading 0."""
+    """Convert a column's distinct numbers to seconds, and name the format if it was guessed.
+
+    `unit` is the seconds per unit, if known. `padded` says that some cells have a leading 0.
+    """
     known = values[np.isfinite(values)]
     if unit or not known.size:
         return values * (unit or 1), ""

@@ -1,4 +1,4 @@
-"""The rows of trip records that count: those in the time that is covered and asked for."""
+"""Select the rows of trip records that fall in the covered time and the user's window."""
 
 from pathlib import Path
 
@@ -21,8 +21,11 @@ def in_window(
     notes: Notes,
     own_times: bool,
 ) -> tuple[Rows, Coverage]:
-    """Each row comes with its trips there. `rated` counts are trips an hour. Where the trips give
-    their `own_times`, they have to link their zones."""
+    """Return the rows in the window, each weighted by its trips there, and their coverage.
+
+    `rated` says that counts are trips per hour. `own_times` says that the trips give the travel
+    times, so zones that no trip links to the rest are dropped. Also reports the dropped rows.
+    """
     if not (kept := drops.kept).any():
         drops.report(options)
     time, trips = rows.time[kept], rows.counts

@@ -12,13 +12,13 @@ from savgym.sources.text import spellings
 from savgym.sources.units import in_metres
 
 _CELL_DEGREES = 0.001  # about 100 m; clustering grid cells is quick however many points they hold
-# A point is astray at this many times the distance within which 19 in 20 lie, and these metres.
+# An outlier is farther from the centre than _FAR times the 95th percentile, and _LEAST_FAR metres.
 _FAR, _LEAST_FAR = 5, 10_000
 _SAMPLE = 200_000
 
 
 def own_zones(place: Path, labels: list[str], ends: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """The labels in order, with those that are spelled differently made one, and the new `ends`."""
+    """Return the sorted labels with variant spellings merged, and `ends` renumbered to match."""
     uses = dict(zip(labels, np.bincount(ends.ravel(), minlength=len(labels)), strict=True))
     groups = [group for group in spellings(labels) if group[0].casefold() != "nan"]
     usual = {label: max(group, key=uses.__getitem__) for group in groups for label in group}
@@ -34,11 +34,12 @@ def own_zones(place: Path, labels: list[str], ends: np.ndarray) -> tuple[list[st
 
 
 def on_earth(points: np.ndarray) -> np.ndarray:
-    """(rows,) whether both ends are places. Records write 0 for none."""
+    """Return a mask of the rows with valid coordinates at both ends. Records write 0 for none."""
     return np.asarray(((np.abs(points) <= (180, 90, 180, 90)) & (points != 0)).all(axis=1))
 
 
 def clustered_zones(points: np.ndarray, count: int, drops: DropLog) -> tuple[list[str], np.ndarray]:
+    """Cluster the trips' ends into up to `count` zones, and return labels and (rows, 2) zones."""
     drops.drop(~on_earth(points), "missing or impossible coordinates")
     ends = np.zeros((len(points), 2), np.int32)
     if not drops.kept.any():
@@ -60,7 +61,7 @@ def clustered_zones(points: np.ndarray, count: int, drops: DropLog) -> tuple[lis
 
 
 def drop_islands(ends: np.ndarray, inside: np.ndarray, drops: DropLog) -> None:
-    """Of the rows `inside` the window, since only those give travel times."""
+    """Drop the rows `inside` the window that are outside its busiest connected component."""
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 
@@ -74,7 +75,7 @@ def drop_islands(ends: np.ndarray, inside: np.ndarray, drops: DropLog) -> None:
 
 
 def mean_points(points: np.ndarray, ends: np.ndarray, zones: int) -> np.ndarray | None:
-    """(zones, 2), or None unless the trips place every zone."""
+    """Return each zone's mean coordinates as (zones, 2), or None if any zone has none."""
     if not points.shape[1]:
         return None
     good = on_earth(points)

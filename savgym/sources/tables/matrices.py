@@ -27,9 +27,9 @@ _NEGATIVE_MARKS = [-1, -9, -99, *(-k for k in _NINES)]
 
 @dataclass(frozen=True)
 class ZoneMatrix:
-    """Origins are in rows, and NaN marks a pair that the file leaves out.
+    """A matrix as read from a file, with origins in rows and NaN for a pair left out.
 
-    `places` says where each zone is first named, for messages.
+    `places` maps each zone, in order, to where the file first names it, for messages.
     """
 
     places: dict[str, str]
@@ -37,6 +37,7 @@ class ZoneMatrix:
     unit: str | None = None
 
     def arranged(self, zones: list[str]) -> np.ndarray:
+        """Return the values in the order of `zones`, with NaN for zones that the file lacks."""
         position = {zone: i for i, zone in enumerate(zones)}
         index = [position[zone] for zone in self.places]
         values = np.full((len(zones), len(zones)), np.nan)
@@ -45,7 +46,7 @@ class ZoneMatrix:
 
 
 def table_matrix(table: Table, what: str) -> ZoneMatrix:
-    """`what` is "demand", "travel time" or "fare"."""
+    """Read a long or square table as a matrix of `what`: "demand", "travel time" or "fare"."""
     if table.find("origin") is None or table.find("destination") is None:
         return _square(table, what)
     ends = [table.require("origin"), table.require("destination")]
@@ -79,8 +80,7 @@ def table_matrix(table: Table, what: str) -> ZoneMatrix:
 
 
 def label_column(table: Table) -> int | None:
-    """Of a square table: the column that lists the most of the header's zones, and most of its
-    cells must be such."""
+    """Return the column of a square table whose cells mostly match the header's zones, or None."""
     names = [_folded(name) for name in table.header]
     rows = [cells for _, cells in itertools.islice(table.stream(), len(names))]
     listed = [
@@ -95,7 +95,7 @@ def _folded(cell: str) -> str:
 
 
 def _drop_remark_columns(table: Table) -> None:
-    """Put the labels first. A column that has no row goes if it holds words, or is so named."""
+    """Move the label column first, and drop columns that match no row and look like remarks."""
     first, rows = label_column(table) or 0, [cells for _, cells in table.stream()]
     labels = {_folded(cells[first]) for cells in rows if first < len(cells)}
 
@@ -157,8 +157,11 @@ def _check_amounts(values: np.ndarray, where: Callable[[int], str], what: str) -
 
 
 def no_path_mask(times: np.ndarray) -> np.ndarray:
-    """(n, n) where a skim says that there is none: by 0 between two zones, a negative mark,
-    infinity, or a mark such as 9999 that stands above all real times."""
+    """Return an (n, n) mask of the pairs that a skim marks as having no path.
+
+    The markers are 0 between two zones, a negative number, infinity, and a number such as 9999 that
+    stands above all real times.
+    """
     marked = np.isin(times.round(2), np.round(_MARKS, 2)) | (times >= _MARKS[-1])
     longest = times[~marked & np.isfinite(times)].max(initial=0)
     marked &= times > longest * np.where(times < 9999, 1.5, 1)
@@ -171,6 +174,7 @@ def omx_names(path: Path) -> list[str]:
 
 
 def omx_matrix(path: Path, name: str, what: str) -> ZoneMatrix:
+    """Read the OMX matrix `name` as `what`: "demand" or "travel time"."""
     with _open_omx(path) as file:
         shape = tuple(map(int, file[name].shape))
         if len(shape) != 2 or shape[0] != shape[1]:

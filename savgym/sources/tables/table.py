@@ -22,6 +22,7 @@ _TIME = re.compile(
 
 
 def stated_unit(name: str) -> str | None:
+    """Return "seconds", "minutes" or "hours" if a name states that unit, or else None."""
     found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
     return found[1] if found else None
 
@@ -41,7 +42,7 @@ def _only(found: list[int], header: Sequence[str], role: str, where: object) -> 
 
 
 class Table:
-    """`header` is the first row with known column names or, failing that, the first full row."""
+    """A CSV file or sheet. `header` is the first row with known names, else the first full row."""
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         self.path, self._options = path, options
@@ -71,20 +72,20 @@ class Table:
         self._cache: list[tuple[int, list[str]]] | None = None
 
     def stream(self) -> Iterator[tuple[int, list[str]]]:
-        """The line and the cells of each row below the header that is not empty."""
+        """Yield the line number and the cells of each non-empty row below the header."""
         return itertools.dropwhile(
             lambda row: row[0] <= self.line, self._rows(self._separator, self._file.blocks())
         )
 
     @property
     def rows(self) -> list[tuple[int, list[str]]]:
-        """The same, each as long as the header."""
+        """The line number and cells of every data row, checked to be as long as the header."""
         if self._cache is None:
             self._cache = self._checked_rows(len(self.header))
         return self._cache
 
     def keep_columns(self, chosen: Sequence[int]) -> None:
-        """Forget the others. A row may end before those, or have words beyond the header."""
+        """Keep only these columns. A row may lack later ones, or have words past the header."""
         rows = self._checked_rows(max(chosen) + 1, remarks=True)
         self._cache = [(line, [cells[i] for i in chosen]) for line, cells in rows]
         self.header = [self.header[i] for i in chosen]
@@ -104,22 +105,26 @@ class Table:
         return rows
 
     def keep(self, chosen: np.ndarray) -> None:
-        """Forget the other rows."""
+        """Keep only the rows in the mask `chosen`."""
         self._cache = list(itertools.compress(self.rows, chosen))
 
     @property
     def at_header(self) -> str:
+        """The header's file and line, for messages."""
         return f"{self.path}, line {self.line}"
 
     def at(self, row: int) -> str:
+        """Return a row's file and line, for messages."""
         return f"{self.path}, line {self.rows[row][0]}"
 
     def find(self, role: str) -> int | None:
+        """Return the column that has `role`, or None. Raise if several could have it."""
         return _only(
             columns.candidates(self.header, role, self.given), self.header, role, self.at_header
         )
 
     def has(self, role: str) -> bool:
+        """Return whether a column has `role`, or one of the space-separated names in it."""
         return bool(columns.candidates(self.header, role, self.given))
 
     def require(self, role: str) -> int:
@@ -129,11 +134,12 @@ class Table:
 
     @property
     def has_time(self) -> bool:
+        """Whether a column's name suggests travel times."""
         timed = any(key(name) and _TIME.fullmatch(key(name)) for name in self.header)
         return timed or self.has("travel_time")
 
     def time_column(self) -> tuple[int, str | None] | None:
-        """The column of travel times, and the unit that its name states."""
+        """Return the column of travel times and the unit that its name states, or None."""
         matches = {
             i: m for i, name in enumerate(self.header) if (m := _TIME.fullmatch(key(name))) and m[0]
         }
@@ -145,6 +151,7 @@ class Table:
         return None if column is None else (column, matches[column].lastgroup)
 
     def labels(self, column: int, may_be_empty: bool = False) -> list[str]:
+        """Return a column's cells as zone labels."""
         labels = [zone_label(cells[column]) for _, cells in self.rows]
         if "" in labels and not may_be_empty:
             name = self.header[column] or column + 1
@@ -152,7 +159,7 @@ class Table:
         return labels
 
     def numbers(self, *chosen: int) -> np.ndarray:
-        """Row after row; an empty cell is NaN."""
+        """Return these columns as one flat array, row after row. An empty cell is NaN."""
         texts = [cells[column] for _, cells in self.rows for column in chosen]
         decimal, european = self._options.decimal, self._separator == ";"
         return parse_numbers(texts, lambda i: self.at(i // len(chosen)), decimal, european)
@@ -171,7 +178,7 @@ class Table:
 
 
 def _width(cells: list[str]) -> int:
-    """Without the empty cells at the end."""
+    """Return the number of cells, not counting empty ones at the end."""
     size = len(cells)
     while size and not cells[size - 1].strip():
         size -= 1
@@ -179,5 +186,5 @@ def _width(cells: list[str]) -> int:
 
 
 def _is_remark(cells: list[str]) -> bool:
-    """A comment, or the line in which Excel names the separator."""
+    """Return whether a row is a comment, or Excel's line that names the separator."""
     return cells[0].startswith(("#", "sep=")) and _width(cells) == 1

@@ -13,13 +13,13 @@ Cells = list[tuple[Any, ...]]
 
 
 def sheets_of(path: Path) -> list[Path]:
-    """Those that are shown and hold anything, as `book.xlsx/NAME`; a single one is the book."""
+    """Return each visible, non-empty sheet as `book.xlsx/NAME`, or the book if it has just one."""
     names = list(_book(path))
     return [path / name for name in names] if len(names) > 1 else [path]
 
 
 def file_of(path: Path) -> Path:
-    """A sheet's workbook, and any other path itself."""
+    """Return the workbook of a sheet's path, and any other path unchanged."""
     return path.parent if path.parent.is_file() else path
 
 
@@ -28,7 +28,7 @@ def forget_books() -> None:
 
 
 class Sheet:
-    """Stands in for a `TextFile`, with a line for each row. Numbers get the mark `decimal`."""
+    """A sheet read like a `TextFile`: a tab-separated line per row, with the mark `decimal`."""
 
     def __init__(self, path: Path, decimal: str | None) -> None:
         book = _book(file_of(path))
@@ -60,7 +60,7 @@ def _book(path: Path) -> dict[str, Cells]:
 
 @functools.lru_cache(maxsize=4)
 def _read(path: Path, _changed: int) -> dict[str, Cells]:
-    """A formula counts as its saved result. One without any stays, so as not to pass for empty."""
+    """Return the cells by sheet. A formula gives its saved result, or itself if it has none."""
     book = _cells(path, results=False)
     if any(_is_formula(cell) for rows in book.values() for row in rows for cell in row):
         for name, results in _cells(path, results=True).items():
@@ -79,12 +79,12 @@ def _cells(path: Path, results: bool) -> dict[str, Cells]:
     import openpyxl
 
     try:
-        # It warns of styles and extensions that it does not know, none of which hold data.
+        # openpyxl warns of unknown styles and extensions, none of which hold data.
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=results)
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             for sheet in shown:
                 sheet.reset_dimensions()  # which some programs write wrongly
             return {sheet.title: list(sheet.iter_rows(values_only=True)) for sheet in shown}
-    except Exception as error:  # of zip, XML or its own
+    except Exception as error:  # from zipfile, the XML parser or openpyxl
         raise ValueError(f"{path}: not an .xlsx workbook, or a damaged one: {error}") from None
