@@ -67,7 +67,9 @@ def step(tables: Tables, state: State, flows: Any, arrivals: Any) -> tuple[State
             by (4) no row adds up to more than its zone has parked. They may be fractions.
         arrivals: (..., n, n) the step's new passengers: d.
     """
-    xp, (flows, waiting, between_zones) = _alike(flows, state.waiting, tables.between_zones)
+    xp, (flows, waiting, between_zones) = _in_same_library(
+        flows, state.waiting, tables.between_zones
+    )
     # The minimum in (5). At a tie, the gradient is that of one more vehicle, which drives empty.
     served = xp.where(flows < waiting, flows, waiting)
     leaving = served + (flows - served) * between_zones  # an empty one sent from r to r stays
@@ -76,7 +78,7 @@ def step(tables: Tables, state: State, flows: Any, arrivals: Any) -> tuple[State
 
 def move(tables: Tables, state: State, served: Any, leaving: Any, arrivals: Any) -> State:
     """Return the next state, given the vehicles `leaving`, of which `served` have a passenger."""
-    xp, (leaving, waiting, parked, en_route, arrivals) = _alike(leaving, *state, arrivals)
+    xp, (leaving, waiting, parked, en_route, arrivals) = _in_same_library(leaving, *state, arrivals)
     # Row k holds the vehicles that can be dispatched k + 1 steps from now.
     ready = xp.concatenate([en_route, xp.zeros_like(en_route[..., :1, :])], axis=-2)
     if tables.loaded_steps is None:
@@ -99,7 +101,7 @@ def spread_evenly(vehicles: int, zones: int) -> np.ndarray:
 # The operations that differ between NumPy, torch and JAX.
 
 
-def _alike(first: Any, *others: Any) -> tuple[Any, list[Any]]:
+def _in_same_library(first: Any, *others: Any) -> tuple[Any, list[Any]]:
     """Return the library of `first`, and all the arrays in that library and on that device."""
     if (torch := sys.modules.get("torch")) and isinstance(first, torch.Tensor):
         return torch, [first, *(torch.as_tensor(each, device=first.device) for each in others)]
@@ -109,7 +111,7 @@ def _alike(first: Any, *others: Any) -> tuple[Any, list[Any]]:
 
 def _add_to_rows(table: Any, rows: Any, values: Any) -> Any:
     """Return `table` (..., L, n) with each `values[..., r, s]` added at `[..., rows[r, s], s]`."""
-    xp, (values, table, rows) = _alike(values, table, rows)
+    xp, (values, table, rows) = _in_same_library(values, table, rows)
     batch = np.broadcast_shapes(table.shape[:-2], values.shape[:-2])
     table, rows, values = (xp.broadcast_to(x, batch + x.shape[-2:]) for x in (table, rows, values))
     dtype = xp.promote_types(table.dtype, values.dtype)

@@ -112,9 +112,8 @@ def horizon_error(scenario: Scenario, horizon: int) -> float:
     equal = np.concatenate([parked, np.zeros(moves + n), demand[fixed]])
     at_most = np.concatenate([[fleet], -demand[~fixed], np.zeros(pair.size + node.size)])
     size = constraints.shape[1]
-    squares = sparse.diags(
-        np.r_[np.zeros(size - moves), np.full(moves, 2.0)], format="csc"
-    )  # (29a)
+    weights = np.r_[np.zeros(size - moves), np.full(moves, 2.0)]
+    squares = sparse.diags(weights, format="csc")  # (29a)
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False

@@ -6,7 +6,7 @@ import warnings
 from savgym.capacity.region import empty_flows, min_fleet
 from savgym.model.scenario import Scenario, passenger_seconds
 
-ROUGH = 0.15  # the `rounding_share` above which the user is warned
+_WARN_ABOVE = 0.15  # the `rounding_share` above which the user is warned
 
 
 def rounding_share(scenario: Scenario) -> float:
@@ -23,7 +23,7 @@ def rounding_share(scenario: Scenario) -> float:
 
 def warn_of_step_rounding(scenario: Scenario) -> None:
     """Warn if a shorter step would give a much smaller fleet."""
-    if (share := rounding_share(scenario)) > ROUGH:
+    if (share := rounding_share(scenario)) > _WARN_ABOVE:
         warnings.warn(
             f"{scenario.name}: {share:.0%} of the minimum fleet comes from rounding trips to steps "
             f"of {scenario.step_seconds:g} s. A shorter step (step_seconds, --step-seconds) gives "

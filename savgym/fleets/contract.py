@@ -74,10 +74,8 @@ def _random_run(city: Scenario, batch: int = 1) -> tuple[dict[str, Any], ...]:
 def _keeps_everyone(city: Scenario) -> None:
     queue = 0
     for step, shown in enumerate(_random_run(city), 1):
-        counts, queue = (
-            shown["counts"],
-            queue + shown["arrivals"] - shown["served"] - shown["abandoned"],
-        )
+        counts = shown["counts"]
+        queue += shown["arrivals"] - shown["served"] - shown["abandoned"]
         vehicles = counts["parked"].sum() + counts["en_route"].sum()
         if vehicles != city.fleet_size or queue != counts["waiting"].sum():
             raise ValueError(f"step {step} did not keep all vehicles and passengers")
@@ -105,9 +103,8 @@ def _repeats(city: Scenario) -> None:
 
 
 def _scales_with_demand(city: Scenario) -> None:
-    load, halved = (
-        c.hooks.load() for c in (city, with_steady_demand(city, city.demand_per_step / 2))
-    )
+    load = city.hooks.load()
+    halved = with_steady_demand(city, city.demand_per_step / 2).hooks.load()
     if not 0 < load < math.inf or not math.isclose(load, 2 * halved, rel_tol=1e-6):
         raise ValueError(
             f"min_fleet must be positive and in proportion to the demand, but the load is "

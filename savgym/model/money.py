@@ -11,7 +11,7 @@ from savgym.model.rates import leave_probability, patience_steps
 from savgym.model.scenario import Scenario
 
 OBJECTIVES = ("wait", "profit")
-_CHOSEN = "There are fares, so the policy goes for profit; NAME@objective=wait goes for short waits"
+_NOTICE = "There are fares, so the policy goes for profit; NAME@objective=wait goes for short waits"
 
 
 def step_cost(scenario: Scenario) -> float:
@@ -50,10 +50,10 @@ def objective_of(scenario: Scenario, asked: str | None) -> str:
         return "wait"
     if asked is None:
         if scenario.patience:
-            _say_once(_CHOSEN)
+            _log_once(_NOTICE)
         else:
             warnings.warn(
-                f"{_CHOSEN}. No one can leave without patience, so those who pay least may wait "
+                f"{_NOTICE}. No one can leave without patience, so those who pay least may wait "
                 "very long",
                 stacklevel=1,
             )
@@ -64,7 +64,7 @@ def objective_of(scenario: Scenario, asked: str | None) -> str:
 
 
 @functools.cache
-def _say_once(note: str) -> None:
+def _log_once(note: str) -> None:
     logging.getLogger("savgym").info(note)
 
 

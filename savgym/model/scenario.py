@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from savgym.model import checks, scenario_format, validation
 from savgym.model.demand import Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
-from savgym.model.files import PathLike
+from savgym.model.files import PathLike, write_json
 from savgym.model.fleet_hooks import FleetHooks
 from savgym.model.fleet_model import FleetModel
 from savgym.model.network import RoadNetwork
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_LOAD = 0.8
 _ASKED = "_load_was_asked"  # a key in an instance's __dict__; not a field, so not compared or saved
-_OF_THE_LOAD = (
+_FIELDS_THAT_SET_LOAD = (
     "travel_seconds",
     "loaded_seconds",
     "demand_per_hour",
@@ -130,7 +130,8 @@ class Scenario:
         scenario = dataclasses.replace(self, **changes) if changes else self
         if load is None:
             if load_was_asked(self) and all(
-                _same(getattr(self, name), getattr(scenario, name)) for name in _OF_THE_LOAD
+                _same(getattr(self, name), getattr(scenario, name))
+                for name in _FIELDS_THAT_SET_LOAD
             ):
                 vars(scenario)[_ASKED] = True
             return scenario
@@ -167,7 +168,7 @@ class Scenario:
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON, which `savgym.load_scenario` reads back exactly."""
-        scenario_format.write_fields(path, self.__getstate__())
+        write_json(path, scenario_format.as_document(self.__getstate__()))
 
     @property
     def num_zones(self) -> int:

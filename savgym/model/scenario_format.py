@@ -9,7 +9,7 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.demand import Overdispersed, Patience, Profile, Regimes, Replay
-from savgym.model.files import PathLike, check_stamp, stamped, write_json
+from savgym.model.files import PathLike, check_stamp, stamped
 from savgym.model.network import RoadNetwork
 from savgym.model.registry import imported, registered_name, registrations
 
@@ -31,10 +31,6 @@ _PARTS: dict[str, type] = {
 }
 _LAWS = {"overdispersed": Overdispersed, "replay": Replay}
 _CODE = {"arrivals": ("a law of arrivals", '"poisson"'), "fleet_model": ("a fleet model", "None")}
-
-
-def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
-    write_json(path, as_document(fields))
 
 
 def as_document(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,71 +1,42 @@
 """The checks that a `Scenario` runs on itself when it is built."""
 
-from typing import Protocol
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.demand import LAWS, Arrivals, Overdispersed, Patience, Profile, Regimes, Replay
-from savgym.model.network import RoadNetwork
+from savgym.model.demand import LAWS, Overdispersed, Patience, Profile, Regimes, Replay
+
+if TYPE_CHECKING:
+    from savgym.model.scenario import Scenario
 
 ROUNDING_TOLERANCE = 1e-6  # in steps
 
 
-class Draft(Protocol):
-    """The attributes that the checks read from a scenario under construction."""
-
-    @property
-    def travel_seconds(self) -> np.ndarray: ...
-    @property
-    def demand_per_hour(self) -> np.ndarray: ...
-    @property
-    def demand_per_step(self) -> np.ndarray: ...
-    @property
-    def step_seconds(self) -> float: ...
-    @property
-    def zones(self) -> tuple[str, ...]: ...
-    @property
-    def arrivals(self) -> Arrivals: ...
-    @property
-    def profile(self) -> Profile | None: ...
-    @property
-    def patience(self) -> Patience | None: ...
-    @property
-    def network(self) -> RoadNetwork | None: ...
-    @property
-    def regimes(self) -> Regimes | None: ...
-    @property
-    def forecast_per_hour(self) -> np.ndarray | None: ...
-    @property
-    def coordinates(self) -> np.ndarray | None: ...
-    @property
-    def loaded_seconds(self) -> np.ndarray | None: ...
-    @property
-    def fares(self) -> np.ndarray | None: ...
-
-
-def cycle_seconds(scenario: Draft) -> float:
+def cycle_seconds(scenario: Scenario) -> float:
     """Return the seconds after which a profile or a replay repeats; one step with neither."""
     if isinstance(scenario.arrivals, Replay):
         return scenario.arrivals.span_seconds
     return scenario.profile.cycle_seconds if scenario.profile else scenario.step_seconds
 
 
-def by_regime(scenario: Draft) -> np.ndarray:
+def by_regime(scenario: Scenario) -> np.ndarray:
     """Return (regimes, zones, zones) mean arrivals per step. No regimes counts as one."""
     if scenario.regimes is None:
         return scenario.demand_per_step[None]
     return scenario.regimes.demands_per_hour * (scenario.step_seconds / 3600)
 
 
-def _finite_matrices(scenario: Draft) -> dict[str, np.ndarray]:
+def _finite_matrices(scenario: Scenario) -> dict[str, np.ndarray]:
     named = {
         name: getattr(scenario, name) for name in ("demand_per_hour", "loaded_seconds", "fares")
     }
     return {name: matrix for name, matrix in named.items() if matrix is not None}
 
 
-def check_shapes(scenario: Draft) -> None:
+def check_shapes(scenario: Scenario) -> None:
     shape = scenario.travel_seconds.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ValueError(f"travel_seconds must be a square matrix, got shape {shape}")
@@ -87,7 +58,7 @@ def check_shapes(scenario: Draft) -> None:
         )
 
 
-def check_values(scenario: Draft) -> None:
+def check_values(scenario: Scenario) -> None:
     for name, matrix in (
         _finite_matrices(scenario) | {"travel_seconds": scenario.travel_seconds}
     ).items():
@@ -103,7 +74,7 @@ def check_values(scenario: Draft) -> None:
         raise ValueError("demand_per_hour is 0 everywhere; there is no one to serve")
 
 
-def connected(scenario: Draft) -> np.ndarray:
+def connected(scenario: Scenario) -> np.ndarray:
     """Return the travel times with missing routes led through other zones; raise if impossible."""
     from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
@@ -122,7 +93,7 @@ def connected(scenario: Draft) -> np.ndarray:
     return np.where(np.isinf(scenario.travel_seconds), chained, scenario.travel_seconds)
 
 
-def check_longest_trip(scenario: Draft) -> None:
+def check_longest_trip(scenario: Scenario) -> None:
     loaded = 0 if scenario.loaded_seconds is None else scenario.loaded_seconds.max()
     longest = max(scenario.travel_seconds.max(), loaded) / scenario.step_seconds
     if longest > checks.MAX_TRIP_STEPS:
@@ -132,7 +103,7 @@ def check_longest_trip(scenario: Draft) -> None:
         )
 
 
-def check_extensions(scenario: Draft) -> None:
+def check_extensions(scenario: Scenario) -> None:
     """Check the profile, the patience, the length of the demand's cycle, and the regimes' type."""
     pairs = len(scenario.zones) ** 2
     for name, kind in (("profile", Profile), ("patience", Patience), ("regimes", Regimes)):
@@ -160,13 +131,11 @@ def check_extensions(scenario: Draft) -> None:
             checks.cells("a fixed patience", steps * pairs, "shorten it or make it random")
 
 
-def check_regimes(scenario: Draft) -> None:
+def check_regimes(scenario: Scenario) -> None:
     if (regimes := scenario.regimes) is None:
         return
-    demands, periods = (
-        regimes.demands_per_hour,
-        len(scenario.profile.factors) if scenario.profile else 1,
-    )
+    demands = regimes.demands_per_hour
+    periods = len(scenario.profile.factors) if scenario.profile else 1
     if demands.shape[1:] != scenario.demand_per_hour.shape:
         raise ValueError(f"the regimes have shape {demands.shape}, for {len(scenario.zones)} zones")
     if not np.allclose(demands.mean(axis=0), scenario.demand_per_hour, atol=0):
@@ -183,7 +152,7 @@ def check_regimes(scenario: Draft) -> None:
     checks.cells("the regimes", demands.size * periods, "use fewer regimes or periods")
 
 
-def check_forecast(scenario: Draft) -> None:
+def check_forecast(scenario: Scenario) -> None:
     if (forecast := scenario.forecast_per_hour) is None:
         return
     if forecast.shape != scenario.demand_per_hour.shape:
@@ -194,7 +163,7 @@ def check_forecast(scenario: Draft) -> None:
         raise ValueError("the forecast must be finite, not negative and not 0 everywhere")
 
 
-def check_arrivals(scenario: Draft) -> None:
+def check_arrivals(scenario: Scenario) -> None:
     if isinstance(scenario.arrivals, Replay):
         if scenario.profile is not None:
             raise ValueError("replayed trips have their own timing and take no profile")

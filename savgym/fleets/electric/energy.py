@@ -11,7 +11,7 @@ import numpy as np
 from savgym.model import checks
 from savgym.model.counts import Shapes, shapes_for
 from savgym.model.scenario import Scenario, longest_trip
-from savgym.model.validation import ROUNDING_TOLERANCE, Draft, by_regime
+from savgym.model.validation import ROUNDING_TOLERANCE, by_regime
 
 if TYPE_CHECKING:
     from savgym.fleets.electric.charging import Charging
@@ -54,7 +54,7 @@ class Rounding(NamedTuple):
         return max(map(abs, self))
 
 
-def with_levels(scenario: Draft, charging: Charging) -> Charging:
+def with_levels(scenario: Scenario, charging: Charging) -> Charging:
     """Check that `charging` suits the scenario, and return it with `levels` chosen if unset."""
     for zone in charging.plugs.keys() - set(scenario.zones):
         more = " and so on" * (len(scenario.zones) > 30)
@@ -84,22 +84,22 @@ def with_levels(scenario: Draft, charging: Charging) -> Charging:
     return next((each for *_, each in sorted(rough) if not _fault(scenario, each)), options[-1])
 
 
-def energy_of(scenario: Draft, charging: Charging) -> Energy:
+def energy_of(scenario: Scenario, charging: Charging) -> Energy:
     """Return `charging` rounded to whole levels and steps for this scenario."""
     empty, loaded = _trip_levels(scenario, charging)
     plugs = np.array([charging.plugs.get(zone, 0) for zone in scenario.zones])
     arrays = empty, loaded, least_levels(empty.T, plugs > 0), plugs
     empty, loaded, reserve, plugs = (checks.frozen("levels", each, np.int64) for each in arrays)
     return Energy(
-        charging.levels or 1, empty, loaded, reserve, plugs, *_session(scenario, charging)
+        charging.levels or 1, empty, loaded, reserve, plugs, *_plug_turn(scenario, charging)
     )
 
 
-def rounding_of(scenario: Draft, charging: Charging) -> Rounding:
+def rounding_of(scenario: Scenario, charging: Charging) -> Rounding:
     level_kwh, demand = _level_kwh(charging), scenario.demand_per_hour
-    kwh = (demand * _seconds(scenario)[1]).sum() * charging.driving_kw / 3600
+    kwh = (demand * _trip_seconds(scenario)[1]).sum() * charging.driving_kw / 3600
     counted = (demand * _trip_levels(scenario, charging)[1]).sum() * level_kwh
-    steps, gain = _session(scenario, charging)
+    steps, gain = _plug_turn(scenario, charging)
     given = min(steps * scenario.step_seconds / 3600 * charging.plug_kw, charging.battery_kwh)
     power = gain * level_kwh / given - 1 if counted else 0.0
     return Rounding(float(counted / kwh - 1) if kwh else 0.0, power)
@@ -130,24 +130,24 @@ def _level_kwh(charging: Charging) -> float:
     return charging.battery_kwh / (charging.levels or 1)
 
 
-def _seconds(scenario: Draft) -> np.ndarray:
+def _trip_seconds(scenario: Scenario) -> np.ndarray:
     """Return (2, n, n) the seconds of empty and of loaded trips. Staying in a zone takes 0."""
     empty, loaded = scenario.travel_seconds, scenario.loaded_seconds
     return np.array([empty * ~np.eye(len(empty), dtype=bool), empty if loaded is None else loaded])
 
 
-def _trip_levels(scenario: Draft, charging: Charging) -> np.ndarray:
+def _trip_levels(scenario: Scenario, charging: Charging) -> np.ndarray:
     """Return (2, n, n) the levels that empty and loaded trips use, rounded to the nearest.
 
     A trip uses at least one, so that no vehicle crosses the city in free hops, unless the battery
     is so large that every trip rounds to 0.
     """
-    exact = _seconds(scenario) * (charging.driving_kw / 3600 / _level_kwh(charging))
+    exact = _trip_seconds(scenario) * (charging.driving_kw / 3600 / _level_kwh(charging))
     nearest = np.floor(np.minimum(exact, checks.MAX_COUNT) + 0.5 + ROUNDING_TOLERANCE)
     return np.maximum(nearest, (exact > 0) * nearest.any()).astype(np.int64)
 
 
-def _session(scenario: Draft, charging: Charging) -> tuple[int, int]:
+def _plug_turn(scenario: Scenario, charging: Charging) -> tuple[int, int]:
     """Return the fewest whole steps in which a plug adds a level, and the levels that it adds."""
     if not _trip_levels(scenario, charging).any():  # no vehicle will ever need a plug
         return 1, 1
@@ -156,7 +156,7 @@ def _session(scenario: Draft, charging: Charging) -> tuple[int, int]:
     return steps, int(min(max(steps * per_step + ROUNDING_TOLERANCE, 1), charging.levels or 1))
 
 
-def _fault(scenario: Draft, charging: Charging) -> str | None:
+def _fault(scenario: Scenario, charging: Charging) -> str | None:
     """Return a message on why these batteries and stations cannot serve the city, or None."""
     energy, zones, kwh = energy_of(scenario, charging), scenario.zones, _level_kwh(charging)
     stations, battery = energy.plugs > 0, f"a battery of {charging.battery_kwh:g} kWh"

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 LEAST_TRIPS = 10  # a random city's battery lasts at least this many trips of mean length
 _HEADROOM = 1.5  # and at least this multiple of the longest way station -> trip -> station
-_ROUGH = 0.1  # the `Rounding.worst` above which the user is warned
+_WARN_ABOVE = 0.1  # the `Rounding.worst` above which the user is warned
 _TRACE = 1e-6  # a share of the demand; the interior-point method leaves less on unused pairs
 
 
@@ -53,7 +53,7 @@ class ElectricHooks(FleetHooks):
         return levels.with_levels(self.scenario, self._charging)
 
     def regrouped_model(self, labels: Mapping[str, str]) -> "Charging":
-        counts = Counter(dict.fromkeys(labels.values(), 0))
+        counts = Counter[str]()
         for zone, label in labels.items():
             counts[label] += self._charging.plugs.get(zone, 0)
         return dataclasses.replace(self._charging, plugs=+counts)
@@ -62,7 +62,7 @@ class ElectricHooks(FleetHooks):
         return levels.possible_trips(self.energy)
 
     def warn_of_rounding(self) -> None:
-        if (off := levels.rounding_of(self.scenario, self._charging)).worst > _ROUGH:
+        if (off := levels.rounding_of(self.scenario, self._charging)).worst > _WARN_ABOVE:
             warnings.warn(
                 f"{self.scenario.name}: counting charge in {self.energy.levels} levels changes the "
                 f"demand's energy by {off.demand_energy:+.0%} and a plug's power by "
@@ -77,10 +77,10 @@ class ElectricHooks(FleetHooks):
 
     def description(self) -> dict[str, Any]:
         count = int(self.energy.plugs.sum())
-        return {"fleet_model": _plugs(count), "plugs": count}
+        return {"fleet_model": _plugs_text(count), "plugs": count}
 
     def zone_notes(self) -> dict[int, str]:
-        return {zone: _plugs(count) for zone, count in enumerate(self.energy.plugs) if count}
+        return {zone: _plugs_text(count) for zone, count in enumerate(self.energy.plugs) if count}
 
     def min_fleet(self) -> float:
         city = self.scenario
@@ -96,10 +96,8 @@ class ElectricHooks(FleetHooks):
     def capacity_facts(self) -> list[Fact]:
         binds = circulation.what_binds(self._optimum(), self.scenario.fleet_size)
         limits = " and ".join(np.array(["vehicles", "plugs"])[list(binds)])
-        worth, off = (
-            plugs.plug_worth(self.scenario),
-            levels.rounding_of(self.scenario, self._charging),
-        )
+        worth = plugs.plug_worth(self.scenario)
+        off = levels.rounding_of(self.scenario, self._charging)
         energy, power = (round(100 * share, 2) + 0.0 for share in off)  # 0.0 turns -0 into 0
         return [
             ("binds", "the limit is set by", limits),
@@ -167,5 +165,5 @@ def least_range(city: Scenario, stations: np.ndarray) -> float:
     return _HEADROOM * float((there[:, None] + city.travel_seconds + back).max())
 
 
-def _plugs(count: int) -> str:
+def _plugs_text(count: int) -> str:
     return f"{count:,} plug{'s' * (int(count) != 1)}"

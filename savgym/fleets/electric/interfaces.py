@@ -78,7 +78,7 @@ class ManagedShares(_OneCity):
         self.shape, self._size = (self._pairs + len(simulation.grid.stations),), self._plain + n
         self._flows = np.zeros(simulation.state.waiting.shape, np.float32)
         self._filling = np.zeros((simulation.batch, len(simulation.grid.stations)), np.float32)
-        self._apart: ManagedShares | None = None
+        self._scratch: ManagedShares | None = None
 
     def spaces(self, room: Room) -> tuple[spaces.Space[Any], spaces.Box]:
         return spaces.Box(-BOUND, BOUND, (self._size,)), spaces.Box(-1, 1, self.shape)
@@ -114,20 +114,20 @@ class ManagedShares(_OneCity):
         return out[0]
 
     def features(self, observation: Observation) -> np.ndarray:
-        apart = self._in_state(observation)
-        apart._fill(read_clock(observation), out := apart.allocate(), slice(1))  # noqa: SLF001
+        scratch = self._scratch_at(observation)
+        scratch._fill(read_clock(observation), out := scratch.allocate(), slice(1))  # noqa: SLF001
         return out[0]
 
     def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
-        apart = self._in_state(observation)
-        apart._give_orders(action[None], 0, 1)  # noqa: SLF001
-        return apart._manager.action()[0]  # noqa: SLF001
+        scratch = self._scratch_at(observation)
+        scratch._give_orders(action[None], 0, 1)  # noqa: SLF001
+        return scratch._manager.action()[0]  # noqa: SLF001
 
-    def _in_state(self, observation: Observation) -> "ManagedShares":
+    def _scratch_at(self, observation: Observation) -> "ManagedShares":
         """Return a scratch interface set to `observation`, so that the real runs stay untouched."""
         tables = self.simulation.tables
-        apart = self._apart = self._apart or ManagedShares(
+        scratch = self._scratch = self._scratch or ManagedShares(
             ElectricSimulation(self.simulation.scenario, 1, tables)
         )
-        apart._manager.take_in(observation)  # noqa: SLF001
-        return apart
+        scratch._manager.take_in(observation)  # noqa: SLF001
+        return scratch

@@ -15,18 +15,18 @@ _TRIPS, _SPEEDS, _PLENTY = (LEAST_TRIPS, 30), (1, 8), (0.5, 2.5)
 def random_charging(random: RandomState, city: Scenario) -> Charging:
     """Draw a `Charging` for a city, with stations in anything from one zone to half of them."""
 
-    def spread(low: float, high: float) -> float:
+    def log_uniform(low: float, high: float) -> float:
         return float(low * (high / low) ** random.uniform())
 
     n, mean = city.num_zones, mean_trip_seconds(city)
-    stations = np.sort(random.choice(n, int(spread(1, n // 2 + 1)), replace=False))
-    seconds = max(spread(*_TRIPS) * mean, least_range(city, stations))
+    stations = np.sort(random.choice(n, int(log_uniform(1, n // 2 + 1)), replace=False))
+    seconds = max(log_uniform(*_TRIPS) * mean, least_range(city, stations))
     # A plug gives whole levels in a step, or one level in whole steps, so none of it is rounded.
     a_step = _LEVELS * city.step_seconds / seconds
-    gain = spread(*_SPEEDS) * a_step
+    gain = log_uniform(*_SPEEDS) * a_step
     speed = (min(round(gain), _LEVELS) if gain > 1 else 1 / round(1 / gain)) / a_step
     driving = mean / (mean_loaded_steps(city) * city.step_seconds)
-    plugs = spread(*_PLENTY) * city.fleet_size * driving / (speed + driving)
+    plugs = log_uniform(*_PLENTY) * city.fleet_size * driving / (speed + driving)
     shares = random.uniform(0.3, 1, len(stations))
     counts = np.maximum(np.rint(plugs * shares / shares.sum()), 1).astype(int)
     places = {city.zones[zone]: count for zone, count in zip(stations, counts, strict=True)}

@@ -67,10 +67,8 @@ def _network(
     ends = zones.copy()
     ends[saturated] = entrances
     flows, taken = np.zeros((2, 4, n + len(saturated), n + len(saturated)))
-    flows[:2, :n, ends], taken[:2, :n, ends] = (
-        (loaded, empty),
-        (energy.loaded_levels, energy.trip_levels),
-    )
+    flows[:2, :n, ends] = loaded, empty
+    taken[:2, :n, ends] = energy.loaded_levels, energy.trip_levels
     flows[2, zones, zones], taken[2, zones, zones] = turns * (ends == zones), -energy.gain
     flows[2:, entrances, saturated] = (visitors - short)[saturated], short[saturated]
     taken[2:, entrances, saturated] = [-most * energy.gain], [-energy.levels]

@@ -35,10 +35,10 @@ class NormalEquations:
 
     def solve(self, sides: np.ndarray) -> np.ndarray:
         """Return y for these right-hand sides, after one round of iterative refinement."""
-        first = self._roughly(sides)
-        return first + self._roughly(sides - self._whole @ first)
+        first = self._solve_once(sides)
+        return first + self._solve_once(sides - self._whole @ first)
 
-    def _roughly(self, sides: np.ndarray) -> np.ndarray:
+    def _solve_once(self, sides: np.ndarray) -> np.ndarray:
         from scipy.linalg import cho_solve
 
         found, own = np.empty(len(sides)), self._part.forward(sides[self._first])
@@ -77,7 +77,7 @@ class _Band:
             rows = matrix[block, max(block.start - width, 0) : block.stop].toarray()
             square = rows[:, -len(rows) :]
             if i:
-                self._above.append(above := _divided(self._factors[-1], rows[:, :width].T))
+                self._above.append(above := _solve_triangular(self._factors[-1], rows[:, :width].T))
                 square = square - above.T @ above
             self._factors.append(cholesky(square, lower=True, check_finite=False))
 
@@ -86,7 +86,7 @@ class _Band:
         for i, block in enumerate(self._blocks):
             if i:
                 found[block] -= self._above[i - 1].T @ found[self._blocks[i - 1]]
-            found[block] = _divided(self._factors[i], found[block])
+            found[block] = _solve_triangular(self._factors[i], found[block])
         return found
 
     def back(self, sides: np.ndarray) -> np.ndarray:
@@ -94,11 +94,11 @@ class _Band:
         for i, block in reversed(list(enumerate(self._blocks))):
             if i < len(self._above):
                 found[block] -= self._above[i] @ found[self._blocks[i + 1]]
-            found[block] = _divided(self._factors[i], found[block], "T")
+            found[block] = _solve_triangular(self._factors[i], found[block], "T")
         return found
 
 
-def _divided(factor: np.ndarray, sides: np.ndarray, trans: str = "N") -> np.ndarray:
+def _solve_triangular(factor: np.ndarray, sides: np.ndarray, trans: str = "N") -> np.ndarray:
     from scipy.linalg import solve_triangular
 
     return solve_triangular(factor, sides, trans, lower=True, check_finite=False)

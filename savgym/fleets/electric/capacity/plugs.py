@@ -48,41 +48,45 @@ def place_plugs(scenario: Scenario, count: int) -> dict[str, int]:
     """
     energy = _energy_of(scenario)
     count = checks.whole("the count of plugs", count, 1, checks.MAX_FLEET)
-    split = least_load_anywhere(
-        scenario, scenario.demand_per_step, energy, scenario.fleet_size, count
-    )
-    search, bound = _Search(scenario.num_zones, count, 1 / split.load), 1 / split.load
-    plugs: np.ndarray | None = _whole(split.plugs + 1e-12 * scenario.demand_per_step.sum(0), count)
-    best, most, fault, tries = {}, 0.0, None, 0
     demand, fleet = scenario.demand_per_step, scenario.fleet_size
     large = is_large(demand, energy)
-    for screened in range(_MOST_SCREENED + _MOST_TRIES if large else _MOST_TRIES):
-        if plugs is None or tries == (_MOST_LARGE_TRIES if large else _MOST_TRIES):
+    most_screened, most_tries = (_MOST_SCREENED, _MOST_LARGE_TRIES) if large else (0, _MOST_TRIES)
+
+    # A placement's capacity is 1 / load. Fractional plugs give the first bound and candidate.
+    fractional = least_load_anywhere(scenario, demand, energy, fleet, count)
+    bound = 1 / fractional.load
+    master = _MasterProblem(scenario.num_zones, count, bound)
+    plugs: np.ndarray | None = _apportion(fractional.plugs + 1e-12 * demand.sum(0), count)
+    best, best_capacity, fault, tries = {}, 0.0, None, 0
+    for rounds in range(most_screened + _MOST_TRIES):
+        if plugs is None or tries == most_tries:
             break
         # With a trace of a plug in every zone, each zone gets a dual price.
         everywhere = energy._replace(plugs=plugs + 1e-3 / len(plugs), reserve=0 * plugs)
+        # A large city skips the exact try while the relaxation's cut still lowers the bound.
         cut = load_bound(scenario, demand, everywhere, fleet) if large else None
-        if cut is None or 1 / cut.load >= bound * (1 - _GAP / 2) or screened >= _MOST_SCREENED:
+        if cut is None or 1 / cut.load >= bound * (1 - _GAP / 2) or rounds >= most_screened:
             places = {zone: int(x) for zone, x in zip(scenario.zones, plugs, strict=True) if x}
             try:
                 city = _with_plugs(scenario, places)
             except ValueError as error:
                 fault = error
-                search.needs_another(plugs)
+                master.require_another_station(plugs)
             else:
                 _log.log(logging.INFO if large else logging.DEBUG, "Trying plugs at %s", places)
-                if (times := 1 / city.hooks.load()) > most:
-                    best, most = places, times
-                if most >= bound * (1 - _GAP):
+                if (capacity := 1 / city.hooks.load()) > best_capacity:
+                    best, best_capacity = places, capacity
+                if best_capacity >= bound * (1 - _GAP):
                     return best
-                cut, tries = None, tries + 1
-        search.cut(cut or least_load(scenario, demand, everywhere, fleet), fleet)
-        plugs, bound = search.next()
-        if most >= bound * (1 - _GAP) and best:
+                cut, tries = None, tries + 1  # a placement that was tried gets the exact cut
+        master.cut(cut or least_load(scenario, demand, everywhere, fleet), fleet)
+        plugs, bound = master.next()
+        if best and best_capacity >= bound * (1 - _GAP):
             return best
     if not best:
         raise ValueError(f"found no places from which {count} plugs serve the city: {fault}")
-    warnings.warn(f"other places may serve up to {bound / most - 1:.1%} more", stacklevel=2)
+    gap = bound / best_capacity - 1
+    warnings.warn(f"other places may serve up to {gap:.1%} more", stacklevel=2)
     return best
 
 
@@ -95,7 +99,7 @@ def _energy_of(scenario: Scenario) -> Energy:
     return scenario.energy
 
 
-def _whole(shares: np.ndarray, count: int) -> np.ndarray:
+def _apportion(shares: np.ndarray, count: int) -> np.ndarray:
     """Split `count` into integers in proportion to `shares`, by largest remainder."""
     exact = shares * (count / shares.sum())
     whole = np.floor(exact).astype(int)
@@ -108,7 +112,7 @@ def _with_plugs(scenario: Scenario, places: dict[str, int]) -> Scenario:
     return scenario.replace(charging=dataclasses.replace(scenario.charging, plugs=places))
 
 
-class _Search:
+class _MasterProblem:
     """The master problem of Benders' method: an integer program over placements of plugs.
 
     The largest multiple of the demand that can be served is concave in the plugs, so any dual
@@ -127,7 +131,7 @@ class _Search:
         scale = found.load * self._unit
         self._at_most(np.r_[-found.plug_prices / scale, 1], found.vehicle_price * fleet / scale)
 
-    def needs_another(self, plugs: np.ndarray) -> None:
+    def require_another_station(self, plugs: np.ndarray) -> None:
         """Require a plug outside these stations, which leave a zone or a trip out of reach."""
         self._at_most(np.r_[-1.0 * (plugs == 0), 0], -1)
 

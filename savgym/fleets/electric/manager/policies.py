@@ -48,7 +48,7 @@ class Managed:
         self._told = told = _electric(scenario).as_forecast()
         plain = told.replace(charging=None)
         if isinstance(policy, str | os.PathLike):
-            self.policy = make_policy(policy, plain, **self._priced(policy) | options)
+            self.policy = make_policy(policy, plain, **self._empty_cost_option(policy) | options)
         elif options:
             raise ValueError(f"options such as {next(iter(options))} go with a policy's name")
         else:
@@ -60,7 +60,7 @@ class Managed:
     def _new_manager(self) -> Manager:
         return Manager(ElectricSimulation(self._told))
 
-    def _priced(self, name: str | os.PathLike[str]) -> dict[str, float]:
+    def _empty_cost_option(self, name: str | os.PathLike[str]) -> dict[str, float]:
         """Return the `empty_cost` option for the named policy if it should get one, or else {}."""
         factory, given = resolve(name)
         # The price was tuned for flow-net. `forecast-mpc` has a cost of its own, and with this one
