@@ -65,11 +65,8 @@ def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
 
 def _read_json(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
     document = read_json(path, read_text(path, options.encoding))
-    if (
-        isinstance(document, dict)
-        and "format" not in document
-        and {"rebTime", "nlat"} & document.keys()
-    ):
+    keys = set(document) if isinstance(document, dict) else set()
+    if "format" not in keys and {"rebTime", "nlat"} & keys:
         options.allow("an RL4AMOD city", "encoding", "passenger_times")
         return read_rl4amod(path, document, options.passenger_times, wanted.fares)
     options.allow("a JSON file", "encoding")

@@ -40,13 +40,12 @@ def has_usual_suffix(path: Path) -> bool:
 
 def _named_role(path: Path) -> str | None:
     """Return the role that a file's name suggests. A sheet's name outranks its workbook's."""
-    stems = [
-        key(p.name.partition(".")[0] if p.suffix == ".gz" else p.stem)
-        for p in (path, file_of(path))
-    ]
-    return next(
-        (r for stem in stems for r, words in _ROLES.items() if re.search(words, stem)), None
-    )
+    for each in (path, file_of(path)):
+        stem = key(each.name.partition(".")[0] if each.suffix == ".gz" else each.stem)
+        for role, words in _ROLES.items():
+            if re.search(words, stem):
+                return role
+    return None
 
 
 def _names(candidates: list[Candidate]) -> list[str]:
@@ -194,11 +193,9 @@ class Roles:
     def _role_of(self, candidate: Candidate, roles: tuple[str, ...]) -> str:
         """Return which of `roles` a table's columns suggest, or "". A square table has none."""
         table = self._try_table(candidate[0])
-        if (
-            not isinstance(table, Table)
-            or not table.has("origin")
-            or not self._fits(roles[0], candidate)
-        ):
+        if not (isinstance(table, Table) and table.has("origin")):
+            return ""
+        if not self._fits(roles[0], candidate):
             return ""
         if "links" not in roles:
             return "" if table.has("length linkid") else "demand"

@@ -118,9 +118,8 @@ def load_scenario(
             )
         if fares is None or fares is True:
             return scenario
-        return scenario.replace(
-            fares=None if fares is False else fare_matrix(fares, scenario, options)
-        )
+        matrix = None if fares is False else fare_matrix(fares, scenario, options)
+        return scenario.replace(fares=matrix)
 
     sized = False  # whether its fleet is the default one
     if isinstance(source, Scenario):

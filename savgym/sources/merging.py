@@ -19,9 +19,8 @@ def cluster_points(points: np.ndarray, weights: np.ndarray, count: int) -> np.nd
     squares = np.full(len(points), np.inf)
     while len(centres) < min(count, len(points)):  # k-means++
         squares = np.minimum(squares, np.square(points - centres[-1]).sum(axis=1))
-        centres.append(
-            points[random.choice(len(points), p=squares * weights / (squares @ weights))]
-        )
+        chances = squares * weights / (squares @ weights)
+        centres.append(points[random.choice(len(points), p=chances)])
     means, found = np.array(centres), np.zeros(len(points), int)
     for _ in range(_MOST_ROUNDS):
         before, found = found, cKDTree(means).query(points)[1]

@@ -24,9 +24,8 @@ def read_rl4amod(
         if fares:
             city.fares = passengers_mean(document, "price", np.zeros(city.travel_seconds.shape))
         if fares and passenger_times is None:
-            city.loaded_seconds = 60 * passengers_mean(
-                document, "travel_time", city.travel_seconds / 60
-            )
+            minutes = passengers_mean(document, "travel_time", city.travel_seconds / 60)
+            city.loaded_seconds = 60 * minutes
             city.notes.append("loaded trips take passengers' travel_time, and empty ones rebTime")
         elif passenger_times is not False:
             _weigh_passenger_times(path, document, city, bool(passenger_times))

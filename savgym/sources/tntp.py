@@ -86,9 +86,8 @@ def supply_of(place: Path, files: list[Path], options: FileOptions) -> Supply:
     """Return a reader of the net file's travel times, for requests that have none."""
 
     def travel(places: dict[str, str], notes: Notes) -> Travel:
-        network = _network(
-            _File(_find_file("net", place, files, options), options), files, options, notes
-        )
+        net = _File(_find_file("net", place, files, options), options)
+        network = _network(net, files, options, notes)
         require_known(places, zones := numbered(len(network.zone_nodes)), "the network")
         return Travel(list(zones), network.travel_seconds(), network)
 

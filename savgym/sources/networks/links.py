@@ -88,9 +88,8 @@ def read_streets(links: Table, extras: GmnsTables, options: FileOptions, notes: 
     along, against = np.flatnonzero(ways != _BACKWARD), np.flatnonzero(ways != _FORWARD)
     tails, heads = np.r_[tails[along], heads[against]], np.r_[heads[along], tails[against]]
     typed = [i for i, name in enumerate(links.header) if key(name) in _TYPE_COLUMNS]
-    kinds = np.array([[*map(key, links.labels(i, True))] for i in typed], str).reshape(
-        -1, len(ways)
-    )
+    types = [[*map(key, links.labels(i, True))] for i in typed]
+    kinds = np.array(types, str).reshape(-1, len(ways))
     rows = np.r_[along, against]
     return Streets(
         str(links.path), tails, heads, seconds[rows], kinds[:, rows], nodes, _by_zone(nodes)

@@ -31,9 +31,8 @@ def hourly_rates(
     each = trips / coverage.share_counted(rows.time) / coverage.width
     counts = np.zeros(len(hours) * n * n)
     for slots in (first + k for k in range(coverage.width)):
-        counts += np.bincount(
-            period[clock[slots]] * n * n + pairs, each * counted[slots], len(counts)
-        )
+        cells = period[clock[slots]] * n * n + pairs
+        counts += np.bincount(cells, each * counted[slots], len(counts))
     seconds = np.bincount(period[clock], coverage.span * coverage.covered, len(hours))
     return counts.reshape(-1, n, n) * 3600 / np.maximum(seconds, 1)[:, None, None]
 

@@ -115,9 +115,8 @@ def _parse_stamps(parts: Any, where: Callable[[int], str], day_first: bool | Non
         half < 0, np.where(hour < 24, hour, np.nan), np.where(hour <= 12, hour % 12 + half, np.nan)
     )
     seconds = each("date", lambda text: _days(text.strip(), bool(day_first))) * DAY + hour * 3600
-    seconds += each("minute", float) * 60 + each(
-        "second", lambda s: float(s.replace(",", ".") or 0)
-    )
+    second = each("second", lambda text: float(text.replace(",", ".") or 0))
+    seconds += each("minute", float) * 60 + second
     offsets, stated = each("zone", _offset_seconds), each("zone", lambda text: float(bool(text)))
     known = np.flatnonzero(np.isfinite(seconds))
     for i in known[stated[known] != stated[known[:1]]][:1] if known.size else ():

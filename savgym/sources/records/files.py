@@ -130,17 +130,14 @@ def _plain(column: Any) -> Any:
     """Convert a Parquet column of any type to timestamps, integers, floats or text."""
     kinds = pa.types
     if kinds.is_dictionary(column.type):
-        column = pa.chunked_array(
-            [c.dictionary_decode() for c in column.chunks], column.type.value_type
-        )
+        decoded = [chunk.dictionary_decode() for chunk in column.chunks]
+        column = pa.chunked_array(decoded, column.type.value_type)
     if kinds.is_duration(column.type):
         return pc.divide(column.cast(pa.duration("ms"), safe=False).cast("int64"), 1000.0)
     if kinds.is_date64(column.type):
         return column.cast(pa.timestamp("ms"))
-    if any(
-        is_kind(column.type)
-        for is_kind in (kinds.is_timestamp, kinds.is_integer, kinds.is_floating)
-    ):
+    stored = column.type
+    if kinds.is_timestamp(stored) or kinds.is_integer(stored) or kinds.is_floating(stored):
         return column
     return column.cast("string")
 
@@ -152,9 +149,6 @@ def _numbers(column: Any) -> Any:
             return pc.if_else(pc.equal(column, ""), None, column).cast("float32")
         column = pc.replace_substring(pc.utf8_trim_whitespace(column), ",", ".")
         column = pc.replace_substring(column, "\u2212", "-")
-        column = pc.if_else(
-            pc.match_substring_regex(column, r"^-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?$"),
-            column,
-            None,
-        )
+        numeric = pc.match_substring_regex(column, r"^-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?$")
+        column = pc.if_else(numeric, column, None)
     return column.cast("float32", safe=False)

@@ -46,15 +46,12 @@ def in_window(
     elif rated:
         rows = rows._replace(trips=rows.trips * (period or 3600) / 3600)
     if options.replay:
-        return _single_trips(place, rows, period, coverage), coverage._replace(width=1)
+        if rows.counts is not None:
+            each, later = expand_counts(place, rows.counts, period)
+            rows = rows._replace(trips=rows.trips[:, :0]).picked(each)
+            rows = rows._replace(time=rows.time + later)
+        rows = rows.picked(coverage.counted[coverage.slots_of(rows.time)])
+        return rows, coverage._replace(width=1)
     if trips is not None or period:
         rows = rows._replace(trips=(1.0 if trips is None else rows.trips) * share[inside, None])
     return rows, coverage
-
-
-def _single_trips(place: Path, rows: Rows, period: int, coverage: Coverage) -> Rows:
-    if rows.counts is not None:
-        each, later = expand_counts(place, rows.counts, period)
-        rows = rows._replace(trips=rows.trips[:, :0]).picked(each)
-        rows = rows._replace(time=rows.time + later)
-    return rows.picked(coverage.counted[coverage.slots_of(rows.time)])

@@ -119,9 +119,8 @@ class Table:
 
     def find(self, role: str) -> int | None:
         """Return the column that has `role`, or None. Raise if several could have it."""
-        return _only(
-            columns.candidates(self.header, role, self.given), self.header, role, self.at_header
-        )
+        found = columns.candidates(self.header, role, self.given)
+        return _only(found, self.header, role, self.at_header)
 
     def has(self, role: str) -> bool:
         """Return whether a column has `role`, or one of the space-separated names in it."""
@@ -144,9 +143,8 @@ class Table:
             i: m for i, name in enumerate(self.header) if (m := _TIME.fullmatch(key(name))) and m[0]
         }
         if (column := self.find("travel_time")) is not None:
-            return column, matches[column].lastgroup if column in matches else stated_unit(
-                self.header[column]
-            )
+            match = matches.get(column)
+            return column, match.lastgroup if match else stated_unit(self.header[column])
         column = _only(list(matches), self.header, "travel_time", self.at_header)
         return None if column is None else (column, matches[column].lastgroup)
 
