@@ -149,7 +149,7 @@ def _warm_up(runs: list[Run], judgement: Judgement) -> int:
     """Return the warm-up to leave out: the first half's steps if the runs drifted, else 0."""
     ledgers = [run.ledger for run in runs]
     drifted = judgement.drift or drift(runs[0].scenario, ledgers, ledgers[0].steps)
-    return runs[0].half_time if drifted and runs[0].can_be_halved else 0
+    return runs[0].second_half_start if drifted else 0
 
 
 def _paused_copy(policy: Policy) -> Policy | None:

@@ -114,10 +114,8 @@ class Ledger:
             self._books = books._replace(cohorts=np.vstack([books.cohorts, fresh]))
         if self.steps == len(books.series):
             more = max(self.steps, 1024)
-            series, waits = (
-                np.pad(books.series, ((0, more), (0, 0))),
-                np.pad(books.waits, (0, more)),
-            )
+            series = np.pad(books.series, ((0, more), (0, 0)))
+            waits = np.pad(books.waits, (0, more))
             self._books = self._books._replace(series=series, waits=waits)
 
 

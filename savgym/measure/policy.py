@@ -30,7 +30,7 @@ Factory = Callable[[Scenario], Policy]
 PolicyLike = str | os.PathLike[str] | Factory | Policy
 
 _FACTORY_ARGUMENTS = ("scenario", "sc", "city")
-_OF_FLEET_MODELS = {k: v for each in registrations().values() for k, v in each.policies.items()}
+_FLEET_POLICIES = {k: v for each in registrations().values() for k, v in each.policies.items()}
 BUILT_IN = {
     "max-pressure": "savgym.baselines:MaxPressure",
     "max-pressure-fast": "savgym.baselines:MaxPressureFast",
@@ -44,7 +44,7 @@ BUILT_IN = {
     "random": "savgym.baselines:Random",
     "shield": "savgym.baselines.shield:shielded",
     "managed": "savgym.measure.policy:managed",
-    **_OF_FLEET_MODELS,
+    **_FLEET_POLICIES,
     "flow-net": "savgym.train.shipped:flow_net",
     "flow-net-shielded": "savgym.train.shipped:flow_net_shielded",
     "ppo": "savgym.train.shipped:ppo",
@@ -76,7 +76,7 @@ def managed(scenario: Scenario, policy: PolicyLike, **options: Any) -> Policy:
 
 def _is_for_papers_model(target: str) -> bool:
     if target in BUILT_IN:
-        return target not in ("managed", *_OF_FLEET_MODELS)
+        return target not in ("managed", *_FLEET_POLICIES)
     return Path(target).exists() and not _is_model_file(target)
 
 

@@ -103,9 +103,10 @@ class Run:
         return self.ledger.steps - window(self.scenario, self.ledger.steps)
 
     @property
-    def can_be_halved(self) -> bool:
-        """Whether the run has a second half: it was not cut short, and holds two cycles."""
-        return self.half_time in self.marks and self.half_time < self.ledger.steps
+    def second_half_start(self) -> int:
+        """The `half_time`, or 0 if the run was cut short or holds fewer than two cycles."""
+        half = self.half_time
+        return half if half in self.marks and half < self.ledger.steps else 0
 
 
 def gather_evidence(runs: list[Run]) -> Evidence:

@@ -8,7 +8,6 @@ from savgym.capacity.overload import overload
 from savgym.measure import diagnosis, ledger
 from savgym.measure.result import OWN_ATTRIBUTES, Result
 from savgym.measure.run import Run, gather_evidence
-from savgym.measure.trend import window
 from savgym.measure.verdict import Judgement
 from savgym.sim import types as t
 
@@ -100,12 +99,11 @@ def _mean_extras(runs: list[Run], since: int) -> dict[str, float]:
 
 def fleet_time(runs: list[Run]) -> diagnosis.FleetTime:
     """Return how the fleet's time was spent in the judged steps, or in all if the run has none."""
-    scenario, steps = runs[0].scenario, runs[0].ledger.steps
-    judged = window(scenario, steps) if runs[0].can_be_halved else 0
-    served = gather_evidence(runs).served if judged else [run.ledger.by_pair[1] for run in runs]
-    series = np.array([run.ledger.series[-judged:] for run in runs])
-    busy = _mean_extras(runs, -judged).get(str(scenario.hooks.activity), 0.0)
-    return diagnosis.fleet_time(scenario, series, np.sum(served, axis=0), busy)
+    scenario, since = runs[0].scenario, runs[0].second_half_start
+    served = np.sum([run.by_pair(since)[1] for run in runs], axis=0)
+    series = np.array([run.ledger.series[since:] for run in runs])
+    busy = _mean_extras(runs, since).get(str(scenario.hooks.activity), 0.0)
+    return diagnosis.fleet_time(scenario, series, served, busy)
 
 
 def _reason(judgement: Judgement, runs: list[Run]) -> str:

@@ -8,7 +8,7 @@ from types import FrameType
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 # Error types and words that suggest a dict was given in place of an array, or a key is missing.
-_OF_MISFITS, _WORDS_OF_MISFITS = (LookupError, TypeError, AttributeError), "dict|dimension|shape"
+_MISFIT_ERRORS, _MISFIT_WORDS = (LookupError, TypeError, AttributeError), "dict|dimension|shape"
 _FROM_ENV = (
     "A policy gets the counts of SAVDispatch-v0, a dict of arrays, and returns flows. If this one "
     'was made for another observation, pass savgym.from_env(it, "SAVShares-v0") or, for '
@@ -34,7 +34,7 @@ def suggest_from_env(policy: object, error: Exception) -> None:
     if isinstance(error, KeyError) and error.args and isinstance(error.args[0], str):
         misfit = error.args[0] in ("nodes", "edges", "mask")  # any other name is a typo
     else:
-        misfit = isinstance(error, _OF_MISFITS) or bool(re.search(_WORDS_OF_MISFITS, str(error)))
+        misfit = isinstance(error, _MISFIT_ERRORS) or bool(re.search(_MISFIT_WORDS, str(error)))
     if misfit:
         error.add_note(_FROM_ENV)
 
@@ -42,8 +42,11 @@ def suggest_from_env(policy: object, error: Exception) -> None:
 def _users_place(error: BaseException) -> str | None:
     """Return the innermost traceback line that is not in savgym, Python or an installed library."""
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if not _is_ours(frame) and not _is_installed(frame):
-            return f"{_short(_file(frame))}, line {line}, in {frame.f_code.co_name}"
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package != "savgym" and not _is_installed(frame):
+            path = Path(file := _file(frame))
+            shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else file
+            return f"{shown}, line {line}, in {frame.f_code.co_name}"
     return None
 
 
@@ -53,17 +56,8 @@ def _file(frame: FrameType) -> str:
     return str(frame.f_globals.get("__file__", name)) if name == "<dynamic-code>" else name
 
 
-def _is_ours(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__name__")).partition(".")[0] == "savgym"
-
-
 def _is_installed(frame: FrameType) -> bool:
     path = Path(name := _file(frame))
     if {"site-packages", "dist-packages"} & set(path.parts) or path.suffix == ".pyx":
         return True
     return name.startswith("<frozen") or path.is_relative_to(_STANDARD_LIBRARY)
-
-
-def _short(file: str) -> str:
-    path = Path(file)
-    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file

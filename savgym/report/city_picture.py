@@ -56,9 +56,8 @@ def _draw(
     if np.count_nonzero(between) > _MOST_ARROWS:
         title += f"\narrows: the {_MOST_ARROWS} largest flows"
     axes.scatter(points[:, 0], points[:, 1], s=4, color="#555555", zorder=3)
-    for label, point in zip(
-        scenario.zones, points if len(points) <= _MOST_LABELS else (), strict=False
-    ):
+    labelled = zip(scenario.zones, points, strict=True) if len(points) <= _MOST_LABELS else ()
+    for label, point in labelled:
         axes.annotate(
             label[:20], point, (5, 5), textcoords="offset points", size=8, parse_math=False
         )

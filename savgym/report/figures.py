@@ -57,11 +57,8 @@ def _by_level(comparison: Findings, level: str, looks: plots.Styles) -> Iterator
         points = [point for each in by_policy.values() for point in each]
         if len({x for x, _ in points}) > 1:
             has_fares = all(result.profit_per_hour is not None for _, result in points)
-            limit = (
-                1
-                if level == "load"
-                else last[city].get("min_fleet", last[city]["load"] * last[city]["fleet_size"])
-            )
+            fewest = last[city].get("min_fleet", last[city]["load"] * last[city]["fleet_size"])
+            limit = 1 if level == "load" else fewest
             shown = {"wait": True, "served": last[city]["patience"], "profit": has_fares}
             for measure in filter(shown.get, shown):
                 figure = plots.by_level(by_policy, measure, level, limit, looks, city)
@@ -76,6 +73,5 @@ def _times(comparison: Findings, looks: plots.Styles) -> Iterator[Picture]:
             seconds[row.policy].append(row.result.decision_seconds)
     if seconds:
         milliseconds = {name: 1000 * float(np.mean(times)) for name, times in seconds.items()}
-        yield Picture(
-            "decision-time", 1, "Time per decision", plots.decision_times(milliseconds, looks)
-        )
+        figure = plots.decision_times(milliseconds, looks)
+        yield Picture("decision-time", 1, "Time per decision", figure)

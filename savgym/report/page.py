@@ -45,10 +45,8 @@ def as_html(comparison: Findings, pictures: list[Picture]) -> str:
     parts = []
     for i, part in enumerate(tables.sections(comparison)):
         if results := results_on(comparison, i):
-            parts += [
-                section(part),
-                _reasons((name, r.verdict_steps, r.reason) for name, r in results.items()),
-            ]
+            verdicts = ((name, r.verdict_steps, r.reason) for name, r in results.items())
+            parts += [section(part), _reasons(verdicts)]
     if pictures:
         parts += ["<h2>Figures</h2>", *(_figure(each.caption, each.figure) for each in pictures)]
     method = (
@@ -56,9 +54,8 @@ def as_html(comparison: Findings, pictures: list[Picture]) -> str:
         "still waiting at the end count. Load is demand as a share of the most that any policy "
         "could serve."
     )
-    return whole(
-        "savgym comparison", tables.failures(comparison), parts, method, _versions(comparison)
-    )
+    failures = tables.failures(comparison)
+    return whole("savgym comparison", failures, parts, method, _versions(comparison))
 
 
 def suite_as_html(standings: Standings, objective: "Objective", picture: Figure) -> str:

@@ -52,10 +52,8 @@ def legend(axes: Axes) -> None:
     lines = [line for line in axes.lines if line.get_gid()]
     names = [str(line.get_gid())[-40:] for line in lines]
     banded = any(each.get_gid() == _BAND for each in axes.collections)
-    keys, names = (
-        [*lines, *[Patch(color="#777777", alpha=0.2, lw=0)] * banded],
-        names + [_BAND] * banded,
-    )
+    keys = [*lines, *[Patch(color="#777777", alpha=0.2, lw=0)] * banded]
+    names += [_BAND] * banded
     box = axes.legend(keys, [" "] * len(keys), frameon=False, loc=2, bbox_to_anchor=(1, 1))
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False, fontsize=9)

@@ -41,10 +41,8 @@ def _summary(search: "StressResult") -> str:
 
 
 def _city(city: Scenario) -> str:
-    flows, model = (
-        np.count_nonzero(city.demand_per_hour),
-        city.hooks.description().get("fleet_model"),
-    )
+    flows = np.count_nonzero(city.demand_per_hour)
+    model = city.hooks.description().get("fleet_model")
     traits = {
         f"{city.num_zones} zones": True,
         "1 flow" if flows == 1 else f"{flows} flows": True,

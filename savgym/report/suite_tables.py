@@ -1,13 +1,11 @@
 """The parts of a suite's tables that are the same for every objective."""
 
-import csv
-import io
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from savgym.report.measures import Cells
 from savgym.report.standings import Cell, Ratio, Standings, cells_of, seeds_of, shared_seeds
-from savgym.report.tables import Section, as_cell, span, without_empty_columns
+from savgym.report.tables import Section, csv_bytes, span, without_empty_columns
 
 
 def seed_note(standings: Standings) -> list[str]:
@@ -75,15 +73,9 @@ def csv_of(standings: Standings, rows: Iterable[tuple[Cell, dict[str, Any]]]) ->
     """Return the rows as CSV, each after its cell's policy, group and task."""
     group = {member: name for name, members in standings.groups.items() for member in members}
     whole = [
-        {
-            "policy": c.policy,
-            "group": group.get(c.policy),
-            "task": c.task,
-            **row,
-            "format_version": 1,
-        }
-        for c, row in rows
+        {"policy": cell.policy, "group": group.get(cell.policy), "task": cell.task}
+        | row
+        | {"format_version": 1}
+        for cell, row in rows
     ]
-    text = io.StringIO()
-    csv.writer(text).writerows([list(whole[0]), *(map(as_cell, row.values()) for row in whole)])
-    return text.getvalue().encode()
+    return csv_bytes([whole[0].keys(), *(row.values() for row in whole)])

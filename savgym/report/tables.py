@@ -3,7 +3,8 @@
 import csv
 import dataclasses
 import io
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,15 @@ import numpy as np
 from savgym.measure.intervals import mean_interval, positive_interval
 from savgym.measure.result import OWN_ATTRIBUTES, Result
 from savgym.report.measures import MEASURES, Cells, shown
-from savgym.report.records import Findings, results_on
+from savgym.report.records import Findings, Row, results_on
 from savgym.sweep.fingerprint import Description
 
 Table = list[list[str]]  # the header, then the rows
 
 PAPERS = " in the paper's model"  # follows a figure that ignores the user's fleet model
 _SETTINGS = ("load", "trips_per_hour", "fleet_size", "step_seconds", "wait_floor_minutes")
+_BLANK_ROW = Row("", 0, None, None, None)
+_PAIRED = ("wait_difference_minutes", "wait_difference_low", "wait_difference_high")
 # These come last in a CSV file, so that the columns of earlier releases keep their places.
 _MONEY = ("loaded_vehicle_hours", "empty_vehicle_hours", "cost_per_hour", "profit_per_hour")
 _LATEST = ("warm_up_steps", "drift", "objective")
@@ -54,6 +57,7 @@ def title(scenario: Description) -> str:
 def measures(result: Result, scenario: Description, differences: Any = None) -> Cells:
     """Return a result and its `Row`'s differences as text by column; None where not applicable."""
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
+    above_floor = None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}"
     return {
         "objective": result.objective,
         "verdict": result.verdict if patient else None,
@@ -62,9 +66,7 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
         **shown(result, "mean_wait_minutes"),
         "interval": span(_wait_interval(result)),
         "minutes vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
-        "minutes above floor": None
-        if floor is None
-        else f"{result.mean_wait_minutes - floor:,.2f}",
+        "minutes above floor": above_floor,
         **shown(result, "p95_wait_minutes", "unserved_queue", "rebalancing_trips", "empty_share"),
         **shown(result, "throughput_per_hour", *OWN_ATTRIBUTES),
         **{name.replace("_", " "): f"{value:,.4g}" for name, value in result.extra.items()},
@@ -107,21 +109,17 @@ def _wait_interval(result: Result) -> list[float] | None:
 
 
 def sections(comparison: Findings) -> list[Section]:
-    return [
-        Section(title(scenario), _summary(comparison, i), [_caption(comparison, i)])
-        for i, scenario in enumerate(comparison.scenarios)
-    ]
-
-
-def _summary(comparison: Findings, index: int) -> Table:
-    """Return the table of the policies on one scenario, without the columns that none has."""
-    scenario = comparison.scenarios[index]
-    rows = [
-        {"policy": row.policy, **measures(row.result, scenario, row.differences)}
-        for row in comparison.rows
-        if row.scenario == index and row.result
-    ]
-    return without_empty_columns(rows)
+    """Return a table of the policies for each scenario, without the columns that none has."""
+    parts = []
+    for i, scenario in enumerate(comparison.scenarios):
+        rows = [
+            {"policy": row.policy, **measures(row.result, scenario, row.differences)}
+            for row in comparison.rows
+            if row.scenario == i and row.result
+        ]
+        notes = [_caption(comparison, i)]
+        parts.append(Section(title(scenario), without_empty_columns(rows), notes))
+    return parts
 
 
 def without_empty_columns(rows: list[Cells]) -> Table:
@@ -183,70 +181,68 @@ def as_markdown(parts: list[Section], errors: list[str]) -> str:
 
 
 def as_csv(comparison: Findings) -> bytes:
+    """Return CSV with one row for each policy and scenario. A fleet model's measures come last."""
+    extra = {name: None for row in comparison.rows if row.result for name in row.result.extra}
+    backlog = comparison.settings.get("backlog", 0)
+    # The header comes from a blank row, since a stored comparison may have none.
+    table: list[list[Any]] = [[*_csv_columns(_BLANK_ROW, defaultdict(str), backlog), *extra]]
+    for row in comparison.rows:
+        columns = _csv_columns(row, comparison.scenarios[row.scenario], backlog)
+        own = row.result.extra if row.result else {}
+        table.append([*columns.values(), *map(own.get, extra)])
+    return csv_bytes(table)
+
+
+def _csv_columns(row: Row, scenario: Mapping[str, Any], backlog: float) -> dict[str, Any]:
     elsewhere = ("growth_interval", "seeds", "extra", *_MONEY, *OWN_ATTRIBUTES, *_LATEST)
     fields = [f.name for f in dataclasses.fields(Result) if f.repr and f.name not in elsewhere]
-    paired = ["wait_difference_minutes", "wait_difference_low", "wait_difference_high"]
-    backlog = comparison.settings.get("backlog", 0)
-    extra = {name: None for row in comparison.rows if row.result for name in row.result.extra}
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(
-        [
-            "policy",
-            "scenario",
-            *_SETTINGS,
-            *fields,
-            *paired,
-            "error",
-            "format_version",
-            "backlog_steps",
-            "wait_low",
-            "wait_high",
-            *_MONEY,
-            "profit_low",
-            "profit_high",
-            *_BOUNDS,
-            *OWN_ATTRIBUTES,
-            *_LATEST,
-            *map(as_cell, extra),
-        ]
-    )
-    for row in comparison.rows:
-        scenario: Mapping[str, Any] = comparison.scenarios[row.scenario]
-        values = [row.policy, scenario["name"], *(scenario[name] for name in _SETTINGS)]
-        values += [getattr(row.result, name, None) for name in fields]
-        values += row.differences["mean_wait_minutes"] if row.differences else [None] * 3
-        ends = _wait_interval(row.result) if row.result else None
-        values += [row.error, 1, backlog, *(ends or (None, None))]
-        values += [getattr(row.result, name, None) for name in _MONEY]
-        values += (row.result and _profit_interval(row.result)) or [None] * 2
-        values += map(scenario.get, _BOUNDS)
-        values += [getattr(row.result, name, None) for name in (*OWN_ATTRIBUTES, *_LATEST)]
-        values += [row.result and row.result.extra.get(name) for name in extra]
-        writer.writerow(map(as_cell, values))
-    return text.getvalue().encode()
+
+    def measured(*names: str) -> dict[str, Any]:
+        return {name: getattr(row.result, name, None) for name in names}
+
+    def named(names: tuple[str, ...], values: Any) -> dict[str, Any]:
+        return dict(zip(names, values or [None] * len(names), strict=True))
+
+    return {
+        "policy": row.policy,
+        "scenario": scenario["name"],
+        **{name: scenario[name] for name in _SETTINGS},
+        **measured(*fields),
+        **named(_PAIRED, row.differences and row.differences["mean_wait_minutes"]),
+        "error": row.error,
+        "format_version": 1,
+        "backlog_steps": backlog,
+        **named(("wait_low", "wait_high"), row.result and _wait_interval(row.result)),
+        **measured(*_MONEY),
+        **named(("profit_low", "profit_high"), row.result and _profit_interval(row.result)),
+        **{name: scenario.get(name) for name in _BOUNDS},
+        **measured(*OWN_ATTRIBUTES, *_LATEST),
+    }
 
 
 def as_csv_by_seed(comparison: Findings) -> bytes:
     """Return CSV with one row for each policy, scenario and seed."""
     measures = ("mean_wait_minutes", "empty_share", "served_share")
-    text = io.StringIO()
-    writer = csv.writer(text)
     where_names = ["policy", "scenario", "load", "fleet_size", "seed"]
-    writer.writerow([*where_names, *measures, "format_version", "profit_per_hour"])
+    table: list[list[Any]] = [[*where_names, *measures, "format_version", "profit_per_hour"]]
     for i, scenario in enumerate(comparison.scenarios):
         where = scenario["name"], scenario["load"], scenario["fleet_size"]
         for policy, result in results_on(comparison, i).items():
             profits = result.by_seed.get("profit_per_hour")
             for k, seed in enumerate(result.seeds):
                 figures = (result.by_seed[name][k] for name in measures)
-                values = policy, *where, seed, *figures, 1, profits and profits[k]
-                writer.writerow(map(as_cell, values))
+                table.append([policy, *where, seed, *figures, 1, profits and profits[k]])
+    return csv_bytes(table)
+
+
+def csv_bytes(table: Iterable[Iterable[Any]]) -> bytes:
+    """Return rows as CSV, with any text that a spreadsheet would run as a formula escaped."""
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_as_cell, row) for row in table)
     return text.getvalue().encode()
 
 
-def as_cell(value: Any) -> Any:
-    """Escape a CSV value: text that a spreadsheet would run as a formula gets an apostrophe."""
+def _as_cell(value: Any) -> Any:
     risky = isinstance(value, str) and (
         value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
     )

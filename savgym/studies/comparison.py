@@ -168,10 +168,10 @@ def compare(
         warn_of_overload(city)
     for policy, city in itertools.product(named.values(), cities):
         refuse_misfit(policy, city)
-    lengths = [schedule.looks(city)[0] for city in cities]
 
     bounds = []
-    for city, length in zip(cities, lengths, strict=True) if floor else ():
+    for city in cities if floor else ():
+        length = schedule.looks(city)[0]
         (check_floor if city.fares is None else check_size)(city, length)
         start, seeds = schedule.first_state(city), schedule.distinct_seeds(city)
         bounds += [single(Job(_floor, None, (city, seed, length, start))) for seed in seeds]

@@ -47,9 +47,8 @@ def examine(policy: PolicyLike, city: Scenario, first_seed: int) -> Task:
     worst, screen = max(zip(looks, screens, strict=True), key=lambda each: each[0])
     if worst <= 1:
         return Examined(city, first_seed, worst)
-    longer = Schedule(
-        [first_seed + _SECOND_SCREEN], _LONGER * (screen.steps or 0), None, screen.backlog
-    )
+    steps = _LONGER * (screen.steps or 0)
+    longer = Schedule([first_seed + _SECOND_SCREEN], steps, None, screen.backlog)
     outcome = yield _job(suspicion, policy, city, longer)
     if outcome.error:
         return Examined(city, first_seed, float("inf"), _failure(city, longer, outcome))
@@ -81,7 +80,7 @@ def shrink(policy: PolicyLike, failure: Failure, first_seed: int) -> Task:
         if not failure.error:
             schedule = _schedule(first_seed, _FINAL, _backlog(city, failure))
         found = _failure(city, schedule, (yield _job(_verdict, policy, city, schedule)))
-        if found and _sort(found.error) == _sort(failure.error):
+        if found and _error_type(found.error) == _error_type(failure.error):
             return dataclasses.replace(found, found_in=failure.scenario)
         index, stride = index - stride, 2 * stride
     return failure
@@ -99,7 +98,7 @@ def _still_fails(policy: PolicyLike, city: Scenario, failure: Failure, first_see
     if failure.error:
         same = Schedule(failure.seeds, failure.steps, None, failure.backlog)
         outcome = yield _job(_verdict, policy, city, same)
-        return _sort(outcome.error) == _sort(failure.error)
+        return _error_type(outcome.error) == _error_type(failure.error)
     backlog = _backlog(city, failure)
     outcome = yield _job(suspicion, policy, city, screen_schedule(city, first_seed, backlog))
     if outcome.error or outcome.value <= 1:
@@ -123,7 +122,7 @@ def _backlog(city: Scenario, failure: Failure) -> float:
     return recovery_backlog(city) if failure.backlog else 0
 
 
-def _sort(error: str | None) -> str | None:
+def _error_type(error: str | None) -> str | None:
     """Return the type in an error's message, so that shrinking does not slip to another fault."""
     return error and error.partition(":")[0]
 

@@ -183,8 +183,8 @@ def _probe(
     """Run one fleet for `least_steps` or more, until it is known whether it meets the target."""
     policy = as_policy(policy, scenario, guess=True)
     for runs, judgement in runs_by_look(policy, scenario, schedule, watch=watch, first=least_steps):
-        if schedule.steps is None and runs[0].can_be_halved:
-            judgement = dataclasses.replace(judgement, warm_up_steps=runs[0].half_time)
+        if schedule.steps is None:
+            judgement = dataclasses.replace(judgement, warm_up_steps=runs[0].second_half_start)
         result = summarise(runs, judgement)
         meets = result.verdict != "unstable" and all(
             result.served_share >= x if name == "served_share" else getattr(result, name) <= x

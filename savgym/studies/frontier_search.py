@@ -21,7 +21,7 @@ from savgym.sweep.tasks import Progress, Sweep, Task
 # Until a load is unstable the search climbs, first gently, as most policies fail just above 1.
 _GENTLE_PROBES, _GENTLE_FACTOR, _BOLD_FACTOR, _MOST_CLIMBS = 3, 1.2, 2, 12
 _USUAL_PROBES = 5  # the probes that a search is expected to take, for its progress bar
-_WORSE = ("stable", "undecided", "unstable")
+_WORST_LAST = ("stable", "undecided", "unstable")
 # No policy is stable above load 1 (Proposition 2). One that seems so is run this many times longer.
 _SECOND_OPINION = 8
 _NEARLY = 0.98  # a bracket of this share of the width is narrow enough whatever the rounding
@@ -87,9 +87,8 @@ def frontier(
     Finished probes are kept in the folder `cache`, if given; `fresh` and `reuse` are as for
     `compare`.
     """
-    task = search(
-        policy, load_scenario(scenario), Schedule.checked(seeds, None, max_steps), width, backlog
-    )
+    city, schedule = load_scenario(scenario), Schedule.checked(seeds, None, max_steps)
+    task = search(policy, city, schedule, width, backlog)
     (found,) = Sweep(cache, None, executor, progress, fresh, reuse).run([task])
     if isinstance(found, str):
         raise RuntimeError(f"policy {label(policy)!r} failed {found}")
@@ -129,7 +128,7 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, width: f
             trials.append({"load": load, "backlog": backlog} | outcome.value)
             if trials[-1]["verdict"] == "unstable":
                 break
-        probes.append(max(reversed(trials), key=lambda trial: _WORSE.index(trial["verdict"])))
+        probes.append(max(reversed(trials), key=lambda trial: _WORST_LAST.index(trial["verdict"])))
         load = _next_load(probes, width)
     (low, high), limit = _bracket(probes), capacity.max_stable_demand(scenario)
     if high == float("inf"):
@@ -172,16 +171,9 @@ def _next_load(probes: list[Probe], width: float) -> float | None:
             return load
     undecided = [load for load in tried if low < load < high]
     if not undecided:
-        if (
-            len(probes) > 2
-            and high - low > 2 * width
-            and min(abs(low - hint), abs(high - hint)) < width
-        ):
-            return (
-                low + _NEARLY * width
-                if abs(low - hint) < abs(high - hint)
-                else high - _NEARLY * width
-            )
+        to_low, to_high = abs(low - hint), abs(high - hint)
+        if len(probes) > 2 and high - low > 2 * width and min(to_low, to_high) < width:
+            return low + _NEARLY * width if to_low < to_high else high - _NEARLY * width
         return (low + high) / 2
     below, above = min(undecided) - low, high - max(undecided)
     if max(below, above) <= width / 3:

@@ -51,10 +51,6 @@ def reproduce(design: Design, sweep: Sweep) -> dict[str, Any]:
     return stamped("reproduction", 1, body)
 
 
-def _at_paper_horizon(policy: str) -> str:
-    return f"{policy}@horizon={PAPER_HORIZON}" if policy in (EXACT, FAST) else policy
-
-
 def _value(job: Job) -> Task:
     outcome = yield job
     if outcome.error:
@@ -62,16 +58,17 @@ def _value(job: Job) -> Task:
     return outcome.value
 
 
+def _run_episode(design: Design, scenario: Scenario) -> Task:
+    """Run the design's `runner` for one episode, as a task that returns the measures."""
+    policy = design.runner
+    if policy in (EXACT, FAST):
+        policy += f"@horizon={PAPER_HORIZON}"
+    return _value(Job(_episode, policy, (scenario,), EPISODE_STEPS))
+
+
 def _queues(design: Design, load: float) -> Task:
     scenario = load_scenario(PATTERNS["off-peak"], load=load)
-    return {
-        "load": load,
-        **(
-            yield from _value(
-                Job(_episode, _at_paper_horizon(design.runner), (scenario,), EPISODE_STEPS)
-            )
-        ),
-    }
+    return {"load": load} | (yield from _run_episode(design, scenario))
 
 
 def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
@@ -81,21 +78,14 @@ def _point(design: Design, pattern: str, fleet: int, horizon: int) -> Task:
     """
     scenario = load_scenario(PATTERNS[pattern], fleet_size=fleet, load=0.9)
     policy = f"{design.searcher}@horizon={horizon}"
-    frontier = yield from search(
-        policy,
-        scenario,
-        Schedule(list(design.seeds), None, design.max_steps),
-        design.width,
-        backlog=0,
-    )
+    schedule = Schedule(list(design.seeds), None, design.max_steps)
+    frontier = yield from search(policy, scenario, schedule, design.width, backlog=0)
     if isinstance(frontier, str):
         raise RuntimeError(f"{policy} failed {frontier}")
     point = {"pattern": pattern, "fleet": fleet, "horizon": horizon, "frontier": frontier.to_dict()}
     edge = scenario.replace(load=frontier.low) if frontier.low else None
     if edge and horizon == PAPER_HORIZON:
-        point["episode"] = yield from _value(
-            Job(_episode, _at_paper_horizon(design.runner), (edge,), EPISODE_STEPS)
-        )
+        point["episode"] = yield from _run_episode(design, edge)
     if edge and fleet == PAPER_FLEET and horizon in design.horizons:
         job = Job(_solve_seconds, f"{EXACT}@horizon={horizon}", (edge, policy, design.timed_solves))
         point["solve_seconds"] = yield from _value(job)

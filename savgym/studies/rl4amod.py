@@ -75,10 +75,10 @@ def cities_in(place: PathLike) -> dict[str, Scenario]:
     """Load RL4AMOD's cities, by name, from a folder with some of their files or from one file."""
     path = Path(place).expanduser()
     files = {name: path / f"scenario_{name}.json" for name in CITIES}
-    found = {name: file for name, file in files.items() if file.is_file()}
-    found |= {
-        name: path for name, file in files.items() if path.name == file.name and path.is_file()
-    }
+    if path.is_file():
+        found = {name: path for name, file in files.items() if file.name == path.name}
+    else:
+        found = {name: file for name, file in files.items() if file.is_file()}
     if not found:
         names = ", ".join(file.name for file in files.values())
         raise ValueError(f"{path} has none of RL4AMOD's files: {names}")
@@ -120,15 +120,12 @@ def sections(found: list[Earnings]) -> list[Section]:
 
 
 def _row(name: str, ran: dict[str, Earnings], published: int | None) -> Cells:
-    row: Cells = dict.fromkeys(
-        ["policy", "profit", "interval", "published", "of clairvoyant"]
-    ) | shown({"decision_seconds": None}, "decision_seconds")
+    row: Cells = dict.fromkeys(["policy", "profit", "interval", "published", "of clairvoyant"])
+    row |= shown({"decision_seconds": None}, "decision_seconds")
     if each := ran.get(name):
         mean, *ends = mean_interval(each.profits)
-        row |= {
-            "profit": f"{mean:,.0f}",
-            "interval": span(ends, ",.0f") if each.profits[1:] else None,
-        }
+        row["profit"] = f"{mean:,.0f}"
+        row["interval"] = span(ends, ",.0f") if each.profits[1:] else None
         if CLAIRVOYANT in ran and (most := np.mean(ran[CLAIRVOYANT].profits)):
             row["of clairvoyant"] = f"{mean / most:.3f}"
         if each.decision_seconds:

@@ -67,7 +67,7 @@ def _looks(
     for runs, judgement in runs_by_look(policy, scenario, schedule, watch=watch, first=first):
         whole, second_half = (
             summarise(runs, dataclasses.replace(judgement, warm_up_steps=skipped)).to_dict()
-            for skipped in (0, runs[0].half_time if runs[0].can_be_halved else 0)
+            for skipped in (0, runs[0].second_half_start)
         )
         found.append(_Look(whole, second_half, judgement.warm_up_steps > 0))
     return found

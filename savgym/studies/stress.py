@@ -60,10 +60,8 @@ def stress(
         raise ValueError(f"stress takes one policy, got {len(named)}")
     ((name, policy),) = named.items()
     refuse_options(policy)
-    count, seed = (
-        checks.whole("cities", cities, 1, _MOST_CITIES),
-        checks.whole("seed", seed, 0, 2**32),
-    )
+    count = checks.whole("cities", cities, 1, _MOST_CITIES)
+    seed = checks.whole("seed", seed, 0, 2**32)
     if (load := checks.positive("load", load)) >= 1:
         raise ValueError(f"load must be below 1, since no policy is stable at {load:g}")
     if (fleet_model := one_fleet_model("electric" if electric else None, fleet_model)) is not None:

@@ -60,8 +60,8 @@ def suite(
     kind = suites()[checks.choice("suite", suite, suites())]
     if frontier and not objective_named(kind.objective).judges_stability:
         raise ValueError(f"in the {suite} suite every queue is bounded, so there is no frontier")
-    chosen, (named, groups) = _chosen(tasks, kind), _members(policies)
-    listed = _listed(seeds)
+    chosen, (named, groups) = _checked_tasks(tasks, kind), _members(policies)
+    listed = _checked_seeds(seeds)
     labels = [name for name in named if not any(name in members for members in groups.values())]
     if against is not None and not (labels or groups):
         raise ValueError(f"name a policy to set against {against}")
@@ -92,14 +92,14 @@ def suite(
     return found
 
 
-def _listed(seeds: Any) -> list[int]:
+def _checked_seeds(seeds: Any) -> list[int]:
     if seeds is None:
         return list(SEEDS)
     chosen = seeds if isinstance(seeds, Iterable) else range(checks.whole("seeds", seeds))
     return Schedule.checked(chosen).seeds
 
 
-def _chosen(tasks: Iterable[str] | None, suite: Suite) -> list[str]:
+def _checked_tasks(tasks: Iterable[str] | None, suite: Suite) -> list[str]:
     listed = suite.tasks if tasks is None else [tasks] if isinstance(tasks, str) else tasks
     names = [str(task).removeprefix(suite.prefix) for task in listed]
     for task in (name for name in names if name not in suite.tasks):

@@ -125,27 +125,24 @@ def carry_out(order: Order) -> Outcome:
 def _run(order: Order) -> Outcome:
     """Run the job, but return the stored value if the code and the first actions match its own."""
     job = cloudpickle.loads(order.job) if isinstance(order.job, bytes) else order.job
-    witness = _Witness(order, job.ahead)
+    watch = _ReuseWatch(order, job.ahead)
     try:
         if job.policy is None:
-            witness.stop_if_as_before()
-        with witness.shown_in(order.gauge):
-            value = job.function(job.policy, witness, *job.arguments)
-        if witness.steps < REPLAY_STEPS:
-            witness.stop_if_as_before()
-    except _AsBefore as found:
-        return Outcome(found.value, reused=True, steps=witness.steps)
-    return Outcome(value, origin=witness.origin() if order.kept else None, steps=witness.steps)
+            watch.stop_if_reusable()
+        with watch.shown_in(order.gauge):
+            value = job.function(job.policy, watch, *job.arguments)
+        if watch.steps < REPLAY_STEPS:
+            watch.stop_if_reusable()
+    except _Reused as found:
+        return Outcome(found.args[0], reused=True, steps=watch.steps)
+    return Outcome(value, origin=watch.origin() if order.kept else None, steps=watch.steps)
 
 
-class _AsBefore(BaseException):
+class _Reused(BaseException):
     """Stops a job whose stored value is reused. No `except Exception` on the way can catch it."""
 
-    def __init__(self, value: Any) -> None:
-        self.value = value
 
-
-class _Witness(Gauge):
+class _ReuseWatch(Gauge):
     """A job's `watch`, which hashes the first actions and stops the job if a stored run matches."""
 
     def __init__(self, order: Order, expected: int) -> None:
@@ -159,12 +156,12 @@ class _Witness(Gauge):
         if self.steps <= REPLAY_STEPS:
             self._actions.update(np.asarray(flows, np.float64).tobytes())
         if self.steps == REPLAY_STEPS:
-            self.stop_if_as_before()
+            self.stop_if_reusable()
 
     def origin(self) -> Origin:
         return Origin(savgym=code_digest(), actions=self._actions.hexdigest())
 
-    def stop_if_as_before(self) -> None:
+    def stop_if_reusable(self) -> None:
         earlier = self._order.earlier
         if earlier is not None and earlier.origin == self.origin():
-            raise _AsBefore(earlier.value)
+            raise _Reused(earlier.value)

@@ -107,10 +107,10 @@ class Sweep:
                 running |= {pool.start(job): place for place, job in fork.resume(i, outcome)}
         if store is not None:
             store.finish()
-            self._tell_of(reused, pool.users_reused, done)
+            self._log_reuse(reused, pool.users_reused, done)
         return everything.results
 
-    def _tell_of(self, reused: int, users: int, done: int) -> None:
+    def _log_reuse(self, reused: int, users: int, done: int) -> None:
         notes = [f"Reused {reused} of {done} runs from {self.cache}."]
         if users:
             why = "as asked" if self.reuse else "to resume a sweep that had not finished"

@@ -47,10 +47,10 @@ def processes(count: int) -> Any:
     from loky import ProcessPoolExecutor
 
     variables = _ONE_THREAD | {WORKER_VARIABLE: "1"}
-    return ProcessPoolExecutor(count, env=variables, initializer=_follow, initargs=(os.getpid(),))
+    return ProcessPoolExecutor(count, env=variables, initializer=_set_up, initargs=(os.getpid(),))
 
 
-def _follow(parent: int) -> None:
+def _set_up(parent: int) -> None:
     """Set up a worker to leave Ctrl-C to its parent, and to exit if the parent is killed."""
 
     def watch() -> None:

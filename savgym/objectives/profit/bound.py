@@ -98,13 +98,11 @@ def _rates(scenario: Scenario) -> tuple[Any, Any]:
     cycle, n = scenario.cycle_steps, scenario.num_zones
     if isinstance(scenario.arrivals, Replay):
         steps, pairs = replayed_steps(scenario, scenario.arrivals)
-        return sparse.eye(cycle), sparse.csr_matrix(
-            (np.ones(len(steps)), (steps, pairs)), (cycle, n * n)
-        )
+        requests = sparse.csr_matrix((np.ones(len(steps)), (steps, pairs)), (cycle, n * n))
+        return sparse.eye(cycle), requests
     rates = rates_by_period(scenario).reshape(-1, n * n)
-    return sparse.eye(len(rates), format="csr")[
-        np.arange(cycle) * len(rates) // cycle
-    ], sparse.csr_matrix(rates)
+    periods = np.arange(cycle) * len(rates) // cycle
+    return sparse.eye(len(rates), format="csr")[periods], sparse.csr_matrix(rates)
 
 
 class _Clock(NamedTuple):

@@ -56,7 +56,7 @@ def ranked(standings: Standings) -> dict[str, Score]:
 
 def _score(standings: Standings, name: str) -> Score:
     cells = ranked_cells(standings, name)
-    overall = ratio_of(_counted(standings, cells))
+    overall = ratio_of(_log_ratios(standings, cells))
     shares = [c.empty_share for members in cells for c in members if c.empty_share is not None]
     return Score(
         stable=sum(map(_all_stable, cells)),
@@ -69,7 +69,7 @@ def _score(standings: Standings, name: str) -> Score:
 
 def paired_with(standings: Standings, name: str, rival: str) -> Paired:
     """Return a policy's wait over a rival's on their common seeds, by task and overall."""
-    both = [_counted(standings, cells_of(standings, each)) for each in (name, rival)]
+    both = [_log_ratios(standings, cells_of(standings, each)) for each in (name, rival)]
     common = np.isfinite(both[0]).all(axis=1) & np.isfinite(both[1]).all(axis=1)  # (tasks, seeds)
     by_task: dict[str, Ratio | None] = dict.fromkeys(standings.tasks)
     pairs = zip(cells_of(standings, name), cells_of(standings, rival), strict=True)
@@ -86,7 +86,7 @@ def _all_stable(cells: list[Cell]) -> bool:
     return all(cell.verdict == "stable" for cell in cells)
 
 
-def _counted(standings: Standings, cells: list[list[Cell]]) -> np.ndarray:
+def _log_ratios(standings: Standings, cells: list[list[Cell]]) -> np.ndarray:
     """Return (tasks, members, seeds) log waits over the reference's, capped at `UNSTABLE_RATIO`."""
     seeds, tasks = seeds_of(standings.cells), []
     for members, (reference,) in zip(cells, ranked_cells(standings, REFERENCE), strict=True):

@@ -23,10 +23,8 @@ _NOT_STABLE = {
 }
 _KEY: list[Tile] = [
     (0, "stable: the wait in minutes, darkest where shortest"),
-    *(
-        (_NOT_STABLE[name][0], f"{_NOT_STABLE[name][1]} {name}")
-        for name in ("unstable", "undecided")
-    ),
+    (_NOT_STABLE["unstable"][0], "✗ unstable"),
+    (_NOT_STABLE["undecided"][0], "? undecided"),
     ("none", "( ) does not drain"),
 ]
 
@@ -61,9 +59,8 @@ def _tiles(column: Sequence[list[Cell]]) -> list[Tile]:
             return _NOT_STABLE[verdict]
         text = f"{wait:.1f}" if wait < 100 else f"{wait:,.0f}"
         text = text if all(cell.drain_steps for cell in members) else f"({text})"
-        return math.log(wait / shortest, _PALEST_RATIO), text + "*" * (
-            "wait" in members[0].stand_ins
-        )
+        stand_in = "*" * ("wait" in members[0].stand_ins)
+        return math.log(wait / shortest, _PALEST_RATIO), text + stand_in
 
     return [*map(tile, column, verdicts, waits)]
 

@@ -26,20 +26,19 @@ _PARTS = {"wait": "verdict and wait", "drain": "backlog", "frontier": "frontier"
 
 def ranking(standings: Standings) -> Section:
     """Return the table that ranks the policies that were asked for among the built-in ones."""
-    rows: list[Cells] = []
-    for name, score in ranked(standings).items():
-        tasks = len(standings.tasks)
-        rows.append(
-            {
-                "policy": name,
-                "stable": f"{score.stable}/{tasks}",
-                "drains": f"{score.drained}/{tasks}",
-                "wait ratio": f"{score.wait_ratio:.3f}",
-                "interval": span(score.interval, ".3f") if score.stable else None,
-                **shown(score, "empty_share"),
-                **origin(standings, name),
-            }
-        )
+    tasks = len(standings.tasks)
+    rows: list[Cells] = [
+        {
+            "policy": name,
+            "stable": f"{score.stable}/{tasks}",
+            "drains": f"{score.drained}/{tasks}",
+            "wait ratio": f"{score.wait_ratio:.3f}",
+            "interval": span(score.interval, ".3f") if score.stable else None,
+            **shown(score, "empty_share"),
+            **origin(standings, name),
+        }
+        for name, score in ranked(standings).items()
+    ]
     title = "Ranking, by tasks that are stable, then tasks that drain, then the wait"
     return Section(title, without_empty_columns(rows), [_RANKING_NOTE, *seed_note(standings)])
 
