@@ -1,4 +1,4 @@
-"""What the policies that anticipate share: planning on the forecast, or on an estimate."""
+"""The base class of the policies that plan on the forecast, or on an estimate of the demand."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _MOVED_SHARE = 0.03
 
 
 class Anticipating:
-    """With `adaptive`, the policy is prepared again whenever the estimated demand has moved."""
+    """A policy that plans on a demand: the forecast, or with `adaptive` a running estimate."""
 
     def __init__(self, scenario: Scenario, adaptive: bool) -> None:
         if not isinstance(adaptive, bool | np.bool_):

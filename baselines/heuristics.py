@@ -122,7 +122,7 @@ class Random:
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
-        """`seed` differs from run to run, which makes each run's draws its own."""
+        """Restart the random draws. A run's `seed` is mixed in, so that runs draw differently."""
         self._generator = np.random.default_rng(
             self._seed if seed is None else [self._seed, seed, 1]
         )

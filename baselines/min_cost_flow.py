@@ -14,12 +14,12 @@ from savgym.sim.jit import kernel, merged
 UNLIMITED = 2**62  # as a capacity
 EMPTY, IN_TREE, FULL = 1, 0, -1  # an arc gains if its state times its reduced cost is below 0
 _NONE = -1
-_LEAST_BLOCK = 8  # of arcs that are priced for one pivot; the root of their number is quickest
+_LEAST_BLOCK = 8  # arcs priced for one pivot; the square root of their number is quickest
 _PIVOTS_AT_ONCE = 100_000  # between two chances for Python to see Ctrl-C
 
 
 class Arcs(NamedTuple):
-    """Arrays of one length, in int64."""
+    """A network's arcs, as int64 arrays of one length."""
 
     tail: np.ndarray
     head: np.ndarray
@@ -28,7 +28,7 @@ class Arcs(NamedTuple):
 
 
 class _Tree(NamedTuple):
-    """By node. A node's children are a list, linked in both directions."""
+    """The spanning tree, as arrays by node. A node's children form a doubly linked list."""
 
     parent: np.ndarray
     arc: np.ndarray  # to the parent, or from it
@@ -46,13 +46,13 @@ class Optimum(NamedTuple):
 
 
 def cheapest_flows(arcs: Arcs, supply: np.ndarray, guess: np.ndarray) -> Optimum:
-    """The optimum. One more node than `supply` has, the root, makes up the balance.
+    """Return the min-cost flow. The root, one node beyond those of `supply`, takes the balance.
 
     `guess` is a state for each arc, such as those of a similar problem's optimum. Any will do, and
     a good one saves most of the pivots. No cycle of unlimited arcs may have a negative cost.
     """
     root, count = len(supply), len(guess)
-    # Each node has a stopgap to or from the root, dearer than any path, for what the guess fails.
+    # Each node has a stopgap: an artificial arc to or from the root, dearer than any path.
     dear = np.full(root, (int(np.abs(arcs.cost).max(initial=0)) + 1) * (root + 1))
     stopgaps = np.arange(root), np.full(root, root), dear, np.full(root, UNLIMITED)
     fields = tuple(map(np.append, arcs, stopgaps))
@@ -78,7 +78,7 @@ def _first_tree(
     states: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """The first tree: the guess where it is feasible, and stopgaps elsewhere.
+    """Build the first tree from the guess where that is feasible, and from stopgaps elsewhere.
 
     Every node can then send the root more than it does, which keeps pivots from cycling.
     """
@@ -125,7 +125,7 @@ def _first_tree(
 
 @kernel
 def _unite(group: np.ndarray, a: int, b: int) -> bool:
-    """Join two nodes' groups. False if they were one already."""
+    """Join two nodes' groups (union-find). Return False if they were one already."""
     while group[a] != a:
         group[a] = group[group[a]]
         a = group[a]
@@ -164,7 +164,7 @@ def _pass_on(
 def _improve(
     arc_fields: tuple, tree_fields: tuple, flows: np.ndarray, states: np.ndarray, block: int
 ) -> bool:
-    """Pivot on the best arc of one block after another. True once no arc gains."""
+    """Pivot on the best arc of one block after another. Return True once no arc gains."""
     arcs, tree = Arcs(*arc_fields), _Tree(*tree_fields)
     count, start, in_vain, pivots = len(flows), 0, 0, 0
     while in_vain < count and pivots < _PIVOTS_AT_ONCE:
@@ -265,7 +265,7 @@ def _attach(tree: _Tree, node: int, parent: int, arc: int) -> None:
 
 @merged
 def _renumber(tree: _Tree, top: int, shift: int) -> None:
-    """New depths and potentials for a branch that has moved."""
+    """Update the depths of the subtree of `top`, and add `shift` to its potentials."""
     node = top
     while True:
         i = np.uint64(node)

@@ -55,7 +55,7 @@ class Shield:
         reset_policy(self.fallback, seed)
 
     def watch(self, backlog: float) -> bool:
-        """Count a decision at this backlog, and say whether it is the fallback's."""
+        """Count a decision at this backlog, and return whether the fallback should make it."""
         was_active = self.active
         self.active = bool(backlog > (self.release if was_active else self.threshold))
         if self.active and not was_active:
@@ -72,5 +72,5 @@ class Shield:
 
 
 def shielded(scenario: Scenario, policy: str, **options: Any) -> Shield:
-    """`Shield` with the scenario first, as `make_policy` calls it."""
+    """Return a `Shield`. The scenario comes first, as `make_policy` passes it."""
     return Shield(policy, scenario, **options)

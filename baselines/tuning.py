@@ -14,7 +14,7 @@ TUNING_SEEDS = range(1_000_000, 1_000_008)
 def tune_base_stock(
     scenario: Scenario, seeds: Iterable[int] = TUNING_SEEDS, steps: int = 667
 ) -> BaseStock:
-    """The `BaseStock` with the least mean wait on `seeds`; report it on other seeds.
+    """Return the `BaseStock` with the least mean wait on `seeds`; report it on other seeds.
 
     The runs are on the forecast. It tries `safety` from -4 to 8 in steps of 1, then around the best
     in steps of 0.125. With patience it serves the most passengers instead.

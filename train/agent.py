@@ -31,7 +31,7 @@ VERSION = 3
 
 
 class Agent:
-    """A network and its control, acting without exploration noise."""
+    """A policy made of a network and its control, which acts without exploration noise."""
 
     def __init__(self, kind: str, weights: Weights, scenario: Scenario) -> None:
         self.kind, self.weights = kind, weights
@@ -57,9 +57,10 @@ def make_agent(
 def load_agent(
     path: PathLike, scenario: Scenario, empty_cost: float | None = None
 ) -> Agent | FlowNet:
-    """The agent saved in the folder `path`, as a policy for `scenario`. Nothing is unpickled.
+    """Return the agent saved in the folder `path`, as a policy for `scenario`.
 
-    `empty_cost` is one of those that it was trained for, by default the least.
+    `empty_cost` must be in the range that it was trained for, and is by default the least. Nothing
+    is unpickled.
     """
     file = Path(path) / "agent.json" if Path(path).is_dir() else Path(path)
     if not file.is_file():
@@ -109,7 +110,7 @@ def _empty_costs(document: dict[str, Any]) -> list[float]:
 
 
 def save_agent(folder: Path, settings: Settings, weights: Weights, about: dict[str, Any]) -> None:
-    """Weights are named by their checksum and written first, so a kill leaves a whole agent."""
+    """Save an agent. Weights go first, named by checksum, so that a kill leaves a whole agent."""
     content = array_bytes(weights)
     digest = hashlib.sha256(content).hexdigest()
     name = f"weights-{digest[:12]}.npz"

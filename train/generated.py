@@ -6,12 +6,12 @@ from savgym.model.demand import Patience
 from savgym.model.scenario import Scenario
 from savgym.sources.generated.random_cities import MOST_TRIP_STEPS, Zones, random_city
 
-# Above the cities of every seed of `stress`. Validation's lie just below training's.
+# Training's seeds lie above all that `stress` uses, and validation's lie just below training's.
 _SEEDS = 2**54, 2**62
 # This share of the cities has ordinary roads, fleets and steps, and the rest are of any kind. An
 # agent that meets every kind as often as `stress` does waits longer in ordinary cities.
 _ORDINARY_SHARE, _ORDINARY = 0.65, "scattered+usual-fleet+usual-steps"
-_LOW_SHARE, _LOW = 0.15, (0.15, 0.85)  # of the cities, and their loads
+_LOW_SHARE, _LOW = 0.15, (0.15, 0.85)  # the share of cities with a low load, and its range
 # The least, the likeliest and the most load of the others, which is less if the demand swings.
 _HIGH, _HIGH_WITH_SWINGS = (0.85, 0.96, 0.98), (0.8, 0.9, 0.94)
 _VALIDATION = (
@@ -35,7 +35,7 @@ _PROFIT_KINDS = {
     None: 0.2,
 }
 _PROFIT_LOADS = 0.35, 2.5  # evenly in the logarithm
-# Of the cities, those whose passengers wait for one dispatch, for some, at random, and for ever.
+# The shares of cities whose passengers wait for one dispatch, for some, at random, and for ever.
 _PATIENCES, _MOST_PATIENCE = (0.4, 0.35, 0.2, 0.05), 12
 
 
@@ -52,7 +52,7 @@ def training_city(random: np.random.Generator, zones: Zones, objective: str = "w
 
 
 def _with_money(city: Scenario, random: np.random.Generator) -> Scenario:
-    """With loaded times, fares, a cost, a patience and a load, all from wide ranges."""
+    """Return `city` with random loaded times, fares, driving cost, patience and load."""
 
     def varied(most: float) -> np.ndarray:
         return random.lognormal(0, random.uniform(0, most), city.trip_steps.shape)
@@ -76,21 +76,21 @@ def _with_money(city: Scenario, random: np.random.Generator) -> Scenario:
 
 
 def most_backlog(city: Scenario) -> float:
-    """The steps of arrivals with which a training run may start."""
+    """Return the most steps of arrivals that may be waiting when a training run starts."""
     if city.patience and city.fares is not None:
         return city.patience.seconds / city.step_seconds
     return np.inf
 
 
 def cities_with_true_forecasts(count: int, zones: int, seed: int, objective: str) -> list[Scenario]:
-    """For the agents that cannot correct a forecast."""
+    """Return training cities whose forecast is right, for agents that cannot correct one."""
     random = np.random.default_rng(seed)
     cities = (training_city(random, zones, objective) for _ in range(count))
     return [city.replace(forecast_per_hour=None) for city in cities]
 
 
 def validation_cities(objective: str = "wait") -> list[Scenario]:
-    """The same ten every time."""
+    """Return the ten generated cities that validate an agent, the same every time."""
     if objective == "profit":
         random = np.random.default_rng(_SEEDS[0] - 1)
         return [training_city(random, zones, objective) for _, zones, _ in _VALIDATION]

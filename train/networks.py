@@ -1,4 +1,4 @@
-"""The networks, written once: `ops` is `torch` in training and `numpy` in a saved agent.
+"""The networks of the Stable-Baselines3 agents. `ops` is `torch` in training, else `numpy`.
 
 No weight's shape depends on the number of zones, except in the stock MLP. Inputs have a batch
 axis: `zones` (B, n, features), `pairs` (B, n, n, features), and `graph` (B, n + 1, n), whose row r
@@ -32,7 +32,7 @@ def trunk_shapes(features: int, width: int) -> Shapes:
 
 
 def trunk(ops: Any, w: Weights, zones: Any, graph: Any) -> Any:
-    """(B, n, width) each zone, seen with its neighbours and the whole city."""
+    """Return (B, n, width) each zone's embedding, mixed with its neighbours' and the city's."""
     own = ops.tanh(zones @ w["own"] + w["own_bias"])
     around = graph @ own
     city = around[:, -1:] @ w["mix_city"] + w["mix_bias"]
@@ -49,7 +49,7 @@ def city_shapes(width: int, outputs: int) -> Shapes:
 
 
 def city_head(ops: Any, w: Weights, hidden: Any, graph: Any) -> Any:
-    """(B, outputs) numbers about the whole city."""
+    """Return (B, outputs) values for the whole city, from the demand-weighted mean of `hidden`."""
     pooled = (graph[:, -1:] @ hidden)[:, 0]
     return ops.tanh(pooled @ w["city"] + w["city_bias"]) @ w["city_out"] + w["city_out_bias"]
 
@@ -60,7 +60,7 @@ def zone_actor_shapes(features: int, width: int, levers: bool) -> Shapes:
 
 
 def zone_actor(ops: Any, w: Weights, inputs: Mapping[str, Any]) -> Any:
-    """(B, n) or (B, n + levers) actions, before the tanh that bounds them."""
+    """Return (B, n) or (B, n + levers) actions, before the tanh that bounds them."""
     hidden = trunk(ops, w, inputs["zones"], inputs["graph"])
     actions = hidden @ w["zone_out"] + w["zone_out_bias"]
     if "city" not in w:
@@ -80,7 +80,7 @@ def flow_actor_shapes(features: int, width: int) -> Shapes:
 
 
 def flow_actor(ops: Any, w: Weights, inputs: Mapping[str, Any]) -> Any:
-    """(B, n * n) logarithms of the flows. Untrained, it serves each zone's queues in proportion."""
+    """Return (B, n * n) log flows. Untrained, they serve each zone's queues in proportion."""
     hidden, pairs = trunk(ops, w, inputs["zones"], inputs["graph"]), inputs["pairs"]
     origins = (hidden @ w["origin"] + w["pair_bias"])[:, :, None]
     mixed = ops.tanh(pairs @ w["pair"] + origins + (hidden @ w["destination"])[:, None])
@@ -89,7 +89,7 @@ def flow_actor(ops: Any, w: Weights, inputs: Mapping[str, Any]) -> Any:
 
 
 def mlp_shapes(features: int, outputs: int) -> Shapes:
-    """Stable-Baselines3's default actor, under its own names."""
+    """Return the weights' shapes in Stable-Baselines3's default actor, under its own names."""
     layers = {
         "mlp_extractor.policy_net.0": (64, features),
         "mlp_extractor.policy_net.2": (64, 64),
@@ -110,7 +110,7 @@ def mlp_actor(ops: Any, w: Weights, inputs: Mapping[str, Any]) -> Any:
 
 
 def initial_weights(shapes: Shapes, generator: np.random.Generator) -> dict[str, np.ndarray]:
-    """Outputs start at 0, so an untrained agent is its decoder's neutral action."""
+    """Return random weights with biases and output layers at 0, which give the neutral action."""
     return {
         name: generator.normal(0, shape[0] ** -0.5, shape).astype(np.float32)
         * np.float32(not name.endswith(("_bias", "_out")))

@@ -12,11 +12,11 @@ _REFERENCES = {"wait": "max-pressure", "profit": "equal-share"}
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """All that fixes a run of `train`."""
+    """The settings of a run of `train`, which fix it completely."""
 
     scenarios: Sequence[Source] = ("sioux-falls",)
-    """Trained and validated on. Only "flow-net" takes different numbers of zones, or none at all:
-    it is then validated on ten generated cities."""
+    """The scenarios to train and validate on. Only "flow-net" takes different numbers of zones, or
+    no scenario at all: it is then validated on ten generated cities."""
     loads: Sequence[float] = ()
     """Each scenario is used at each of these; by default at its own."""
     generated: int = 0
@@ -31,7 +31,7 @@ class Settings:
     steps: int = 1_000_000
     """Simulated steps in all."""
     seed: int = 0
-    """Fixes the whole run."""
+    """The seed that fixes the whole run."""
     envs: int = 128
     """Runs at once, shared out over the scenarios."""
     hold: int = 4
@@ -39,10 +39,10 @@ class Settings:
     width: int = 32
     """Units in each layer."""
     learning_rate: float = 1e-3
-    """At the start; it falls linearly to a tenth. "flow-net" takes 8 times this, and less in a run
-    of over two million steps."""
+    """The first learning rate, which falls linearly to a tenth. "flow-net" starts at 12 times this,
+    or less in a run of over two million steps, and falls to 3% of that."""
     discount: float = 0.992
-    """Per simulated step."""
+    """The discount factor for each simulated step."""
     shield: bool = False
     """Let `reference` take over above the shield's threshold during training."""
     reference: str = ""
@@ -53,15 +53,15 @@ class Settings:
     evaluations: int = 10
     """Times that the agent is validated and checkpointed."""
     validation_seeds: int = 3
-    """How many, from 2,000,000."""
+    """The number of validation seeds, which count from 2,000,000."""
     validation_steps: int = 667
-    """Of the runs that give the wait. Those that look for a growing queue are longer."""
+    """The length of the runs that measure the wait. Runs that test for growth are longer."""
     empty_cost: float = 0.0
     """A step of empty driving costs as much as this many steps of waiting."""
     most_empty_cost: float | None = None
-    """A flow-net then learns every cost from `empty_cost` up to this, and runs with any of them."""
+    """If given, a flow-net learns every cost from `empty_cost` up to this, and runs with any."""
     objective: str = "wait"
-    """Or "profit", for scenarios with fares. Generated cities then get fares and patience."""
+    """The goal: "wait", or with fares "profit", which gives generated cities fares and patience."""
 
     def __post_init__(self) -> None:
         checks.choice("agent", self.agent, AGENTS)
@@ -110,5 +110,5 @@ class Settings:
 
     @property
     def empty_costs(self) -> tuple[float, float]:
-        """The least and the most that the agent is trained for."""
+        """The least and the most empty cost that the agent is trained for."""
         return self.empty_cost, self.most_empty_cost or self.empty_cost

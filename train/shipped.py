@@ -19,7 +19,7 @@ FOLDER = Path(__file__).parent / "pretrained"
 def flow_net(
     scenario: Scenario, empty_cost: float = 0.0, objective: str | None = None
 ) -> Agent | FlowNet:
-    """It goes for profit where there are fares, unless `objective` is "wait"."""
+    """Return the shipped flow-net: for profit if there are fares, unless `objective` is "wait"."""
     if money.objective_of(scenario, objective) == "wait":
         return load_agent(FOLDER / "flow-net", scenario, empty_cost)
     if empty_cost:

@@ -1,4 +1,4 @@
-"""What `savgym.functional` needs beside it to train in torch: passengers, and gradients.
+"""Helpers for training in torch on `savgym.functional`: passengers' draws, and gradients.
 
 The compiled kernel draws the passengers, with a fleet that stays idle.
 """
@@ -19,12 +19,12 @@ def detached(state: State) -> State:
 
 
 def straight_through(value: torch.Tensor, smooth: torch.Tensor) -> torch.Tensor:
-    """The straight-through estimator: exactly `value`, with the gradient of `smooth`."""
+    """Return exactly `value`, with the gradient of `smooth`: the straight-through estimator."""
     return value.detach() + (smooth - smooth.detach())
 
 
 def set_queues(simulation: Simulation, left: np.ndarray) -> None:
-    """Ready a kernel whose fleet stays idle to draw a step's arrivals and who leaves.
+    """Set the queues of a simulation with an idle fleet, before it draws a step's passengers.
 
     `left` (runs, n, n) are those whom the dispatch left behind. Under a fixed patience the kernel's
     own queues go on, since with no one served they are all who have not yet waited too long.
@@ -36,8 +36,10 @@ def set_queues(simulation: Simulation, left: np.ndarray) -> None:
 
 
 def read_passengers(simulation: Simulation, left: np.ndarray, out: np.ndarray) -> None:
-    """After that step, fill the zeros `out` (3, runs, n, n): the arrivals, who leaves, and the
-    slope of that in `left`."""
+    """Read the passengers of the step that followed `set_queues` into `out` (3, runs, n, n).
+
+    `out` starts as zeros, and gets the arrivals, those who leave, and their derivative in `left`.
+    """
     state, chance = simulation.state, leave_probability(simulation.scenario)
     out[0] = arrivals = state.arrivals.reshape(left.shape)
     if chance:
@@ -56,7 +58,7 @@ class Passengers:
         self._idle = np.zeros(self.simulation.state.waiting.shape, np.float32)
 
     def draw(self, left: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` with the next step's, as `read_passengers` does."""
+        """Draw the next step's passengers into `out`, in the layout of `read_passengers`."""
         simulation = self.simulation
         set_queues(simulation, left)
         simulation.draw_own_arrivals(simulation.everyone)

@@ -92,7 +92,7 @@ class ForecastMPC(Anticipating):
     def _plan(
         self, waiting: np.ndarray, backlog: np.ndarray, vehicles: np.ndarray, passengers: np.ndarray
     ) -> np.ndarray:
-        """The first slot, where `waiting` holds only the zones that are short of vehicles."""
+        """Return (n, n) the flows to send now. `waiting` holds only the zones short of vehicles."""
         (r, s), (slots, n) = np.nonzero(waiting), vehicles.shape
         queues, steps = waiting[r, s], self._told.loaded_steps[r, s]
         shares, later = queues / waiting.sum(axis=1)[r], np.arange(1, slots)[:, None]
@@ -113,7 +113,7 @@ class ForecastMPC(Anticipating):
 def _summed(
     slot: np.ndarray, zone: np.ndarray, amounts: np.ndarray, shape: tuple[int, ...]
 ) -> np.ndarray:
-    """The amounts added up by slot and zone, without those past the last slot."""
+    """Return `amounts` summed by slot and zone, leaving out those past the last slot."""
     size = shape[0] * shape[1]
     return np.bincount((slot * shape[1] + zone).ravel(), amounts.ravel(), size)[:size].reshape(
         shape

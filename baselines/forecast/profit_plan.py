@@ -1,6 +1,6 @@
 """The LP in which `ForecastMPC` plans for profit. Slot 0 is now.
 
-Its rows are the vehicles in each slot and zone, and those who wait now in each pair. They can be
+The rows are the vehicles in each slot and zone, and the queue of each pair. A queue can be
 served in any slot, though fewer are left in each. Passengers to come are taken at their mean, and
 are served in their first slot or not at all. What ends past the horizon is valued at the prices of
 the steady LP.
@@ -18,9 +18,9 @@ from savgym.model.scenario import Scenario, longest_trip, mean_loaded_steps
 from savgym.objectives.profit.bound import steady_prices
 
 # All were tuned on generated cities.
-_MEAN_TRIPS = 3  # in the default horizon, at least
+_MEAN_TRIPS = 3  # the default horizon is at least this many mean trips
 _DISCOUNT = 0.05  # for each mean trip, so that what can be earned now is not put off
-_MOST_STAY_SHARE = 0.99  # for the same reason, where passengers never leave
+_MOST_STAY_SHARE = 0.99  # keeps service from being put off where passengers never leave
 # The plan knows only the mean demand, of which chance will lose a share unless vehicles stand by.
 # These are bands of parked vehicles, in units of the noise, and the share that each unit saves.
 _BANDS, _SAVED = np.array([0.5, 1, 2]), np.array([0.79, 0.38, 0.1])
@@ -28,7 +28,7 @@ _STANDING_BY = 0.5  # the weight of that saving
 
 
 class ProfitPlan:
-    """Each solve starts from the last one's basis."""
+    """The LP that plans for the most profit. Each solve starts from the last one's basis."""
 
     def __init__(self, told: Scenario, slots: int, safety: float) -> None:
         self._told, self._slots, self._safety = told, slots, safety
@@ -50,7 +50,7 @@ class ProfitPlan:
         return vars(self) | {"_program": None}
 
     def first_slot(self, waiting: np.ndarray, vehicles: np.ndarray, now: int) -> np.ndarray:
-        """(n, n) split vehicles, given those that come in each slot and the step of the cycle."""
+        """Return (n, n) the flows to send at step `now` of the cycle. `vehicles` is (slots, n)."""
         n, cycle = len(waiting), self._told.cycle_steps
         program, self._program = self._program or self._new_program(), None  # a failure spoils it
         coming = self._rates[(now + np.arange(self._slots - 1)) % cycle * len(self._rates) // cycle]
@@ -65,7 +65,7 @@ class ProfitPlan:
         return loaded + empty * (1 - np.eye(n))
 
     def _new_program(self) -> Any:
-        """The first columns are slot 0's empty trips and then its loaded ones, pair by pair."""
+        """Build the LP. The first columns are slot 0's empty, then loaded trips, by pair."""
         told, slots, n = self._told, self._slots, self._told.num_zones
         rows = np.arange(slots * n + n * n)
         program = lp.new_program(0 * rows, 0 * rows, presolve="off")
@@ -103,7 +103,7 @@ class ProfitPlan:
     def _trips(
         self, slot: Any, r: np.ndarray, s: np.ndarray, steps: np.ndarray, earned: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Their costs in usual margins, and (trips, 2) the rows that they leave and reach."""
+        """Return the trips' costs in usual margins, and (trips, 2) their tail and head rows."""
         slots, n, back = self._slots, len(steps), slot + steps[r, s]
         later = self._prices.place[s] - self._prices.step * (back - slots)
         gains = earned[r, s] * self._discount**slot
@@ -111,7 +111,7 @@ class ProfitPlan:
         return -gains / self._unit, np.c_[slot * n + r, np.where(back < slots, back * n + s, -1)]
 
     def _shortage_risk(self, slot: np.ndarray, zone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far a zone's stock may by then be from the plan, and what is at stake in a step."""
+        """Return the noise in each zone's stock by each slot, and the profit at stake in a step."""
         told, demand, (place, step) = self._told, self._told.demand_per_step, self._prices
         variance = demand.sum(axis=1)[zone] * dispersion(told.arrivals) * (slot + 1)
         net = money.margins(told) + place - place[:, None] - step * told.loaded_steps

@@ -35,10 +35,10 @@ class Boarding(NamedTuple):
 
 
 class ForecastNetwork:
-    """Each solve starts from the last one's optimum, even if the demand has changed since.
+    """The min-cost flow that plans for the least wait. Each solve starts from the last optimum.
 
     Attributes:
-        worth: (slots, n) of one more vehicle, in the last plan.
+        worth: (slots, n) the dual price of one more vehicle, in the last plan.
     """
 
     def __init__(self, zones: int, slots: int) -> None:
@@ -53,7 +53,7 @@ class ForecastNetwork:
         self.worth = np.zeros((self._slots, self._zones))
 
     def lay_out(self, told: Scenario, safety: float, empty_cost: float) -> None:
-        """Make the arcs that last as long as this demand does."""
+        """Build the arcs that depend only on the forecast `told`. The warm start is kept."""
         n, slots, nodes = self._zones, self._slots, self.worth.size
         slot, r = np.divmod(np.arange(nodes), n)
         here, then = self._node(slot, r), self._node(slot + 1, r)
@@ -90,10 +90,10 @@ class ForecastNetwork:
         clearing_cost: np.ndarray,
         boarding: Boarding,
     ) -> np.ndarray:
-        """(n, n) what the best plan sends now, in split vehicles.
+        """Return (n, n) the fractional flows that the best plan sends now.
 
-        `vehicles` and `passengers` (slots, n) are those who come. `clearing_cost` (slots - 1, n) is
-        that of serving one of the `backlog` (n,) in each later slot.
+        `vehicles` and `passengers` (slots, n) arrive in each slot. `clearing_cost` (slots - 1, n)
+        is the cost of serving one passenger of the `backlog` (n,) in each later slot.
         """
         r, s, known = boarding.origin, boarding.destination, len(self._places)
         self._arcs[2, self._clearing] = _cost(clearing_cost[self._clearing_at])
@@ -113,14 +113,14 @@ class ForecastNetwork:
         return flows / _UNIT
 
     def _node(self, slot: np.ndarray, zone: np.ndarray, first: int = 0) -> np.ndarray:
-        """Past the horizon, the root."""
+        """Return each slot and zone's node, counted from `first`; past the horizon, the root."""
         return np.where(slot < self._slots, first + slot * self._zones + zone, self._root)
 
 
 def _arcs(
     tail: np.ndarray, head: np.ndarray, cost: ArrayLike, most: np.ndarray | None = None
 ) -> np.ndarray:
-    """(4, arcs) the fields of `Arcs`."""
+    """Return (4, arcs) the fields of `Arcs` in fixed point. `most` is the capacity, if any."""
     table = np.empty((4, len(tail)), np.int64)
     table[0], table[1], table[2] = tail, head, _cost(cost)
     table[3] = UNLIMITED if most is None else _fixed_point(most)
@@ -136,7 +136,7 @@ def _fixed_point(amounts: ArrayLike) -> np.ndarray:
 
 
 def empty_candidates(scenario: Scenario) -> np.ndarray:
-    """(n, n) the empty trips worth planning: those of (25), and short ones to where trips start."""
+    """Return an (n, n) mask of empty trips to plan: those of (25), and short ones to origins."""
     seconds = np.where(scenario.demand_per_hour.any(axis=1), scenario.travel_seconds, np.inf)
     np.fill_diagonal(seconds, np.inf)
     nearest = min(_NEIGHBOURS, len(seconds) - 1)

@@ -1,7 +1,7 @@
 """The horizon that max-pressure plans over when none is given; see docs/max-pressure.md.
 
-It looks at the queues and the fleet, and never at the demand. A backlog is counted in steps of
-work for the whole fleet.
+The choice depends on the queues and the fleet, and never on the demand. A backlog is counted in
+steps of work for the whole fleet. A frame is a plan that is followed to its end.
 """
 
 import math
@@ -12,16 +12,16 @@ from savgym.model.balance import balancing_flows
 from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario, longest_trip, passenger_seconds
 
-SERVED_SHARE = 0.98  # of those waiting: while the short plan serves these, it is kept
+SERVED_SHARE = 0.98  # the short horizon is kept while its plan serves this share of those waiting
 _SHORT_SECONDS, _SHORT_TRIPS = 2400, 1.4  # the paper's horizon, and that over its longest trip
-# Set on cities below 600 and from 1,000 of benchmarks/random_cities.py.
+# Set by trial on generated cities.
 _LONG_TRIPS, _LEAST_LONG_STEPS = 4, 32
 # Long horizons go up to this share above the first: the narrow one for the first few changes.
 _NARROW, _WIDE, _NARROW_CHANGES = 0.5, 2.0, 3
-_WATCH = 1.5  # first long horizons in each half of the stretch over which a backlog must fall
-_LEAST_FALL = 0.005  # of the backlog, in steps of work a step
-_MOST_WASTE = 0.01  # of the fleet's time
-_DEEP_TRIPS = 200  # the backlog from which plans are followed to their end, in frames
+_WATCH = 1.5  # each half of the stretch over which a backlog must fall, in first long horizons
+_LEAST_FALL = 0.005  # the backlog must fall by this many steps of work in a step
+_MOST_WASTE = 0.01  # the share of the fleet's time that a horizon may waste
+_DEEP_TRIPS = 200  # the backlog, in longest trips, from which frames take over
 # Frames also take over once this many horizons in a row have each wasted this share. A frame can
 # waste two longest trips, so these are of 100.
 _MOST_FAILURES, _GROSS_WASTE, _FRAME_TRIPS = 5, 0.04, 100
@@ -35,7 +35,7 @@ def short_horizon(scenario: Scenario) -> int:
 
 
 class LongHorizon:
-    """Horizons of at most `most` steps, for a backlog that the short one cannot serve."""
+    """Chooses horizons of at most `most` steps, for a backlog too large for the short horizon."""
 
     def __init__(self, scenario: Scenario, most: int) -> None:
         self._trip_steps, self._loaded_steps = scenario.trip_steps, scenario.loaded_steps
@@ -54,7 +54,7 @@ class LongHorizon:
         self._empty, self._idle = np.zeros(self._trip_steps.shape), 0.0
 
     def short_may_do(self, waiting: np.ndarray) -> bool:
-        """False where counting shows that no short plan is good enough, which saves solving one."""
+        """Return False if a count shows that the short plan cannot serve `SERVED_SHARE`."""
         if self._frame_left:
             return False
         # Each vehicle's last trip may end past the horizon. The others have to fit inside it.
@@ -67,7 +67,7 @@ class LongHorizon:
         return work <= self._fleet * self._short
 
     def next(self, waiting: np.ndarray) -> int:
-        """This step's horizon."""
+        """Return the horizon for this step, and count the step off any frame under way."""
         if not self._frame_left:
             self._frame_left = min(self._frame(self._backlog(waiting) / self._longest), self._most)
         if self._frame_left:
@@ -77,14 +77,16 @@ class LongHorizon:
         return min(round(self._first * (1 + spread * (self._changes * _GOLDEN % 1))), self._most)
 
     def _frame(self, backlog_trips: float) -> int:
-        """The length of the frame that starts now, or 0."""
+        """Return the length of a frame that starts now, or 0 if none is needed."""
         # The cube root grows without bound, but slowly enough for the proof.
         deep = math.ceil(self._first * backlog_trips ** (1 / 3)) * (backlog_trips > _DEEP_TRIPS)
         return max(deep, _FRAME_TRIPS * self._longest * (self._failures == _MOST_FAILURES))
 
     def watch(self, counts: Counts, flows: np.ndarray) -> None:
-        """Take in what a long plan did. Some horizons lose however long they are, so one is changed
-        if the backlog did not fall and the fleet's time was wasted. Either alone may be chance."""
+        """Record a long plan's step. Change horizon if the backlog is stuck and time is wasted.
+
+        Some horizons lose however long they are, but either sign alone may be chance.
+        """
         if self._frame_left or self._failures == _MOST_FAILURES:
             self._start_stretch()
             return
@@ -101,7 +103,7 @@ class LongHorizon:
             self._start_stretch()
 
     def _wasted_steps(self) -> float:
-        """Standing idle, and driving empty beyond what the same net moves would take at least."""
+        """Return the vehicle-steps spent idle, or empty beyond the least for the same net moves."""
         least = balancing_flows(self._trip_steps, self._empty.T)
         return self._idle + float((self._trip_steps * (self._empty - least)).sum())
 

@@ -20,7 +20,7 @@ _MAX_FLOWS = 50_000_000
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A feasible solution of (13). Slot 1, index 0, is now.
+    """A feasible solution of max-pressure's LP (13). Slot 1, index 0, is now.
 
     Attributes:
         objective: its value in (6).
@@ -79,11 +79,11 @@ class MaxPressure:
         self._forget()
 
     def reset(self) -> None:
-        """Forget the last solutions, from which the next would start, and the backlog's course."""
+        """Forget the warm starts, and the history of the backlog that sets the horizon."""
         self._forget()
 
     def _forget(self) -> None:
-        """Not `reset` itself, which a user's subclass may replace without calling this one."""
+        """Do the work of `reset`, which a user's subclass may replace without calling it."""
         self._solver, self._long_solver = self._SOLVER(), self._SOLVER()
         if self._long:
             self._long.reset()
@@ -92,7 +92,7 @@ class MaxPressure:
         return self._solve(read_counts(observation, self._shapes)).flows
 
     def plan(self, observation: Observation) -> Plan:
-        """The whole solution for an observation, whose first slot is the action."""
+        """Return the whole solution for an observation. Its first slot is the action."""
         counts = read_counts(observation, self._shapes)
         found, slots, flows = self._solve(counts)
         kind, origin, destination, slot, flow = found.trips.where(found.trips.kind < STAY)

@@ -20,7 +20,7 @@ class Problem(NamedTuple):
     """One instance of (13), with n zones and T slots."""
 
     trip_steps: np.ndarray  # (n, n), at most T
-    loaded_steps: np.ndarray  # the same with a passenger
+    loaded_steps: np.ndarray  # (n, n) with a passenger, at most T
     waiting: np.ndarray  # (n, n)
     supply: np.ndarray  # (n, T) vehicles parked, in slot 1, or coming in
     lam: float
@@ -44,13 +44,13 @@ NO_TRIPS = Trips._make(np.zeros(0, kind) for kind in (*[np.int64] * 4, float))
 
 class Solution(NamedTuple):
     trips: Trips  # feasible; only the loaded and empty ones count
-    value: float  # T times that in (6)
-    price: np.ndarray  # (n, n)
+    value: float  # T times the objective (6)
+    price: np.ndarray  # (n, n) each pair's dual price
 
 
 @merged
 def steps_of(problem: Problem, kind: int, r: int, s: int) -> int:
-    """How long a loaded or an empty trip takes."""
+    """Return the steps that a loaded or an empty trip from zone r to zone s takes."""
     return problem.loaded_steps[r, s] if kind == LOADED else problem.trip_steps[r, s]
 
 
@@ -60,7 +60,7 @@ def is_optimal(problem: Problem, found: Solution) -> bool:
 
 
 def repaired(problem: Problem, trips: Trips) -> tuple[Trips, float]:
-    """`trips` cut down to satisfy (7)-(12), and T times their value in (6)."""
+    """Return `trips` cut down to satisfy (7)-(12), and T times their value in (6)."""
     n, slots = problem.supply.shape
     at_hand = np.zeros((n, 2 * slots))
     at_hand[:, :slots] = problem.supply
@@ -89,7 +89,7 @@ def _cut_down(problem: Problem, trips: Trips, at_hand: np.ndarray, left: np.ndar
 
 
 def upper_bound(problem: Problem, price: np.ndarray) -> float:
-    """At least T times the optimum of (6): with (10) priced, each vehicle takes its best route."""
+    """Return the Lagrangian bound on T times the optimum of (6), with (10) priced at `price`."""
     n, slots = problem.supply.shape
     routes, waiting = _best_routes(problem, price, np.zeros((2 * slots, n))), problem.waiting * 1.0
     return float(min(routes + np.vdot(waiting, waiting - price), np.vdot(waiting, waiting)))

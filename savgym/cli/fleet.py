@@ -93,7 +93,7 @@ def command(
 
 
 def _row(name: str, found: "Fleet") -> dict[str, Any]:
-    """The smallest fleet that is enough, or else the largest that was tried."""
+    """Return a policy's row: for the smallest fleet that is enough, or else the largest tried."""
     probe = next((each for each in found.probes if each["meets"]), found.probes[-1])
     size, patient = probe["fleet_size"], "served_share" not in found.target
     fault = "not met with " if not probe["meets"] else "not settled with " if found.drift else ""

@@ -22,7 +22,7 @@ class Group:
 
 
 def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
-    """`command` with each group spelled out, since Typer reads options from a signature."""
+    """Return `command` with each group's options in its signature, where Typer reads them."""
     options: dict[str, inspect.Parameter] = {}
     groups = {}
     for name, parameter in inspect.signature(command).parameters.items():
@@ -73,6 +73,7 @@ FirstSeed = Annotated[int, Option("--seed", help="The first seed, where --seeds 
 
 
 def listed_seeds(text: str, first: int) -> list[int]:
+    """Parse --seeds: a count of seeds from `first`, or a list such as 71,802,95 or 100-109."""
     if re.fullmatch(r"\s*-?\d+\s*", text):
         count = checks.whole("--seeds", int(text), 1, _MOST_SEEDS)
         return list(range(checks.whole("--seed", first, 0), first + count))
@@ -114,6 +115,7 @@ Runs = Annotated[Schedule, Group(_runs)]
 
 
 def numbers(flag: str, texts: list[str] | None) -> list[float]:
+    """Parse the comma-separated numbers of a repeatable option. `flag` names it in errors."""
     try:
         return [float(part) for text in texts or () for part in text.split(",")]
     except ValueError:

@@ -20,7 +20,7 @@ def print_json(document: Any) -> None:
 
 
 def print_table(title: str, rows: list[list[str]], prose: bool = False) -> None:
-    """`rows[0]` is the header. Numbers are never cut short to fit the terminal."""
+    """Print `rows`, header first. Only `prose` is wrapped to fit the terminal, never numbers."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for i, name in enumerate(rows[0]):
         longest = max(len(text) for text in (*name.split(), "", *(row[i] for row in rows[1:])))

@@ -16,11 +16,14 @@ from rich.text import Text
 from savgym.cli.output import errors, tell
 from savgym.sweep.meter import Reading
 
-_RATE_SECONDS, _LEAST_SECONDS = 15, 1  # over which the pace is taken, at most and at least
+_RATE_SECONDS, _LEAST_SECONDS = (
+    15,
+    1,
+)  # the longest and shortest time that the pace is measured over
 
 
 class Bar:
-    """It shows a share that never falls, and no total, since a verdict may need longer runs."""
+    """A progress bar. It shows a share that never falls, and no total, as runs may be extended."""
 
     def __init__(self, doing: str, clock: Callable[[], float] = time.monotonic) -> None:
         self._doing, self._clock, self._began = doing, clock, clock()
@@ -29,13 +32,13 @@ class Bar:
         self._share, self.finished = 0.0, False
 
     def __call__(self, done: int, known: int) -> None:
-        """As a sweep's `progress`, whose count of jobs it has no use for."""
+        """Ignore a sweep's count of jobs. The bar counts steps, which it reads through `follow`."""
 
     def follow(self, read: Callable[[], Reading]) -> None:
         self._read = read
 
     def words(self) -> tuple[float, str, str]:
-        """The share that is done, the figures, and a note."""
+        """Return the share that is done, the text beside the bar, and a note for below it."""
         steps, left, spared, note = self._read()
         if self.finished:
             return 1.0, f"{steps:,} steps in {_duration(self._clock() - self._began)}", ""
@@ -72,7 +75,7 @@ def _duration(seconds: float) -> str:
 
 @contextlib.contextmanager
 def progress_bar(doing: str, kept_in: Path | None = None, fresh: bool = False) -> Iterator[Bar]:
-    """What users' code prints meanwhile goes to stderr. Work that is `kept_in` a folder resumes."""
+    """Show a bar, and send stdout to stderr. On Ctrl-C, say that the work in `kept_in` resumes."""
     bar = Bar(doing)
     live = Live(bar, console=errors, redirect_stdout=False)
     try:

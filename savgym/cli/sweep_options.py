@@ -27,7 +27,7 @@ class _Where:
 
     @contextlib.contextmanager
     def sweep(self, out: Path, doing: str) -> Iterator[Sweep]:
-        """A sweep that keeps its runs under `out`, with a progress bar."""
+        """Yield a sweep that keeps its runs under `out`, with a progress bar."""
         cluster = (
             contextlib.nullcontext() if self.scheduler is None else dask_executor(self.scheduler)
         )
@@ -39,5 +39,5 @@ Where = Annotated[_Where, Group(_Where)]
 
 
 def keywords_of(sweep: Sweep) -> dict[str, Any]:
-    """For the public functions, which take `out` and make their own sweep."""
+    """Return a sweep's settings as keywords for the public functions, which make their own."""
     return {name: value for name, value in vars(sweep).items() if name != "cache"}

@@ -92,7 +92,7 @@ def command(
 
 
 class _Stages:
-    """A `progress` of `train` for the bar, which counts the steps of training."""
+    """Turns the `progress` calls of `train` into readings for the bar, in steps of training."""
 
     def __init__(self, steps: int) -> None:
         self._steps, self._done, self._note = steps, 0, ""

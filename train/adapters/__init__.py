@@ -1,1 +1,1 @@
-"""What users' own models train on, and what makes policies of them."""
+"""Environments for users' own models to train on, and adapters that make policies of them."""

@@ -34,7 +34,8 @@ class DifferentiableEnv(OnRuns):
     vehicles, unless `whole=True`: then each origin's row is rounded at random, keeping its means,
     and the gradient is still that of the split vehicles. A run that is truncated restarts in the
     next step. With `graph=True` the observation also holds the graph of `SAVShares-v0`.
-    `reward` is "wait" or "profit". Several cities, a `backlog` and other keywords are as there.
+    `reward` is "wait" or "profit". Several cities, a `backlog` and other keywords are as in
+    `SAVDispatch-v0`.
     """
 
     def __init__(
@@ -78,7 +79,7 @@ class DifferentiableEnv(OnRuns):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Tensors, Tensors]:
-        """Options: `reset_mask`, `backlog`, and `state`, one observation or a batch of them."""
+        """Start new episodes. Options: `reset_mask`, `backlog`, and `state` (one, or a batch)."""
         mask = self._runs.reset_some(seed, _arrays(options))
         if self._counts is None and not mask.all():
             raise gymnasium.error.ResetNeeded("the first reset() must be of all runs")
@@ -90,7 +91,7 @@ class DifferentiableEnv(OnRuns):
         return self._observe(counts), totals | {"waiting": counts.waiting.sum((1, 2))}
 
     def step(self, flows: Any) -> tuple[Tensors, torch.Tensor, torch.Tensor, torch.Tensor, Tensors]:
-        """`flows` (num_envs, n, n) are cut down where they ask for more than is parked."""
+        """Advance one step. `flows` (num_envs, n, n) are cut down to what is parked."""
         if self._counts is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         before, active = self._counts, self._elapsed < self._limit
@@ -118,18 +119,18 @@ class DifferentiableEnv(OnRuns):
         return self._observe(counts), rewards, torch.zeros_like(truncated), truncated, info
 
     def detach(self) -> Tensors:
-        """Cut the gradient here and let the runs go on. Returns the observation, cut too."""
+        """Cut the gradient here and let the runs go on. Return the detached observation."""
         if self._counts is None:
             raise gymnasium.error.ResetNeeded("call reset() before detach()")
         return self._observe(detached(self._counts))
 
     def close(self) -> None:
-        """There is nothing to release; it is here for code written for vector environments."""
+        """Do nothing. The method exists for code written for vector environments."""
 
     def _draw(
         self, active: np.ndarray, waiting: torch.Tensor, loaded: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        """(num_envs, n, n) the step's arrivals, and those who leave."""
+        """Return (num_envs, n, n) the step's arrivals, and the passengers who give up."""
         runs, left = self._runs, waiting - loaded
         behind = _arrays(left).clip(min=0) if self._impatient else self._idle
         parts = []
@@ -154,7 +155,7 @@ class DifferentiableEnv(OnRuns):
         return state
 
     def _dispatch(self, counts: State, asked: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        """The loaded and the empty vehicles, and how many were asked for but not there."""
+        """Return the loaded and the empty flows, and the vehicles asked for but not parked."""
         total, parked = asked.sum(2, keepdim=True), counts.parked[..., None].clamp(min=0)
         over = total > parked
         flows = asked * torch.where(over, parked / torch.where(over, total, 1), 1)  # (4)
@@ -166,7 +167,7 @@ class DifferentiableEnv(OnRuns):
         return loaded, empty, (total - parked).clamp(min=0).sum((1, 2))
 
     def _rounded(self, *tensors: torch.Tensor) -> torch.Tensor:
-        """The vehicles that leave, by the kernels' own rules of rounding."""
+        """Return the vehicles that leave, rounded by the simulator's own rules."""
         asked, flows, parked, over = (np.ascontiguousarray(_arrays(each)) for each in tensors)
         if self._whole:
             offsets, real = np.zeros(parked.shape), self._steps[:, 0] > 0
@@ -192,7 +193,7 @@ class DifferentiableEnv(OnRuns):
         return asked.to(self.device, self.dtype).clamp(0, checks.MAX_COUNT**2) * self._real
 
     def _restarted(self, mask: np.ndarray, counts: State | None) -> State:
-        """`counts`, but for these runs, whose first state the kernel now holds."""
+        """Return `counts`, with the runs in `mask` set to the simulator's first state."""
         state, chosen = self._kernel_state(), torch.tensor(mask, device=self.device)
         first = [self._tensor(state[name]) for name in State._fields]
         self._elapsed[mask] = 0
@@ -203,7 +204,7 @@ class DifferentiableEnv(OnRuns):
         )
 
     def _enter_cities(self, runs: list[int]) -> None:
-        """Makes new tensors, since the gradient of earlier steps still needs the old ones."""
+        """Load the cities of `runs` into new tensors, since gradients still need the old ones."""
         scales = functools.cache(scales_of)  # many runs may be in one city
         for b in runs:
             require_papers_model(city := self._runs.city(b), "DifferentiableEnv")
@@ -226,7 +227,7 @@ class DifferentiableEnv(OnRuns):
             self._graph = TensorGraph(list(self._scales.values()), self._steps.shape[1], self._real)
 
     def _observe(self, counts: State) -> Tensors:
-        """Copies, so that an edit in place leaves the runs alone."""
+        """Store `counts`, and return an observation of copies that are safe to edit in place."""
         self._counts = counts
         observation = {name: values.clone() for name, values in counts._asdict().items()}
         clock = self._runs.simulation.clock

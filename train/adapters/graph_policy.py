@@ -31,14 +31,14 @@ _USUAL_CITY = 6, 1 / 8, 3  # its zones, a step in mean trips, and 1 + the wait i
 
 
 class GraphPolicy(MultiInputActorCriticPolicy):
-    """For PPO or A2C on `SAVShares-v0` with `graph=True`. No weight depends on the city's size.
+    """A policy for PPO or A2C on `SAVShares-v0` with `graph=True`, for cities of any size.
 
     Each zone is described from its own features, its neighbours' and the city's mean. A softmax
     over pairs then says where its spare vehicles would go, and what is there says how many do.
 
     Args:
-        width: of each zone's hidden layers.
-        log_std_init: of the noise that explores. All pairs share it.
+        width: the units in each zone's hidden layers.
+        log_std_init: the exploration noise's first log standard deviation, for all pairs.
     """
 
     def __init__(
@@ -102,7 +102,7 @@ class GraphPolicy(MultiInputActorCriticPolicy):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[np.ndarray, Any]:
-        """As in Stable-Baselines3, but for a graph of any size."""
+        """Return the action and the state, as Stable-Baselines3 does, for a graph of any size."""
         if not isinstance(observation, Mapping) or "mask" not in observation:
             raise ValueError(f"{_NEEDS_GRAPH}, whose observation has nodes, edges and mask")
         *batch, n = np.shape(observation["mask"])
@@ -122,7 +122,7 @@ GraphPolicy.__module__ = "savgym.train"
 
 
 class _PairGaussian(DiagGaussianDistribution):
-    """Its probabilities are those of the entries that have an effect."""
+    """A diagonal Gaussian whose log-probability and entropy count only the mask `acting`."""
 
     def __init__(self, acting: torch.Tensor) -> None:
         super().__init__(acting.shape[1])
@@ -136,19 +136,19 @@ class _PairGaussian(DiagGaussianDistribution):
 
 
 def _mean(values: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
-    """(B, 1, F) over the zones of `values` (B, n, F) that are there."""
+    """Return (B, 1, F) the mean of `values` (B, n, F) over the zones in `mask`."""
     return (mask / mask.sum(1, keepdim=True))[:, None] @ values
 
 
 def _city(obs: Tensors) -> torch.Tensor:
-    """(B, 3) the logarithms of what `_USUAL_CITY` lists, over those values."""
+    """Return (B, 3) the logs of the city's zones, step and wait, relative to `_USUAL_CITY`."""
     step = obs["edges"][:, 0, 0, _TIME]  # about: a trip within a zone most often takes one
     own = torch.stack([obs["mask"].sum(1), step, 1 + obs["nodes"][:, 0, _QUEUE] / step], 1)
     return (own / own.new_tensor(_USUAL_CITY)).log()
 
 
 class _Zones(nn.Module):
-    """(B, n, width) from a zone's features, its neighbours' and the city's."""
+    """Embeds each zone as (B, n, width), from its features, its neighbours' and the city's."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -175,7 +175,7 @@ class _Actor(nn.Module):
         nn.init.zeros_(self.heads.bias)
 
     def forward(self, obs: Tensors) -> torch.Tensor:
-        """(B, n, n) the mean action."""
+        """Return (B, n, n) the mean action."""
         nodes, edges, mask = obs["nodes"], obs["edges"], obs["mask"]
         heads = _GAIN * self.heads(torch.cat([self.zones(obs), nodes], 2))
         push, pull, taste = heads.split([1, 1, len(EDGES)], 2)
@@ -184,7 +184,7 @@ class _Actor(nn.Module):
         worth = worth - _NEARNESS * edges[..., _TIME] - _DOWNHILL * edges[..., _ON_ARRIVAL]
         here = torch.eye(mask.shape[1], device=mask.device)
         where = (worth + _NEVER * (1 - mask[:, None] + here)).log_softmax(2)
-        # By the mean worth of where they would go, so that more zones do not draw more vehicles.
+        # Leaving goes by the destinations' mean worth, so more zones do not draw more vehicles.
         leaving = _LEAVING + push + (where.exp() * worth).sum(2, keepdim=True) - pull
         # The environment multiplies the odds of staying, and bounds each logit.
         odds = math.log(STAY_ODDS) + (mask.sum(1) - 1).clamp(min=1).log()[:, None, None]

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch.overrides import TorchFunctionMode
 
-# What `torch.distributions` and `torch.nn.init` draw with.
+# The draws of `torch.distributions` and `torch.nn.init`. Dropout cannot take a generator.
 _DRAWS = {"normal", "normal_", "uniform_", "bernoulli", "multinomial", "exponential_", "rand"}
 _DRAWS |= {"randn", "poisson", "_standard_gamma", "_sample_dirichlet"}
 

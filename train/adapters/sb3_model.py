@@ -40,7 +40,7 @@ _NOT_TORCH = (
 
 
 def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "SavedModel":
-    """A factory of policies from a model as it is now, or from its .zip.
+    """Return a factory of policies from a Stable-Baselines3 model as it is now, or from its .zip.
 
     The environment that it was trained on is told from its spaces. `normalize` is its
     `VecNormalize` or that one's file: by default the model's own, or a file beside the .zip. False
@@ -63,7 +63,7 @@ def from_sb3(model: Any, normalize: Any = None, deterministic: bool = True) -> "
 def saved_model(
     path: str, scenario: Scenario, normalize: Any = None, deterministic: bool = True
 ) -> Any:
-    """The policy behind a name that ends in .zip."""
+    """Return the policy for a policy name that ends in .zip."""
     return from_sb3(path, normalize, deterministic)(scenario)
 
 
@@ -81,9 +81,9 @@ def _from_file(path: Path, normalize: Any, deterministic: bool) -> "SavedModel":
 
 
 def _statistics_beside(path: Path, fields: dict[str, Any]) -> Path | None:
-    """A folder may hold several models, and only some of them normalised."""
+    """Return the model's `VecNormalize` file, if any. Its folder may hold other models' too."""
     names = [name.format(path.stem) for name in _STATISTICS]
-    own = 1  # of those, how many can belong to no other model
+    own = 1  # how many of the first names can belong to no other model
     if checkpoint := _CHECKPOINT.fullmatch(path.stem):
         names, own = ["{}_vecnormalize_{}.pkl".format(*checkpoint.groups()), *names], 2
     if fields.get("_last_original_obs") is None:  # any VecNormalize leaves one
@@ -94,7 +94,7 @@ def _statistics_beside(path: Path, fields: dict[str, Any]) -> Path | None:
 
 
 class SavedModel:
-    """Holds plain arrays, so that it can be sent to workers and told apart from another."""
+    """A factory of policies. It holds plain arrays, to be sent to workers and fingerprinted."""
 
     fixed_shapes = True
 
@@ -124,7 +124,7 @@ class SavedModel:
         return ModelPolicy(network, env, flatten, self._statistics, self._deterministic)
 
     def _environment(self, scenario: Scenario) -> tuple[Padded, bool]:
-        """The interface that fits, and whether its observation has to be flattened."""
+        """Return the interface that fits the model, and whether to flatten its observation."""
         seen, done = self._spaces
         if issubclass(self._kind, GraphPolicy):
             flat = len(done.shape) == 1
@@ -146,7 +146,7 @@ class SavedModel:
 
 
 def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[Padded]:
-    """Each environment in this city, and for a model that was trained padded, each larger one."""
+    """Yield each interface to the city, and for a model trained padded, each padding that fits."""
     size, padded = spaces.flatdim(done), getattr(done, "padded", False)
     for own in _interfaces(scenario, done):
         room = Room.of(own.simulation.scenario)
@@ -204,7 +204,7 @@ class ModelPolicy:
 
 
 def _frozen(normalize: Any) -> VecNormalize:
-    """A copy without its environments."""
+    """Return a copy of a `VecNormalize`, or of its file, without its environments."""
     from_file = isinstance(normalize, str | os.PathLike)
     try:
         found = pickle.loads(Path(normalize).read_bytes() if from_file else pickle.dumps(normalize))

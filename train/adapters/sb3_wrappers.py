@@ -12,7 +12,7 @@ _WHOLE_STOCK = 0.05  # float32 holds the asinh of the largest stock to about a f
 
 
 def same_bounds(theirs: Any, ours: Any) -> bool:
-    """Wrappers that rescale or normalise change a space's bounds, and leave its shape."""
+    """Return whether two spaces have equal bounds, which rescaling or normalising would change."""
     if isinstance(ours, spaces.Dict):
         return (
             isinstance(theirs, spaces.Dict)
@@ -25,12 +25,12 @@ def same_bounds(theirs: Any, ours: Any) -> bool:
 
 
 def had_vec_normalize(fields: dict[str, Any]) -> bool:
-    """Whether that is certain. An off-policy model keeps an original observation in any case."""
+    """Return whether `VecNormalize` was surely used. An off-policy model's fields cannot tell."""
     return fields.get("_last_original_obs") is not None and "buffer_size" not in fields
 
 
 def saw_changed_observations(fields: dict[str, Any]) -> bool:
-    """Whether the last one that the model saw is none that an environment of ours could give."""
+    """Return whether the model's last observation is one that no savgym environment gives."""
     seen, space = fields.get("_last_obs"), fields["observation_space"]
     if seen is None:  # it never ran, or was loaded beside a new environment
         return had_vec_normalize(fields)
@@ -42,7 +42,7 @@ def saw_changed_observations(fields: dict[str, Any]) -> bool:
 
 
 def _is_raw(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
-    """`seen` has a leading axis of runs."""
+    """Return whether the batch `seen` could have come straight from a savgym environment."""
     if not isinstance(space, spaces.Box):
         return True  # it fits no environment, and is refused for that
     if not _within(seen, space):

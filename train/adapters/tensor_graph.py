@@ -10,7 +10,7 @@ from savgym.rebalancing.graph import MOST, GraphScales
 
 
 class TensorGraph:
-    """The graph observation in torch, for runs in these cities, padded to n zones."""
+    """Computes the graph observation of one run in each of `cities`, padded to n zones."""
 
     def __init__(self, cities: Sequence[GraphScales], n: int, like: torch.Tensor) -> None:
         def stacked(name: str, *shape: int) -> torch.Tensor:

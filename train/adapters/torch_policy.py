@@ -23,12 +23,12 @@ Network = Callable[[Any], torch.Tensor]  # of a dict of tensors
 def from_torch(
     policy: Network, max_zones: int | None = None, max_trip_steps: int | None = None
 ) -> "FromTorch":
-    """A factory of policies, from a function of `DifferentiableEnv`'s observations to its flows.
+    """Return a factory of policies, from a function of `DifferentiableEnv`'s observations to flows.
 
-    It gets a batch of one, with the graph if it asks for that, and padded only if bounds are given.
-    That has the dtype and device of the modules or tensors that the function names, and the
-    modules run in evaluation mode.
-    Its flows are rounded at random, as with `whole=True`, from the seed that a policy is given.
+    The function gets a batch of one, with the graph if it asks for that, and padded only if bounds
+    are given. The batch has the dtype and device of the modules or tensors that the function names,
+    and the modules run in evaluation mode. The flows are rounded at random, as with `whole=True`,
+    from the seed that a policy is given.
     """
     if not callable(policy):
         raise ValueError(f"from_torch needs a function or a torch module, got {policy!r}")
@@ -78,7 +78,7 @@ class TorchPolicy:
 
 
 class _WithGraph(dict[str, torch.Tensor]):
-    """The counts, and the graph once a part of it is asked for."""
+    """An observation of counts, which computes the graph when a part of that is first asked for."""
 
     graph: Callable[[], dict[str, torch.Tensor]]
 

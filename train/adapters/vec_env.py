@@ -24,9 +24,10 @@ def make_vec_env(
     env_kwargs: dict[str, Any] | None = None,
     **options: Any,
 ) -> "SB3VecEnv":
-    """`gym.make_vec` for Stable-Baselines3, whose `n_envs` and `env_kwargs` it takes too.
+    """Return a native vector environment for Stable-Baselines3, as its own `make_vec_env` would.
 
-    `options` go to the environment. Episodes are reported as by `Monitor`.
+    `n_envs` is `num_envs`. `options` and `env_kwargs` go to the environment.
+    Episodes are reported as by `Monitor`.
     """
     if None not in (num_envs, n_envs):
         raise ValueError("give num_envs or n_envs, not both")
@@ -90,7 +91,7 @@ class SB3VecEnv(VecEnv):
         return episode
 
     def _by_env(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        """A key that starts with "_" marks the runs that have the key without it."""
+        """Split a batched `info` into a dict per run. The mask "_key" says which have "key"."""
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for name, values in info.items():
             if not name.startswith(("_", "final_")):

@@ -1,4 +1,4 @@
-"""Runs in several cities that go on from update to update, a window at a time."""
+"""A batch of training runs in several cities, advanced by one window of steps for each update."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -36,9 +36,9 @@ class TorchOps:
 
 
 class Batch:
-    """`runs` runs in each of the cities, which are padded to `zones` and `road` steps.
+    """A batch of `runs` runs in each city, padded to `zones` zones and `road` steps on the road.
 
-    `empty_costs` gives those of so many runs that start.
+    `empty_costs(k)` draws the empty costs of k runs that start.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class Batch:
             self.restart(i, city, np.zeros(runs))
 
     def restart(self, i: int, city: Scenario, backlogs: np.ndarray) -> None:
-        """Put `city` in place i, with these steps of arrivals waiting in its runs."""
+        """Restart the i-th group of runs in `city`, with `backlogs` steps of arrivals waiting."""
         n, runs, told = city.num_zones, self._runs_of(i), city.as_forecast()
         self.cities[i], self._passengers[i] = city, Passengers(city, self.runs)
         fresh = layout_of([told], self._layout.real.shape[1], self._layout.arrived.shape[2])
@@ -90,7 +90,7 @@ class Batch:
         self._unseen[runs, :n, :n] = self._unseen_steps * told.demand_per_step
 
     def _start_at_any_time(self, simulation: Simulation, waiting: np.ndarray) -> None:
-        """These runs are shorter than a profile's cycle. The kernel also has to know who waits."""
+        """Start each run at a random clock, with `waiting`: runs are shorter than a cycle."""
         for b, queues in enumerate(waiting):
             start = {"waiting": queues, "clock": self._random.uniform()}
             simulation.reset(b, None, simulation.observe(b) | start)
@@ -99,7 +99,7 @@ class Batch:
         return slice(i * self.runs, (i + 1) * self.runs)
 
     def window(self, weights: Weights) -> tuple[torch.Tensor, np.ndarray]:
-        """Run on for a window. Returns each run's loss, and its last backlog in steps."""
+        """Advance a window. Return each run's loss, and its last backlog in steps of arrivals."""
         layout, counts = Layout._make(map(torch.from_numpy, self._layout)), self._counts
         fleet = np.repeat([city.fleet_size for city in self.cities], self.runs)
         ops: Any = TorchOps()
@@ -141,7 +141,7 @@ class Batch:
         return loss.of(window, clipped.measure_by), backlog.numpy()
 
     def _dispatch(self, counts: State, choice: Choice) -> tuple[torch.Tensor, torch.Tensor]:
-        """Forward in whole vehicles, and backward as if they could be split."""
+        """Return the loaded and all departures: whole vehicles, with the gradient of split ones."""
         waiting, served, scores = (x.detach().numpy() for x in (counts.waiting, *choice[:2]))
         taken, margin = np.empty((2, *waiting.shape), np.float32)
         ration(waiting, served, scores, taken, margin)
@@ -161,7 +161,7 @@ class Batch:
         )
 
     def _net_arrivals(self, waiting: torch.Tensor, loaded: torch.Tensor) -> torch.Tensor:
-        """The step's arrivals, less those who leave."""
+        """Return (B, n, n) the step's arrivals, less the passengers who give up."""
         left, drawn = waiting - loaded, np.zeros((3, *waiting.shape), np.float32)
         behind = left.detach().numpy()
         for i, passengers in self._passengers.items():

@@ -11,7 +11,7 @@ from savgym.train.flow_net.layout import Layout
 
 
 class Timetable:
-    """A forecast over its cycle."""
+    """A forecast's arrival rates over its cycle, for means over any stretch of steps."""
 
     def __init__(self, told: Scenario) -> None:
         self.cycle, rates = told.cycle_steps, rates_by_period(told)
@@ -21,7 +21,7 @@ class Timetable:
         self._whole = self._period * self._rates.sum(axis=0)
 
     def mean(self, start: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """(..., n, n) arrivals per step, over so many steps from each start."""
+        """Return (..., n, n) the mean arrivals per step, over `steps` steps from each `start`."""
         return (self._until(start + steps) - self._until(start)) / steps[..., None, None]
 
     def _until(self, step: np.ndarray) -> np.ndarray:
@@ -37,8 +37,8 @@ class Belief:
 
     Attributes:
         rates: (B, n, n) arrivals per step, over the next two reaches.
-        pace: (B, K) the mean arrivals until each lead, over those.
-        later: (B,) the same for the six reaches after them.
+        pace: (B, K) the mean arrivals until each lead, as a multiple of `rates`.
+        later: (B,) the mean arrivals in the six reaches after those two, as a multiple of `rates`.
     """
 
     def __init__(self, told: Sequence[Scenario], layout: Layout) -> None:

@@ -22,7 +22,7 @@ def set_clipped_mean(
     copies: Mapping[str, torch.Tensor],
     quantile: float,
 ) -> None:
-    """Give `weights` the mean gradient of the runs' `losses`, each in its own of the `copies`.
+    """Set the gradient of `weights` to the clipped mean over runs. `copies` holds a copy per run.
 
     Among unlike cities, one run in a hundred has forty times the usual gradient, and would decide
     the whole update. So none counts for more than this `quantile` of the sizes.
@@ -35,18 +35,18 @@ def set_clipped_mean(
 
 
 class GradientClipper:
-    """For one window. `real` (B, n) is 0 for padding."""
+    """Clips each run's gradient at each step of a window. `real` (B, n) is 0 for padding."""
 
     def __init__(self, real: torch.Tensor) -> None:
         self._real, self._weights = real, real / real.sum(1, keepdim=True)
         self._passenger = torch.ones(len(real))
 
     def __call__(self, counts: State) -> State:
-        """The same counts, with the bound on their gradient."""
+        """Return `counts` unchanged, but with their gradient clipped in the backward pass."""
         return State._make(_ScaleGradient.apply(self._factors, *counts))
 
     def measure_by(self, mean_queue: torch.Tensor) -> None:
-        """(B,) its gradient, which is known before any step's, is what one passenger is worth."""
+        """Take the gradient of `mean_queue` (B,) as one passenger's worth, the unit of clipping."""
 
         def note(gradient: torch.Tensor) -> None:
             self._passenger = gradient.abs()

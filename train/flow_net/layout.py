@@ -1,4 +1,4 @@
-"""What never changes in a city, as the network reads it: for B runs, padded to n zones."""
+"""A city's constants as the flow-net reads them, for B runs padded to n zones."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ _REGIONS = (0.3, 0.8)  # how far two neighbourhoods extend, in reaches
 
 
 class Layout(NamedTuple):
-    """K is the number of leads, and L the most steps on the road."""
+    """The constants of B runs' cities. K is the number of leads, L the most steps on the road."""
 
     real: Any  # (B, n) 1 for a zone, 0 for padding
     trip_steps: Any  # (B, n, n)
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
     regions: Any  # (B, 2 n, n) weights of the zones around each, near and then wide
     margins: Any  # (B, n, n) in usual margins, as all money is; 0 without fares
     empty_costs: Any  # (B, n, n)
-    stay_share: Any  # (B,) of those whom a dispatch leaves behind
+    stay_share: Any  # (B,) of the passengers whom a dispatch leaves behind, the share who stay
 
     @property
     def own_steps(self) -> Any:
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(scenarios: Sequence[Scenario], zones: int = 0, road: int = 0) -> Layout:
-    """One run for each scenario, padded to at least these zones and steps on the road."""
+    """Return the layout of one run per scenario, padded to at least `zones` and `road` steps."""
     zones = max(zones, *(each.num_zones for each in scenarios))
     road = max(road, 1, *(longest_trip(each) - 1 for each in scenarios))
     parts = [_single_layout(each, zones, road) for each in scenarios]
@@ -49,7 +49,7 @@ def layout_of(scenarios: Sequence[Scenario], zones: int = 0, road: int = 0) -> L
 def _single_layout(scenario: Scenario, zones: int, road: int) -> Layout:
     own, room = scenario.trip_steps, zones - scenario.num_zones
     real, steps = np.pad(np.ones(len(own)), (0, room)), np.pad(own, (0, room), constant_values=1)
-    # From the roads alone, so that a wrong forecast cannot mislead it.
+    # The reach comes from the roads alone, so that a wrong forecast cannot change it.
     both = (own + scenario.loaded_steps) / 2
     reach = float(both[~np.eye(len(own), dtype=bool)].mean() if len(own) > 1 else both[0, 0])
     leads = np.maximum(np.rint(LEADS * reach), np.arange(len(LEADS)))

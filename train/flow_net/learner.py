@@ -25,11 +25,12 @@ from savgym.train.settings import Settings
 _SIZES = ((2, 7), (8, 14), (15, 30))  # zones of the generated cities that share a batch
 _ZONES_PER_ENV = 6  # a batch has about this many zones for each of `envs`
 _PLACES = 8  # at least, in a batch of listed cities, so that their runs restart at different times
-_RATE_FACTOR, _LAST_RATE, _WARM_UP = 12, 0.03, 5  # times `learning_rate`; a share of that; updates
+# The peak rate over `learning_rate`, the last rate over the peak, and the updates of warm-up.
+_RATE_FACTOR, _LAST_RATE, _WARM_UP = 12, 0.03, 5
 _LONG = 2_000_000  # steps; in a longer run the rate falls as the root of its length
 _CLIP, _RECENT = 2, 20  # a gradient is cut to this many times the median of the last so many
-_MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: at a restart, and that force one
-_LOST_PER_ZONE = 10  # passengers more, which in a small fleet are many steps of arrivals
+_MOST_BACKLOG, _LOST = 30, 60  # steps of arrivals: the most at a restart, and enough to force one
+_LOST_PER_ZONE = 10  # passengers added to `_LOST`; in a small fleet they are many steps of arrivals
 # With a range of empty costs, this share of the runs draws from it and the rest have its least,
 # which is the agent's default. Costs that differ by much less than `_COST_OFFSET` are alike.
 _COSTLIER, _COST_OFFSET = 0.25, 0.5
@@ -41,7 +42,7 @@ class _Group(NamedTuple):
 
 
 class FlowNetLearner:
-    """Each update is on one batch of cities of about the same size, in turn."""
+    """Trains a flow-net. Updates take turns among batches of cities of about the same size."""
 
     def __init__(self, listed: list[Scenario], settings: Settings) -> None:
         self._listed, self._settings, self.decisions = listed, settings, 0

@@ -16,11 +16,11 @@ _TAIL, _MOST_TAIL = 0.5, 300
 _LEAST_SPARE = 0.01  # of the capacity; an overloaded city is priced as one at its limit
 _LEAST_COST = 0.05  # in steps; keeps the logarithm finite in a window without passengers
 _MOST_PLACE_WORTH = 3.0  # in usual margins: what a zone can add to a vehicle's worth, for clipping
-_LEFT_WAITING = 0.5  # of a passenger's worth. At the whole of it, putting them off would be free.
+_LEFT_WAITING = 0.5  # the share of a waiting passenger's worth that counts; at 1, delay is free
 
 
 class Window(NamedTuple):
-    """What B runs did, step by step, and where that left them."""
+    """The record of B runs over a window of steps, and their state at its end."""
 
     queues: list[torch.Tensor]  # (B,)
     loaded: list[torch.Tensor]  # (B, n, n)
@@ -35,7 +35,7 @@ class Window(NamedTuple):
     empty_costs: np.ndarray
 
 
-Measure = Callable[[torch.Tensor], None]  # is shown the cost, in the unit of `GradientClipper`
+Measure = Callable[[torch.Tensor], None]  # `GradientClipper.measure_by`, called with the cost
 
 
 class Loss(NamedTuple):
@@ -46,6 +46,7 @@ class Loss(NamedTuple):
 
 
 def _wait_loss(window: Window, measure: Measure) -> torch.Tensor:
+    """Return (B,) the log of the cost per arrival: the mean queue plus priced empty driving."""
     counts, layout, rate, steps = window.counts, window.layout, window.rate, len(window.queues)
     price = torch.from_numpy(window.empty_costs + LEAST_EMPTY_COST).float()
     driven = (torch.stack(window.empty).mean(0) * layout.trip_steps).sum((1, 2))
@@ -66,13 +67,13 @@ def _steps_under_way(counts: State) -> torch.Tensor:
 
 
 def _empty_steps_owed(counts: State, layout: Layout, ahead: Prospects) -> torch.Tensor:
-    """(B,) for bringing vehicles back to where they are needed, as the duals of (25) price that."""
+    """Return (B,) the empty steps still needed to rebalance the fleet, by the duals of (25)."""
     placed = ((counts.parked + counts.en_route.sum(1)) * ahead.potential).sum(1)
     return -layout.reach * ((counts.waiting * ahead.climb).sum((1, 2)) + placed)
 
 
 def _profit_loss(window: Window, measure: Measure) -> torch.Tensor:
-    """Minus the profit for each passenger who came. What is left is valued at the steady prices."""
+    """Return (B,) minus the profit per arrival. The last state is valued at the steady prices."""
     counts, layout, ahead = window.counts, window.layout, window.ahead
     earned = torch.stack(window.loaded).sum(0) * layout.margins
     earned = (earned - torch.stack(window.empty).sum(0) * layout.empty_costs).sum((1, 2))

@@ -1,4 +1,4 @@
-"""The network, written once: `ops` is NumPy in a saved agent and torch in training.
+"""The flow-net that minimises the wait.
 
 Each zone reads its stock at K leads, hears from the zones around it, and says what a vehicle would
 be worth to it at each lead. Spare vehicles then choose among destinations and staying. In a second
@@ -24,7 +24,7 @@ _FEATURES = 4 * K + 4 + CONSTANTS
 _HEADS = {"stay": 1.0, "length": -2.0, "climb": 1.0}
 _HEADS |= {"serve_worth": 0.0, "serve_length": 0.0, "serve_climb": 0.0}
 # A shortage adds this to a destination's logit for each unit beyond those that chance explains.
-# Neither is learned. They mended most of release 0.2.0's failures without any training.
+# Neither is learned. They mend most failures of a network trained without them.
 _PULL, _USUAL_SHORTAGE = 0.3, 4.0
 # The most of the parked vehicles that calls take in a step, which leaves the network time to send
 # them somewhere better; and the reaches within which all are about as near.
@@ -38,15 +38,14 @@ def shapes(width: int) -> Shapes:
 
 
 def first_weights(width: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
-    """Untrained, a few spare vehicles drift toward near zones that are short."""
+    """Return untrained weights, with which a few spare vehicles drift to near, short zones."""
     weights = trunk.first_weights(shapes(width), generator, _HEADS, slope=-1.5)
     weights["context"][:] = 0
     return weights
 
 
 def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) -> Choice:
-    """`counts` are `waiting`, `parked` and `en_route`, with a leading axis of runs. The weights
-    may have one too."""
+    """Return the decision for a batch of (waiting, parked, en_route). `w` may be a batch too."""
     waiting, parked, en_route = counts
     queued = waiting.sum(2)
     served = ops.minimum(queued, parked)
@@ -88,6 +87,6 @@ def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: Prospects) 
 
 
 def _called(kept: Any, lacking: Any, layout: Layout) -> Any:
-    """(B, n, n) of the vehicles `kept` (B, n, 1), for those that zones are `lacking` (B, n)."""
+    """Return (B, n, n) the moves of `kept` vehicles (B, n, 1) to zones `lacking` (B, n) some."""
     urge = (lacking / (1 + kept.sum(1)))[:, None] / (layout.lengths + _NEAR) ** 2
     return urge * (_MOST_CALLED * kept / (1 + urge.sum(2)[..., None]))

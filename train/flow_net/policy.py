@@ -44,7 +44,7 @@ class NumpyOps:
         return [x[part] for part in _parts(axis, *sizes)]
 
     def pick(self, x: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """For one run, and quicker than `take_along_axis`."""
+        """Return `take_along_axis(x, index, 1)` for a batch of one run, but quicker."""
         return x[0, index, np.arange(x.shape[2])]
 
     def softmax(self, x: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ class NumpyOps:
 
 
 class FlowNet:
-    """It estimates the demand as it goes, so call `reset()` before each run. It draws nothing."""
+    """A flow-net as a deterministic policy. It estimates demand, so `reset()` it for each run."""
 
     kind = "flow-net"
 

@@ -26,10 +26,10 @@ def settle(
     prices: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """Improve `prices` (B, n + 1), the last for time, and fill `flows` (B, 2, n, n).
+    """Solve for `prices` (B, n + 1) in place, the last being time's; fill `flows` (B, 2, n, n).
 
-    The first three are (B, 2, n, n), for loaded and for empty trips. `sizes` are the demand, which
-    sums to 1, and the empty flows that would be worth nothing. Vehicles stand idle in the number
+    `gains`, `steps` and `sizes` are (B, 2, n, n), for loaded and for empty trips. `sizes` are the
+    demand, which sums to 1, and the empty flows at a net worth of 0. The number of idle vehicles is
     `idling` (B,) over the price of time.
     """
     for b in range(len(prices)):
@@ -55,7 +55,7 @@ def settle(
 def _dual(
     city: tuple, prices: np.ndarray, flows: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Its value, gradient and Hessian."""
+    """Return the dual's value, gradient and Hessian at `prices`, and fill `flows`."""
     gains, steps, sizes, fleet, idling = city
     n, time = len(prices) - 1, prices[-1]
     slope, curvature = np.zeros(n + 1), np.zeros((n + 1, n + 1))

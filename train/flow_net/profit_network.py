@@ -1,4 +1,4 @@
-"""The network for profit. It is built as the one for the wait is, around another steady plan.
+"""The flow-net that maximises profit, built around the steady plan of the most profit.
 
 The prices of that plan say what each passenger is worth and which empty trips pay. The network
 learns what the state of the fleet adds to them. It may turn a passenger down, so it has no rule
@@ -29,7 +29,7 @@ _HEADS = {
 }
 _SHARPNESS = 10  # of serving, for each usual margin of a passenger's net worth
 _REVISIONS = 2  # rounds in which zones see what the bids would bring
-_SEEN = 8  # numbers that they see then
+_SEEN = 8  # inputs that a zone sees in each of those rounds
 _LEAST_SPARE = 0.25  # keeps the logit of staying finite
 
 
@@ -38,12 +38,12 @@ def shapes(width: int) -> Shapes:
 
 
 def first_weights(width: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
-    """Untrained, it follows the plan, and leans toward the zones that are short."""
+    """Return untrained weights, which follow the plan and lean toward zones that are short."""
     return trunk.first_weights(shapes(width), generator, _HEADS, slope=-1.0)
 
 
 def choose(ops: Ops, w: Weights, counts: Any, layout: Layout, ahead: ProfitProspects) -> Choice:
-    """The arguments are those of `network.choose`."""
+    """Return the decision for a batch of (waiting, parked, en_route). `w` may be a batch too."""
     waiting, parked, en_route = counts
     admitted = waiting * ahead.admitted
     # The stocks are as if those whom the plan wants were served first.

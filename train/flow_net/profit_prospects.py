@@ -17,7 +17,7 @@ _OFF_PLAN = 0.05  # of a zone's requests: the empty trips to it that the prior a
 
 
 class ProfitProspects(NamedTuple):
-    """Money is in usual margins. The stocks and their precisions are those of `Prospects`."""
+    """The profit network's forecast, in usual margins. Shared fields are as in `Prospects`."""
 
     drift: Any  # (B, n, K)
     in_time: Any  # (B, n, n, K) by destination and origin, 1 where a loaded trip is in by the lead
@@ -28,7 +28,7 @@ class ProfitProspects(NamedTuple):
     weights: Any  # (B, n + 1, n)
     net: Any  # (B, n, n) a passenger's worth, at the prices
     admitted: Any  # (B, n, n) the share that the plan serves
-    loss: Any  # (B, n, n) of an empty trip, at the prices
+    loss: Any  # (B, n, n) what an empty trip loses, at the prices
     planned: Any  # (B, n, n) the share of `prior` that is the plan's own
     prior: Any  # (B, n, n) the logarithm of the empty trips in a step
     place_price: Any  # (B, n)
@@ -36,6 +36,8 @@ class ProfitProspects(NamedTuple):
 
 
 class ProfitForecaster(BaseForecaster):
+    """Computes `ProfitProspects` from a belief, starting from the last call's prices."""
+
     def __init__(self, layout: Layout) -> None:
         self._layout, self._known = layout, np.zeros(layout.margins.shape)
         self._prices = np.zeros((len(layout.real), layout.real.shape[1] + 1))

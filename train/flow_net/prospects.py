@@ -1,5 +1,7 @@
-"""What each zone can expect, by the demand that the agent believes in. No action changes this, so
-it needs no gradient, and it is worked out only every few steps."""
+"""What each zone can expect, by the demand that the agent believes in.
+
+No action changes this, so it needs no gradient and is computed only every `EVERY` steps.
+"""
 
 from typing import Any, NamedTuple
 
@@ -30,11 +32,11 @@ LEAST_EMPTY_COST = 0.03
 
 
 class Prospects(NamedTuple):
-    """Stocks are vehicles less passengers, at K leads. `precision` is 1 over their noise."""
+    """The wait network's forecast. A stock is vehicles less passengers, at each of K leads."""
 
     drift: Any  # (B, n, K) the expected change in stock, from trips not yet dispatched
     share_in: Any  # (B, n, K) of trips to the zone that leave now, the share in by each lead
-    precision: Any  # (B, n, K)
+    precision: Any  # (B, n, K) 1 over the standard deviation of the stock
     region_precision: Any  # (B, 2 n + 1, K) of the stocks in `regions`, and last in the city
     constants: Any  # (B, n, CONSTANTS)
     # (B, n, CONTEXT) the empty cost, and the share of the city's trips that end nearby
@@ -83,6 +85,8 @@ class BaseForecaster:
 
 
 class Forecaster(BaseForecaster):
+    """Computes `Prospects` from a belief, with the empty flows of the minimum-fleet LP (25)."""
+
     def __init__(self, layout: Layout) -> None:
         self._layout, self._scale = layout, np.ones(layout.real.shape)
         self.restart()
@@ -158,7 +162,7 @@ class Forecaster(BaseForecaster):
         return Prospects._make(each.astype(np.float32, copy=False) for each in prospects)
 
     def _balance(self, requests: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The empty flows of (25), and its duals less their mean."""
+        """Return the empty flows of a softened (25), and its duals less their mean."""
         layout, ease = self._layout, self._ease
         own = _OWN_NOISE * np.sqrt((requests + returns) / layout.reach[:, None]) + 1e-12
         surplus, need = (np.maximum(sign * (returns - requests), 0) + own for sign in (1, -1))

@@ -15,8 +15,10 @@ def ration(
     taken: np.ndarray,
     margin: np.ndarray,
 ) -> None:
-    """Fill `taken` (B, n, n), the share of each queue that boards: the sigmoid of its score less a
-    threshold, at which `served` (B, n) board in all. Fill `margin` with who the last of them is.
+    """Fill `taken` (B, n, n) with the share of each queue that boards, `served` (B, n) in all.
+
+    A share is the sigmoid of the queue's score less its zone's threshold. `margin` (B, n, n) gets
+    each queue's share of one more passenger served.
     """
     for b in range(len(waiting)):
         for r in range(waiting.shape[1]):

@@ -12,7 +12,7 @@ _GAIN = 3.0  # scales the outputs, whose useful range is wider than that of the 
 
 
 class Ops(Protocol):
-    """What NumPy and torch spell differently."""
+    """The array operations that NumPy and torch spell differently."""
 
     def join(self, parts: list[Any], axis: int) -> Any: ...
     def split(self, x: Any, sizes: list[int], axis: int) -> Any: ...
@@ -26,9 +26,11 @@ class Ops(Protocol):
 
 
 class Choice(NamedTuple):
-    served: Any  # (B, n)
-    scores: Any  # (B, n, n) of who goes first where they are too few
-    empty: Any  # (B, n, n) split vehicles
+    """A flow-net's decision for B runs, before rounding to whole vehicles."""
+
+    served: Any  # (B, n) passengers who board in each zone
+    scores: Any  # (B, n, n) each queue's priority where vehicles are too few
+    empty: Any  # (B, n, n) fractional empty flows
 
 
 def shapes(width: int, features: int, heads: int, seen: int) -> Shapes:

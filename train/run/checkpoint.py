@@ -25,12 +25,12 @@ class Learner(Protocol):
     def optimizers(self) -> Sequence[torch.optim.Optimizer]: ...
 
     def weights(self) -> dict[str, np.ndarray]:
-        """A copy of what a saved agent needs."""
+        """Return a copy of the weights that a saved agent needs."""
 
     def start(self, seed: int, logger: Any) -> None: ...
 
     def learn(self, decisions: int, stage: int, tick: Callable[[], None]) -> None:
-        """Make this many more. `stage` counts the validations since the first."""
+        """Train for `decisions` more decisions. `stage` counts the validations since the first."""
 
 
 def save_checkpoint(path: Path, learner: Learner, curve: list[dict[str, Any]]) -> None:
@@ -44,7 +44,7 @@ def save_checkpoint(path: Path, learner: Learner, curve: list[dict[str, Any]]) -
 
 
 def load_checkpoint(path: Path, learner: Learner) -> tuple[list[dict[str, Any]], int]:
-    """Restore the networks and optimisers. Returns the learning curve so far, and its version."""
+    """Restore the networks and optimisers. Return the learning curve and the file's version."""
     arrays = read_arrays(path, path.read_bytes())
     about = json.loads(str(arrays.pop("about", "null")))
     check_stamp(path, about, "checkpoint", VERSION)

@@ -18,14 +18,14 @@ VERSION = 2  # version 1 has no sketches
 # A last bit that differs can send a vehicle elsewhere, so an agent repeats itself only roughly.
 _RERUN_TOLERANCE = 0.05
 _INEXACT = {"digest": None, "max_profit_per_hour": None}  # may differ between processors
-# As they were for a run whose file does not have them.
+# The values of these settings in a run whose file does not have them.
 _LATER_SETTINGS = {"empty_cost": 0.0, "most_empty_cost": None, "objective": "wait"}
 
 
 def claim(
     folder: Path, settings: Settings, listed: list[Scenario], validate: Callable[[Path], Any]
 ) -> dict[str, Any]:
-    """Write the settings, unless the folder holds another run, which is never overwritten.
+    """Write the settings to `folder` and return them. Raise if it holds a different run.
 
     `validate` gives a saved agent's figures on the validation seeds.
     """
@@ -60,8 +60,10 @@ def claim(
 
 
 def _sketch(value: Any, name: str = "") -> Iterator[list[Any]]:
-    """A few figures for each part in use, which can be compared within a tolerance, as a digest
-    cannot. An array gives its shape, and its sum under each of two sets of positive weights."""
+    """Yield a few numbers for each part of a scenario, to be compared within a tolerance.
+
+    An array gives its shape, and its sum under each of two sets of positive weights.
+    """
     if isinstance(value, np.ndarray):
         sizes = np.nan_to_num(np.abs(value.ravel()), posinf=0)
         weights = np.random.RandomState(0).uniform(size=(2, sizes.size))  # a stream that is frozen
@@ -79,8 +81,11 @@ def _sketch(value: Any, name: str = "") -> Iterator[list[Any]]:
 
 
 def _validates_as_before(folder: Path, validate: Callable[[Path], Any]) -> bool:
-    """Version 1 kept only a scenario's totals and an exact digest. Where the digest alone differs,
-    the saved agent shows whether it is in the same cities, by meeting the same passengers again."""
+    """Return whether the saved agent repeats its validation figures, so its cities are the same.
+
+    Version 1 kept only a scenario's totals and an exact digest, which may differ between
+    processors.
+    """
     if not (folder / "agent.json").exists():  # nothing was trained, so nothing can be lost
         return True
     then, now = read_json(folder / "agent.json")["validation"], validate(folder)

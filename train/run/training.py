@@ -40,7 +40,7 @@ def train(
     scenarios on the validation seeds, and among those the one with the least wait; or, if that is
     the objective, the one with the most profit. `changes` are fields of `Settings`, and `progress`
     is called with a stage, the work done and the work in all.
-    Returns `best`, a point of `curve`, and `curve` itself.
+    Return a dict of the learning `curve` and its `best` point.
     """
     for name in changes:
         checks.choice("setting", name, (field.name for field in dataclasses.fields(Settings)))
@@ -70,7 +70,7 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
     checkpoint = folder / "checkpoint.npz"
     curve, version = load_checkpoint(checkpoint, learner) if checkpoint.exists() else ([], None)
     if unjudged := [point for point in curve if version == 1 and "falls_behind" not in point]:
-        behind = validation.falls_behind(folder)  # release 0.1 kept only its best, and did not ask
+        behind = validation.falls_behind(folder)  # version 1 kept only its best agent
         for point in unjudged:
             point.update(falls_behind=behind, cost_minutes=point["wait_minutes"])
     logger = configure(str(folder / "tensorboard"), ["tensorboard"])
@@ -108,7 +108,7 @@ def _train(folder: Path, settings: Settings, progress: Progress) -> dict[str, An
     if not curve:
         record(run_reference())
     elif version == 1 and not listed and learner.decisions * hold < settings.steps:
-        # Its figures are from other cities, so the curve starts again at the saved agent.
+        # Version 1 validated on other cities, so the curve starts again at the saved agent.
         curve = [judged(folder, min(curve, key=preference)["steps"], run_reference())]
     reference = curve[0][against]
     if settings.agent == "flows" and settings.imitation_steps and len(curve) == 1:

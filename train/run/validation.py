@@ -13,7 +13,7 @@ from savgym.model import money
 from savgym.model.scenario import Scenario, mean_loaded_steps
 from savgym.train.settings import Settings
 
-Point = dict[str, Any]  # of a learning curve
+Point = dict[str, Any]  # a point of a learning curve
 _FIRST_SEED = 2_000_000
 # A run that gives a fair wait is too short to show a growing queue. A second starts from a backlog,
 # which brings a lack of capacity out at once, and is this many times as long, up to this length.
@@ -21,13 +21,15 @@ _BACKLOG, _LONGER, _LONG_ENOUGH = 30, 6, 4000
 
 
 def preference(point: Point) -> tuple[int, float]:
-    """Least is best: a checkpoint that falls behind never beats one that does not."""
+    """Return a sort key, least for the best checkpoint. Falling behind counts before the cost."""
     if "profit_share" in point:
         return 0, -point["profit_share"]
     return point["falls_behind"], point["cost_minutes"]
 
 
 class Validation:
+    """Runs policies on the validation seeds, to make the points of a learning curve."""
+
     def __init__(
         self, scenarios: list[Scenario], settings: Settings, progress: Callable[..., None]
     ) -> None:
@@ -35,7 +37,7 @@ class Validation:
 
     @property
     def measure(self) -> str:
-        """The figure of a point that is set beside the reference's."""
+        """The name of the figure in which the agent is compared with the reference."""
         return "profit_share" if self._settings.objective == "profit" else "wait_minutes"
 
     def point(self, policy: Any) -> Point:
@@ -45,8 +47,10 @@ class Validation:
         return figures | {"falls_behind": self.falls_behind(policy)}
 
     def figures(self, stage: str, policy: Any) -> Point:
-        """Means over the scenarios: geometric of the wait, and of that plus `empty_cost`. For
-        profit, also its share of the fluid bounds."""
+        """Return a policy's mean wait, cost and empty share, and for profit its share of the bound.
+
+        The wait and the cost, which adds empty driving, are geometric means over the scenarios.
+        """
         results = self._run(stage, policy, self._settings.validation_steps)
         waits = np.array([max(result.mean_wait_minutes, 1e-9) for result in results])
         driven = np.array([*map(empty_minutes, results, self._scenarios)])
@@ -61,7 +65,7 @@ class Validation:
         return figures
 
     def falls_behind(self, policy: Any) -> int:
-        """In how many of the scenarios."""
+        """Return the number of scenarios in which the policy lets a backlog grow."""
         steps = self._settings.validation_steps
         steps = max(steps, min(_LONGER * steps, _LONG_ENOUGH))
         results = self._run("validating", policy, steps, _BACKLOG)
@@ -76,7 +80,7 @@ class Validation:
 
 
 def _share_of_bounds(results: list[Result], scenarios: list[Scenario]) -> float:
-    """Pooled in units of each one's turnover, since one that can earn nothing has no share."""
+    """Return profit over its fluid bound, pooled in units of turnover since a bound may be 0."""
     units = np.array([money.usual_margin(each) * each.demand_per_hour.sum() for each in scenarios])
     profits = np.array([result.profit_per_hour for result in results]) / units
     bounds = np.array([*map(max_profit_per_hour, scenarios)]) / units
@@ -84,7 +88,7 @@ def _share_of_bounds(results: list[Result], scenarios: list[Scenario]) -> float:
 
 
 def empty_minutes(result: Result, scenario: Scenario) -> float:
-    """Of driving, for each passenger."""
+    """Return the minutes of empty driving for each passenger."""
     share = min(result.empty_share, 0.999)
     trip = mean_loaded_steps(scenario) * scenario.step_seconds / 60
     return float(trip * share / (1 - share))

@@ -1,1 +1,1 @@
-"""The agents of savgym's own that Stable-Baselines3 trains. Saved, they run on `controls` alone."""
+"""The agents that Stable-Baselines3 trains. Once saved, they need only `controls` to run."""

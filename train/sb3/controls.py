@@ -1,6 +1,6 @@
-"""For each kind of agent: what its network sees, and how its output becomes flows.
+"""The control of each kind of agent: what its network sees, and how its output becomes flows.
 
-All work on batches of observations of `SAVDispatch-v0`.
+Controls work on batches of observations of `SAVDispatch-v0`.
 """
 
 from typing import Any
@@ -111,6 +111,7 @@ def _counts(batch: Observation) -> Counts:
 
 
 def _graph(scenario: Scenario) -> np.ndarray:
+    """Return (1, n + 1, n) weights that average each zone's neighbours, and last the whole city."""
     seconds = scenario.travel_seconds + scenario.travel_seconds.T
     np.fill_diagonal(seconds, np.inf)
     near = seconds <= np.sort(seconds, axis=1)[:, :_NEIGHBOURS][:, -1:]

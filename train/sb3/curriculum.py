@@ -18,13 +18,14 @@ from savgym.train.settings import Settings
 
 
 def listed_scenarios(settings: Settings) -> list[Scenario]:
+    """Load and check the settings' scenarios, and return each one at each of the loads."""
     loaded = [load_scenario(source) for source in settings.scenarios]
     for scenario in loaded:
         scenario.hooks.require_papers_state()
         if settings.agent == "flow-net":
             require_papers_model(scenario, "flow-net's training")
         money.objective_of(scenario, settings.objective)
-        # Its queues would be shortest if it let them all go.
+        # The agent's queues would be shortest if it let every passenger give up.
         if scenario.patience and settings.agent == "flow-net" and settings.objective == "wait":
             raise ValueError(
                 "flow-net learns the wait of passengers who stay; drop the patience, or give fares "
@@ -71,7 +72,7 @@ class _ScenarioRuns:
             shield.reset()
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The mean reward while the action is held, and whether the episodes are over."""
+        """Hold `actions` for their steps. Return the mean reward, and whether episodes ended."""
         rewards, steps = np.zeros(self.size), self._settings.steps_per_action
         for _ in range(steps):
             flows = self.control.flows(self.counts, actions)
@@ -90,6 +91,8 @@ class _ScenarioRuns:
 
 
 class Curriculum(VectorEnv[Any, np.ndarray, np.ndarray]):
+    """A vector environment of runs on several scenarios, as the agent's control sees them."""
+
     def __init__(self, scenarios: list[Scenario], settings: Settings) -> None:
         self.metadata = {"autoreset_mode": AutoresetMode.SAME_STEP}
         size, hold = max(1, settings.envs // len(scenarios)), settings.steps_per_action

@@ -12,7 +12,7 @@ from savgym.sim.selection import simulation_of
 from savgym.train.sb3.controls import FlowControl
 from savgym.train.settings import Settings
 
-_TEACHER_SHARES = (1.0, 0.5, 0.25, 0.1)  # of the steps that the teacher drives, in each round
+_TEACHER_SHARES = (1.0, 0.5, 0.25, 0.1)  # the share of steps that the teacher drives, by round
 _EPOCHS, _BATCH = 6, 64
 
 

@@ -1,4 +1,4 @@
-"""The agents that Stable-Baselines3 trains."""
+"""The `Learner` for the agents that Stable-Baselines3 trains, by PPO or SAC."""
 
 from collections.abc import Callable
 from typing import Any

@@ -127,7 +127,7 @@ class PatientSAC(SAC):
 
 
 def actor_weights(policy: Any, shapes: Shapes) -> dict[str, np.ndarray]:
-    """A copy of what a saved agent needs."""
+    """Return a copy of the actor's weights, which are all that a saved agent needs."""
     prefix = {SharedPPOPolicy: "actor.", SharedSACPolicy: "actor.weights."}.get(type(policy), "")
     state = policy.state_dict()
     return {name: state[prefix + name].numpy().copy() for name in shapes}

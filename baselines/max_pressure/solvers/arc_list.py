@@ -21,7 +21,7 @@ _NO_FLOW = 1e-10
 
 
 class ArcList(NamedTuple):
-    """Maximise `gain` times the flows, which are not negative and meet each row's side exactly.
+    """LP (13) in standard form: maximise `gain` @ flows, with flows >= 0 and rows = `sides`.
 
     Rows are (7) and (9) for each node zone * T + slot, then (10) for each pair with passengers.
     The loaded arcs come first, pair after pair, and the slacks last.
@@ -63,7 +63,7 @@ def whole_program(problem: Problem) -> ArcList:
 
 @compiled
 def charges(rows: np.ndarray, duals: np.ndarray) -> np.ndarray:
-    """What the duals charge each arc. They end in a 0, for the row -1."""
+    """Return A' @ `duals`, the charge on each arc. `duals` end in a 0, for the row -1."""
     charged = np.empty(len(rows))
     for a in range(len(rows)):
         charged[a] = duals[rows[a, 0]] - duals[rows[a, 1]] + duals[rows[a, 2]]
@@ -72,7 +72,7 @@ def charges(rows: np.ndarray, duals: np.ndarray) -> np.ndarray:
 
 @compiled
 def totals(rows: np.ndarray, flow: np.ndarray, size: int) -> np.ndarray:
-    """Each row's sum of these flows, then a 0."""
+    """Return A @ `flow`, each row's sum, followed by a 0 for the row -1."""
     sums = np.zeros(size)
     for a in range(len(rows)):
         sums[rows[a, 0]] += flow[a]
@@ -83,6 +83,7 @@ def totals(rows: np.ndarray, flow: np.ndarray, size: int) -> np.ndarray:
 
 
 def solution_of(problem: Problem, whole: ArcList, flow: np.ndarray, duals: np.ndarray) -> Solution:
+    """Return a feasible `Solution` from the flows and duals of the listed program."""
     used = np.flatnonzero(flow > _NO_FLOW)
     trips = whole.arcs._replace(flow=flow).where(
         used[np.argsort(whole.arcs.slot[used], kind="stable")]

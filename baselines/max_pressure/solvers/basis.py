@@ -38,7 +38,7 @@ index: Any = np.int64
 
 
 class Arcs(NamedTuple):
-    """Arc i < N joins node i to its parent; arc N is unused. P extras follow, then candidates."""
+    """The basis's arcs: i < N joins node i to its parent, N is unused; P extras; candidates."""
 
     tail: np.ndarray
     head: np.ndarray
@@ -49,7 +49,7 @@ class Arcs(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """Node zone * T + slot, and the root N. A subtree is a stretch of `order`."""
+    """The spanning tree on nodes zone * T + slot, with root N. A subtree is a slice of `order`."""
 
     parent: np.ndarray
     order: np.ndarray  # the nodes, each before its descendants
@@ -69,7 +69,7 @@ class Basis(NamedTuple):
     changed: np.ndarray  # the arcs where that may not be 0; the last entry is how many they are
     listed: np.ndarray  # (N + 1 + P,) whether an arc is among those
     row: np.ndarray  # (P + 1,) working space
-    support: np.ndarray  # (P,) working space
+    support: np.ndarray  # (P + 1,) working space
     noise: np.ndarray  # (1,) the largest entry of a direction that was taken for 0
     random: np.ndarray
 
@@ -87,7 +87,7 @@ def lift(basis: Basis) -> float:
 
 @merged
 def haste(problem: Problem, r: int, s: int) -> float:
-    """The lambda in the last term of (6), with a tie-break."""
+    """Return the lambda of the last term of (6) for the pair (r, s), plus a tie-break."""
     short = 1 - problem.loaded_steps[r, s] / problem.supply.shape[1]
     needy = 1 / (1 + problem.supply[s, 0])
     return problem.lam + _TIE * ((1 - _NEEDY_SHARE) * short + _NEEDY_SHARE * needy)
@@ -109,7 +109,7 @@ def write_arc(problem: Problem, basis: Basis, a: int, kind: int, r: int, s: int,
 
 @kernel
 def update_worth(basis: Basis) -> None:
-    """The duals at which no arc of the tree gains or loses."""
+    """Set `basis.worth` to the duals at which every tree arc has a reduced gain of 0."""
     arcs, tree, worth, toll = basis.arcs, basis.tree, basis.worth, basis.toll
     for node in tree.order[1:]:
         net = arcs.gain[node] - toll[arcs.pair[node]]
@@ -118,7 +118,7 @@ def update_worth(basis: Basis) -> None:
 
 @kernel
 def direction(basis: Basis, entering: int) -> int:
-    """Fill `change` for an arc, and `changed` up to the length returned."""
+    """Fill `change` and `changed` for the entering arc. Return how many basic arcs change."""
     change, row, pairs = basis.change, basis.row, len(basis.inverse)
     for a in basis.changed[: basis.changed[-1]]:
         change[a], basis.listed[a] = 0, False
@@ -192,7 +192,7 @@ def _under(tree: Tree, node: int, top: int) -> bool:
 
 @kernel
 def blocking(basis: Basis, changed: np.ndarray, sign: float) -> tuple[int, float]:
-    """The basic arc that first falls to 0 as the entering one moves by `sign`, and how soon."""
+    """Return the leaving arc (or -1) and the step, by the ratio test in direction `sign`."""
     first, step = -1, np.inf
     for a in changed:
         fall = -sign * basis.change[a]
@@ -203,6 +203,7 @@ def blocking(basis: Basis, changed: np.ndarray, sign: float) -> tuple[int, float
 
 @kernel
 def move(basis: Basis, entering: int, changed: np.ndarray, step: float) -> None:
+    """Send `step` more along the entering arc, and update the flows of the `changed` arcs."""
     flow = basis.arcs.flow
     flow[entering] += step
     for a in changed:
@@ -213,7 +214,7 @@ def move(basis: Basis, entering: int, changed: np.ndarray, step: float) -> None:
 
 @kernel
 def exchange(basis: Basis, entering: int, leaving: int, changed: np.ndarray, gain: float) -> None:
-    """After `direction`, swap two arcs. `gain` is the entering arc's reduced gain."""
+    """Pivot `entering`, of reduced gain `gain`, in for `leaving`. Call `direction` first."""
     inverse, row, support = basis.inverse, basis.row, basis.support
     pairs, first_extra = len(inverse), len(basis.worth)
     # The extra whose place the entering arc takes, if it does not go straight into the tree.
@@ -249,7 +250,7 @@ def _cleaned(value: float) -> float:
 
 @merged
 def _row_of(basis: Basis, a: int) -> int:
-    """Fill `row` as a row of `inverse` would be for any basic arc. Returns an extra it rests on."""
+    """Fill `row` with basic arc `a`'s row of the full inverse. Return an extra that it uses."""
     inverse, row, first_extra = basis.inverse, basis.row, len(basis.worth)
     pairs, found = len(inverse), a - first_extra
     for p in range(pairs):
@@ -267,14 +268,14 @@ def _row_of(basis: Basis, a: int) -> int:
 
 @merged
 def _crossing(basis: Basis, a: int, top: int) -> int:
-    """1 if the arc enters the subtree of `top`, -1 if it leaves it, else 0."""
+    """Return 1 if arc `a` enters the subtree of `top`, -1 if it leaves it, and otherwise 0."""
     tree, arcs = basis.tree, basis.arcs
     return index(_under(tree, arcs.head[a], top)) - index(_under(tree, arcs.tail[a], top))
 
 
 @kernel
 def _graft(basis: Basis, a: int, top: int) -> None:
-    """Cut off the subtree of `top` and hang it from arc `a`, whose place gets the arc cut."""
+    """Cut off the subtree of `top` and hang it from arc `a`. The cut arc takes index `a`."""
     arcs, (parent, order, place, size, spare) = basis.arcs, basis.tree
     inner, outer = arcs.tail[a], arcs.head[a]
     if _crossing(basis, a, top) > 0:

@@ -1,4 +1,4 @@
-"""A first basis for the simplex method, from any list of trips: as a rule, the last step's basis.
+"""A crash basis for the simplex method, built from a list of trips such as the last basis.
 
 It starts with one arc out of each node as the tree and the slacks as extras, whose inverse is the
 identity. The other arcs on the list are then swapped in, one by one.
@@ -24,7 +24,7 @@ _SOUND_PIVOT = 1e-3
 
 
 def first_basis(problem: Problem, trips: Trips, price: np.ndarray) -> Basis:
-    """`price` (n, n) is a guess, which picks the arcs out of the nodes that `trips` leave bare."""
+    """Return a basis of `trips`. Guessed dual prices (n, n) pick the arcs of nodes without one."""
     queued = problem.waiting > 0
     nodes, pairs = problem.supply.size + 1, int(queued.sum())
     pair_of = np.full(queued.shape, pairs, np.uint32)
@@ -58,7 +58,7 @@ def first_basis(problem: Problem, trips: Trips, price: np.ndarray) -> Basis:
 
 @kernel
 def _place_arcs(problem: Problem, basis: Basis, trips: Trips, at_hand: np.ndarray) -> int:
-    """Each node's fullest arc joins the tree. The rest follow the extras, up to the result."""
+    """Put each node's fullest arc in the tree and list the rest. Return the end of that list."""
     (n, slots), arcs = problem.supply.shape, basis.arcs
     pairs, first_extra, end = len(basis.inverse), len(basis.worth), len(basis.change)
     for r in range(n):
@@ -104,7 +104,7 @@ def _offer(arcs: Arcs, end: int, flow: float, at_hand: np.ndarray) -> int:
 
 @kernel
 def _fill_bare_nodes(problem: Problem, basis: Basis) -> None:
-    """Where no vehicle is, take the arc that one would take at the guessed tolls."""
+    """Give each node that has no vehicle the arc that is best at the guessed tolls."""
     (n, slots), arcs, worth = problem.supply.shape, basis.arcs, basis.worth
     for t in range(slots - 1, -1, -1):
         for r in range(n):
@@ -130,7 +130,7 @@ def _fill_bare_nodes(problem: Problem, basis: Basis) -> None:
 
 @kernel
 def _order_tree(basis: Basis, slots: int) -> None:
-    """Every arc leads to a later slot, so children come before parents in order of slot."""
+    """Fill the tree's arrays. Every arc leads to a later slot, so slots order the nodes."""
     parent, order, place, size, next_free = basis.tree
     root = len(parent) - 1
     for t in range(slots):
@@ -148,6 +148,7 @@ def _order_tree(basis: Basis, slots: int) -> None:
 
 @kernel
 def _swap_in(basis: Basis, end: int) -> None:
+    """Pivot the arcs listed before `end` into the basis, or push their flow to 0."""
     arcs = basis.arcs
     for a in range(len(basis.change)):
         arcs.flow[a] = max(arcs.flow[a], 0.0) + b.lift(basis)
@@ -165,7 +166,7 @@ def _swap_in(basis: Basis, end: int) -> None:
                 if score > top:
                     leaving, top = b.index(a), score
         if leaving < 0 and used:
-            # It closes a cycle of flows: push round that, the way that gains, until one is 0.
+            # The arc closes a cycle: push flow round it, the way that gains, until one is 0.
             sign = 1.0 if gain > 0 else -1.0
             leaving, step = b.blocking(basis, changed, sign)
             if leaving < 0 or (sign < 0 and step >= arcs.flow[entering]):

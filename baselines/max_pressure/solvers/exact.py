@@ -1,7 +1,7 @@
 """LP (13) solved to optimality, by whichever method suits the program.
 
-No method is taken at its word. A plan is accepted when it is feasible and its value meets an upper
-bound that is computed afresh from its prices. Which method runs depends on counts of pivots, never
+A plan from our own methods is accepted only when it is feasible and its value meets an upper bound
+that is computed afresh from its dual prices. Which method runs depends on counts of pivots, never
 on time, so a run is repeatable.
 """
 
@@ -12,8 +12,8 @@ from savgym.baselines.max_pressure.solvers.arc_list import solve_by_highs
 from savgym.baselines.max_pressure.solvers.interior_point import InteriorPoint
 from savgym.baselines.max_pressure.solvers.simplex import solve_by_simplex
 
-_MAX_DENSE_SIDE = 12_000  # of a dense square: 1.2 GB
-_CORE_SHARE = 0.5  # of the rows, about the most that the interior-point method's square holds
+_MAX_DENSE_SIDE = 12_000  # the side of a dense square matrix of 1.2 GB
+_CORE_SHARE = 0.5  # about the largest share of the rows in the interior-point method's dense core
 _MOST_PIVOTS = 200  # for each basic arc; 1 to 5 are usual
 _MOST_REST = 32  # steps before the simplex method, having run out of pivots, is tried again
 # Microseconds, roughly, measured at 12 to 240 zones. Only their ratios matter.
@@ -45,7 +45,7 @@ class Exact:
         return found
 
     def _by_simplex(self, problem: Problem) -> Solution | None:
-        """With as many pivots as take the time of the interior-point method."""
+        """Try the simplex method, for as many pivots as would take the interior-point time."""
         nodes, pairs = problem.supply.size, int(np.count_nonzero(problem.waiting))
         if pairs > _MAX_DENSE_SIDE:
             return None

@@ -19,7 +19,7 @@ from savgym.baselines.max_pressure.program import (
 )
 from savgym.sim.jit import compiled, inlined
 
-GAP = 0.01  # from the upper bound, at which it stops
+GAP = 0.01  # the solver stops at this relative gap from the upper bound
 _ITERATIONS = 32  # between restarts
 # The rest were found by trial on Sioux Falls, at loads from 0.5 to 1.05.
 # The bound says little about the lambda terms, which decide who is served first; the opening
@@ -27,7 +27,7 @@ _ITERATIONS = 32  # between restarts
 _OPENING_RESTARTS, _COLD_RESTARTS, _HASTE, _OPENING_STEP = 3, 12, 0.05, 0.01
 _CLOSING_STEP, _STEP_GROWTH, _MOST_STEP_GROWTH = 0.03, 1.3, 100
 _PATIENT_ATTEMPTS, _MOST_ATTEMPTS = 10, 60
-_TUNED_VEHICLES = 25  # a zone, for which the steps are right
+_TUNED_VEHICLES = 25  # vehicles per zone, for which the step sizes were tuned
 _STAYING_SIZE, _EMPTY_SIZE = 3.0, 0.5  # an arc's likely flow, where one passenger's is 1
 # The dual step against the mean price, as lines (slope, value at 0). It follows the first while
 # everyone can be served within the horizon and the last under overload; the steep one between
@@ -43,7 +43,7 @@ class Iterate(NamedTuple):
 
 
 def new_iterate(problem: Problem) -> Iterate:
-    """No flows, and prices by the share of the waiting work that the horizon has no room for."""
+    """Return a cold start: no flows, and prices by the share of work beyond the horizon."""
     n, slots = problem.supply.shape
     room = float(problem.supply.sum()) * (slots + float(problem.loaded_steps.mean()))
     excess = max(0.0, 1 - room / max(float((problem.waiting * problem.loaded_steps).sum()), 1))
@@ -52,11 +52,12 @@ def new_iterate(problem: Problem) -> Iterate:
 
 
 def lot_size(problem: Problem) -> float:
+    """Return the scale of the flows: vehicles per zone over `_TUNED_VEHICLES`, at least 1."""
     return max(1.0, float(problem.supply.sum()) / len(problem.supply) / _TUNED_VEHICLES)
 
 
 def shifted(last: Iterate, problem: Problem) -> Iterate:
-    """The last step's solution as a first guess at this step's, whose horizon may differ."""
+    """Return the last step's iterate moved on by a slot, as a guess. The horizon may differ."""
     (n, slots), before = problem.supply.shape, last.flows.shape[-1]
     later = np.minimum(np.arange(1, slots + 1), before - 1)
     if slots == before:  # in place, which is quicker
@@ -79,7 +80,7 @@ def shifted(last: Iterate, problem: Problem) -> Iterate:
 
 
 def _stretched(worth: np.ndarray, slots: int) -> np.ndarray:
-    """(n, slots) that end as `worth` does, and before that go on rising at its mean rate."""
+    """Return `worth` extended to (n, slots) by earlier slots, which rise at its mean rate."""
     added = slots - worth.shape[1]
     rise = worth[:, 0].mean() / worth.shape[1] * np.arange(added, 0, -1)
     return np.hstack([worth[:, :1] + rise, worth])
@@ -89,7 +90,7 @@ def _stretched(worth: np.ndarray, slots: int) -> np.ndarray:
 def improve(
     problem: Problem, iterate: Iterate, restarts: int, haste: float, least_step: float, lot: float
 ) -> np.ndarray:
-    """Iterate in place. Returns the (kind, origin, destination) of the arcs that may carry flow.
+    """Improve `iterate` in place. Return each active arc's (kind, origin, destination).
 
     `haste` is a cost on serving late that (6) does not have, rising evenly to that much in the last
     slot. The 1 / tau of (6) is so flat after a few slots that a short run never feels it.
@@ -136,7 +137,7 @@ def _dual_step(problem: Problem, iterate: Iterate, haste: float) -> float:
 
 @compiled
 def _promising_arcs(problem: Problem, iterate: Iterate) -> np.ndarray:
-    """Loaded arcs with passengers, staying, and empty arcs that are in use or would gain."""
+    """Return the arcs to iterate on: loaded with a queue, staying, and empty if used or gainful."""
     n = len(problem.supply)
     arcs, count = np.empty((2 * n * n, 3), np.uint32), 0
     for r in range(n):
@@ -214,7 +215,7 @@ def _halpern(anchor: float, old: float, new: float, keep: float, reflect: float)
 
 @compiled
 def make_feasible(problem: Problem, iterate: Iterate, arcs: np.ndarray) -> tuple[np.ndarray, float]:
-    """(arcs, T) flows that satisfy (7)-(12), and T times their value in (6).
+    """Return (arcs, T) flows that satisfy (7)-(12), and T times their value in (6).
 
     Each zone makes the iterate's departures in the iterate's order, as soon as it has vehicles for
     them. That mends what the iterate overbooks, and settles what it is slowest to learn: that

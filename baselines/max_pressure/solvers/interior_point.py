@@ -37,9 +37,9 @@ _TO_BOUNDARY = 0.99  # of the longest step that keeps everything positive
 _TRICKLE = 1e-10  # vehicles added at each node, so that no flow is forced to be 0
 # The rest were found by trial on Sioux Falls at load 1.05.
 _RESTARTS, _LEAST_STEP, _STEP_GROWTH = 15, 0.003, 1.5  # of each attempt of the first-order method
-_MOST_ATTEMPTS, _FIRST_GAP = 16, 0.002  # it stops at this gap from the upper bound
-_ARCS_PER_ROW = 3  # at the start
-_FLOW_PER_LOSS = 400.0  # at the start, were the usual queue 1
+_MOST_ATTEMPTS, _FIRST_GAP = 16, 0.002  # that method stops at this gap from the upper bound
+_ARCS_PER_ROW = 3  # arcs taken in at the start
+_FLOW_PER_LOSS = 400.0  # the starting ratio of flow to loss, for a usual queue of 1
 _CENTRALITY = 0.05  # the share of the first-order gap that flow * loss sums to at the start
 _CORRECTORS, _AMBITION, _BAND, _LEAST_GAIN = 4, 0.3, 10, 0.02  # as in Gondzio (1996)
 
@@ -47,7 +47,7 @@ _CORRECTORS, _AMBITION, _BAND, _LEAST_GAIN = 4, 0.3, 10, 0.02  # as in Gondzio (
 class _Point(NamedTuple):
     flow: np.ndarray
     loss: np.ndarray
-    duals: np.ndarray  # then a 0, for the row -1
+    duals: np.ndarray  # one for each row, then a 0 for the row -1
 
 
 class InteriorPoint:
@@ -57,7 +57,7 @@ class InteriorPoint:
         self._guess: first_order.Iterate | None = None
 
     def solve(self, problem: Problem) -> Solution | None:
-        """An optimum, or None if the method broke down."""
+        """Return an optimal solution, or None if the method broke down."""
         if self._guess is None:
             self._guess = first_order.new_iterate(problem)
         self._guess = first_order.shifted(self._guess, problem)
@@ -68,7 +68,7 @@ class InteriorPoint:
 
 
 def _improve(problem: Problem, guess: first_order.Iterate) -> float:
-    """Returns how far from the upper bound it ended."""
+    """Improve `guess` in place by the first-order method, and return its duality gap."""
     for attempt in range(_MOST_ATTEMPTS):
         step = _LEAST_STEP * _STEP_GROWTH**attempt
         arcs = first_order.improve(
@@ -125,7 +125,7 @@ def _iterate(problem: Problem, guess: first_order.Iterate, gap: float) -> Soluti
 def _flows_and_duals(
     problem: Problem, whole: ArcList, guess: first_order.Iterate
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The flows and duals of a first-order iterate."""
+    """Return a first-order iterate's flows and duals, in the order of the arcs and rows."""
     kind, r, s, slot, _ = whole.arcs
     flow = guess.flows[np.where(kind == LOADED, LOADED, EMPTY), r, s, slot].astype(float)
     queued, slots = problem.waiting > 0, problem.supply.shape[1]
@@ -135,7 +135,7 @@ def _flows_and_duals(
 
 
 def _centred(excess: np.ndarray, ratio: float, product: float) -> tuple[np.ndarray, np.ndarray]:
-    """Flows and losses with this product, where flow - ratio * loss is `excess`."""
+    """Return flows and losses whose product is `product`, with flow - ratio * loss = `excess`."""
     larger = (np.abs(excess) + np.sqrt(excess**2 + 4 * ratio * product)) / 2
     flow = np.where(excess > 0, larger, ratio * product / larger)
     return flow, product / flow
@@ -148,11 +148,11 @@ def _step(
     off: np.ndarray,
     solve: Callable[[np.ndarray], np.ndarray],
 ) -> _Point:
-    """The next point. `short` and `off` are this one's errors in the rows and in the losses."""
+    """Return the next point. `short` and `off` are the primal and dual residuals at `point`."""
     flow, loss, duals = point
 
     def newton(products: np.ndarray) -> tuple[_Point, float, float]:
-        """The direction that changes flow * loss by `products`, and its primal and dual lengths."""
+        """Return the direction that adds `products` to flow * loss, and its two step lengths."""
         d_duals = solve(totals(rows, (products + flow * off) / loss, len(duals)) - short)
         d_loss = charges(rows, d_duals) - off
         d_flow = (products - flow * d_loss) / loss

@@ -22,7 +22,7 @@ class _Factor(NamedTuple):
 
 
 class NormalEquations:
-    """A diag(weight) A'. Sides and solutions have a last entry of 0, for the row -1."""
+    """The matrix A diag(weight) A'. Right-hand sides and solutions end in a 0, for the row -1."""
 
     def __init__(self, size: int) -> None:
         self._size, self._ridge, self._arcs = size, _RIDGE, 0
@@ -30,7 +30,10 @@ class NormalEquations:
     def factorised(
         self, rows: np.ndarray, weight: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray] | None:
-        """`rows` are as in `ArcList`. Between calls, arcs may be added but not removed."""
+        """Factorise the matrix, and return a function that solves with it, or None if singular.
+
+        `rows` are those of an `ArcList`. Between calls, arcs may be added but not removed.
+        """
         from scipy.linalg.blas import dtrsv
         from scipy.linalg.lapack import dpotrf
 
@@ -66,7 +69,7 @@ class NormalEquations:
 def _eliminate(
     factor: _Factor, places: np.ndarray, weight: np.ndarray, ridge: float, core: np.ndarray
 ) -> bool:
-    """Fill `factor`, and the upper half of `core` with what is left. False if it is singular."""
+    """Fill `factor`, and `core`'s upper half with the rest. Return False if it is singular."""
     pattern, values, diagonal = factor
     below, sparse, size = pattern.below, len(diagonal), len(pattern.place) - 1
     column = np.zeros(size + 1)

@@ -1,6 +1,7 @@
-"""An order of LP (13)'s rows that keeps Cholesky's factor sparse: those that meet fewest go first.
+"""A minimum-degree ordering of LP (13)'s rows, which keeps the Cholesky factor sparse.
 
-The rows that a row meets are a set of bits. Eliminating it makes them all meet each other.
+Two rows meet if they share an arc. The rows that a row meets are stored as a bit set, and
+eliminating it makes them all meet each other.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ _ONE = np.uint64(1)
 
 
 class Pattern(NamedTuple):
-    """Where the factor is not 0, by place in the order. Each `_start` divides the list after it."""
+    """The Cholesky factor's sparsity pattern. Each `_start` holds offsets into the next field."""
 
     place: np.ndarray  # of each row, then of the row -1, which is last
     column_start: np.ndarray  # one for each sparse column, and the end
@@ -28,7 +29,7 @@ class Pattern(NamedTuple):
 
 
 def pattern_of(rows: np.ndarray, size: int) -> Pattern:
-    """For the arcs `rows`, which are as in `ArcList`."""
+    """Return the ordering and the factor's pattern for an `ArcList`'s `rows`, of `size` in all."""
     meets, order = np.zeros((size, size // 64 + 1), np.uint64), np.empty(size, np.int64)
     degree = _link(rows, meets)
     sparse = _order(meets, degree, order)
@@ -50,7 +51,7 @@ def _starts(lengths: np.ndarray) -> np.ndarray:
 
 
 def _grouped(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where each key starts once they are sorted, and the stable order that sorts them."""
+    """Return where each key starts once `keys` are sorted, and the stable order that sorts them."""
     starts = _starts(np.bincount(keys, minlength=count))
     return starts, _counting_sort(keys, starts.copy(), np.empty(len(keys), np.int64))
 
@@ -70,7 +71,7 @@ def _bit(row: int) -> np.uint64:
 
 @merged
 def _count(bits: np.uint64) -> Any:
-    """How many are set. The compiler turns this into one instruction."""
+    """Return the number of set bits. The compiler turns this into one instruction."""
     bits -= (bits >> _ONE) & np.uint64(0x5555555555555555)
     pairs = np.uint64(0x3333333333333333)
     bits = (bits & pairs) + ((bits >> np.uint64(2)) & pairs)

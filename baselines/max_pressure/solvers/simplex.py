@@ -18,7 +18,7 @@ from savgym.baselines.max_pressure.solvers.basis import Basis
 from savgym.baselines.max_pressure.solvers.crash_basis import first_basis
 from savgym.sim.jit import kernel
 
-_TOLERANCE = 1e-9  # of a reduced gain, while the longest queue is under `_LONG_QUEUE`
+_TOLERANCE = 1e-9  # on a reduced gain, while the longest queue is under `_LONG_QUEUE`
 _LONG_QUEUE = 100  # above it, rounding errors grow with the queues
 _NOISE = 1e-9  # from an error of this size in the inverse, the basis is built anew
 _MOST_IDLE = 3  # bases in a row that are built and then allow no pivot
@@ -30,8 +30,10 @@ _ROUND, _ROUND_PER_NODE = 30, 0.015
 def solve_by_simplex(
     problem: Problem, trips: Trips, price: np.ndarray, most_pivots: float
 ) -> Solution | None:
-    """An optimal basis, found from a guess; None if it is stuck or the pivots run out. Its trips
-    include those without flow, and so make a good guess at the next step's basis."""
+    """Return an optimum, warm-started from `trips` and `price`; None if stuck or out of pivots.
+
+    The solution lists basic arcs without flow too, so it is a good guess at the next step's basis.
+    """
     tolerance = _TOLERANCE * max(1.0, float(problem.waiting.max()) / _LONG_QUEUE)
     at_once = max(_ROUND, int(_ROUND_PER_NODE * problem.supply.size))
     idle = 0
@@ -42,7 +44,7 @@ def solve_by_simplex(
         while most_pivots > 0 and basis.noise[0] < _NOISE:
             _update_duals(basis)
             end = _price(problem, basis, tolerance)
-            # The two round differently, so an arc that is listed may yet not gain enough to enter.
+            # Pricing and pivoting round differently, so a listed arc may gain too little to enter.
             if not (pivots := _pivot(basis, end, at_once, tolerance, scratch)):
                 break
             most_pivots, idle = most_pivots - pivots, 0
@@ -67,8 +69,10 @@ def _update_duals(basis: Basis) -> None:
 
 
 def _price(problem: Problem, basis: Basis, tolerance: float) -> int:
-    """List after the extras, where they would gain: each pair's slack and its best slot, and each
-    node's best arc with and without a passenger. Returns the end of the list."""
+    """List the candidates to enter the basis after the extras, and return the end of the list.
+
+    They are each pair's slack and best slot, and each node's best loaded and empty arc, if gainful.
+    """
     n, slots = problem.supply.shape
     worth, early = np.zeros((n, 2 * slots)), 1 / np.arange(1, slots + 1)
     worth[:, :slots] = basis.worth[:-1].reshape(n, slots)
@@ -122,7 +126,7 @@ def _list_gainful(
 
 @kernel
 def _pivot(basis: Basis, end: int, most: int, tolerance: float, scratch: np.ndarray) -> int:
-    """Bring in listed arcs, those first that gain most for the flow that they move (Devex).
+    """Make up to `most` pivots on the listed arcs, by Devex pricing. Return how many were made.
 
     How an arc's gain changes in a pivot tells how much longer its own direction may have become.
     """
