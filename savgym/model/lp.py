@@ -1,5 +1,7 @@
 """Build linear programs in HiGHS column by column, and solve them to optimality or raise."""
 
+import itertools
+import logging
 import threading
 from typing import Any
 
@@ -11,6 +13,9 @@ INFINITY = highspy.kHighsInf
 PRIMAL_SIMPLEX = 4  # a value of the option simplex_strategy
 _POLL_SECONDS = 0.1  # on Windows a wait without a timeout ignores Ctrl-C
 _STOP_SECONDS = 1.0  # how long to wait for an interrupted solve before abandoning its thread
+_POLLS_PER_NOTE = 100  # of progress
+
+_log = logging.getLogger("savgym")
 
 
 class SolverError(RuntimeError):
@@ -102,8 +107,11 @@ def solve(program: highspy.Highs, what: str) -> highspy.HighsSolution:
 
     threading.Thread(target=run, name="savgym-highs", daemon=True).start()
     try:
-        while not ended.wait(_POLL_SECONDS):
-            pass
+        for polls in itertools.count(1):
+            if ended.wait(_POLL_SECONDS):
+                break
+            if polls % _POLLS_PER_NOTE == 0:
+                _log.info("Still solving %s, after %.0f s", what, polls * _POLL_SECONDS)
     except BaseException:
         # Subscribed only now, since a callback at every pivot would slow all solves.
         for callback in (program.cbSimplexInterrupt, program.cbIpmInterrupt):

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import savgym
 from savgym import Charging, Scenario, capacity
-from savgym.fleets.electric.capacity import circulation, interior_point
+from savgym.fleets.electric.capacity import circulation
 from savgym.fleets.electric.capacity.energy_budget import least_load_on_one_budget
 from savgym.fleets.electric.capacity.level_program import least_load_by_level
 from savgym.fleets.electric.capacity.level_routing import can_be_driven
@@ -78,12 +78,29 @@ def test_the_load_and_the_fleet_are_those_of_the_literal_program(seed):
         assert capacity.min_fleet(scaled) == pytest.approx(literal(scaled, False), rel=1e-6)
 
 
-def test_many_levels_and_the_fallback_give_the_same(monkeypatch):
-    city = savgym.load_scenario("city-5", charging=Charging(30, 10, 20, {2: 6, 5: 9}, 90))
-    ours = capacity.load(city)
-    monkeypatch.setattr(interior_point, "_MOST_ROUNDS", 1)
-    circulation._least.cache_clear()
-    assert capacity.load(city) == pytest.approx(ours, rel=1e-7)
+def test_flows_that_no_level_allows_do_not_pass_for_driven():
+    """A ring of trips takes more than a battery holds between its two stations."""
+    seconds, demand = 60 * (1 - np.eye(10)), np.zeros((10, 10))
+    loaded, ring = seconds.copy(), ([0, 1, 2, 3], [1, 2, 3, 0])
+    demand[ring], loaded[ring] = 60, [240, 240, 240, 60]
+    charging = Charging(10, 60, 60, {"1": 50, "4": 50}, 200)
+    city = Scenario(seconds, demand, 100, loaded_seconds=loaded, charging=charging)
+    assert capacity.load(city) == pytest.approx(least_load_by_level(program_of(city)).load * 4)
+
+
+def test_a_few_plugs_for_a_great_many_vehicles_have_a_load():
+    """The plugs alone set it, so it is at least the passengers' energy over their power."""
+    city = savgym.load_scenario("city-40", charging=Charging(40, 10, 11, {"1": 3, "3": 1}, 120))
+    energy = city.energy
+    least = (
+        (city.demand_per_step * energy.loaded_levels).sum() * energy.charge_steps / energy.gain / 4
+    )
+    assert least < capacity.load(city) < 2 * least
+
+
+def test_charging_settles_its_own_levels():
+    city = savgym.load_scenario("city-4", charging=(charging := Charging(24, 10, 30, {"2": 40})))
+    assert charging.min_fleet(city) == capacity.min_fleet(city)
 
 
 def program_of(city):

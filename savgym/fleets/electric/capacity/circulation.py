@@ -8,6 +8,7 @@ import contextlib
 import functools
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from savgym.fleets.electric.capacity.energy_budget import least_load_on_one_budget
 from savgym.fleets.electric.capacity.level_program import least_load_by_level
@@ -98,6 +99,7 @@ def _least(program: Program) -> Circulation:
         with contextlib.suppress(SolverError):  # the whole LP will say why
             bound, short_turns = least_load_on_one_budget(program)
             whole_turns = bound.plugs / energy.charge_steps - short_turns
-            if can_be_driven(energy, demand, bound.empty, whole_turns, short_turns):
-                return bound
+            with threadpool_limits(1, "blas"):  # more only slow its small products
+                if can_be_driven(energy, demand, bound.empty, whole_turns, short_turns):
+                    return bound
     return least_load_by_level(program)

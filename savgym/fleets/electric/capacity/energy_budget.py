@@ -53,7 +53,7 @@ def least_load_on_one_budget(program: Program) -> tuple[Circulation, np.ndarray]
     ]
     slacks = columns(rows, (np.arange(budget, fleet_row), 1))
     matrix = sparse.hstack([empty, *turns, loaded[:-1, None], slacks])
-    optimum = solve(program, matrix, np.ones(1), slice(1, 1), fleet_row)
+    optimum = solve(program, matrix, np.ones(1), fleet_row)
 
     empty_flows, by_kind = np.zeros((n, n)), np.zeros((2, n))
     empty_flows[r, s] = optimum.flows[: len(r)]

@@ -16,7 +16,7 @@ from savgym.fleets.electric.capacity.program import Circulation, Program, column
 from savgym.fleets.electric.energy import least_levels
 
 _SLOW = 90_000  # pairs x levels, from which the LP takes ten seconds or more
-_MOST_DENSE_ROWS = 8000  # in the normal equations, whose matrix then takes half a gigabyte
+_MOST_DENSE_ROWS = 8000  # pairs or (zone, level) nodes, whichever are fewer; more take hours
 
 _log = logging.getLogger("savgym")
 
@@ -59,8 +59,7 @@ def least_load_by_level(program: Program) -> Circulation:
     )
     zone, k = np.nonzero(possible[:, 1:] & possible[:, :-1])
     losses = columns(rows, (node[zone, k + 1], 1), (node[zone, k], -1))
-    matrix, band = sparse.hstack([trips, turns, losses]), slice(len(wanted), fleet_row)
-    optimum = solve(program, matrix, demand.flat[wanted], band, fleet_row)
+    optimum = solve(program, sparse.hstack([trips, turns, losses]), demand.flat[wanted], fleet_row)
 
     driven, charged = optimum.flows[: len(r)], optimum.flows[len(r) :][: len(at)]
     empty = np.bincount(r * n + s, driven * is_empty, n * n).reshape(n, n)

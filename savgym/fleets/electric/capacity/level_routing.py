@@ -13,6 +13,7 @@ from savgym.fleets.electric.energy import Energy
 _BALANCED = 1e-8  # the share of the vehicles that may be left out of balance
 _TRACE = 1e-12  # a share of the flow; the interior-point method leaves less on unused pairs
 _SATURATED = 1 - 1e-7  # a share of the whole turns for which a station's visitors have room
+# Set on cities of 24 to 40 zones at 120 levels, of which most converge in 40 to 300 rounds.
 _MEMORY = 30  # rounds from which the next weights are extrapolated
 _PATIENCE, _MOST_ROUNDS = 150, 3000  # rounds allowed for halving the imbalance, and in all
 

@@ -5,6 +5,7 @@ import logging
 import warnings
 
 import numpy as np
+from highspy import HighsModelStatus
 
 from savgym.fleets.electric.capacity.circulation import (
     is_large,
@@ -143,5 +144,7 @@ class _MasterProblem:
         try:
             *plugs, bound = lp.solve(self._program, "the places of plugs").col_value
         except lp.SolverError:
+            if self._program.getModelStatus() != HighsModelStatus.kInfeasible:
+                raise
             return None, 0.0
         return np.rint(plugs).astype(int), bound * self._unit

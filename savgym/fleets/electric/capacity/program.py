@@ -5,12 +5,21 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from savgym.fleets.electric.capacity.interior_point import minimum
 from savgym.fleets.electric.energy import Energy
+from savgym.model import lp
 
 # How plugs limit the LP. "by station" and "pooled" (one limit for all stations) scale with the
 # load, as the fleet does; "fixed" plugs do not.
 Limits = Literal["by station", "pooled", "fixed"]
+# The interior-point method ends amid the tied optima, so that stations share the charging.
+_OPTIONS = {
+    "solver": "ipm",
+    "run_crossover": "choose",
+    "presolve": "off",
+    "ipm_optimality_tolerance": 1e-11,
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
 
 
 class Circulation(NamedTuple):
@@ -97,22 +106,31 @@ def columns(rows: int, *entries: tuple[Any, Any]) -> Any:
     return sparse.csc_matrix((values[at >= 0], places), (rows, len(at)), float)
 
 
-def solve(program: Program, flows: Any, wanted: np.ndarray, band: slice, fleet_row: int) -> Optimum:
-    """Find the least load for the columns `flows`, whose first rows must add up to `wanted`.
-
-    `band` is as for `NormalEquations`.
-    """
+def solve(program: Program, flows: Any, wanted: np.ndarray, fleet_row: int) -> Optimum:
+    """Find the least load for the columns `flows`, whose first rows must add up to `wanted`."""
     from scipy import sparse
 
-    room, rows, fleet = program.room, program.rows(fleet_row), program.fleet
+    room, rows = program.room, program.rows(fleet_row)
     limit_rows = np.arange(fleet_row, rows)
     stretched = room * ((program.limits != "fixed") | (limit_rows == fleet_row))
+    # The load is counted against the scarcer of vehicles and plugs. With many vehicles and a few
+    # plugs, HiGHS could otherwise take the program to be infeasible.
+    scarcest = min(program.fleet, stretched[1:].sum() or program.fleet)
     sides, load = np.zeros((2, rows))
     sides[: len(wanted)], sides[limit_rows] = wanted, (room - stretched) / program.unit
-    load[limit_rows] = -stretched / fleet
+    load[limit_rows] = -stretched / scarcest
     matrix = sparse.hstack([flows, columns(rows, (limit_rows, 1)), load[:, None]])
-    cost = np.r_[np.zeros(matrix.shape[1] - 1), 1]
-    values, duals = minimum(cost, matrix, sides, band, "an electric fleet's capacity")
-    plug_prices = -duals[program.plug_rows(fleet_row)] * (program.energy.plugs > 0) / fleet
-    least = float(values[-1] * program.unit / fleet)
-    return Optimum(values[: flows.shape[1]], least, float(-duals[fleet_row] / fleet), plug_prices)
+
+    def solved(**options: Any) -> Any:
+        highs = lp.new_program(sides, sides, **options)
+        lp.add_matrix(highs, np.r_[np.zeros(matrix.shape[1] - 1), 1], matrix)
+        return lp.solve(highs, "an electric fleet's capacity")
+
+    try:
+        solution = solved(**_OPTIONS)
+    except lp.SolverError:  # the simplex method is slower, but no scale misleads it
+        solution = solved(solver="simplex")
+    values, prices = np.maximum(solution.col_value, 0), -np.array(solution.row_dual) / scarcest
+    plug_prices = prices[program.plug_rows(fleet_row)] * (program.energy.plugs > 0)
+    least = float(values[-1] * program.unit / scarcest)
+    return Optimum(values[: flows.shape[1]], least, float(prices[fleet_row]), plug_prices)
