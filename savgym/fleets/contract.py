@@ -30,12 +30,11 @@ def check_fleet_model(model: FleetModel, scenario: Source | None = None) -> None
     """
     with warnings.catch_warnings(action="ignore"):  # those about coarse steps and short runs
         for plain in _cities() if scenario is None else [load_scenario(scenario)]:
-            city = plain.replace(fleet_model=model)
-            for check in _CHECKS:
-                try:
-                    check(city)
-                except ValueError as error:
-                    raise ValueError(f"{type(model).__name__} in {city.name}: {error}") from error
+            try:
+                for check in _CHECKS:
+                    check(plain.replace(fleet_model=model))
+            except ValueError as error:
+                raise ValueError(f"{type(model).__name__} in {plain.name}: {error}") from error
 
 
 def _cities() -> Iterator[Scenario]:

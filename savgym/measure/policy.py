@@ -69,9 +69,10 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
 
 def managed(scenario: Scenario, policy: PolicyLike, **options: Any) -> Policy:
     """Return a policy for the paper's model, behind the fleet model's adapter if it has one."""
-    return scenario.hooks.adapted(policy, **options) or make_policy(
-        str(policy), scenario, **options
-    )
+    if adapted := scenario.hooks.adapted(policy, **options):
+        return adapted
+    named = isinstance(policy, str | os.PathLike)
+    return make_policy(str(policy), scenario, **options) if named else as_policy(policy, scenario)
 
 
 def _is_for_papers_model(target: str) -> bool:

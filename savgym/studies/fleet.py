@@ -153,8 +153,10 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: 
     enough = next((each for each in tried if each["meets"]), None)
     if enough is None:
         return Fleet(None, least, target, tried)
-    size = enough["fleet_size"]
-    drift = enough["drift"] and f"with {size:,} vehicles, after {length:,} steps {enough['drift']}"
+    size, drift = enough["fleet_size"], None
+    for each in (probes.get(size - 1), enough):  # the answer rests on these two
+        if each and each["drift"] and each["verdict"] != "unstable":
+            drift = f"with {each['fleet_size']:,} vehicles, after {length:,} steps {each['drift']}"
     return Fleet(None if drift and schedule.steps is None else size, least, target, tried, drift)
 
 
