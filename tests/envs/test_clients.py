@@ -25,6 +25,7 @@ import savgym
 from savgym.baselines import Nearest
 from savgym.demand import Overdispersed
 from savgym.train import SB3VecEnv, from_sb3, make_vec_env
+from savgym.train.adapters.own_generator import OwnGenerator
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BRIEF = {PPO: {"n_steps": 16, "batch_size": 16}, A2C: {"use_sde": True}}
@@ -255,6 +256,16 @@ def test_sampling_leaves_torchs_global_generator_alone(options, small, monkeypat
     monkeypatch.setattr(torch, "set_rng_state", None)  # to restore it would undo another thread's
     first, again, other = (savgym.evaluate(factory, small, [seed], 30) for seed in (0, 0, 1))
     assert first == again != other and torch.equal(torch.get_rng_state(), before)
+
+
+@pytest.mark.parametrize("name", ["Normal", "Beta", "Gamma", "Uniform"])
+def test_each_distribution_draws_from_the_runs_seed(name):
+    def draw(seed):
+        with OwnGenerator(seed):
+            return getattr(torch.distributions, name)(1.0, 2.0).sample([3]).tolist()
+
+    before = torch.get_rng_state()
+    assert draw(0) == draw(0) != draw(1) and torch.equal(torch.get_rng_state(), before)
 
 
 def test_a_checkpoints_statistics_are_found(small, tmp_path):

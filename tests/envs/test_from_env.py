@@ -155,6 +155,18 @@ def test_a_torch_network_is_run_as_it_would_be_deployed(wrapped, small):
     assert network.layers[1].num_batches_tracked == 0
 
 
+NOISY = torch.nn.Sequential(torch.nn.Linear(4, 4), torch.nn.Dropout(0.5)).double()
+
+
+def test_so_is_a_global_network_that_a_callable_object_names(small):
+    class Agent:
+        def __call__(self, obs):
+            return obs["waiting"] + NOISY(obs["waiting"])
+
+    first, again = (savgym.evaluate(from_torch(Agent()), small, [0], 20) for _ in range(2))
+    assert first == again and NOISY.training
+
+
 def stocks(counts):
     return np.tanh((counts["parked"] - counts["waiting"].sum(-1) + counts["en_route"].sum(-2)) / 9)
 
