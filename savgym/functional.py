@@ -112,8 +112,9 @@ def _in_same_library(first: Any, *others: Any) -> tuple[Any, list[Any]]:
 def _add_to_rows(table: Any, rows: Any, values: Any) -> Any:
     """Return `table` (..., L, n) with each `values[..., r, s]` added at `[..., rows[r, s], s]`."""
     xp, (values, table, rows) = _in_same_library(values, table, rows)
-    batch = np.broadcast_shapes(*(each.shape[:-2] for each in (table, rows, values)))
-    table, rows, values = (xp.broadcast_to(x, batch + x.shape[-2:]) for x in (table, rows, values))
+    if len(batches := {each.shape[:-2] for each in (table, rows, values)}) > 1:
+        axes, arrays = np.broadcast_shapes(*batches), (table, rows, values)
+        table, rows, values = (xp.broadcast_to(each, axes + each.shape[-2:]) for each in arrays)
     dtype = xp.promote_types(table.dtype, values.dtype)
     if hasattr(table, "scatter_add"):  # torch
         return table.to(dtype).scatter_add(-2, rows, values.to(dtype))
