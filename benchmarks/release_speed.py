@@ -17,7 +17,7 @@ import numpy as np
 import savgym
 from savgym.report.tables import aligned
 
-ROUNDS = 15
+ROUNDS = 30
 
 
 def batch(env_id: str, size: int, **options: Any) -> Callable[[], object]:
