@@ -132,8 +132,9 @@ def code_digest() -> str:
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     files = {file for folder in folders for file in folder.rglob("*.py")}
     files |= set(folders[-1].glob("pretrained/*/*"))
-    # What only presents results cannot change them.
-    kept = [f for f in files if f.parent.name not in ("cli", "report") and f.stem != "viewer"]
+    # What only presents results cannot change them, but report/records.py lays out what is kept.
+    shows = {f for f in files if f.parent.name in ("cli", "report") or f.stem == "viewer"}
+    kept = files - {f for f in shows if f.stem != "records"}
     sources = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in kept)
     return digest(sources, dependencies())
 
