@@ -60,7 +60,7 @@ def test_the_electric_suites_shipped_results_are_what_the_code_gives(tmp_path):
     assert savgym.SuiteResult.load(tmp_path).suite == "electric"
     moved = dataclasses.replace(shipped, by_seed={"wait_minutes": [1.0]})
     faults = Sweep(workers=1).run([stale.first_seed_fault(x, "electric") for x in (shipped, moved)])
-    assert faults[0] is None and "and not 1.0" in faults[1]
+    assert faults[0] is None and "not {'wait_minutes': [1.0]}" in faults[1]
 
 
 @pytest.mark.parametrize("agent", ["flow-net", "ppo"])
