@@ -19,6 +19,7 @@ import numpy as np
 import savgym
 from savgym.baselines import Nearest
 from savgym.demand import Overdispersed
+from savgym.fleets.electric.tasks import SUITE
 from savgym.measure.policy import label
 from savgym.report.tables import aligned
 from savgym.sweep.job import Job
@@ -141,13 +142,16 @@ def oversized() -> list[Case]:
 
 def electric() -> list[Case]:
     """No proof covers the manager, so at 0.9 `nearest` behind it is taken as stable."""
-    tasks = ("spare", "scarce", "depot", "small", "slow", "day")
     long_range = savgym.Charging(100, 10, 100, {"1": 1}, 60)
     one_plug = savgym.Scenario(
         [[600]], [[1]], 20, name="one plug, 10 h of range", charging=long_range
     )
     return [
-        *(case for task in tasks for case in on_both_sides(f"task-electric-{task}", "nearest", 10)),
+        *(
+            case
+            for task in SUITE.tasks
+            for case in on_both_sides(SUITE.prefix + task, "nearest", 10)
+        ),
         *on_both_sides(one_plug, "serve-only", 10),
     ]
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import itertools
 import json
 import re
 import shlex
@@ -102,8 +103,9 @@ def _short_studies() -> Iterator[None]:
 def notebook(page: str) -> str:
     """A cell shows each picture that the code saves. Commands run in the notebook's Python."""
     cells: list[tuple[str, str]] = []
-    parts = re.split(r"(?s)(```(?:python|sh)\n.*?```\n(?:\n```text\n.*?```\n)?|!\[[^\n]*\n)", page)
-    for part in filter(str.strip, parts):
+    spans = (found.span() for pattern in (BLOCK, PICTURE) for found in pattern.finditer(page))
+    cuts = sorted([0, len(page), *itertools.chain(*spans)])
+    for part in filter(str.strip, (page[start:stop] for start, stop in itertools.pairwise(cuts))):
         if picture := PICTURE.fullmatch(part):
             cells.append(("code", f'Image("{picture[2]}")'))
         elif block := BLOCK.fullmatch(part):

@@ -14,6 +14,7 @@ from typing import Any
 import typer
 
 from savgym import cli
+from savgym.report.tables import aligned
 
 MODULES = (
     "savgym",
@@ -161,7 +162,4 @@ def _flag(parameter: Any) -> tuple[str, str, str]:
 
 
 def _table(rows: list[tuple[str, str, str]]) -> str:
-    cells = ([cell.replace("|", "\\|") for cell in row] for row in rows)
-    return "\n".join(
-        ["| flag | default | |", "|---|---|---|", *(f"| {' | '.join(x)} |" for x in cells)]
-    )
+    return aligned([["flag", "default", ""], *map(list, rows)])
