@@ -1,6 +1,7 @@
 """Train a dispatcher wholly inside jax.jit, on the gradient through savgym.functional.
 
-It needs the extra `jax`, and takes under a minute.
+It needs the extra `jax`, and takes under a minute. An argument sets the steps to train on.
+The training runs are short, so trust only the comparison at the end, which judges long ones.
 """
 
 import sys
@@ -13,7 +14,7 @@ import savgym
 from savgym.functional import State, start, step
 
 RUNS, WINDOW, WIDTH = 32, 60, 32
-UPDATES = int(sys.argv[1]) // (RUNS * WINDOW) if sys.argv[1:] else 600
+UPDATES = max(1, int(sys.argv[1]) // (RUNS * WINDOW)) if sys.argv[1:] else 600
 
 city = savgym.load_scenario("city-4", step_seconds=240, load=0.85)
 tables, first = start(city)
@@ -23,11 +24,12 @@ n = city.num_zones
 def policy(weights, state):
     """Serve whoever can be, and share out each zone's spare vehicles by a small network."""
     queued = state.waiting.sum(1)
-    served = state.waiting * jnp.minimum(1, state.parked / (queued + 1e-6))[:, None]
+    loaded = state.waiting * jnp.minimum(1, state.parked / (queued + 1e-6))[:, None]
     stock = (state.parked + state.en_route.sum(0) - queued) * n / city.fleet_size - 1
     logits = jnp.tanh(stock @ weights[0]) @ weights[1] + weights[2]
+    # The diagonal is for staying, which most vehicles do before any training.
     shares = jax.nn.softmax(logits.reshape(n, n) + 3 * jnp.eye(n)) * (1 - jnp.eye(n))
-    return served + jax.nn.relu(state.parked - queued)[:, None] * shares
+    return loaded + jax.nn.relu(state.parked - queued)[:, None] * shares
 
 
 def mean_queue(weights, arrivals):
@@ -66,6 +68,7 @@ decide, random = jax.jit(policy), np.random.default_rng(0)
 def learned(obs):
     """Round at random, since the environment would never send a fraction of a vehicle."""
     flows = np.array(decide(weights, State(obs["waiting"], obs["parked"], obs["en_route"])))
+    # Rounding a row's running sums keeps its total within what the zone has parked.
     sums = np.floor(flows.cumsum(1) + random.uniform(size=(n, 1)))
     return np.diff(sums, prepend=0)
 
