@@ -1,6 +1,6 @@
 """Policies that do not learn: the max-pressure reference, its rivals, and the shield."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from savgym.baselines.forecast.policy import ForecastMPC
 from savgym.baselines.heuristics import BaseStock, EqualShare, LookAhead, Nearest, Random, ServeOnly
@@ -8,7 +8,7 @@ from savgym.baselines.max_pressure.policy import MaxPressure, MaxPressureFast, P
 from savgym.baselines.shield import Shield
 from savgym.baselines.tuning import tune_base_stock
 from savgym.measure.policy import make_policy
-from savgym.model.registry import imported
+from savgym.model.registry import lazy_attributes
 
 if TYPE_CHECKING:
     from savgym.fleets.electric.manager.policies import Managed, Threshold
@@ -35,7 +35,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _ELSEWHERE:
-        return imported(f"{_ELSEWHERE[name]}:{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_attributes(__name__, _ELSEWHERE)

@@ -1,6 +1,6 @@
 """The limits on what any policy could serve: stable region, plugs, profit and minimum horizon."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from savgym.capacity.horizon import horizon_error, min_horizon
 from savgym.capacity.region import (
@@ -11,7 +11,7 @@ from savgym.capacity.region import (
     min_fleet,
     replacement_ratio,
 )
-from savgym.model.registry import imported
+from savgym.model.registry import lazy_attributes
 
 if TYPE_CHECKING:
     from savgym.fleets.electric.capacity.plugs import place_plugs, plug_worth
@@ -36,7 +36,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _ELSEWHERE:
-        return imported(f"{_ELSEWHERE[name]}:{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_attributes(__name__, _ELSEWHERE)

@@ -4,7 +4,7 @@ Their parts are named by "module:name" strings, as Gymnasium's are, so they load
 """
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 FLEET_MODELS = ("electric",)  # folders of savgym/fleets, each of which has a `REGISTRATION`
@@ -46,3 +46,14 @@ def imported(target: str) -> Any:
     """Return the object that "module:name" names."""
     module, _, name = target.partition(":")
     return getattr(importlib.import_module(module), name)
+
+
+def lazy_attributes(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """Return a `__getattr__` for `package`, which imports each name from its module in `homes`."""
+
+    def attribute(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return imported(f"{homes[name]}:{name}")
+
+    return attribute
