@@ -8,7 +8,6 @@ show that the bound is reached.
 import numpy as np
 
 from savgym.fleets.electric.capacity.program import Circulation, Program, columns, solve
-from savgym.fleets.electric.energy import least_levels
 
 
 def least_load_on_one_budget(program: Program) -> tuple[Circulation, np.ndarray]:
@@ -17,9 +16,7 @@ def least_load_on_one_budget(program: Program) -> tuple[Circulation, np.ndarray]
 
     demand, energy, n = program.demand, program.energy, len(program.demand)
     top, stations = energy.levels, np.flatnonzero(energy.plugs)
-    cheapest = np.minimum(energy.trip_levels, np.where(demand > 0, energy.loaded_levels, top + 1))
-    highest = top - least_levels(cheapest, energy.plugs > 0)
-    reachable = energy.trip_levels + energy.reserve <= highest[:, None]
+    reachable = energy.trip_levels + energy.reserve <= program.highest[:, None]
     r, s = np.nonzero(reachable & ~np.eye(n, dtype=bool))
 
     # A vehicle that arrives at level 0 has room for `whole_turns` turns, and then a short one.

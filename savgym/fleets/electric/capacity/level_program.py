@@ -13,7 +13,6 @@ import logging
 import numpy as np
 
 from savgym.fleets.electric.capacity.program import Circulation, Program, columns, solve
-from savgym.fleets.electric.energy import least_levels
 
 _SLOW = 90_000  # pairs x levels, from which the LP takes ten seconds or more
 _MOST_DENSE_ROWS = 8000  # pairs or (zone, level) nodes, whichever are fewer; more take hours
@@ -28,9 +27,8 @@ def least_load_by_level(program: Program) -> Circulation:
     demand, steps, energy = program.demand, program.steps, program.energy
     n, wanted, top = len(demand), np.flatnonzero(demand), energy.levels
     is_station, used = energy.plugs > 0, np.array([energy.loaded_levels, energy.trip_levels])
-    cheapest = np.where(demand > 0, used.min(axis=0), energy.trip_levels)  # loaded or empty
-    level, highest = np.arange(top + 1), top - least_levels(cheapest, is_station)
-    possible = (level >= energy.reserve[:, None]) & (level <= highest[:, None])
+    level = np.arange(top + 1)
+    possible = (level >= energy.reserve[:, None]) & (level <= program.highest[:, None])
     _announce_or_refuse(program, dense_rows=min(len(wanted), possible.sum()))
 
     # Rows: the pairs; the zones, level by level, but for the last, whose balance follows from the

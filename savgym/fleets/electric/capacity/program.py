@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from savgym.fleets.electric.energy import Energy
+from savgym.fleets.electric.energy import Energy, least_levels
 from savgym.model import lp
 
 # How plugs limit the LP. "by station" and "pooled" (one limit for all stations) scale with the
@@ -67,6 +67,13 @@ class Program:
         """The size of each limit: the fleet, and then the plugs by station or pooled."""
         plugs = self.energy.plugs[self.energy.plugs > 0]
         return np.r_[self.fleet, plugs[: 1 if self.limits == "pooled" else None]]
+
+    @property
+    def highest(self) -> np.ndarray:
+        """The (n,) highest level at which a vehicle can reach each zone, loaded or empty."""
+        energy, empty = self.energy, self.energy.trip_levels
+        cheapest = np.where(self.demand > 0, np.minimum(energy.loaded_levels, empty), empty)
+        return energy.levels - least_levels(cheapest, energy.plugs > 0)
 
     def rows(self, fleet_row: int) -> int:
         """Return the number of rows in all."""
