@@ -38,8 +38,9 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     run = Run(scenario, seed, schedule.first_state(scenario))
     run.advance(policy, steps, set(), watch)
     for _ in range(_DOUBLINGS):  # what the fleet started with may be hiding a shortfall
-        if drift(scenario, [run.ledger], steps // 2):
-            run.advance(policy, steps := 2 * steps, set(), watch)
+        if not drift(scenario, [run.ledger], steps // 2):
+            break
+        run.advance(policy, steps := 2 * steps, set(), watch)
     usual = scales.clearable + scales.noise * math.sqrt(steps)  # in steps of arrivals
     # Take the lowest backlog, since a policy that keeps up gets back there, if only at night.
     lowest = run.ledger.series[-max(steps // 4, scales.cycle) :, ledger.WORK].min()

@@ -139,8 +139,10 @@ def search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: T
 def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: Target) -> Task:
     least, length = capacity.min_fleet(scenario), schedule.looks(scenario)[0]
     probes: dict[int, FleetProbe] = {}
-    while (size := _next_size(scenario, probes)) is not None:
-        seeds = len(schedule.distinct_seeds(scenario))
+    seeds = len(schedule.distinct_seeds(scenario))
+    # Where no fleet can serve everyone, a share can be served all the same.
+    start = least if least < math.inf else capacity.min_fleet(scenario.replace(fleet_model=None))
+    while (size := _next_size(scenario, start, probes)) is not None:
         ahead = max(size.bit_length() - len(probes), 1) * length * seeds
         city = scenario.replace(fleet_size=size)
         outcome = yield Job(_probe, policy, (city, schedule, target, length), ahead)
@@ -160,10 +162,8 @@ def _search(policy: PolicyLike, scenario: Scenario, schedule: Schedule, target: 
     return Fleet(None if drift and schedule.steps is None else size, least, target, tried, drift)
 
 
-def _next_size(scenario: Scenario, probes: dict[int, FleetProbe]) -> int | None:
+def _next_size(scenario: Scenario, least: float, probes: dict[int, FleetProbe]) -> int | None:
     """Return the fleet to try next: a larger one until one is enough, and then by bisection."""
-    if (least := capacity.min_fleet(scenario)) == math.inf:  # a share can be served all the same
-        least = capacity.min_fleet(scenario.replace(fleet_model=None))
     is_bound = scenario.hooks.load_is_true and not scenario.patience
     too_few = math.floor(least * (1 + 1e-9)) if is_bound else 0
     too_few = max([too_few, *(size for size in probes if not probes[size]["meets"])])
