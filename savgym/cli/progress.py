@@ -16,10 +16,8 @@ from rich.text import Text
 from savgym.cli.output import errors, tell
 from savgym.sweep.meter import Reading
 
-_RATE_SECONDS, _LEAST_SECONDS = (
-    15,
-    1,
-)  # the longest and shortest time that the pace is measured over
+# The longest and the shortest time that the pace is measured over.
+_RATE_SECONDS, _LEAST_SECONDS = 15, 1
 
 
 class Bar:

@@ -51,9 +51,8 @@ def _is_raw(seen: np.ndarray, space: Any, clock_first: bool) -> bool:
     if (space.low == 0).all():  # counts
         counts = rows[:, int(clock_first) :]
         return bool((counts == counts.round()).all())
-    if (
-        space.high == BOUND
-    ).all():  # the asinh of stocks, the clock, and a fleet model's share for each zone
+    if (space.high == BOUND).all():
+        # A row has the asinh of stocks, the clock, and any fleet model's share for each zone.
         zones, rest = divmod(rows.shape[1] - 2, 4)
         has_shares = not rest and (np.abs(rows[:, -zones:] - 0.5) <= 0.5).all()
         return _are_stocks(rows[:, :-2]) or bool(has_shares and _are_stocks(rows[:, : 3 * zones]))
