@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from savgym import capacity
-from savgym.measure.policy import Policy, as_policy, reset_policy
+from savgym.measure.policy import Policy, as_policy
 from savgym.model import checks
 from savgym.model.counts import Observation, checked_count, count_shapes
+from savgym.model.resetting import reset_policy
 from savgym.model.scenario import Scenario, longest_trip
 
 

@@ -22,6 +22,7 @@ from savgym.measure.user_errors import described
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.registry import registrations
+from savgym.model.resetting import reset_policy
 from savgym.model.scenario import Scenario
 
 # A policy maps an observation of SAVDispatch-v0 to (n, n) flows. It may have a `reset()` too.
@@ -173,25 +174,6 @@ def policy_seed(run_seed: int) -> int:
     """
     hashed = hashlib.sha256(f"savgym policy {run_seed}".encode()).digest()
     return 2**30 + int.from_bytes(hashed[:4], "big") % 2**30
-
-
-def reset_policy(policy: Policy, seed: int | None = None) -> None:
-    """Call the policy's `reset`, if it has one, and pass `seed` if it takes one."""
-    if not callable(reset := getattr(policy, "reset", None)):
-        return
-    if seed is not None and takes_seed(policy):
-        reset(seed=seed)
-    else:
-        reset()
-
-
-def takes_seed(policy: Any) -> bool:
-    """Return whether the policy has a `reset` that takes the keyword `seed`."""
-    try:
-        parameter = inspect.signature(policy.reset).parameters.get("seed")
-    except (AttributeError, TypeError, ValueError):
-        return False
-    return parameter is not None and parameter.kind is not parameter.POSITIONAL_ONLY
 
 
 def as_name(policy: str | os.PathLike[str]) -> str:

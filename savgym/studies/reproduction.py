@@ -9,9 +9,10 @@ import numpy as np
 
 from savgym.envs import EPISODE_STEPS
 from savgym.measure.evaluation import Watch, results_by_look
-from savgym.measure.policy import make_policy, reset_policy
+from savgym.measure.policy import make_policy
 from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped
+from savgym.model.resetting import reset_policy
 from savgym.model.scenario import Scenario
 from savgym.sim.selection import simulation_of
 from savgym.sources.generated.builtin import PAPER_FLEET, PAPER_HORIZON, PATTERNS

@@ -12,17 +12,11 @@ from savgym.fleets.electric.capacity.circulation import least_load
 from savgym.fleets.electric.manager.manager import Manager
 from savgym.fleets.electric.simulation import ElectricSimulation
 from savgym.measure.evaluation import results_by_look
-from savgym.measure.policy import (
-    PolicyLike,
-    as_policy,
-    is_built_in,
-    make_policy,
-    reset_policy,
-    resolve,
-)
+from savgym.measure.policy import PolicyLike, as_policy, is_built_in, make_policy, resolve
 from savgym.measure.schedule import Schedule
 from savgym.model import checks
 from savgym.model.counts import AdaptedObservation, Observation, count_shapes, read_clock
+from savgym.model.resetting import reset_policy
 from savgym.model.scenario import Scenario
 from savgym.sim.departures import round_flows
 from savgym.sim.simulation import checked_action
