@@ -21,6 +21,19 @@ class AdaptedObservation(Observation):
     left_behind: np.ndarray | None = None  # (n, n) the passengers whom the last dispatch missed
 
 
+class ObservationBatch(Observation):
+    """The observations of several runs of one city, stacked along a leading axis.
+
+    Only savgym's own simulations fill one, so its counts are contiguous int32 and need no checks.
+    """
+
+    left_behind: np.ndarray | None = None  # (B, n, n) as in `AdaptedObservation`
+
+    @property
+    def counts(self) -> "Counts":
+        return Counts(self["waiting"], self["parked"], self["en_route"])
+
+
 @dataclass(frozen=True, slots=True)
 class Counts:
     """Contiguous int32 counts, for one run or with a leading axis of runs."""
@@ -28,10 +41,9 @@ class Counts:
     waiting: np.ndarray  # (n, n) w
     parked: np.ndarray  # (n,) p
     en_route: np.ndarray  # (L, n) x, by steps to go and destination
-    left_behind: np.ndarray | None = None  # as in `AdaptedObservation`
 
     def batch_of_one(self) -> "Counts":
-        """Return views of one run's counts with a leading batch axis, without `left_behind`."""
+        """Return views of one run's counts with a leading batch axis."""
         return Counts(self.waiting[None], self.parked[None], self.en_route[None])
 
 
@@ -39,6 +51,18 @@ def count_shapes(scenario: Scenario) -> Shapes:
     """Return the shapes of an observation's counts; refuse a fleet model with its own state."""
     scenario.hooks.require_papers_state()
     return shapes_for(scenario.num_zones, longest_trip(scenario))
+
+
+def as_batch(observation: Any, shapes: Shapes) -> ObservationBatch:
+    """Return a batch as it is, and one run's observation as a checked batch of one."""
+    if isinstance(observation, ObservationBatch):
+        return observation
+    counts = read_counts(observation, shapes)
+    arrays = {name: getattr(counts, name)[None] for name in shapes}
+    batch = ObservationBatch(arrays, clock=read_clock(observation)[None])
+    if (left_behind := getattr(observation, "left_behind", None)) is not None:
+        batch.left_behind = left_behind[None]
+    return batch
 
 
 def shapes_for(n: int, longest: int) -> Shapes:
@@ -82,7 +106,7 @@ def read_counts(observation: Any, shapes: Shapes) -> Counts:
                 + "; run it as managed@policy=NAME, or behind savgym.baselines.Managed" * finer
             )
         counts[name] = value.astype(np.int32, order="C")
-    return Counts(**counts, left_behind=getattr(observation, "left_behind", None))
+    return Counts(**counts)
 
 
 def checked_count(name: str, value: Any) -> np.ndarray:

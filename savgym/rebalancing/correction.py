@@ -1,6 +1,7 @@
 """The estimate of the demand's error from its forecast, which every adaptive policy uses."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from savgym.model.demand import dispersion
 from savgym.model.scenario import Scenario
@@ -40,12 +41,15 @@ class Correction:
             quick = min(quick, slow)
         self._memory[:, b], self._steps[:, b] = (slow, quick), (prior, quick)
 
-    def update(self, arrivals: np.ndarray, steps: int, expected: np.ndarray) -> None:
-        """Add the (B, n, n) `arrivals` of `steps` steps, each forecast to bring `expected`."""
+    def update(self, arrivals: np.ndarray, steps: ArrayLike, expected: np.ndarray) -> None:
+        """Add the (B, n, n) `arrivals` of `steps` (B,) steps, each forecast to bring `expected`."""
+        steps = np.asarray(steps, np.float32)
         # A quiet hour counts for less time, and not as less demand.
         time = steps * expected.sum(axis=(1, 2)) / self.forecast.sum(axis=(1, 2))
         kept = np.exp(-time / self._memory)
-        self._excess = kept[..., None, None] * self._excess + (arrivals - steps * expected)
+        self._excess = kept[..., None, None] * self._excess + (
+            arrivals - steps[..., None, None] * expected
+        )
         self._steps = kept * self._steps + time
 
     def applied_to(self, expected: np.ndarray) -> np.ndarray:

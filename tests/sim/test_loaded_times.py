@@ -16,9 +16,9 @@ from savgym.baselines import MaxPressure, MaxPressureFast
 from savgym.baselines.max_pressure.solvers.arc_list import solve_by_highs
 from savgym.baselines.max_pressure.solvers.interior_point import InteriorPoint
 from savgym.measure.run import Run
-from savgym.model.counts import count_shapes, read_counts
-from savgym.rebalancing.estimator import SeenArrivals
+from savgym.model.counts import as_batch, count_shapes, read_counts
 from savgym.rebalancing.outlook import build_outlook
+from savgym.rebalancing.seen_arrivals import SeenArrivals
 from savgym.report.replay import replay_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:a horizon of")
@@ -58,14 +58,14 @@ def test_the_kernel_matches_single_vehicles(seed):
                     vehicle[:] = s, step + 1 + int(np.ceil(seconds / 60))
                     queues[r, s] -= queues[r, s] > 0
         if not step:
-            seen.since_last(read_counts(obs, count_shapes(city)))
-        seen.sent(flows)
+            seen.since_last(as_batch(obs, count_shapes(city)))
+        seen.sent(flows[None])
         obs, *_, info = env.step(flows)
         expected = np.zeros((len(obs["en_route"]) + 1, n))
         for zone, free in vehicles:
             expected[max(free - step - 1, 0), zone] += 1
         assert np.vstack([obs["parked"], obs["en_route"]]).tolist() == expected.tolist()
-        assert seen.since_last(read_counts(obs, count_shapes(city))).sum() == info["arrivals"]
+        assert seen.since_last(as_batch(obs, count_shapes(city)))[0].sum() == info["arrivals"]
 
 
 def balance(n):

@@ -1,6 +1,7 @@
 """The demand that the agent believes in: the forecast, corrected by the arrivals that it sees."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -53,15 +54,16 @@ class Belief:
         if told.profile is not None:
             self._timetables[b] = Timetable(told)
 
-    def update(self, arrivals: np.ndarray, steps: int, clock: np.ndarray) -> None:
-        """Take in the arrivals (B, n, n) of the last `steps`, which end at the phases `clock`."""
+    def update(self, arrivals: np.ndarray, steps: Any, clock: np.ndarray) -> None:
+        """Take in the arrivals (B, n, n) of each run's last `steps`, up to the phases `clock`."""
         layout, forecast = self._layout, self._correction.forecast
         past, coming = forecast.copy(), forecast.copy()
         pace, later = np.ones_like(layout.leads), np.ones(len(past), np.float32)
         for b, timetable in self._timetables.items():
+            span = int(steps[b]) if np.ndim(steps) else steps
             now, ahead = np.rint(clock[b] * timetable.cycle), 2 * layout.reach[b]
-            starts = np.array([now - steps, now, now + ahead, *[now] * pace.shape[1]])
-            spans = np.maximum([steps, ahead, 3 * ahead, *layout.leads[b]], 1)
+            starts = np.array([now - span, now, now + ahead, *[now] * pace.shape[1]])
+            spans = np.maximum([span, ahead, 3 * ahead, *layout.leads[b]], 1)
             means = timetable.mean(starts, spans)
             n, totals = means.shape[1], means.sum(axis=(1, 2)) + 1e-3 * forecast[b].sum()
             past[b, :n, :n], coming[b, :n, :n] = means[:2]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from savgym.model import money
-from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
+from savgym.model.counts import Observation, as_batch, count_shapes
 from savgym.model.scenario import Scenario
-from savgym.rebalancing.estimator import SeenArrivals
+from savgym.rebalancing.seen_arrivals import SeenArrivals
 from savgym.sim.systematic_rounding import whole_vehicles
 from savgym.train.flow_net.belief import Belief
 from savgym.train.flow_net.layout import layout_of
@@ -44,8 +44,8 @@ class NumpyOps:
         return [x[part] for part in _parts(axis, *sizes)]
 
     def pick(self, x: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """Return `take_along_axis(x, index, 1)` for a batch of one run, but quicker."""
-        return x[0, index, np.arange(x.shape[2])]
+        """Return `take_along_axis(x, index, 1)` for runs of one city, but quicker."""
+        return x.reshape(len(x), -1).take(index[0] * x.shape[2] + np.arange(x.shape[2]), axis=1)
 
     def softmax(self, x: np.ndarray) -> np.ndarray:
         powers = np.exp(np.maximum(x - x.max(axis=2, keepdims=True), -60))
@@ -58,42 +58,53 @@ class FlowNet:
     kind = "flow-net"
 
     def __init__(
-        self, weights: Weights, scenario: Scenario, empty_cost: float = 0.0, objective: str = "wait"
+        self,
+        weights: Weights,
+        scenario: Scenario,
+        empty_cost: float = 0.0,
+        objective: str = "wait",
+        runs: int = 1,
     ) -> None:
         self.objective = money.objective_of(scenario, objective)
         self.weights, self._told = weights, scenario.as_forecast()
-        self._fleet, self._empty_cost = np.array([scenario.fleet_size]), np.array([empty_cost])
-        self._shapes, self._layout = count_shapes(scenario), layout_of([self._told])
-        self._seen = SeenArrivals(self._told)
+        self._fleet, self._empty_cost = (
+            np.full(runs, scenario.fleet_size),
+            np.full(runs, empty_cost),
+        )
+        self._shapes, self._layout = count_shapes(scenario), layout_of([self._told] * runs)
+        self._seen = SeenArrivals(self._told, runs)
         self.reset()
 
     def reset(self) -> None:
-        self._belief = Belief([self._told], self._layout)
+        runs = len(self._fleet)
+        self._belief = Belief([self._told] * runs, self._layout)
         self._forecaster = MODELS[self.objective].forecaster(self._layout)
-        self._arrivals, self._watched = np.zeros((1, *self._shapes["waiting"]), np.float32), 0
-        self._steps = 0
+        self._arrivals = np.zeros((runs, *self._shapes["waiting"]), np.float32)
+        self._steps, self._watched = 0, np.zeros(runs, int)
         self._seen.reset()
 
+    def for_batch(self, seeds: list[int]) -> "FlowNet":
+        """Return this policy for an `ObservationBatch`; see `savgym.measure.batches`."""
+        return FlowNet(self.weights, self._told, self._empty_cost[0], self.objective, len(seeds))
+
     def __call__(self, observation: Observation) -> np.ndarray:
-        counts = read_counts(observation, self._shapes)
-        if (arrivals := self._seen.since_last(counts)) is not None:
-            self._arrivals += arrivals
-            self._watched += 1
+        batch = as_batch(observation, self._shapes)
+        arrivals, known = self._seen.since_last(batch)
+        self._arrivals += arrivals
+        self._watched += known
         if self._steps % EVERY == 0:
-            self._belief.update(self._arrivals, self._watched, read_clock(observation) % 1)
+            self._belief.update(self._arrivals, self._watched, batch["clock"][:, 0] % 1)
             self._ahead = self._forecaster(self._belief, self._fleet, self._empty_cost)
-            self._arrivals[:], self._watched = 0, 0
+            self._arrivals[:], self._watched[:] = 0, 0
         self._steps += 1
-        waiting, parked, en_route = (
-            each[None].astype(np.float32)
-            for each in (counts.waiting, counts.parked, counts.en_route)
-        )
+        waiting, parked, en_route = (batch[name].astype(np.float32) for name in self._shapes)
         ops: Any = NumpyOps()
         choose = MODELS[self.objective].choose
         choice = choose(ops, self.weights, (waiting, parked, en_route), self._layout, self._ahead)
         taken, margin = np.empty((2, *waiting.shape), np.float32)
         ration(waiting, choice.served, choice.scores, taken, margin)
-        offsets = (self._steps * _GOLDEN + np.arange(parked.size) * _ROOT) % 1
-        flows = whole_vehicles(waiting * taken + choice.empty, parked, offsets[None])
-        self._seen.sent(flows[0])
-        return flows[0]
+        offsets = (self._steps * _GOLDEN + np.arange(parked.shape[1]) * _ROOT) % 1
+        offsets = np.repeat(offsets[None], len(parked), axis=0)
+        flows = whole_vehicles(waiting * taken + choice.empty, parked, offsets)
+        self._seen.sent(flows)
+        return flows if batch is observation else flows[0]
