@@ -1,15 +1,14 @@
 """`evaluate`: run a policy on several seeds until there is a verdict."""
 
-import copy
 import dataclasses
-import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from savgym.capacity.overload import warn_of_overload
+from savgym.measure.batches import driven_runs
 from savgym.measure.drift import drift
-from savgym.measure.policy import Policy, PolicyLike, as_policy, label, reset_for_run
+from savgym.measure.policy import PolicyLike, as_policy, label
 from savgym.measure.result import Result
 from savgym.measure.run import Run, gather_evidence
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
@@ -103,39 +102,28 @@ def runs_by_look(
     seeds = schedule.distinct_seeds(scenario)
     marks = {length - window(scenario, length) for length in looks}
     state = schedule.first_state(scenario) if state is None else state
-    policy = as_policy(policy, scenario)
-
-    def new_run(seed: int) -> Run:
-        return Run(scenario, seed, state, with_frames and seed == seeds[0])
-
-    runs = [new_run(seed) for seed in seeds]
-    paused: dict[int, Policy | None] = {}
+    parts = driven_runs(as_policy(policy, scenario), scenario, seeds, state, with_frames)
 
     def tick(flows: Any) -> None:
         if watch:
             watch(flows)
         if progress:
-            progress(sum(run.ledger.steps for run in runs), length * len(runs))
+            done = sum(run.ledger.steps for part in parts for run in part.runs)
+            progress(done, length * len(seeds))
 
     for length in looks:
         if length != looks[0] and (extended := getattr(watch, "extended", None)):
-            kept = sum(run.ledger.steps for run in runs if paused.get(run.seed) is not None)
-            extended(length, length * len(runs) - kept)
-        for i, seed in enumerate(seeds):
-            driver = paused.get(seed)
-            if driver is None:
-                # The first look, or a policy whose memory could not be kept: run from the start.
-                runs[i] = new_run(seed) if runs[i].ledger.steps else runs[i]
-                reset_for_run(driver := policy, seed)
+            extended(length, length * len(seeds) - sum(part.kept_steps for part in parts))
+        for part in parts:
             try:
-                runs[i].advance(driver, length, marks, tick)
+                part.advance(length, marks, tick, shared=length != looks[-1])
             except OverflowError as error:
-                if runs[i].simulation.is_exact or not runs[i].ledger.steps:
+                diverged = [run for run in part.runs if not run.simulation.is_exact]
+                if not diverged or not diverged[0].ledger.steps:
                     raise
-                yield [runs[i]], Judgement("unstable", str(error).partition(";")[0])
+                yield diverged[:1], Judgement("unstable", str(error).partition(";")[0])
                 return
-            if driver is policy and length != looks[-1]:
-                paused[seed] = _paused_copy(policy)
+        runs = [run for part in parts for run in part.runs]
         judgement = judge(scenario, gather_evidence(runs), last_look=length == looks[-1])
         long_run_wanted = schedule.steps is None and state is None
         if long_run_wanted and judgement.verdict != "unstable":
@@ -150,15 +138,3 @@ def _warm_up(runs: list[Run], judgement: Judgement) -> int:
     ledgers = [run.ledger for run in runs]
     drifted = judgement.drift or drift(runs[0].scenario, ledgers, ledgers[0].steps)
     return runs[0].second_half_start if drifted else 0
-
-
-def _paused_copy(policy: Policy) -> Policy | None:
-    """Return a copy of the policy that can resume this run later; None if it cannot be copied."""
-    if not hasattr(policy, "reset"):
-        return policy
-    if inspect.isroutine(policy):
-        return None
-    try:
-        return copy.deepcopy(policy)
-    except Exception:
-        return None

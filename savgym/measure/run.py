@@ -47,9 +47,8 @@ class Run:
         self, policy: Policy, steps: int, marks: set[int], tick: Callable[[Any], None]
     ) -> None:
         """Run the policy up to step `steps`, keep a `Mark` at `marks`, and `tick` each action."""
-        simulation = self.simulation
         while self.ledger.steps < steps:
-            observation = simulation.observe()
+            observation = self.simulation.observe()
             started = time.perf_counter()
             try:
                 flows = policy(observation)
@@ -59,21 +58,25 @@ class Run:
                         "the policy returned a function in place of flows. If it is a factory, "
                         "name its argument scenario"
                     )
-                simulation.step(flows)
+                self.simulation.step(flows)
             except Exception as error:
                 if not self.ledger.steps:
                     suggest_from_env(policy, error)
                 raise
-            self.last = simulation.last_step()
-            self.ledger.record(self.last, simulation.extras())
-            if self.recorder:
-                self.recorder.record()
-            if self.ledger.steps in marks:
-                counts = self.last.waiting.flatten(), self.ledger.by_pair.copy()
-                self.marks[self.ledger.steps] = Mark(*counts, self.ledger.waits())
+            self.record(marks)
             tick(flows)
         self.interventions = getattr(policy, "interventions", None)
         self.objective = objective_behind(policy)
+
+    def record(self, marks: set[int]) -> None:
+        """Enter the step that the simulation has just made, with a `Mark` if it is in `marks`."""
+        self.last = self.simulation.last_step()
+        self.ledger.record(self.last, self.simulation.extras())
+        if self.recorder:
+            self.recorder.record()
+        if self.ledger.steps in marks:
+            counts = self.last.waiting.flatten(), self.ledger.by_pair.copy()
+            self.marks[self.ledger.steps] = Mark(*counts, self.ledger.waits())
 
     def driven_steps(self, since: int = 0) -> np.ndarray:
         """Return (2,) loaded and empty driving after step `since`, less each dispatch's step."""
@@ -96,6 +99,12 @@ class Run:
             before = self.marks[since].waits
             counts[: len(before)] -= before
         return counts
+
+    @property
+    def mean_decision_seconds(self) -> float:
+        """The policy's mean time per step, without the three slowest, which may have compiled."""
+        ordered = sorted(self.decision_seconds)
+        return float(np.mean(ordered[:-3] or ordered[:1]))
 
     @property
     def half_time(self) -> int:

@@ -40,8 +40,6 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     queues = np.array([each.mean(axis=1) for each in by_stretch]).round(2)  # by stretch, then seed
     growth = judgement.growth
     shielded = [run.interventions for run in runs if run.interventions is not None]
-    # A few decisions compile or build something, which is no cost per step.
-    timed = [np.sort(run.decision_seconds)[: max(length - 3, 1)].mean() for run in runs]
     by_seed = {name: (a / np.maximum(b, 1)).tolist() for name, (a, b) in ratios.items()}
     hours, profits = steps * minutes / 60, None
     if scenario.fares is not None:
@@ -69,7 +67,7 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         throughput_per_hour=float(totals[t.SERVED].mean() / hours),
         served_share=pooled["served_share"],
         still_waiting=float(series[:, -1, t.WAITING].mean()),
-        decision_seconds=float(np.mean(timed)),
+        decision_seconds=float(np.mean([run.mean_decision_seconds for run in runs])),
         shield_share=float(np.mean(shielded) / length) if shielded else None,
         by_seed=by_seed,
         queue_steps=np.cumsum([len(each) for each in stretches]).tolist(),

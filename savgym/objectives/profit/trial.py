@@ -9,9 +9,9 @@ import numpy as np
 
 from savgym.capacity import max_profit_per_hour
 from savgym.measure import ledger
+from savgym.measure.batches import driven_runs
 from savgym.measure.evaluation import Watch
-from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
-from savgym.measure.run import Run
+from savgym.measure.policy import PolicyLike, as_policy
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 
@@ -24,14 +24,16 @@ def settled(
     policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int]
 ) -> dict[str, Any]:
     """Run each seed, and return a `Cell`'s measures over the `STEPS` after the warm-up."""
-    policy, runs, profits = as_policy(policy, scenario, guess=True), [], []
-    for seed in seeds:
-        runs.append(run := Run(scenario, seed, None))
-        reset_for_run(policy, seed)
-        run.advance(policy, WARM_UP, set(), watch)
-        before = run.profit()
-        run.advance(policy, WARM_UP + STEPS, set(), watch)
-        profits.append((run.profit() - before) * 3600 / (STEPS * scenario.step_seconds))
+    policy = as_policy(policy, scenario, guess=True)
+    parts = driven_runs(policy, scenario, seeds)
+    earned = []
+    for part in parts:
+        part.advance(WARM_UP, set(), watch)
+        before = [run.profit() for run in part.runs]
+        part.advance(WARM_UP + STEPS, set(), watch)
+        earned += [run.profit() - start for run, start in zip(part.runs, before, strict=True)]
+    runs = [run for part in parts for run in part.runs]
+    profits = [each * 3600 / (STEPS * scenario.step_seconds) for each in earned]
     late = np.array([run.ledger.series[WARM_UP:].sum(axis=0) for run in runs]).T  # by column, seed
     driven = late[t.EMPTY_STEPS] + late[ledger.LOADED_STEPS]
     by_seed = {
@@ -42,5 +44,5 @@ def settled(
     }
     return {name: float(values.mean()) for name, values in by_seed.items()} | {
         "by_seed": {name: values.tolist() for name, values in by_seed.items()},
-        "decision_seconds": float(np.mean([run.decision_seconds[WARM_UP:] for run in runs])),
+        "decision_seconds": float(np.mean([run.mean_decision_seconds for run in runs])),
     }

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from savgym.measure import ledger
+from savgym.measure.batches import driven_runs
 from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.intervals import positive_interval
-from savgym.measure.policy import PolicyLike, as_policy, reset_for_run
+from savgym.measure.policy import PolicyLike, as_policy
 from savgym.measure.run import Run
 from savgym.measure.scales import scales_of
 from savgym.measure.schedule import Schedule
@@ -65,18 +66,21 @@ def steps_to_drain(
     policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int], usual_backlog: float
 ) -> list[int] | None:
     """Return each seed's steps to drain `BACKLOG` to the usual level; None if any seed fails to."""
-    policy, steps = as_policy(policy, scenario, guess=True), []
+    policy, drained = as_policy(policy, scenario, guess=True), dict[int, int]()
     usual_backlog = min(usual_backlog, BACKLOG / 2)  # or a long queue would count as no backlog
     arriving = scales_of(scenario).arriving_work
-    for seed in seeds:
-        run = Run(scenario, seed, Schedule([], backlog=BACKLOG).first_state(scenario))
-        reset_for_run(policy, seed)
-        excess = float(BACKLOG)
-        while excess > _NEAR:
-            if excess > _LOST or run.ledger.steps >= DRAIN_STEPS:
-                return None
-            run.advance(policy, run.ledger.steps + _STRETCH, set(), watch)
-            work = run.ledger.series[-_STRETCH:, ledger.WORK].mean()
-            excess = work / arriving - usual_backlog
-        steps.append(run.ledger.steps)
-    return steps
+    start = Schedule([], backlog=BACKLOG).first_state(scenario)
+    for part in driven_runs(policy, scenario, seeds, start):
+        for steps in range(_STRETCH, DRAIN_STEPS + 1, _STRETCH):
+            part.advance(steps, set(), watch)
+            for run in (run for run in part.runs if run.seed not in drained):
+                work = run.ledger.series[-_STRETCH:, ledger.WORK].mean()
+                if (excess := work / arriving - usual_backlog) > _LOST:
+                    return None
+                if excess <= _NEAR:
+                    drained[run.seed] = steps
+            if all(run.seed in drained for run in part.runs):
+                break
+        else:
+            return None
+    return [drained[seed] for seed in seeds]
