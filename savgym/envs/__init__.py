@@ -9,18 +9,25 @@ from savgym.model import checks
 from savgym.model.registry import imported, registrations
 
 if TYPE_CHECKING:
-    from savgym.envs.single import DispatchEnv, RebalanceEnv, SharesEnv
-    from savgym.envs.vector import DispatchVectorEnv, RebalanceVectorEnv, SharesVectorEnv
+    from savgym.envs.single import ChoiceEnv, DispatchEnv, RebalanceEnv, SharesEnv
+    from savgym.envs.vector import (
+        ChoiceVectorEnv,
+        DispatchVectorEnv,
+        RebalanceVectorEnv,
+        SharesVectorEnv,
+    )
 
 EPISODE_STEPS = 667  # the paper's 40,000 s
 # Each id's single and vector class. They are imported on first use, since they need Numba.
 _ENTRY_POINTS = {
     f"SAV{name}-v0": (f"{__name__}.single:{name}Env", f"{__name__}.vector:{name}VectorEnv")
-    for name in ("Dispatch", "Rebalance", "Shares")
+    for name in ("Dispatch", "Rebalance", "Shares", "Choice")
 } | {name: both for each in registrations().values() for name, both in each.environments.items()}
 _CLASSES = {point.partition(":")[2]: point for both in _ENTRY_POINTS.values() for point in both}
 
 __all__ = [
+    "ChoiceEnv",
+    "ChoiceVectorEnv",
     "DispatchEnv",
     "DispatchVectorEnv",
     "RebalanceEnv",

@@ -4,21 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from savgym.envs.interfaces import row
-
-
-class BatchedActions(spaces.Box):
-    """A batch's action space, whose `[i]` is that of run i."""
-
-    def __init__(self, single: spaces.Box, size: int) -> None:
-        low, high = single.low.flat[0], single.high.flat[0]
-        super().__init__(low, high, (size, *single.shape), np.float32)
-        self._each = [single] * size
-
-    def __getitem__(self, i: int) -> spaces.Box:
-        return self._each[i]
 
 
 def checked_ids(env_id: Any, size: int) -> tuple[np.ndarray, np.ndarray]:

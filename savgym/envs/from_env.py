@@ -1,5 +1,6 @@
 """Running an agent of any library, made for one of the environments, as a policy."""
 
+import contextlib
 import functools
 import importlib
 import inspect
@@ -13,21 +14,28 @@ import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 from savgym.envs.cities import Room, check_room
+from savgym.envs.interfaces import row
 from savgym.envs.reproducible import without_cities
 from savgym.envs.runs import OnRuns, runs_of
 from savgym.envs.stand_in import StandIn
 from savgym.model import checks
 from savgym.model.counts import Observation
+from savgym.model.resetting import reset_policy
 from savgym.model.scenario import Scenario
 
 
-def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options: Any) -> "FromEnv":
+def from_env(
+    act: Callable[..., Any], env_id: str = "SAVShares-v0", *, batched: bool = False, **options: Any
+) -> "FromEnv":
     """Return a factory of policies, from a function of an environment's observation to its action.
 
     `env_id` is any registered id whose environment is one of savgym's, a subclass of one, or either
     inside wrappers. `options` are those that it was made with. They fix how its arrays are shaped
     and padded; the city is the one that the policy is run in. If `act` has a `reset`, it is called
-    before each run.
+    before each run. If it has an argument `action_masks`, it gets those of `SAVChoice-v0`.
+
+    With `batched=True`, `act` has no memory, and takes and returns batches as for a vector
+    environment. It is then asked for all seeds at once, which is much quicker for a network.
     """
     if not callable(act):
         raise ValueError(f"from_env needs a function from an observation to an action, got {act!r}")
@@ -36,7 +44,9 @@ def from_env(act: Callable[[Any], Any], env_id: str = "SAVShares-v0", **options:
         importlib.import_module(module)  # which registers the id
     if env_id not in gymnasium.registry:
         raise checks.unknown("environment", env_id, [x for x in gymnasium.registry if "SAV" in x])
-    return FromEnv(act, env_id, options)
+    if batched and hasattr(act, "reset"):
+        raise ValueError("a function with a reset may have a memory, so it cannot be batched")
+    return FromEnv(act, env_id, options, batched)
 
 
 class Bounds(NamedTuple):
@@ -58,8 +68,11 @@ class FromEnv:
 
     fixed_shapes = True  # so a city that is too large is refused before anything runs
 
-    def __init__(self, act: Callable[[Any], Any], env_id: str, options: dict[str, Any]) -> None:
+    def __init__(
+        self, act: Callable[..., Any], env_id: str, options: dict[str, Any], batched: bool
+    ) -> None:
         self.__name__, self._act = getattr(act, "__name__", type(act).__name__), act
+        self._batched = batched
         spec = gymnasium.spec(env_id)
         # Making the environment checks the options. Its default city may exceed the bounds given.
         bounded = options.keys() & {"max_zones", "max_trip_steps"} and "scenario" not in spec.kwargs
@@ -94,7 +107,7 @@ class FromEnv:
         for wrapper, arguments in self._wrappers:
             env = wrapper(env, **arguments)
         is_ours = type(env).__module__.startswith("savgym.")
-        return (EnvPolicy if is_ours else WrappedPolicy)(self._act, env)
+        return (EnvPolicy if is_ours else WrappedPolicy)(_Agent(self._act, self._batched), env)
 
 
 _GYM_MAKE_OPTIONS = ("max_episode_steps", "disable_env_checker", "render_mode")
@@ -104,41 +117,62 @@ def _loaded(entry_point: Any) -> Any:
     return load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
 
 
-class EnvPolicy:
-    """Shows `act` each observation as savgym's environment would, and decodes its action."""
+class _Agent:
+    """Calls a user's function as an `Agent` of `AgentView`, for one run."""
 
-    def __init__(self, act: Callable[[Any], Any], env: gymnasium.Env[Any, Any]) -> None:
-        self._act, self._runs = act, runs_of(env)
+    def __init__(self, act: Callable[..., Any], batched: bool) -> None:
+        self.act, self.batched, self._takes_masks = act, batched, False
+        with contextlib.suppress(TypeError, ValueError):  # a built-in may have no signature
+            self._takes_masks = "action_masks" in inspect.signature(act).parameters
+
+    def __call__(self, seen: Any, masks: Callable[[], np.ndarray]) -> Any:
+        if self.batched:
+            return self.as_given(row(seen, np.newaxis), lambda: masks()[None])[0]
+        return self.as_given(seen, masks)
+
+    def as_given(self, seen: Any, masks: Callable[[], np.ndarray]) -> Any:
+        """Return the function's action for `seen`, without adding a batch axis."""
+        action = self.act(seen, action_masks=masks()) if self._takes_masks else self.act(seen)
+        if isinstance(action, tuple) and not np.isscalar(action[0]):
+            raise ValueError("the function returned a tuple; have it return the action alone")
+        return action.detach().cpu().numpy() if hasattr(action, "detach") else action
+
+
+class EnvPolicy:
+    """Shows an agent each observation as savgym's environment would, and decodes its action."""
+
+    def __init__(self, agent: _Agent, env: gymnasium.Env[Any, Any]) -> None:
+        self._agent, self._view = agent, runs_of(env).view(0)
 
     @property
     def reset(self) -> Any:
-        """The `reset` method of `act`. If `act` has none, the policy has none either."""
-        return self._act.reset  # type: ignore[attr-defined]
+        """The `reset` method of the user's function. If that has none, the policy has none."""
+        return self._agent.act.reset  # type: ignore[attr-defined]
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        action = _action(self._act, self._runs.features(0, observation))
-        return self._runs.flows(0, observation, action)
+        return self._view.decide(observation, self._agent)
+
+    def for_batch(self, seeds: list[int]) -> Callable[[Observation], np.ndarray] | None:
+        """Return this policy for an `ObservationBatch`, or None; see `savgym.measure.batches`."""
+        if not (self._agent.batched and self._view.can_batch):
+            return None
+        return functools.partial(self._view.decide, agent=self._agent.as_given)
 
 
 class WrappedPolicy:
-    """A policy that runs `act` through an environment with a user's `step`, `reset` or wrappers."""
+    """A policy that runs an agent through an environment with a user's methods or wrappers."""
 
-    def __init__(self, act: Callable[[Any], Any], env: gymnasium.Env[Any, Any]) -> None:
-        self._act, self._stand_in = act, StandIn(env)
+    def __init__(self, agent: _Agent, env: gymnasium.Env[Any, Any]) -> None:
+        self._agent, self._env, self._stand_in = agent, env, StandIn(env)
         weakref.finalize(self, self._stand_in.restart).atexit = False
 
     def reset(self, seed: int | None = None) -> None:
-        """Start a new episode in the wrappers, and call `act.reset` if there is one."""
+        """Start a new episode in the wrappers, and reset the user's function if it can be."""
         self._stand_in.restart(seed)
-        if reset := getattr(self._act, "reset", None):
-            reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
+        reset_policy(self._agent.act, seed)
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        return self._stand_in.flows(observation, functools.partial(_action, self._act))
+        return self._stand_in.flows(observation, lambda seen: self._agent(seen, self._masks))
 
-
-def _action(act: Callable[[Any], Any], seen: Any) -> Any:
-    action = act(seen)
-    if isinstance(action, tuple) and not np.isscalar(action[0]):
-        raise ValueError("the function returned a tuple; have it return the action alone")
-    return action.detach().cpu().numpy() if hasattr(action, "detach") else action
+    def _masks(self) -> np.ndarray:
+        return self._env.get_wrapper_attr("action_masks")()

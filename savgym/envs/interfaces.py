@@ -3,6 +3,7 @@
 `step` and `observe` work on the runs in [start, stop), so that threads can share a batch.
 `each_flows` and `each_features` decode and observe runs in several cities. They read one record of
 `padding.Mixed` per run: its counts, its action's indices, its flows and its `constants`.
+`features` and `flows` work on counts that a caller gives: one run's, or an `ObservationBatch`.
 """
 
 from collections.abc import Mapping
@@ -14,21 +15,25 @@ from gymnasium import spaces
 from savgym.envs.cities import Room
 from savgym.model import checks
 from savgym.model.counts import (
-    Counts,
     Observation,
+    ObservationBatch,
+    as_batch,
     count_shapes,
     read_clock,
     read_counts,
     shapes_for,
 )
+from savgym.rebalancing.choices import Choices
 from savgym.rebalancing.decoder import Decoder
-from savgym.rebalancing.graph import GraphDecoder
-from savgym.rebalancing.shares import ShareDecoder
+from savgym.rebalancing.graph import GraphFeatures
+from savgym.rebalancing.shares import Shares
+from savgym.rebalancing.spare import spare_vehicles, split_of_spare
+from savgym.rebalancing.stocks import StockFeatures
 from savgym.sim.jit import compiled, kernel, merged
 from savgym.sim.jit.record_list import gather, pair_places
 from savgym.sim.simulation import Simulation
 
-Spaces = tuple[spaces.Space[Any], spaces.Box]
+Spaces = tuple[spaces.Space[Any], Any]  # of the observation and of the action
 
 
 class Flows:
@@ -70,10 +75,12 @@ class Flows:
         return self.simulation.observe()
 
     def features(self, observation: Observation) -> Any:
+        if isinstance(observation, ObservationBatch):
+            return {name: values.astype(np.float32) for name, values in observation.items()}
         return {**observation, "clock": read_clock(observation)}
 
     def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
-        return action.reshape(self._shapes["waiting"])
+        return action.reshape(*batch_axes(observation), *self._shapes["waiting"])
 
     def action_places(self, zones: int) -> np.ndarray:
         return pair_places(self.simulation.scenario.num_zones, zones)
@@ -99,43 +106,60 @@ def raw_counts(simulation: Simulation, flat_action: bool = False) -> "Interface"
 
 def targets(simulation: Simulation, levers: bool = False) -> "Decoded":
     """Return the interface of `SAVRebalance-v0`."""
-    return Decoded(simulation, Decoder(simulation.scenario, levers))
+    both = Decoder(simulation.scenario, levers)
+    return Decoded(simulation, both, both)
 
 
 def shares(simulation: Simulation, graph: bool = False, flat_action: bool = False) -> "Interface":
     """Return the interface of `SAVShares-v0`, under any fleet model."""
+    decoder = Shares(simulation.scenario.num_zones, square=graph and not flat_action)
+    return _serving_first(simulation, decoder, graph)
+
+
+def choices(simulation: Simulation, graph: bool = False) -> "Interface":
+    """Return the interface of `SAVChoice-v0`, under any fleet model."""
+    return _serving_first(simulation, Choices(simulation.scenario.num_zones), graph)
+
+
+def _serving_first(simulation: Simulation, decoder: Shares | Choices, graph: bool) -> "Interface":
+    """Return an interface that serves whoever waits, and whose `decoder` moves spare vehicles."""
     city = simulation.scenario
-    if own := city.hooks.interface("shares", simulation, graph=graph):
-        return own
-    return Decoded(simulation, GraphDecoder(city, flat_action) if graph else ShareDecoder(city))
+    own = city.hooks.interface("decoded", simulation, decoder=decoder, graph=graph)
+    return own or Decoded(simulation, (GraphFeatures if graph else StockFeatures)(city), decoder)
 
 
 class Decoded:
-    """An interface that shows features, and whose decoder turns actions in [-1, 1] into flows."""
+    """An interface that shows features of the counts, and has a decoder from actions to flows."""
 
     flow_type = np.float32
 
-    def __init__(self, simulation: Simulation, decoder: Decoder | ShareDecoder) -> None:
-        self.simulation, self._decoder = simulation, decoder
-        self._shape = decoder.shapes(simulation.scenario.num_zones)[0]
+    def __init__(
+        self,
+        simulation: Simulation,
+        features: Decoder | StockFeatures | GraphFeatures,
+        decoder: Decoder | Shares | Choices,
+    ) -> None:
+        self.simulation, self._features, self.decoder = simulation, features, decoder
+        self._shape = features.feature_shape(simulation.scenario.num_zones)
+        self._count_shapes = count_shapes(simulation.scenario)
         self._flows = np.zeros(simulation.state.waiting.shape, self.flow_type)
-        self.city_wide_features = decoder.city_wide_features
-        self.action_places, self.constants = decoder.action_places, decoder.constants
-        self.each_flows, self.each_features = decoder.each_flows, decoder.each_features
+        self.city_wide_features = features.city_wide_features
+        self.action_shape, self.action_places = decoder.action_shape, decoder.action_places
+        self.each_flows, self.each_features = decoder.each_flows, features.each_features
 
     def spaces(self, room: Room) -> Spaces:
-        seen, done = self._decoder.shapes(room.zones)
-        return _space(seen, self._decoder.bounds()), spaces.Box(-1, 1, done)
-
-    def action_shape(self, zones: int) -> tuple[int, ...]:
-        return self._decoder.shapes(zones)[1]
+        seen = _space(self._features.feature_shape(room.zones), self._features.bounds())
+        return seen, self.decoder.action_space(room.zones)
 
     def anew(self) -> "Decoded":
-        return Decoded(self.simulation.anew(), self._decoder)
+        return Decoded(self.simulation.anew(), self._features, self.decoder)
+
+    def constants(self) -> tuple[Any, ...]:
+        return self.decoder.action_constants(), self._features.feature_constants()
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
-        self._decoder.fill_flows(self.simulation.counts(runs), actions[runs], self._flows[runs])
+        self.decoder.fill_flows(self.simulation.counts(runs), actions[runs], self._flows[runs])
         self.simulation.advance(self._flows, active, start, stop)
 
     def allocate(self) -> Any:
@@ -143,7 +167,7 @@ class Decoded:
 
     def observe(self, out: Any, start: int, stop: int) -> None:
         runs = slice(start, stop)
-        self._decoder.fill_features(
+        self._features.fill_features(
             self.simulation.counts(runs), self.simulation.clock[runs], row(out, runs)
         )
 
@@ -152,29 +176,45 @@ class Decoded:
         self.observe(out, 0, 1)
         return row(out, 0)
 
+    def spare(self, observation: Observation | None = None) -> np.ndarray:
+        """Return (B, n) the vehicles left after serving, at these counts or in the runs now."""
+        if observation is None:
+            return spare_vehicles(self.simulation.counts(slice(None)))
+        return spare_vehicles(as_batch(observation, self._count_shapes).counts)
+
     def features(self, observation: Observation) -> Any:
-        out = _empty(self._shape, 1)
-        self._decoder.fill_features(self._counts(observation), read_clock(observation), out)
-        return row(out, 0)
+        batch = as_batch(observation, self._count_shapes)
+        out = _empty(self._shape, len(batch["clock"]))
+        self._features.fill_features(batch.counts, batch["clock"][:, 0], out)
+        return out if batch is observation else row(out, 0)
 
     def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
-        out = np.empty_like(self._flows[:1])
-        self._decoder.fill_flows(self._counts(observation), action[None], out)
-        return out[0]
+        batch = as_batch(observation, self._count_shapes)
+        out = np.empty(batch["waiting"].shape, self.flow_type)
+        self.decoder.fill_flows(batch.counts, action.reshape(len(out), -1), out)
+        return out if batch is observation else out[0]
 
-    def _counts(self, observation: Observation) -> Counts:
-        return read_counts(observation, count_shapes(self.simulation.scenario)).batch_of_one()
+    def action_for(self, observation: Observation, flows: Any, zones: int) -> np.ndarray:
+        """Return the action, padded to `zones`, whose flows are nearest to `flows`."""
+        assert not isinstance(self.decoder, Decoder)
+        counts = read_counts(observation, self._count_shapes)
+        return self.decoder.nearest(split_of_spare(counts, flows), zones)
 
 
 Paddable = Flows | Decoded
 Interface = Any  # a `Paddable`, or a fleet model's own, which lacks only the methods for padding
 
 
-def row(batch: Any, b: int | slice | np.ndarray) -> Any:
+def row(batch: Any, b: int | slice | np.ndarray | None) -> Any:
     """Return the row or rows `b` of a batch of observations or infos, which may be a dict."""
     if isinstance(batch, Mapping):
         return {name: row(values, b) for name, values in batch.items()}
     return batch[b]
+
+
+def batch_axes(observation: Observation) -> tuple[int, ...]:
+    """Return (B,) for an `ObservationBatch` of B runs, and () for one run's observation."""
+    return (len(observation["clock"]),) if isinstance(observation, ObservationBatch) else ()
 
 
 def _empty(shape: Any, size: int) -> Any:

@@ -10,34 +10,59 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from savgym.envs.actions import checked_in
 from savgym.envs.cities import Room
-from savgym.envs.interfaces import Flows, Interface, Paddable, row
+from savgym.envs.interfaces import Flows, Interface, Paddable, batch_axes, row
 from savgym.model.counts import Observation, count_shapes, shapes_for
 from savgym.model.scenario import Scenario
+from savgym.rebalancing.choices import ABSENT
+from savgym.rebalancing.targets import total
+from savgym.sim.jit import compiled
 from savgym.sim.jit.record_list import RecordList
 from savgym.sim.mixed import MixedSimulation
 
 
 class Padded:
-    """Pads one city's features to a room and unpads its actions, for counts that a caller gives."""
+    """Pads one city's features to a room and unpads its actions, for counts that a caller gives.
+
+    The counts are one run's observation, or an `ObservationBatch`.
+    """
 
     def __init__(self, own: Interface, room: Room) -> None:
-        self._own, self._places = own, own.action_places(room.zones)
+        self._own, self._places, self._zones = own, own.action_places(room.zones), room.zones
         self.observation_space, self.action_space = own.spaces(room)
+        self._fills_room = self.observation_space == own.spaces(Room.of(own.simulation.scenario))[0]
 
     def features(self, observation: Observation) -> Any:
-        own, out = self._own.features(observation), row(_zeros(self.observation_space, 1), 0)
+        own = self._own.features(observation)
+        if self._fills_room:
+            return own
+        out = _zeros(self.observation_space, *batch_axes(observation))
         if isinstance(own, Mapping):
             for name, values in own.items():
-                out[name][_corner(values.shape)] = values
+                out[name][_corner(np.shape(values))] = values
         else:
             tail = self._own.city_wide_features
-            by_zone = len(own) - tail
-            out[:by_zone], out[len(out) - tail :] = own[:by_zone], own[by_zone:]
+            by_zone, end = own.shape[-1] - tail, out.shape[-1] - tail
+            out[..., :by_zone], out[..., end:] = own[..., :by_zone], own[..., by_zone:]
         return out
 
-    def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
-        return self._own.flows(observation, action.ravel()[self._places])
+    def flows(self, observation: Observation, action: Any) -> np.ndarray:
+        """Check an action or a batch of them, and return the city's own flows."""
+        lead = batch_axes(observation)
+        entries = checked_in(self.action_space, action, lead).reshape(*lead, -1)
+        return self._own.flows(observation, entries.take(self._places, axis=-1))
+
+    def spare(self, observation: Observation) -> np.ndarray:
+        """Return (B, zones) the spare vehicles, with `ABSENT` for padding. B is 1 for one run."""
+        own = self._own.spare(observation)
+        out = np.full((len(own), self._zones), ABSENT)
+        out[:, : own.shape[1]] = own
+        return out
+
+    def action_for(self, observation: Observation, flows: Any) -> np.ndarray:
+        """Return the action whose flows are nearest to `flows`, at one run's counts."""
+        return self._own.action_for(observation, flows, self._zones)
 
 
 class Mixed:
@@ -69,6 +94,12 @@ class Mixed:
 
     def observe(self, out: Any, start: int, stop: int) -> None:
         self._first.each_features(self._records.listed, self.simulation.clock, out, start, stop)
+
+    def spare(self) -> np.ndarray:
+        """Return (B, zones) each run's spare vehicles, with `ABSENT` for padding."""
+        out = np.full((len(self.parts), self._zones), ABSENT)
+        _spare_of_each(self._records.listed, out)
+        return out
 
     def padded_counts(self, counts: Flows, space: spaces.Dict) -> Observation:
         """Return the runs' counts in this padded `space`, whatever their interface shows."""
@@ -103,7 +134,15 @@ def _corner(shape: tuple[int, ...]) -> tuple[slice, ...]:
     return tuple(map(slice, shape))
 
 
-def _zeros(space: Any, size: int) -> Any:
+def _zeros(space: Any, *lead: int) -> Any:
     if isinstance(space, spaces.Dict):
-        return {name: _zeros(part, size) for name, part in space.items()}
-    return np.zeros((size, *space.shape), np.float32)
+        return {name: _zeros(part, *lead) for name, part in space.items()}
+    return np.zeros((*lead, *space.shape), np.float32)
+
+
+@compiled
+def _spare_of_each(records: Any, out: np.ndarray) -> None:
+    for b in range(len(out)):
+        waiting, parked, _ = records[b][0]
+        for r in range(parked.shape[1]):
+            out[b, r] = max(parked[0, r] - total(waiting[0, r]), 0)

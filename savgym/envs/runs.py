@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from savgym.envs.actions import checked_in
+from savgym.envs.agent_view import AgentView
 from savgym.envs.cities import Cities, CitySource
 from savgym.envs.interfaces import Interface, Paddable, row
-from savgym.envs.padding import Mixed, Padded, cropped
+from savgym.envs.padding import Mixed, cropped
 from savgym.envs.reward import Reward, RewardOption
+from savgym.envs.training import Training
+from savgym.envs.turns import Turns
 from savgym.envs.user_observation import ObservationFunction, UserObservation
 from savgym.model import checks
 from savgym.model.counts import Observation, backlog_state
 from savgym.model.scenario import Scenario
+from savgym.rebalancing.choices import choice_masks
+from savgym.sim import types as t
 from savgym.sim.selection import simulation_of
-from savgym.sim.simulation import Simulation, checked_action
+from savgym.sim.simulation import Simulation
 
 _USUAL_BACKLOG = 60  # steps of arrivals, as the suite asks a policy to drain
 
@@ -31,6 +37,8 @@ class RunOptions:
     backlog: float
     backlog_share: float
     observation: ObservationFunction | None
+    sequential: bool
+    training_seed: int | None
 
 
 def make_runs(
@@ -44,6 +52,8 @@ def make_runs(
     backlog: float | None = None,
     backlog_share: float | None = None,
     observation: ObservationFunction | None = None,
+    sequential: bool = False,
+    training_seed: int | None = None,
     max_zones: int | None = None,
     max_trip_steps: int | None = None,
     **scenario_options: Any,
@@ -54,8 +64,11 @@ def make_runs(
     share = 1 if backlog_share is None else checks.number("backlog_share", backlog_share, 0)
     if share > 1:
         raise ValueError(f"backlog_share must be from 0 to 1, got {backlog_share}")
+    backlog = checks.number("backlog", backlog, 0)
+    if training_seed is not None:
+        training_seed = checks.whole("training_seed", training_seed, 0)
     options = RunOptions(
-        interface_of, reward, empty_cost, checks.number("backlog", backlog, 0), share, observation
+        interface_of, reward, empty_cost, backlog, share, observation, sequential, training_seed
     )
     shown |= observation is not None
     cities = Cities(scenario, shown, max_zones, max_trip_steps, None, **scenario_options)
@@ -76,20 +89,29 @@ class Runs:
             each = max(zones**2, *map(spaces.flatdim, (self.observation_space, self.action_space)))
             what = f"a batch of {size:,} environments with room for {cities.room.zones:,} zones"
             checks.cells(what, size * each, "use fewer, or a smaller max_zones")
-        # A saved model keeps its spaces, and this tells `from_sb3` that it fits smaller cities too.
-        vars(self.action_space)["padded"] = cities.is_padded
         self.interface = Mixed(first, size, cities.room) if cities.is_padded else first
         self.simulation = self.interface.simulation
         self.observer: Any = self.interface
         if options.observation is not None:
             self.observer = UserObservation(options.observation, self.interface, cities)
             self.observation_space = self.observer.space
+        self.turns: Turns | None = None
+        if options.sequential:
+            if not isinstance(self.action_space, spaces.MultiDiscrete):
+                raise ValueError("sequential=True is an option of SAVChoice-v0 alone")
+            self.turns = turns = Turns(self.action_space, size)
+            self.observation_space = turns.observation_space(self.observation_space)
+            self.action_space = turns.action_space
+        # A saved model keeps its spaces, and this tells `from_sb3` that it fits smaller cities too.
+        vars(self.action_space)["padded"] = cities.is_padded
+        self.training = Training.current() or Training(options.training_seed)
         self.reward = Reward(self.simulation, cities.first, options.reward, options.empty_cost)
         self.has_fares = any(city.fares is not None for city in cities.listed or [cities.first])
         self.stand_in: Any = None  # a `StandIn`, which `from_env` sets to replace the simulation
         self.started = np.zeros(size, bool)
         self._built = {0: first}  # interfaces by listed city, since building one may solve an LP
         self._draws: list[np.random.Generator | int | None] = [None] * size
+        self._views: dict[int, tuple[Interface, AgentView]] = {}
 
     def moved_to(self, scenario: CitySource) -> "Runs":
         """Return new, unstarted runs in other cities, which must fit the present spaces."""
@@ -117,18 +139,57 @@ class Runs:
             return self.stand_in.counts
         return self.alone(b).simulation.observe(0 if self.cities.is_padded else b)
 
+    def view(self, b: int) -> AgentView:
+        """Return what translates between counts and run b's observation and joint action."""
+        own = self.alone(b)
+        if self._views.get(b, (None,))[0] is not own:
+            users = self.observer if isinstance(self.observer, UserObservation) else None
+            view = AgentView(own, self.cities.room, self.turns is not None, users)
+            self._views[b] = own, view
+        return self._views[b][1]
+
     def features(self, b: int, counts: Observation) -> Any:
         """Return what run b would show for these counts."""
-        if isinstance(self.observer, UserObservation):
-            return self.observer.features(self.alone(b), counts)
-        return self._padded(b).features(counts)
+        seen = self.view(b).features(counts)
+        return self.turns.observed(seen, b) if self.turns else seen
 
     def flows(self, b: int, counts: Observation, action: Any) -> np.ndarray:
         """Return the flows that `action` would ask for in run b's city, at these counts."""
-        return self._padded(b).flows(counts, checked_action(action, self.action_space.shape))
+        if self.turns:
+            action = self.turns.joint_with(checked_in(self.action_space, action), b)
+        return self.view(b).flows(counts, action)
 
-    def _padded(self, b: int) -> Any:
-        return Padded(self.alone(b), self.cities.room) if self.cities.is_padded else self.interface
+    def action_for(self, b: int, counts: Observation, flows: Any) -> Any:
+        """Return the action whose flows are nearest to `flows`, in run b's city at these counts."""
+        joint = self.view(b).action_for(counts, flows)
+        return self.turns.part_of(joint, b) if self.turns else joint
+
+    def action_masks(self) -> np.ndarray:
+        """Return (size, any) the masks of every run's choices."""
+        if self.turns:
+            return self.turns.masks()
+        spare = self.view(0).spare(self.counts(0)) if self.stand_in else self.interface.spare()
+        return choice_masks(spare, self.action_space)
+
+    def take_turns(self, actions: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the interface's actions, and the mask of the active runs whose fleet now moves."""
+        if not self.turns:
+            return actions, active
+        return self.turns.joint, self.turns.take(actions, active)
+
+    def end_turns(self, active: np.ndarray, moved: np.ndarray) -> None:
+        """Start new turns in the runs that `moved`, and clear the other active ones' totals."""
+        if self.turns:
+            self.turns.begin(moved, self.interface.spare()[moved])
+            still = active & ~moved
+            self.simulation.totals[still, t.ARRIVALS :] = self.simulation.profit[still] = 0
+
+    def observe_one(self) -> Any:
+        """Return the observation of a batch of one."""
+        if self.stand_in:
+            return self.features(0, self.stand_in.counts)
+        seen = self.observer.observe_one()
+        return self.turns.observed(seen, 0) if self.turns else seen
 
     def reset(
         self, b: int, seed: int | None = None, state: Any = None, backlog: float | None = None
@@ -136,7 +197,7 @@ class Runs:
         """Start run b's next episode. A `state` without a seed stays in the present city."""
         drawn = not self.cities.is_one and (seed is not None or state is None)
         if seed is not None:
-            seed = self._draws[b] = checks.whole("seed", seed, 0)
+            seed = self._draws[b] = self.training.own_seed(checks.whole("seed", seed, 0))
         elif drawn or not self.started[b]:
             seed = int(self._random(b).integers(2**62))
         if isinstance(self.interface, Mixed):
@@ -151,6 +212,8 @@ class Runs:
             state = backlog_state(self.city(b), steps) if steps else None
         self.simulation.reset(b, seed, state)
         self.started[b] = True
+        if self.turns:
+            self.turns.begin(b, self.interface.spare()[b])
 
     def reset_some(self, seed: Any, options: Any) -> np.ndarray:
         """Do what a vector environment's `reset` asks, and return the mask of the runs it chose."""

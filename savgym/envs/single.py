@@ -8,8 +8,9 @@ import gymnasium
 import numpy as np
 
 from savgym.envs import environment_class
+from savgym.envs.actions import checked_in
 from savgym.envs.cities import CitySource
-from savgym.envs.interfaces import Flows, shares, targets
+from savgym.envs.interfaces import Flows, choices, shares, targets
 from savgym.envs.reproducible import Reproducible
 from savgym.envs.reward import RewardOption
 from savgym.envs.runs import asked_start, make_runs
@@ -17,11 +18,10 @@ from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import longest_trip
 from savgym.sim.links import Roads
-from savgym.sim.simulation import checked_action
-from savgym.sim.types import TOTALS
+from savgym.sim.types import TOTALS, WAITING
 
 
-class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
+class DispatchEnv(Reproducible, gymnasium.Env[Any, Any]):
     """The MDP of Kang and Levin (2021), for n zones and a longest trip of L steps.
 
     - Observation, float32 counts: `waiting` (n, n) by origin and destination; `parked` (n,);
@@ -100,25 +100,32 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, np.ndarray]):
         self._history.clear()
         if self.render_mode == "human":
             self.render()
-        return runs.observer.observe_one(), self._info(runs.simulation.totals.tolist()[0])
+        return runs.observe_one(), self._info(runs.simulation.totals.tolist()[0])
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         runs, simulation = self._runs, self._simulation
-        if runs.stand_in:
-            return runs.stand_in.on_step(action)
-        if not runs.started[0]:
+        if not (runs.started[0] or runs.stand_in):
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        action = checked_action(action, runs.action_space.shape)
-        simulation.draw_own_arrivals(simulation.everyone)
+        actions, everyone = checked_in(runs.action_space, action)[None], simulation.everyone
+        actions, moving = runs.take_turns(actions, everyone)
+        if runs.stand_in:
+            return runs.stand_in.on_step(actions[0] if moving[0] else None)
+        if not moving[0]:
+            totals = [simulation.totals.item(WAITING), *[0] * (len(TOTALS) - 1)]
+            simulation.profit[0] = 0
+            return runs.observe_one(), 0.0, False, False, self._info(totals)
+        runs.training.count(everyone)
+        simulation.draw_own_arrivals(everyone)
         runs.reward.before_step()
-        runs.interface.step(action[None], simulation.everyone, 0, 1)
+        runs.interface.step(actions, everyone, 0, 1)
+        runs.end_turns(everyone, everyone)
         simulation.check_exact()
         self._history.appendleft(simulation.departures().copy())
         if self.render_mode == "human":
             self.render()
         totals = simulation.totals.tolist()[0]
         reward = float(runs.reward(totals))
-        return runs.observer.observe_one(), reward, False, False, self._info(totals)
+        return runs.observe_one(), reward, False, False, self._info(totals)
 
     def _info(self, totals: list[int]) -> dict[str, Any]:
         info: dict[str, Any] = dict(zip(TOTALS, totals, strict=True))
@@ -217,6 +224,58 @@ class SharesEnv(DispatchEnv):
     ) -> None:
         self._interface_of = functools.partial(shares, graph=graph, flat_action=flat_action)
         super().__init__(scenario, reward=reward, **options)
+
+    def action_for(self, counts: Observation, flows: Any) -> np.ndarray:
+        """Return the action that comes nearest, on average, to a policy's flows at these counts."""
+        return self._runs.action_for(0, counts, flows)
+
+
+class ChoiceEnv(DispatchEnv):
+    """The dispatch MDP with a discrete action, which is the easiest for RL to learn from scratch.
+
+    - Observation: that of `SharesEnv`, with `graph=True` too. Whoever waits is served.
+    - Action, `MultiDiscrete([n] * n + [3] * n)`: each zone's destination, where itself means to
+      stay; then each zone's lot: one spare vehicle, a third of them rounded up, or all.
+    - With `sequential=True` the zones choose in turn, as 3 * destination + lot in `Discrete(3 n)`.
+      The fleet moves after the last zone's turn, and the reward of the other turns is 0.
+      The observation gains `turn` (n,), which is 1 at the zone that chooses, and `sent` (n,), the
+      asinh of each zone's net gain from the step's earlier turns. Time limits count turns.
+    - A fleet model with a state of its own has its adapter inside, and adds to the end of both.
+
+    Reward, ending and the other arguments are those of `SharesEnv`.
+
+    ```python
+    env = gym.make("savgym:SAVChoice-v0", scenario="city-12", load=0.85)
+    obs, info = env.reset(seed=0)
+    obs, reward, terminated, truncated, info = env.step(env.action_space.sample())
+    ```
+    """
+
+    def __init__(
+        self,
+        scenario: CitySource = "sioux-falls",
+        *,
+        reward: RewardOption = "log",
+        graph: bool = False,
+        sequential: bool = False,
+        **options: Any,
+    ) -> None:
+        self._interface_of = functools.partial(choices, graph=graph)
+        super().__init__(scenario, reward=reward, sequential=sequential, **options)
+
+    def action_masks(self) -> np.ndarray:
+        """Return which choices are worth making, in one row, as sb3-contrib's `MaskablePPO` reads.
+
+        Each of the others does the same as one that is allowed, so masks are never needed.
+        """
+        return self._runs.action_masks()[0]
+
+    def action_for(self, counts: Observation, flows: Any) -> Any:
+        """Return the action that comes nearest to a policy's flows at these counts.
+
+        With `sequential=True` it is the action of the zone whose turn it is.
+        """
+        return self._runs.action_for(0, counts, flows)
 
 
 __getattr__ = environment_class  # a saved spec may name a fleet model's class in this module

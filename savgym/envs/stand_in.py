@@ -55,17 +55,28 @@ class StandIn:
         return value
 
     def on_reset(self) -> tuple[Any, dict[str, Any]]:
-        """Return the innermost environment's observation and `info`."""
-        info = dict.fromkeys(TOTALS, 0) | {"waiting": int(self.counts["waiting"].sum())}
-        return self._runs.features(0, self.counts), info
+        """Return the innermost environment's observation and `info` for new counts."""
+        if self._runs.turns:
+            self._runs.turns.begin(slice(None), self._runs.view(0).spare(self.counts))
+        return self._shown()
 
     def on_step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Hand the action's flows to the policy's thread, and block until the next counts come."""
-        self._answers.put(("flows", self._runs.flows(0, self.counts, action)))
-        if not self._go_on.get():
-            raise _RunEnded
-        seen, info = self.on_reset()
+        """Hand the action's flows to the policy's thread, and block until the next counts come.
+
+        `action` is None if other zones have yet to take their turns, and then nothing is handed.
+        """
+        if action is None:
+            seen, info = self._shown()
+        else:
+            self._answers.put(("flows", self._runs.view(0).flows(self.counts, action)))
+            if not self._go_on.get():
+                raise _RunEnded
+            seen, info = self.on_reset()
         return seen, 0.0, False, False, info
+
+    def _shown(self) -> tuple[Any, dict[str, Any]]:
+        info = dict.fromkeys(TOTALS, 0) | {"waiting": int(self.counts["waiting"].sum())}
+        return self._runs.observe_one(), info
 
     def _step(self, action: Any) -> Any:
         """Return the wrappers' next observation, resetting them if they end their episode."""

@@ -10,15 +10,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from savgym.envs import EPISODE_STEPS, environment_class, episode_limit
-from savgym.envs.by_id import BatchedActions, checked_ids, picked
+from savgym.envs.actions import batched_actions, checked_in
+from savgym.envs.by_id import checked_ids, picked
 from savgym.envs.cities import CitySource
-from savgym.envs.interfaces import Flows, row, shares, targets
+from savgym.envs.interfaces import Flows, choices, row, shares, targets
 from savgym.envs.reproducible import Reproducible
 from savgym.envs.reward import RewardOption
 from savgym.envs.runs import make_runs
 from savgym.envs.threads import Quickest, Work, available_cores, run_in_slices
 from savgym.model import checks
-from savgym.sim.simulation import checked_action
 from savgym.sim.types import TOTALS
 
 # Waking a thread costs about as much as stepping this many pairs.
@@ -70,7 +70,7 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         self.single_observation_space = runs.observation_space
         self.single_action_space = runs.action_space
         self.observation_space = batch_space(runs.observation_space, size)
-        self.action_space = BatchedActions(runs.action_space, size)
+        self.action_space = batched_actions(runs.action_space, size)
 
     def __len__(self) -> int:
         return self.num_envs
@@ -107,13 +107,15 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
     def step(
         self, actions: Any, env_id: Any = None
     ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        runs, shape = self._runs, (self.num_envs, *self._runs.action_space.shape)
+        runs, space, size = self._runs, self._runs.action_space, self.num_envs
         if not runs.started.all():
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         if env_id is None:
-            return self._step(checked_action(actions, shape), runs.simulation.everyone)
-        (ids, mask), for_all = checked_ids(env_id, self.num_envs), np.zeros(shape)
-        for_all[ids] = checked_action(actions, (len(ids), *shape[1:]))
+            return self._step(checked_in(space, actions, (size,)), runs.simulation.everyone)
+        ids, mask = checked_ids(env_id, size)
+        actions = checked_in(space, actions, (len(ids),))
+        for_all = np.zeros((size, *space.shape), actions.dtype)
+        for_all[ids] = actions
         return picked(self._step(for_all, mask, restart=False), ids)
 
     def _step(
@@ -128,22 +130,27 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
                 'autoreset is disabled: call reset(options={"reset_mask": truncated})'
             )
         self._restart(ended)
-        simulation.draw_own_arrivals(active)
+        actions, moving = runs.take_turns(actions, active)
+        runs.training.count(moving)
+        simulation.draw_own_arrivals(moving)
         runs.reward.before_step()
-        built_in = runs.observer is interface  # then each thread observes its own runs
+        built_in = (
+            runs.observer is interface and not runs.turns
+        )  # then each thread observes its own runs
         observations = interface.allocate() if built_in else None
 
         def work(start: int, stop: int) -> None:
-            interface.step(actions, active, start, stop)
+            interface.step(actions, moving, start, stop)
             if built_in:
                 interface.observe(observations, start, stop)
 
         self._run_on_threads(work, size)
         simulation.check_exact()
+        runs.end_turns(active, moving)
         observations = observations if built_in else self._observe()
         self._elapsed += active
         rewards = runs.reward(simulation.totals.T)
-        rewards[ended] = 0
+        rewards[chosen ^ moving] = 0
         truncated = self._elapsed >= self._limit
         info = self._info(simulation.everyone)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
@@ -164,11 +171,12 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
             self._elapsed[b] = 0
 
     def _observe(self) -> Any:
-        if self._runs.observer is not self._runs.interface:
-            return self._runs.observer.observe_all()
-        observations = self._runs.interface.allocate()
-        self._runs.interface.observe(observations, 0, self.num_envs)
-        return observations
+        runs = self._runs
+        if runs.observer is runs.interface:
+            runs.interface.observe(seen := runs.interface.allocate(), 0, self.num_envs)
+        else:
+            seen = runs.observer.observe_all()
+        return runs.turns.observed(seen) if runs.turns else seen
 
     def _info(self, mask: np.ndarray) -> dict[str, Any]:
         info = {}
@@ -211,6 +219,27 @@ class SharesVectorEnv(DispatchVectorEnv):
     ) -> None:
         self._interface_of = functools.partial(shares, graph=graph, flat_action=flat_action)
         super().__init__(num_envs, scenario, reward=reward, **options)
+
+
+class ChoiceVectorEnv(DispatchVectorEnv):
+    """A batch of `SAVChoice-v0`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: CitySource = "sioux-falls",
+        *,
+        reward: RewardOption = "log",
+        graph: bool = False,
+        sequential: bool = False,
+        **options: Any,
+    ) -> None:
+        self._interface_of = functools.partial(choices, graph=graph)
+        super().__init__(num_envs, scenario, reward=reward, sequential=sequential, **options)
+
+    def action_masks(self) -> np.ndarray:
+        """Return `ChoiceEnv.action_masks` of every run, one row each."""
+        return self._runs.action_masks()
 
 
 def _thread_runner(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:

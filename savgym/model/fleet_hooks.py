@@ -130,7 +130,10 @@ class FleetHooks:
         return None
 
     def interface(self, action: str, simulation: "Simulation", **options: Any) -> Any:
-        """Return the environment's interface for "flows" or "shares"; None for the paper's."""
+        """Return the environment's interface for "flows" or "decoded"; None for the paper's.
+
+        "decoded" serves `SAVShares-v0` and `SAVChoice-v0`, and gets their `decoder` and `graph`.
+        """
         return None
 
     def adapted(self, policy: Any, **options: Any) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from savgym.model.counts import Counts
 from savgym.model.scenario import Scenario
@@ -27,11 +28,18 @@ class Decoder:
         self._outlook = build_outlook(scenario)
         inbound = targets.steady_inbound(scenario)
         self._rule = targets.nearest_first(scenario), inbound, _SAFETY_RANGE * np.sqrt(inbound)
-        (self.action_size,) = self.shapes(self._n)[1]
+        (self.action_size,) = self.action_shape(self._n)
 
-    def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
-        """Return the shapes of the observation and of the action, padded to `zones`."""
-        return (zones * len(FEATURES),), (zones + len(lookahead.LEVERS) * self._levers,)
+    def feature_shape(self, zones: int) -> Any:
+        """Return the shape of the observation, padded to `zones`."""
+        return (zones * len(FEATURES),)
+
+    def action_shape(self, zones: int) -> tuple[int, ...]:
+        """Return the shape of the action, padded to `zones`."""
+        return (zones + len(lookahead.LEVERS) * self._levers,)
+
+    def action_space(self, zones: int) -> spaces.Box:
+        return spaces.Box(-1, 1, self.action_shape(zones))
 
     def bounds(self) -> Any:
         """Return the observation's lower and upper bounds."""
@@ -54,9 +62,13 @@ class Decoder:
         """Return the indices of this city's entries in an action that is padded to `zones`."""
         return np.r_[: self._n, zones : zones + self.action_size - self._n].astype(np.uint32)
 
-    def constants(self) -> tuple[Any, ...]:
-        """Return the tables and scratch that `each_flows` and `each_features` need for one run."""
-        return self._outlook, np.empty((1, self.action_size), np.float32), self._rule_and_work()
+    def feature_constants(self) -> Any:
+        """Return the tables that `each_features` needs for one run."""
+        return self._outlook
+
+    def action_constants(self) -> tuple[Any, ...]:
+        """Return the tables and scratch that `each_flows` needs for one run."""
+        return np.empty((1, self.action_size), np.float32), self._rule_and_work()
 
     def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
         decode = _look_ahead_each if self._levers else _toward_levels_each
@@ -100,7 +112,7 @@ def _toward_levels(
 @compiled
 def _toward_levels_each(records: Any, actions: np.ndarray, start: int) -> None:
     for i in range(len(actions)):
-        (waiting, parked, en_route), places, flows, (_, own, (rule, work)) = records[start + i]
+        (waiting, parked, en_route), places, flows, ((own, (rule, work)), _) = records[start + i]
         gather(actions[i], places, own[0])
         _toward_levels(rule, waiting, parked, en_route, own, work, flows)
 
@@ -108,7 +120,7 @@ def _toward_levels_each(records: Any, actions: np.ndarray, start: int) -> None:
 @compiled
 def _look_ahead_each(records: Any, actions: np.ndarray, start: int) -> None:
     for i in range(len(actions)):
-        (waiting, parked, en_route), places, flows, (_, own, (rule, work)) = records[start + i]
+        (waiting, parked, en_route), places, flows, ((own, (rule, work)), _) = records[start + i]
         gather(actions[i], places, own[0])
         lookahead.look_ahead(rule, waiting, parked, en_route, own, work, flows)
 
@@ -118,5 +130,5 @@ def _features_of_each(
     records: Any, clock: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
     for b in range(start, stop):
-        (waiting, parked, en_route), _, _, (outlook, _, _) = records[b]
+        (waiting, parked, en_route), _, _, (_, outlook) = records[b]
         features_batch(outlook, waiting, parked, en_route, clock[b:], out[b : b + 1])

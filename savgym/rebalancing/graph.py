@@ -1,4 +1,4 @@
-"""The observation of `SAVShares-v0` with `graph=True`: features of each zone and each pair.
+"""The observation that `graph=True` asks for: features of each zone and each pair.
 
 Times are in units of the city's mean trip, and a zone's counts in units of its own traffic in that
 time. So they mean the same in any city.
@@ -11,7 +11,7 @@ import numpy as np
 from savgym.model.counts import Counts
 from savgym.model.rates import rates_by_period
 from savgym.model.scenario import Scenario, longest_trip, mean_loaded_steps
-from savgym.rebalancing.shares import BOUND, ShareDecoder
+from savgym.rebalancing.stocks import BOUND
 from savgym.sim.jit import compiled, kernel, merged
 
 # The features of nodes and edges, with their lower bounds. docs/environments.md explains each.
@@ -78,17 +78,17 @@ def scales_of(scenario: Scenario) -> GraphScales:
     )
 
 
-class GraphDecoder(ShareDecoder):
-    """A `ShareDecoder` that observes a graph. Its action is (n, n), unless `flat_action`."""
+class GraphFeatures:
+    """Computes the graph observation. Its methods are those of `StockFeatures`."""
 
-    def __init__(self, scenario: Scenario, flat_action: bool = False) -> None:
-        super().__init__(scenario)
-        self.scales, self._flat = scales_of(scenario), flat_action
+    city_wide_features = 0
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._n, self.scales = scenario.num_zones, scales_of(scenario)
         self._last_lead = max(longest_trip(scenario), self.scales.leads[-1])
 
-    def shapes(self, zones: int) -> tuple[Any, tuple[int, ...]]:
-        seen = {"nodes": (zones, len(NODES)), "edges": (zones, zones, len(EDGES)), "mask": (zones,)}
-        return seen, (zones * zones,) if self._flat else (zones, zones)
+    def feature_shape(self, zones: int) -> Any:
+        return {"nodes": (zones, len(NODES)), "edges": (zones, zones, len(EDGES)), "mask": (zones,)}
 
     def bounds(self) -> Any:
         nodes, edges = ((list(each.values()), BOUND) for each in (NODES, EDGES))
@@ -96,7 +96,7 @@ class GraphDecoder(ShareDecoder):
 
     def fill_features(self, counts: Counts, clock: np.ndarray, out: Any) -> None:
         state = counts.waiting, counts.parked, counts.en_route
-        _fill(self._for_features(), state, clock, (out["nodes"], out["edges"], out["mask"]), 0)
+        _fill(self.feature_constants(), state, clock, (out["nodes"], out["edges"], out["mask"]), 0)
         np.arcsinh(out["nodes"], out=out["nodes"])
 
     def each_features(
@@ -105,7 +105,7 @@ class GraphDecoder(ShareDecoder):
         _fill_each(records, clock, (out["nodes"], out["edges"], out["mask"]), start, stop)
         np.arcsinh(out["nodes"][start:stop], out=out["nodes"][start:stop])
 
-    def _for_features(self) -> tuple[Any, ...]:
+    def feature_constants(self) -> tuple[Any, ...]:
         return tuple(self.scales), np.empty((self._last_lead + 1, self._n), np.float32)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from savgym import capacity
 from savgym.model.balance import vehicles_busy
 from savgym.model.scenario import Scenario
-from savgym.sim.jit import kernel
+from savgym.sim.jit import kernel, merged
 
 
 def steady_inbound(scenario: Scenario) -> np.ndarray:
@@ -94,3 +94,12 @@ def serve_longest(queues: np.ndarray, vehicles: int, served: np.ndarray) -> int:
         served[np.uint64(s)] += extra
         left -= extra
     return queued
+
+
+@merged
+def total(counts: np.ndarray) -> int:
+    """Return the sum of a row of counts. Inside a kernel this is quicker than `sum`."""
+    result = 0
+    for i in range(len(counts)):
+        result += counts[i]
+    return result

@@ -19,6 +19,7 @@ FORMS = [
     ("SAVDispatch-v0", {}),
     ("SAVDispatch-v0", {"flat_action": True, "max_zones": 5, "reward": "profit"}),
     ("SAVShares-v0", {}),
+    ("SAVChoice-v0", {"sequential": True, "scenario": ["city-3", "city-4"]}),
     ("SAVShares-v0", {"graph": True, "scenario": ["city-3", "city-4"]}),
     ("SAVRebalance-v0", {"levers": True}),
 ]
@@ -85,6 +86,7 @@ def test_unchanged_it_is_the_papers_model_in_every_environment(env_id, options, 
     rng = np.random.default_rng(0)
     for _ in range(40):
         action = rng.normal(0, 1, envs[0].action_space.shape).clip(-1, 3).astype(np.float32)
+        action = abs(action).astype(int) if "Choice" in env_id else action
         np.testing.assert_equal(*(env.step(action) for env in envs))
 
 

@@ -95,6 +95,7 @@ class DifferentiableEnv(OnRuns):
         if self._counts is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         before, active = self._counts, self._elapsed < self._limit
+        self._runs.training.count(active)
         loaded, empty, cut = self._dispatch(before, self._checked(flows))
         arrivals, gone = self._draw(active, before.waiting, loaded)
         tables = Tables(self._trip_steps, self._loaded_steps, self._elsewhere)

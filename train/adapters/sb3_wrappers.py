@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from savgym.rebalancing import FEATURES
-from savgym.rebalancing.shares import BOUND
+from savgym.rebalancing.choices import LOTS
+from savgym.rebalancing.stocks import BOUND
 
 _WHOLE_STOCK = 0.05  # float32 holds the asinh of the largest stock to about a fifth of this
 

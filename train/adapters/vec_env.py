@@ -111,7 +111,8 @@ class SB3VecEnv(VecEnv):
             return [cities[i] for i in self._get_indices(indices)]
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        owner = self.env if hasattr(self.env, attr_name) else self.env.unwrapped
+        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._require_all(indices)
@@ -120,7 +121,15 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name in ("counts", "features", "flows"):  # those of a single environment
+        if method_name == "action_masks":  # sb3-contrib asks each run for its own
+            masks = self.get_attr(method_name, 0)[0]()
+            return [masks[i] for i in self._get_indices(indices)]
+        if method_name in (
+            "counts",
+            "features",
+            "flows",
+            "action_for",
+        ):  # those of a single environment
             method = getattr(runs_of(self.env), method_name)
             return [method(i, *args, **kwargs) for i in self._get_indices(indices)]
         self._require_all(indices)

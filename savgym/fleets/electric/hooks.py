@@ -39,9 +39,10 @@ class ElectricHooks(FleetHooks):
         self._charging = charging
         self.own_state = (
             f"{scenario.name} is electric, and this is made for a fleet without batteries. Its "
-            "environments are SAVElectric-v0 and SAVShares-v0, for one city and unpadded. Any "
-            "policy runs on it as managed@policy=NAME or savgym.baselines.Managed(policy, "
-            "scenario), so train on scenario.replace(charging=None), or with --plugs off"
+            "environments are SAVElectric-v0, SAVShares-v0 and SAVChoice-v0, for one city and "
+            "unpadded. Any policy runs on it as managed@policy=NAME or "
+            "savgym.baselines.Managed(policy, scenario), so train on "
+            "scenario.replace(charging=None), or with --plugs off"
         )
 
     @functools.cached_property
@@ -114,7 +115,7 @@ class ElectricHooks(FleetHooks):
         return ElectricSimulation(self.scenario, batch)
 
     def interface(self, action: str, simulation: Any, **options: Any) -> Any:
-        from savgym.fleets.electric.interfaces import Levels, ManagedShares
+        from savgym.fleets.electric.interfaces import Levels, ManagedZones
 
         if action == "flows":
             return Levels(simulation, **options)
@@ -123,7 +124,7 @@ class ElectricHooks(FleetHooks):
                 f"the graph shows no charge, and {self.scenario.name} is electric. Drop "
                 "graph=True; or train without batteries, and run the agent behind Managed"
             )
-        return ManagedShares(simulation)
+        return ManagedZones(simulation, options["decoder"])
 
     def adapted(self, policy: Any, **options: Any) -> Any:
         from savgym.fleets.electric.manager.policies import Managed

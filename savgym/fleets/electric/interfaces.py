@@ -1,4 +1,4 @@
-"""An electric fleet's observations and actions: counts by level, or shares through the manager."""
+"""An electric fleet's observations and actions: counts by level, or zones through the manager."""
 
 from typing import Any
 
@@ -11,8 +11,11 @@ from savgym.fleets.electric.manager.manager import Manager
 from savgym.fleets.electric.simulation import ElectricSimulation
 from savgym.model import checks
 from savgym.model.counts import Counts, Observation, read_clock
-from savgym.rebalancing.shares import BOUND, ShareDecoder
-from savgym.sim.simulation import Simulation
+from savgym.rebalancing.choices import Choices
+from savgym.rebalancing.shares import Shares
+from savgym.rebalancing.spare import spare_vehicles, split_of_spare
+from savgym.rebalancing.stocks import BOUND, StockFeatures
+from savgym.sim.simulation import Simulation, checked_action
 
 
 class _OneCity:
@@ -65,23 +68,24 @@ class Levels(_OneCity):
         return action.reshape(self.simulation.action_shape)
 
 
-class ManagedShares(_OneCity):
-    """The interface of `SAVShares-v0` for an electric fleet, whose manager picks the levels.
+class ManagedZones(_OneCity):
+    """The interface of `SAVShares-v0` and `SAVChoice-v0`, in which a manager picks the levels.
 
     The observation ends with each zone's charge, and the action with each station's `filling`.
     """
 
-    def __init__(self, simulation: ElectricSimulation) -> None:
-        self.simulation, self._manager = simulation, Manager(simulation)
-        self._decoder, n = ShareDecoder(simulation.scenario), simulation.scenario.num_zones
-        (self._plain,), (self._pairs,) = self._decoder.shapes(n)
-        self.shape, self._size = (self._pairs + len(simulation.grid.stations),), self._plain + n
+    def __init__(self, simulation: ElectricSimulation, decoder: Shares | Choices) -> None:
+        self.simulation, self._manager, self._decoder = simulation, Manager(simulation), decoder
+        self._features, n = StockFeatures(simulation.scenario), simulation.scenario.num_zones
+        (self._plain,), stations = self._features.feature_shape(n), len(simulation.grid.stations)
+        self._actions, self._size = decoder.action_space(n, stations), self._plain + n
+        self.shape = self._actions.shape
         self._flows = np.zeros(simulation.state.waiting.shape, np.float32)
-        self._filling = np.zeros((simulation.batch, len(simulation.grid.stations)), np.float32)
-        self._scratch: ManagedShares | None = None
+        self._filling = np.zeros((simulation.batch, stations), np.float32)
+        self._scratch: ManagedZones | None = None
 
-    def spaces(self, room: Room) -> tuple[spaces.Space[Any], spaces.Box]:
-        return spaces.Box(-BOUND, BOUND, (self._size,)), spaces.Box(-1, 1, self.shape)
+    def spaces(self, room: Room) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        return spaces.Box(-BOUND, BOUND, (self._size,)), self._actions
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
         self._give_orders(actions, start, stop)
@@ -89,7 +93,7 @@ class ManagedShares(_OneCity):
 
     def _give_orders(self, actions: np.ndarray, start: int, stop: int) -> None:
         runs, state = slice(start, stop), self.simulation.state
-        self._filling[runs] = actions[runs, self._pairs :].clip(-1, 1)
+        self._filling[runs] = self._decoder.levers(actions[runs])
         shown = self._manager.set_aside(self._filling, start, stop)
         counts = Counts(state.waiting[runs], shown[runs], state.en_route[runs])
         self._decoder.fill_flows(counts, actions[runs], self._flows[runs])
@@ -103,7 +107,7 @@ class ManagedShares(_OneCity):
 
     def _fill(self, clock: np.ndarray, out: np.ndarray, runs: slice) -> None:
         simulation, plain = self.simulation, np.empty((len(clock), self._plain), np.float32)
-        self._decoder.fill_features(counts := simulation.counts(runs), clock, plain)
+        self._features.fill_features(counts := simulation.counts(runs), clock, plain)
         charge, full = simulation.batteries.charge[runs], simulation.energy.levels
         shares = np.empty(charge.shape, np.float32)
         fill_charge(counts.parked, counts.en_route, charge, full, shares)
@@ -123,11 +127,26 @@ class ManagedShares(_OneCity):
         scratch._give_orders(action[None], 0, 1)  # noqa: SLF001
         return scratch._manager.action()[0]  # noqa: SLF001
 
-    def _scratch_at(self, observation: Observation) -> "ManagedShares":
+    def spare(self, observation: Observation | None = None) -> np.ndarray:
+        """Return (B, n) the vehicles left after serving, before any are set aside to charge."""
+        own = self if observation is None else self._scratch_at(observation)
+        return spare_vehicles(own.simulation.counts(slice(None)))
+
+    def action_for(self, observation: Observation, flows: Any, zones: int) -> np.ndarray:
+        """Return the action nearest to flows by zone or by level, with every `filling` at 0."""
+        if np.ndim(flows) == 3:
+            flows = checked_action(flows, self.simulation.action_shape).sum(axis=1)[:, :-1]
+        scratch, levers = self._scratch_at(observation), np.zeros_like(self._filling[:1])
+        shown, state = scratch._manager.set_aside(levers, 0, 1), scratch.simulation.state  # noqa: SLF001
+        counts = Counts(state.waiting[0], shown[0], state.en_route[0])
+        nearest = self._decoder.nearest(split_of_spare(counts, flows), zones)
+        return np.append(nearest, levers.astype(nearest.dtype))
+
+    def _scratch_at(self, observation: Observation) -> "ManagedZones":
         """Return a scratch interface set to `observation`, so that the real runs stay untouched."""
         tables = self.simulation.tables
-        scratch = self._scratch = self._scratch or ManagedShares(
-            ElectricSimulation(self.simulation.scenario, 1, tables)
+        scratch = self._scratch = self._scratch or ManagedZones(
+            ElectricSimulation(self.simulation.scenario, 1, tables), self._decoder
         )
         scratch._manager.take_in(observation)  # noqa: SLF001
         return scratch

@@ -1,0 +1,84 @@
+"""The option `sequential` of `SAVChoice-v0`: zones choose in turn, and then the fleet moves.
+
+Every zone has a turn, even one with no vehicle to send. If those were skipped, an agent could put
+off its discounted costs by keeping spare vehicles everywhere, and DQN learns to do just that.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from savgym.rebalancing.choices import ABSENT, LOTS, lot_sizes, zone_masks
+from savgym.rebalancing.stocks import BOUND
+
+
+class Turns:
+    """Collects the zones' choices of one simulated step, for a batch of runs.
+
+    Attributes:
+        joint_space: the `MultiDiscrete` space in which all zones choose at once.
+        zones: (B,) the zone whose turn it is in each run.
+        joint: (B, entries) the choices so far, in that space. A fleet model's levers stay at 0.
+    """
+
+    def __init__(self, joint_space: spaces.MultiDiscrete, size: int) -> None:
+        self.joint_space, self._n = joint_space, int(joint_space.nvec[0])
+        self.action_space = spaces.Discrete(LOTS * self._n)
+        self.joint = np.zeros((size, len(joint_space)), np.int64)
+        self._spare = np.zeros((size, self._n), np.int64)
+        self.zones, self._turns = np.zeros((2, size), np.int64)
+        self._sent = np.zeros((size, self._n), np.float32)
+
+    def observation_space(self, plain: spaces.Space[Any]) -> spaces.Space[Any]:
+        """Return the space of `observed`, given that of the observation without turns."""
+        added = {
+            "turn": spaces.Box(0, 1, (self._n,)),
+            "sent": spaces.Box(-BOUND, BOUND, (self._n,)),
+        }
+        if isinstance(plain, spaces.Dict):
+            return spaces.Dict({**plain, **added})
+        return spaces.flatten_space(spaces.Tuple([plain, *added.values()]))
+
+    def begin(self, runs: Any, spare: np.ndarray) -> None:
+        """Start a simulated step in `runs`, an index or mask whose zones have `spare` vehicles."""
+        self._spare[runs], self._turns[runs] = spare, (spare != ABSENT).sum(axis=-1)
+        self.zones[runs], self._sent[runs], self.joint[runs] = 0, 0, 0
+        self.joint[runs, : self._n] = np.arange(self._n)
+
+    def take(self, actions: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """Record the active runs' `actions` (B,); return the mask of those with no turn left."""
+        runs = np.flatnonzero(active)
+        zones, (goals, lots) = self.zones[runs], np.divmod(actions[runs], LOTS)
+        goals = np.where(self._spare[runs, goals] == ABSENT, zones, goals)
+        self.joint[runs, zones], self.joint[runs, self._n + zones] = goals, lots
+        vehicles = lot_sizes(self._spare[runs, zones])[np.arange(len(runs)), lots]
+        self._sent[runs, zones] -= vehicles
+        self._sent[runs, goals] += vehicles
+        last = active & (self.zones + 1 == self._turns)
+        self.zones += active ^ last
+        return last
+
+    def observed(self, plain: Any, runs: Any = slice(None)) -> Any:
+        """Return the observation of `runs`, a slice or one index, from the one without turns."""
+        turn = np.eye(self._n, dtype=np.float32)[self.zones[runs]]
+        sent = np.arcsinh(self._sent[runs]).clip(-BOUND, BOUND)
+        if isinstance(plain, Mapping):
+            return {**plain, "turn": turn, "sent": sent}
+        return np.concatenate([plain.reshape(*turn.shape[:-1], -1), turn, sent], axis=-1)
+
+    def masks(self) -> np.ndarray:
+        """Return (B, n * LOTS) the mask of the zone whose turn it is, in each run."""
+        return zone_masks(self._spare)[np.arange(len(self.joint)), self.zones]
+
+    def part_of(self, joint: np.ndarray, b: int) -> np.int64:
+        """Return the action that the `joint` action has for the zone whose turn it is in run b."""
+        zone = self.zones[b]
+        return LOTS * joint[zone] + joint[self._n + zone]
+
+    def joint_with(self, action: Any, b: int) -> np.ndarray:
+        """Return run b's joint action, if this turn's `action` were its last."""
+        joint, zone = self.joint[b].copy(), self.zones[b]
+        joint[zone], joint[self._n + zone] = divmod(action, LOTS)
+        return joint
