@@ -8,7 +8,8 @@ from savgym.sources.load import Source
 def parallel_env(scenario: Source = "sioux-falls", **options: Any) -> Any:
     """Return a PettingZoo `ParallelEnv` with one agent for each zone; see docs/libraries.md.
 
-    `options` are `max_episode_steps` and those of `SAVDispatch-v0`.
+    `options` are `env_id`, which is "SAVDispatch-v0" or "SAVChoice-v0"; `max_episode_steps`; and
+    that environment's own. With `reward="zone"` each agent is rewarded for its own queue.
     """
     from savgym.envs.zones import ZonesEnv
 

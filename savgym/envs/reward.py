@@ -76,6 +76,18 @@ class Reward:
         """Return `value` less the cost of the step's empty driving, over the mean arrivals."""
         return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
 
+    def by_zone(self) -> np.ndarray:
+        """Return (n,) the first run's reward "wait", split by where each queue or trip starts."""
+        simulation, city = self.simulation, self._cities[0]
+        assert isinstance(simulation, Simulation)
+        costs = (
+            simulation.state.waiting[0]
+            + self._empty_cost * simulation.by_pair()[2] * city.trip_steps
+        )
+        if city.patience:
+            costs += self.leaving_steps * simulation.state.abandoned[0].reshape(costs.shape)
+        return -costs.sum(axis=1) / self.arrivals
+
     def _user_info(self, b: int) -> dict[str, Any]:
         """Return the `info` for a user's reward function, which has more than the environment's."""
         simulation, city = self.simulation, self._cities[b]
