@@ -1,0 +1,1 @@
+"""The network of `GraphPolicy` for `SAVChoice-v0`, and `choice-net`, which runs it in NumPy."""
