@@ -1,10 +1,13 @@
 """`from_sb3`: a Stable-Baselines3 model, trained on any of our environments, as a policy."""
 
+import copy
+import functools
+import inspect
 import math
 import os
 import pickle
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +17,17 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
+from savgym.envs.agent_view import AgentView
 from savgym.envs.cities import Room
-from savgym.envs.interfaces import Interface, raw_counts, shares, targets
-from savgym.envs.padding import Padded
+from savgym.envs.interfaces import Interface, choices, raw_counts, shares, targets
 from savgym.model import checks
 from savgym.model.counts import Observation
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing import LEVERS
+from savgym.rebalancing.choices import LOTS
 from savgym.sim.selection import simulation_of
-from savgym.sim.simulation import checked_action
 from savgym.train.adapters.graph_policy import GraphPolicy
+from savgym.train.adapters.likeliest import pick_likeliest_quickly
 from savgym.train.adapters.own_generator import OwnGenerator
 from savgym.train.adapters.sb3_wrappers import (
     had_vec_normalize,
@@ -117,23 +121,29 @@ class SavedModel:
         self._statistics = _frozen(normalize) if normalize else None
 
     def __call__(self, scenario: Scenario) -> "ModelPolicy":
-        env, flatten = self._environment(scenario.as_forecast())
+        view, flatten = self._environment(scenario.as_forecast())
         with OwnGenerator(0):  # building it draws first weights
             network = self._kind(*self._spaces, lambda _: 0.0, **self._options)
         network.load_state_dict({key: torch.tensor(w) for key, w in self._weights.items()})
-        return ModelPolicy(network, env, flatten, self._statistics, self._deterministic)
+        if self._deterministic and _is_stock(network):
+            pick_likeliest_quickly(network)
+        return ModelPolicy(network, view, flatten, self._statistics, self._deterministic)
 
-    def _environment(self, scenario: Scenario) -> tuple[Padded, bool]:
+    def _environment(self, scenario: Scenario) -> tuple[AgentView, bool]:
         """Return the interface that fits the model, and whether to flatten its observation."""
         seen, done = self._spaces
         if issubclass(self._kind, GraphPolicy):
-            flat = len(done.shape) == 1
-            return Padded(shares(simulation_of(scenario), True, flat), Room.of(scenario)), False
-        for env in _candidates(scenario, seen, done):
-            space = env.observation_space
-            for flatten in (False, True) if same_bounds(done, env.action_space) else ():
+            simulation = simulation_of(scenario)
+            if isinstance(done, spaces.Box):
+                own = shares(simulation, graph=True, flat_action=len(done.shape) == 1)
+            else:
+                own = choices(simulation, graph=True)
+            return AgentView(own, Room.of(scenario)), False
+        for view in _candidates(scenario, seen, done):
+            space, actions = view.agent_spaces
+            for flatten in (False, True) if same_bounds(done, actions) else ():
                 if same_bounds(seen, spaces.flatten_space(space) if flatten else space):
-                    return env, flatten
+                    return view, flatten
         raise ValueError(
             f"{self.__name__} does not fit {scenario.name}, which has {scenario.num_zones} zones "
             f"and a longest trip of {longest_trip(scenario)} steps. The model observes "
@@ -145,21 +155,27 @@ class SavedModel:
         )
 
 
-def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[Padded]:
-    """Yield each interface to the city, and for a model trained padded, each padding that fits."""
-    size, padded = spaces.flatdim(done), getattr(done, "padded", False)
+def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[AgentView]:
+    """Yield each view of the city, and for a model trained padded, each padding that fits."""
+    size, padded = math.prod(done.shape), getattr(done, "padded", False)
+    sequential = isinstance(done, spaces.Discrete)
+    size = 2 * (int(done.n) // LOTS) if sequential else size  # that of the joint action
     for own in _interfaces(scenario, done):
         room = Room.of(own.simulation.scenario)
-        yield Padded(own, room)
-        for n in {size, size - len(LEVERS), math.isqrt(size)} if padded else ():
+        yield AgentView(own, room, sequential)
+        for n in {size, size - len(LEVERS), math.isqrt(size), size // 2} if padded else ():
             if room.zones <= n <= checks.MAX_ZONES and math.prod(own.action_shape(n)) == size:
                 # The longest trip, if these are the counts of SAVDispatch-v0.
-                longest = (spaces.flatdim(seen) - 1) // n - n
-                yield Padded(own, Room(n, max(longest, room.trip_steps), room.fleet_size))
+                longest = max((spaces.flatdim(seen) - 1) // n - n, room.trip_steps)
+                yield AgentView(own, Room(n, longest, room.fleet_size), sequential)
 
 
 def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
     simulation = simulation_of(scenario)
+    if isinstance(actions, spaces.Discrete | spaces.MultiDiscrete):
+        graphs = (False,) if scenario.hooks.own_state else (False, True)
+        yield from (choices(simulation, graph) for graph in graphs)
+        return
     yield shares(simulation)
     if not scenario.hooks.own_state:
         yield from (shares(simulation, True, flat) for flat in (False, True))
@@ -172,35 +188,55 @@ def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
 
 
 class ModelPolicy:
+    """A Stable-Baselines3 network as the policy for one city."""
+
     def __init__(
-        self,
-        network: Any,
-        env: Padded,
-        flatten: bool,
-        statistics: Any,
-        deterministic: bool,
+        self, network: Any, view: AgentView, flatten: bool, statistics: Any, deterministic: bool
     ) -> None:
-        self._network, self._env, self._flatten = network, env, flatten
+        self._network, self._view, self._flatten = network, view, flatten
         self._statistics, self._deterministic = statistics, deterministic
+        self._takes_masks = "action_masks" in inspect.signature(network.predict).parameters
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
+        self._restart([seed])
+
+    def _restart(self, seeds: Sequence[int | None]) -> None:
         self._memory: Any = None
-        self._draws, self._is_first_step = np.random.default_rng(seed), True
+        self._draws, self._is_first_step = [*map(np.random.default_rng, seeds)], True
+
+    def for_batch(self, seeds: list[int]) -> "ModelPolicy | None":
+        """Return this policy for an `ObservationBatch`, or None; see `savgym.measure.batches`."""
+        network, actions = self._network, self._network.action_space
+        gaussian = isinstance(actions, spaces.Box) and not getattr(network, "use_sde", False)
+        if self._flatten or not (self._deterministic or gaussian):
+            return None
+        twin = copy.copy(self)
+        twin._restart(seeds)  # noqa: SLF001
+        return twin if self._view.can_batch and _is_stock(network) else None
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        seen = self._env.features(observation)
-        seen = spaces.flatten(self._env.observation_space, seen) if self._flatten else seen
+        return self._view.decide(observation, self._act)
+
+    def _act(self, seen: Any, masks: Callable[[], np.ndarray]) -> np.ndarray:
+        seen = spaces.flatten(self._view.agent_spaces[0], seen) if self._flatten else seen
         seen = self._statistics.normalize_obs(seen) if self._statistics else seen
+        options = {"action_masks": masks()} if self._takes_masks else {}
+        predict = functools.partial(self._network.predict, seen, self._memory, **options)
         if self._deterministic:
-            action, self._memory = self._network.predict(seen, self._memory, deterministic=True)
-        else:
-            with OwnGenerator(int(self._draws.integers(2**62))):
-                if self._is_first_step and getattr(self._network, "use_sde", False):
-                    getattr(self._network, "actor", self._network).reset_noise()
-                self._is_first_step = False
-                action, self._memory = self._network.predict(seen, self._memory)
-        return self._env.flows(observation, checked_action(action, self._env.action_space.shape))
+            action, self._memory = predict(deterministic=True)
+            return action
+        with OwnGenerator(*(int(each.integers(2**62)) for each in self._draws)):
+            if self._is_first_step and getattr(self._network, "use_sde", False):
+                getattr(self._network, "actor", self._network).reset_noise()
+            self._is_first_step = False
+            action, self._memory = predict()
+        return action
+
+
+def _is_stock(network: Any) -> bool:
+    """Return whether the network's class is a library's, and so known to take batches."""
+    return type(network).__module__.startswith(("stable_baselines3.", "sb3_contrib.", "savgym."))
 
 
 def _frozen(normalize: Any) -> VecNormalize:

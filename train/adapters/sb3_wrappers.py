@@ -20,6 +20,8 @@ def same_bounds(theirs: Any, ours: Any) -> bool:
             and theirs.keys() == ours.keys()
             and all(same_bounds(theirs[name], part) for name, part in ours.items())
         )
+    if not isinstance(ours, spaces.Box):
+        return theirs == ours
     return isinstance(theirs, spaces.Box) and all(
         np.array_equal(getattr(theirs, end), getattr(ours, end)) for end in ("low", "high")
     )
@@ -37,6 +39,9 @@ def saw_changed_observations(fields: dict[str, Any]) -> bool:
         return had_vec_normalize(fields)
     if isinstance(space, spaces.Dict) and "nodes" in space.spaces:
         return not all(_within(seen[name], part) for name, part in space.items())
+    if isinstance(turns := fields["action_space"], spaces.Discrete) and not isinstance(seen, dict):
+        zones = int(turns.n) // LOTS
+        return not np.isin(seen[:, -2 * zones : -zones], (0, 1)).all()  # whose turn it is
     if isinstance(space, spaces.Dict):
         return not all(_is_raw(seen[name], part, name == "clock") for name, part in space.items())
     return not _is_raw(seen, space, clock_first=True)
