@@ -53,8 +53,11 @@ class Reward:
         if self._kind == "lyapunov":
             self._squares = self.simulation.squared_queues()
 
-    def __call__(self, totals: Any) -> Any:
-        """Return the last step's reward. `totals` is indexed by column of `BatchState.totals`."""
+    def __call__(self, totals: Any, moved: np.ndarray) -> Any:
+        """Return the last step's reward. `totals` is indexed by column of `BatchState.totals`.
+
+        A user's function is called only for the runs in the mask `moved`.
+        """
         if self._value:
             return self._value(self, totals)
         if self._kind == "log":
@@ -65,8 +68,9 @@ class Reward:
         if self._kind == "throughput":
             return self.net(totals[t.SERVED], totals)
         if callable(self._kind):
-            simulation, runs = self.simulation, range(self.simulation.batch)
-            own = [float(self._kind(simulation.observe(b), self._user_info(b))) for b in runs]
+            own = np.zeros(len(moved))
+            for b in np.flatnonzero(moved).tolist():
+                own[b] = float(self._kind(self.simulation.observe(b), self._user_info(b)))
             cost = self._empty_cost * totals[t.EMPTY_STEPS] / self.arrivals
             return np.reshape(own, np.shape(cost)) - cost
         fall = self._squares - self.simulation.squared_queues()  # minus the drift in (49)

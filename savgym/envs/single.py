@@ -124,7 +124,7 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, Any]):
         if self.render_mode == "human":
             self.render()
         totals = simulation.totals.tolist()[0]
-        reward = float(runs.reward(totals))
+        reward = float(runs.reward(totals, everyone))
         return runs.observe_one(), reward, False, False, self._info(totals)
 
     def _info(self, totals: list[int]) -> dict[str, Any]:
@@ -207,7 +207,8 @@ class SharesEnv(DispatchEnv):
       whose diagonal is to stay. At 0, ten in eleven stay.
     - With `graph=True` the observation is `nodes` (n, 12), `edges` (n, n, 4) and `mask` (n,), whose
       features mean the same in any city, and the action is (n, n).
-    - A fleet model with a state of its own has its adapter inside, and adds to the end of both.
+    - With batteries, the charging manager runs inside, and more entries end the observation and
+      the action.
     - Reward "log": -0.1 log(1 + those left waiting / the mean arrivals per step).
 
     Ending and the other arguments are those of `DispatchEnv`.
@@ -233,14 +234,15 @@ class SharesEnv(DispatchEnv):
 class ChoiceEnv(DispatchEnv):
     """The dispatch MDP with a discrete action, which is the easiest for RL to learn from scratch.
 
-    - Observation: that of `SharesEnv`, with `graph=True` too. Whoever waits is served.
+    - Observation: that of `SharesEnv`, and `graph=True` works here too. Whoever waits is served.
     - Action, `MultiDiscrete([n] * n + [3] * n)`: each zone's destination, where itself means to
       stay; then each zone's lot: one spare vehicle, a third of them rounded up, or all.
     - With `sequential=True` the zones choose in turn, as 3 * destination + lot in `Discrete(3 n)`.
       The fleet moves after the last zone's turn, and the reward of the other turns is 0.
       The observation gains `turn` (n,), which is 1 at the zone that chooses, and `sent` (n,), the
       asinh of each zone's net gain from the step's earlier turns. Time limits count turns.
-    - A fleet model with a state of its own has its adapter inside, and adds to the end of both.
+    - With batteries, the charging manager runs inside, and more entries end the observation and
+      the action.
 
     Reward, ending and the other arguments are those of `SharesEnv`.
 

@@ -1,4 +1,4 @@
-"""The training that an environment belongs to, which gives it passengers and counts its steps."""
+"""The training that an environment belongs to, which remaps its seeds and counts its steps."""
 
 import contextlib
 import contextvars
@@ -37,4 +37,4 @@ class Training:
         return seed if self.seed is None else seed + (self.seed + 1 << _SEED_BITS)
 
     def count(self, runs: np.ndarray) -> None:
-        """Take note that an environment is about to simulate a step of each run in this mask."""
+        """Do nothing. The learning track overrides this, to count the `runs` about to step."""

@@ -149,7 +149,7 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         runs.end_turns(active, moving)
         observations = observations if built_in else self._observe()
         self._elapsed += active
-        rewards = runs.reward(simulation.totals.T)
+        rewards = runs.reward(simulation.totals.T, moving)
         rewards[chosen ^ moving] = 0
         truncated = self._elapsed >= self._limit
         info = self._info(simulation.everyone)

@@ -260,6 +260,15 @@ def test_a_zones_reward_is_its_own_queue():
     assert rewards == pytest.approx({k: -seen[k]["waiting"].sum() / arrivals for k in seen})
 
 
+def test_a_users_reward_is_called_once_for_each_simulated_step():
+    calls = itertools.count(1)
+    envs = gym.make_vec(
+        "SAVChoice-v0", 1, scenario="city-4", sequential=True, reward=lambda *_: next(calls)
+    )
+    envs.reset(seed=0)
+    assert [envs.step([0])[1].item() for _ in range(8)] == [0, 0, 0, 1, 0, 0, 0, 2]
+
+
 def arrivals_of(envs, seed):
     envs.reset(seed=seed)
     steps = [envs.step(envs.action_space.sample())[4]["arrivals"] for _ in range(30)]
