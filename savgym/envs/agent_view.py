@@ -1,4 +1,4 @@
-"""`AgentView`: how an agent that was made for an environment sees a policy's counts, and acts."""
+"""`AgentView`: converts a city's counts to an agent's observation, and its action to flows."""
 
 from collections.abc import Callable
 from typing import Any

@@ -58,7 +58,10 @@ def make_runs(
     max_trip_steps: int | None = None,
     **scenario_options: Any,
 ) -> "Runs":
-    """Return `size` runs, from the keywords of all environments. `shown` is as in `Cities`."""
+    """Return `size` runs, from the keywords of all environments.
+
+    `shown` is whether the observation has the raw counts, whose shapes then limit the cities.
+    """
     if backlog is None:
         backlog = 0 if backlog_share is None else _USUAL_BACKLOG
     share = 1 if backlog_share is None else checks.number("backlog_share", backlog_share, 0)
@@ -165,7 +168,7 @@ class Runs:
         return self.turns.part_of(joint, b) if self.turns else joint
 
     def action_masks(self) -> np.ndarray:
-        """Return (size, any) the masks of every run's choices."""
+        """Return (runs, options) the masks of every run's choices."""
         if self.turns:
             return self.turns.masks()
         spare = self.view(0).spare(self.counts(0)) if self.stand_in else self.interface.spare()

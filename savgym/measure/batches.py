@@ -24,8 +24,8 @@ _MOST_RUNS, _MOST_PAIRS = 64, 100_000  # in one batch; a larger one is no quicke
 _TIMED_STEPS = 50  # how many single decisions are timed for a batch
 
 
-class Single:
-    """One run and the policy that drives it. Other runs may use the policy between stages."""
+class SingleRun:
+    """One run and the policy that drives it. Other runs may use the policy between two calls."""
 
     def __init__(self, policy: Policy, new_run: Callable[[int], Run], seed: int) -> None:
         self.runs, self._policy, self._new_run = [new_run(seed)], policy, new_run
@@ -33,20 +33,20 @@ class Single:
 
     @property
     def kept_steps(self) -> int:
-        """The steps so far that the next stage need not run again."""
+        """The steps so far that the next `advance` need not run again."""
         return self.runs[0].ledger.steps * (self._paused is not None)
 
     def advance(self, steps: int, marks: set[int], tick: Tick, shared: bool = False) -> None:
-        """Run up to step `steps`. Set `shared` if other runs will advance before this one again."""
+        """Do `Run.advance`. Set `shared` if other runs will advance before this one does again."""
         (run,), driver = self.runs, self._paused
-        if driver is None:  # the first stage, or a memory that could not be kept: start again
+        if driver is None:  # the first call, or the policy's state could not be copied
             self.runs = [run := self._new_run(run.seed) if run.ledger.steps else run]
             reset_for_run(driver := self._policy, run.seed)
         run.advance(driver, steps, marks, tick)
         self._paused = _paused_copy(driver) if shared and driver is self._policy else driver
 
 
-class Batch:
+class BatchedRuns:
     """Several runs in step with each other, with one call of the policy for each step."""
 
     def __init__(self, policy: Policy, for_batch: Policy, runs: list[Run], timed: Run) -> None:
@@ -57,7 +57,7 @@ class Batch:
         return sum(run.ledger.steps for run in self.runs)
 
     def advance(self, steps: int, marks: set[int], tick: Tick, shared: bool = False) -> None:
-        """Run up to step `steps`, as `Single.advance` does."""
+        """Run up to step `steps`, as `SingleRun.advance` does."""
         if not self.kept_steps:
             self._time_single_decisions(min(steps, _TIMED_STEPS))
         simulations = [run.simulation for run in self.runs]
@@ -74,7 +74,7 @@ class Batch:
                 tick(flows)
 
     def _time_single_decisions(self, steps: int) -> None:
-        """Time the policy on a run of its own, so that its time compares with any other's."""
+        """Time the policy on one unbatched run, so that its time compares with other policies'."""
         reset_for_run(self._policy, self._timed.seed)
         with contextlib.suppress(OverflowError):  # the batch will meet it too
             self._timed.advance(self._policy, steps, set(), lambda _: None)
@@ -87,7 +87,7 @@ class Batch:
 
 def driven_runs(
     policy: Policy, scenario: Scenario, seeds: list[int], start: Any = None, frames: bool = False
-) -> list[Single | Batch]:
+) -> list[SingleRun | BatchedRuns]:
     """Return the runs of these seeds in order: in batches if the policy takes them, or singly.
 
     They start from the observation `start`, if given. With `frames` the first has a `recorder`.
@@ -101,10 +101,10 @@ def driven_runs(
         parts = [seeds[i : i + size] for i in range(0, len(seeds), size)]
         if all(made := [for_batch(policy, [*map(policy_seed, part)]) for part in parts]):
             return [
-                Batch(policy, each, [*map(new_run, part)], new_run(part[0]))
+                BatchedRuns(policy, each, [*map(new_run, part)], new_run(part[0]))
                 for each, part in zip(made, parts, strict=True)
             ]
-    return [Single(policy, new_run, seed) for seed in seeds]
+    return [SingleRun(policy, new_run, seed) for seed in seeds]
 
 
 def _paused_copy(policy: Policy) -> Policy | None:

@@ -17,13 +17,14 @@ ABSENT = -1  # in an array of spare vehicles, this marks a zone that is only pad
 
 
 class Choices:
-    """Turns choices into flows. Its methods are those of `Shares`.
+    """Turns choices into flows. `Shares` has the same methods, and documents them.
 
-    The action has n destinations, then n lots, then any levers of the fleet model.
+    The action has n destinations, then n lots, then any levers of the fleet model. A method's
+    `zones` is the number that the action is padded to.
     """
 
-    def __init__(self, zones: int) -> None:
-        self._n = zones
+    def __init__(self, n: int) -> None:
+        self._n = n
 
     def action_shape(self, zones: int) -> tuple[int, ...]:
         return (2 * zones,)
@@ -42,9 +43,9 @@ class Choices:
 
         `empty` (n, n) splits each zone's spare vehicles, with those that stay on the diagonal.
         """
-        n, here, spare = self._n, np.arange(self._n), empty.sum(axis=1)
+        n, here, spare = self._n, np.arange(self._n), empty.sum(axis=1).round()
         leaving = empty * ~np.eye(n, dtype=bool)
-        # A lot of k to the likeliest destination lowers the squared error by twice this gain.
+        # A lot to the destination that gets the most lowers the squared error by twice this gain.
         sizes = lot_sizes(spare)
         gains = sizes * ((leaving.max(axis=1) + leaving.sum(axis=1))[:, None] - sizes)
         sends, action = gains.max(axis=1) > 0, np.r_[:zones, np.zeros(zones, np.int64)]

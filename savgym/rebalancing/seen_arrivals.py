@@ -32,7 +32,7 @@ class SeenArrivals:
         mean = float(rates_by_period(scenario).sum(axis=(1, 2)).max())
         rare = _RARITY * dispersion(scenario.arrivals)
         self._plausible = mean + (2 * rare * mean) ** 0.5 + rare  # Bernstein's inequality
-        # Without fares leaving is ignored, so that seeded runs and saved agents stay as they are.
+        # Abandonment is allowed for only where there are fares, as the saved agents were trained.
         priced = scenario.fares is not None
         self._patience = patience_steps(scenario) if priced else None
         self._stay_share = 1 - leave_probability(scenario) if priced else 1
@@ -43,19 +43,20 @@ class SeenArrivals:
         self.last: Counts | None = None
         self._flows: np.ndarray | None = None
         self._largest, self._mismatched_steps = np.zeros((2, self._shape[0]))
-        # Under a fixed patience, the arrivals who may wait for another dispatch, and their sum.
+        # With fixed patience: each recent step's arrivals that have not timed out, and their sum.
         self._recent, self._may_stay = deque[np.ndarray](), np.zeros(self._shape)
 
     def since_last(self, observation: ObservationBatch) -> tuple[np.ndarray, np.ndarray]:
         """Return (B, n, n) the arrivals since the previous counts, and a mask (B,) of known ones.
 
         They are unknown, and 0, if the counts do not follow from the previous ones and the flows
-        sent, or if the queues leap, as when a backlog is put in. A leap that recurs is demand.
+        sent, or if the queues leap, as when a backlog is put in. A second leap of that size
+        counts as real arrivals.
         """
         counts = observation.counts
         left, follows = self._left_behind(counts, observation.left_behind)
         self.last, self._flows = counts, None
-        if self._stay_share < 1:  # right on average, and so below 0 at times
+        if self._stay_share < 1:  # an unbiased estimate, which can be negative
             arrivals = counts.waiting - self._stay_share * left
         elif self._patience:
             for each in (self._may_stay, *self._recent):
@@ -83,10 +84,10 @@ class SeenArrivals:
     def _left_behind(
         self, counts: Counts, given: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return (B, n, n) those whom the flows left waiting, and a mask of runs where they ran.
+        """Return (B, n, n) the passengers left waiting, and a mask of runs that did as was sent.
 
-        Others run behind a shield, or in steps that were not shown. The test compares where the
-        vehicles are bound, and not when they get there, which differs between simulators.
+        A run may not have if a shield overrode the flows, or if the policy missed a step. The test
+        compares where vehicles are bound, and not when they arrive, which depends on the simulator.
         """
         left, follows = np.zeros(self._shape), np.full(self._shape[0], given is not None)
         if given is not None or self.last is None or self._flows is None:

@@ -22,8 +22,8 @@ class Shares:
     The action is (n, n) if `square`, and otherwise flat. A fleet model's levers follow a flat one.
     """
 
-    def __init__(self, zones: int, square: bool = False) -> None:
-        self._n, self._square = zones, square
+    def __init__(self, n: int, square: bool = False) -> None:
+        self._n, self._square = n, square
 
     def action_shape(self, zones: int) -> tuple[int, ...]:
         """Return the shape of the action, padded to `zones` and without levers."""
@@ -72,6 +72,7 @@ class Shares:
         return np.empty((1, n * n), np.float32), np.empty((n, n), np.int32), np.empty(n, np.int32)
 
     def each_flows(self, records: Any, actions: np.ndarray, start: int, stop: int) -> None:
+        """Write the flows of runs in several cities to their `records`; see `envs.interfaces`."""
         _share_out_each(records, actions, start, stop)
 
 

@@ -1,4 +1,7 @@
-"""The flat observation of `SAVShares-v0` and `SAVChoice-v0`: each zone's stock at three leads."""
+"""The flat observation of `SAVShares-v0` and `SAVChoice-v0`: each zone's stock.
+
+A stock is vehicles less passengers. It is shown now, soon, and once all vehicles have arrived.
+"""
 
 from typing import Any
 
@@ -9,8 +12,10 @@ from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing.targets import total
 from savgym.sim.jit import compiled, kernel
 
-_LEADS, _CLOCK = 3, 2  # features for each zone, and for the whole city after them
-BOUND, _MOST_STOCK = 10.0, 11_000  # the bound on a feature; a stock whose asinh is about as large
+_LEADS = 3  # the features of each zone
+_CLOCK = 2  # the features of the clock, which come last
+BOUND = 10.0  # on every feature
+_MOST_STOCK = 11_000  # its asinh is just under `BOUND`
 
 
 class StockFeatures:
