@@ -34,6 +34,7 @@ nav:
       - policies.md
       - max-pressure.md
       - flow-net.md
+      - choice-net.md
       - training.md
       - libraries.md
       - differentiable.md

@@ -32,6 +32,7 @@ ANTICIPATING = ("base-stock", "look-ahead", "forecast-mpc")
 POLICIES = ["max-pressure-fast", "max-pressure", "nearest", "serve-only", "base-stock-tuned"]
 POLICIES += [name + option for name in ANTICIPATING for option in ("", "@adaptive=True")]
 POLICIES += ["ppo", "ppo-shielded", "flow-net", "flow-net-shielded", "untrained@agent=flow-net"]
+POLICIES += ["choice-net"]
 FAST = {"max-pressure": "max-pressure-fast"}
 FAST |= {name: f"{name}@fallback=max-pressure-fast" for name in POLICIES if "shielded" in name}
 # Under a backlog the exact policy takes 0.3 s a step on the first of these, and 5 s on the second.

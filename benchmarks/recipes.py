@@ -26,6 +26,8 @@ SEEDS = (1, 2, 3)  # the settings were chosen on seed 0, and on cities other tha
 # The page of each, and what to change in its code.
 RECIPES = {
     "graph-net": ("differentiable.md", [{"seed": seed} for seed in SEEDS]),
+    "choice-ppo": ("choice-net.md", [{"seed": seed} for seed in SEEDS]),
+    "choice-ppo-untrained": ("choice-net.md", [{"steps": 0}]),
     "graph-ppo": ("libraries.md", [{"seed": seed} for seed in SEEDS]),
     "graph-ppo-untrained": ("libraries.md", [{"steps": 0}]),
 }

@@ -19,6 +19,8 @@ from savgym.model.files import (
     write_json,
 )
 from savgym.model.scenario import Scenario
+from savgym.train.choice_net import network as choice_network
+from savgym.train.choice_net.policy import ChoiceNet
 from savgym.train.flow_net.models import MODELS
 from savgym.train.flow_net.network import LATER_WEIGHTS
 from savgym.train.flow_net.policy import FlowNet
@@ -46,17 +48,20 @@ class Agent:
         return self.control.flows(batch, actions)[0]
 
 
+AnyAgent = Agent | FlowNet | ChoiceNet
+
+
 def make_agent(
     kind: str, weights: Weights, scenario: Scenario, empty_cost: float, objective: str
-) -> Agent | FlowNet:
+) -> AnyAgent:
+    if kind == ChoiceNet.kind:
+        return ChoiceNet(weights, scenario)
     if kind == "flow-net":
         return FlowNet(weights, scenario, empty_cost, objective)
     return Agent(kind, weights, scenario)
 
 
-def load_agent(
-    path: PathLike, scenario: Scenario, empty_cost: float | None = None
-) -> Agent | FlowNet:
+def load_agent(path: PathLike, scenario: Scenario, empty_cost: float | None = None) -> AnyAgent:
     """Return the agent saved in the folder `path`, as a policy for `scenario`.
 
     `empty_cost` must be in the range that it was trained for, and is by default the least. Nothing
@@ -68,7 +73,7 @@ def load_agent(
     document = read_json(file)
     check_stamp(file, document, "agent", VERSION)
     try:
-        kind = checks.choice("agent", document["agent"], AGENTS)
+        kind = checks.choice("agent", document["agent"], (*AGENTS, ChoiceNet.kind))
         width, digest = checks.whole("width", document["width"]), document["weights_sha256"]
         stored = file.with_name(document["weights"])
         least, most = _empty_costs(document)
@@ -90,7 +95,8 @@ def load_agent(
         raise ValueError(f"{stored} is damaged, or belongs to another agent: its checksum is wrong")
     weights = read_arrays(stored, content)
     agent = make_agent(kind, weights, scenario, cost, objective)
-    shapes = agent.control.shapes(width) if isinstance(agent, Agent) else model.shapes(width)
+    architecture: Any = choice_network if isinstance(agent, ChoiceNet) else model
+    shapes = (agent.control if isinstance(agent, Agent) else architecture).shapes(width)
     if document["version"] == 1:
         shapes = {name: shapes[name] for name in shapes if name not in LATER_WEIGHTS}
     if {name: array.shape for name, array in weights.items()} != shapes:
@@ -110,13 +116,20 @@ def _empty_costs(document: dict[str, Any]) -> list[float]:
 
 
 def save_agent(folder: Path, settings: Settings, weights: Weights, about: dict[str, Any]) -> None:
-    """Save an agent. Weights go first, named by checksum, so that a kill leaves a whole agent."""
+    """Save an agent that was trained with these settings, and the fields `about` it."""
+    kind = {"agent": settings.agent, "width": settings.width, "empty_costs": settings.empty_costs}
+    write_agent(folder, kind | {"objective": settings.objective}, weights, about)
+
+
+def write_agent(
+    folder: Path, kind: dict[str, Any], weights: Weights, about: dict[str, Any]
+) -> None:
+    """Write an agent. Weights go first, named by checksum, so that a kill leaves a whole agent."""
     content = array_bytes(weights)
     digest = hashlib.sha256(content).hexdigest()
     name = f"weights-{digest[:12]}.npz"
     write_atomically(folder / name, content)
-    body = {"agent": settings.agent, "width": settings.width, "empty_costs": settings.empty_costs}
-    body |= {"objective": settings.objective, "weights": name, "weights_sha256": digest, **about}
+    body = kind | {"weights": name, "weights_sha256": digest, **about}
     write_json(folder / "agent.json", stamped("agent", VERSION, body), indent=1)
     for old in folder.glob(f"weights-{'?' * 12}.npz"):
         if old.name != name:

@@ -7,7 +7,7 @@ import numpy as np
 from savgym.baselines.shield import Shield
 from savgym.model import checks, money
 from savgym.model.scenario import Scenario
-from savgym.train.agent import Agent, load_agent
+from savgym.train.agent import Agent, AnyAgent, load_agent
 from savgym.train.flow_net.models import MODELS
 from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import initial_weights
@@ -16,9 +16,7 @@ from savgym.train.sb3.controls import make_control
 FOLDER = Path(__file__).parent / "pretrained"
 
 
-def flow_net(
-    scenario: Scenario, empty_cost: float = 0.0, objective: str | None = None
-) -> Agent | FlowNet:
+def flow_net(scenario: Scenario, empty_cost: float = 0.0, objective: str | None = None) -> AnyAgent:
     """Return the shipped flow-net: for profit if there are fares, unless `objective` is "wait"."""
     if money.objective_of(scenario, objective) == "wait":
         return load_agent(FOLDER / "flow-net", scenario, empty_cost)
@@ -39,7 +37,11 @@ def flow_net_shielded(
     return Shield(flow_net(scenario, empty_cost, "wait"), scenario, threshold, fallback=fallback)
 
 
-def ppo(scenario: Scenario) -> Agent | FlowNet:
+def choice_net(scenario: Scenario) -> AnyAgent:
+    return load_agent(FOLDER / "choice-net", scenario)
+
+
+def ppo(scenario: Scenario) -> AnyAgent:
     return load_agent(FOLDER / "ppo", scenario)
 
 
@@ -49,9 +51,7 @@ def ppo_shielded(
     return Shield(ppo(scenario), scenario, threshold, fallback=fallback)
 
 
-def untrained(
-    scenario: Scenario, agent: str = "levers", objective: str | None = None
-) -> Agent | FlowNet:
+def untrained(scenario: Scenario, agent: str = "levers", objective: str | None = None) -> AnyAgent:
     """Return an agent as training starts it. Only "flow-net" has an `objective`."""
     kind = checks.choice("agent", agent, ("levers", "targets", "flows", "flow-net"))
     if kind == "flow-net":

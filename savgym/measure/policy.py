@@ -48,6 +48,7 @@ BUILT_IN = {
     **_FLEET_POLICIES,
     "flow-net": "savgym.train.shipped:flow_net",
     "flow-net-shielded": "savgym.train.shipped:flow_net_shielded",
+    "choice-net": "savgym.train.shipped:choice_net",
     "ppo": "savgym.train.shipped:ppo",
     "ppo-shielded": "savgym.train.shipped:ppo_shielded",
     "untrained": "savgym.train.shipped:untrained",

@@ -34,7 +34,7 @@ LEADS = 0.5, 1.0, 2.0  # how far the three stock features look ahead, in mean tr
 MOST = float(np.floor(np.sinh(BOUND)))  # the bound on a node's feature, before its asinh
 # A zone's unit is one vehicle more than this share of the trips that start or end there in a mean
 # trip's time. At the suite's 20 or so vehicles a zone, that is about their standard deviation.
-_UNIT = 0.2
+UNIT_SHARE = 0.2
 _PARKED_UNIT = 0.1  # the share of the fleet that is spare near the capacity limit, roughly
 
 
@@ -57,7 +57,7 @@ def scales_of(scenario: Scenario) -> GraphScales:
     steps, demand, n = forecast.trip_steps, forecast.demand_per_step, forecast.num_zones
     starts, ends = demand.sum(axis=1), demand.sum(axis=0)
     trip = mean_loaded_steps(forecast)
-    unit = 1 + _UNIT * (starts + ends) * trip
+    unit = 1 + UNIT_SHARE * (starts + ends) * trip
     leads = np.ceil(np.multiply(LEADS, trip)).astype(np.int64)
 
     by_length = np.zeros((max(leads[-1], longest_trip(forecast)) + 2, n))
@@ -67,7 +67,7 @@ def scales_of(scenario: Scenario) -> GraphScales:
 
     totals = rates_by_period(forecast).sum(axis=(1, 2))
     ahead = np.roll(totals, -round(trip / 2 * len(totals) / forecast.cycle_steps)) / demand.sum()
-    inflow = _UNIT * (ends - starts) * trip / unit
+    inflow = UNIT_SHARE * (ends - starts) * trip / unit
     nodes = np.column_stack([np.log(unit / unit.mean()), 1 / unit, inflow])
     shares = demand / np.where(starts > 0, starts, 1)[:, None]
     edges = np.stack([np.minimum(np.arcsinh(steps / trip), BOUND), shares], axis=2)

@@ -7,7 +7,7 @@ from torch import nn
 from torch.nn.functional import logsigmoid
 
 from savgym.train.choice_net import network
-from savgym.train.choice_net.network import Inputs, Odds
+from savgym.train.choice_net.network import ChoiceLogits, Inputs
 from savgym.train.networks import Shapes
 
 _VALUE_GAIN = 3.0  # so that a few thousand updates can move the value far enough
@@ -30,7 +30,7 @@ class ChoiceActor(nn.Module):
         self.weights: Any = _first_weights(network.shapes(width))
 
     def forward(self, seen: Inputs) -> "ZoneChoices":
-        return ZoneChoices(network.odds(torch, self.weights, seen))
+        return ZoneChoices(network.logits(torch, self.weights, seen))
 
 
 class ChoiceCritic(nn.Module):
@@ -54,26 +54,26 @@ class ZoneChoices:
     and the lot of a zone that stays. Its noise would only blur the gradient.
     """
 
-    def __init__(self, odds: Odds) -> None:
-        self._odds = odds
+    def __init__(self, logits: ChoiceLogits) -> None:
+        self._logits = logits
 
     def get_actions(self, deterministic: bool = False) -> torch.Tensor:
         if deterministic:
-            return network.likeliest(torch, self._odds)
-        leaving, destinations, lots, acting = self._odds
+            return network.likeliest(torch, self._logits)
+        leaving, destinations, lots, acting = self._logits
         draws = torch.rand((3, *leaving.shape), device=leaving.device)
         sends = acting & (draws[0] < leaving.sigmoid())
         return network.action(torch, sends, _drawn(destinations, draws[1]), _drawn(lots, draws[2]))
 
     def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
-        leaving, destinations, lots, acting = self._odds
+        leaving, destinations, lots, acting = self._logits
         goals, sizes = actions.long()[..., None].chunk(2, 1)
         sends = goals[..., 0] != torch.arange(goals.shape[1], device=goals.device)
         sending = (destinations.gather(2, goals) + lots.gather(2, sizes))[..., 0]
         return ((logsigmoid(leaving) + torch.where(sends, sending, -leaving)) * acting).sum(1)
 
     def entropy(self) -> torch.Tensor:
-        leaving, destinations, lots, acting = self._odds
+        leaving, destinations, lots, acting = self._logits
         sending = sum((each.exp() * each).sum(2) for each in (destinations, lots))
         sends = leaving.sigmoid()
         mean_log = logsigmoid(leaving) + sends * sending - (1 - sends) * leaving
