@@ -9,6 +9,7 @@ from savgym.train.settings import Settings
 if TYPE_CHECKING:
     from savgym.train.adapters.differentiable import DifferentiableEnv
     from savgym.train.adapters.graph_policy import GraphPolicy
+    from savgym.train.adapters.reference_callback import ReferenceCallback
     from savgym.train.adapters.sb3_model import from_sb3
     from savgym.train.adapters.torch_policy import from_torch
     from savgym.train.adapters.vec_env import SB3VecEnv, make_vec_env
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DifferentiableEnv",
     "GraphPolicy",
+    "ReferenceCallback",
     "SB3VecEnv",
     "Settings",
     "from_sb3",
@@ -29,6 +31,7 @@ __all__ = [
 _NEED_TORCH = {
     "DifferentiableEnv": "adapters.differentiable",
     "GraphPolicy": "adapters.graph_policy",
+    "ReferenceCallback": "adapters.reference_callback",
     "from_sb3": "adapters.sb3_model",
     "from_torch": "adapters.torch_policy",
     "train": "run.training",

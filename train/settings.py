@@ -7,6 +7,7 @@ from savgym.model import checks, money
 from savgym.sources.load import Source
 
 AGENTS = ("levers", "targets", "flows", "mlp", "flow-net")
+FIRST_VALIDATION_SEED = 2_000_000
 _REFERENCES = {"wait": "max-pressure", "profit": "equal-share"}
 
 

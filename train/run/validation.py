@@ -11,10 +11,9 @@ from savgym.measure.result import Result
 from savgym.measure.verdict import TOLERANCE
 from savgym.model import money
 from savgym.model.scenario import Scenario, mean_loaded_steps
-from savgym.train.settings import Settings
+from savgym.train.settings import FIRST_VALIDATION_SEED, Settings
 
 Point = dict[str, Any]  # a point of a learning curve
-_FIRST_SEED = 2_000_000
 # A run that gives a fair wait is too short to show a growing queue. A second starts from a backlog,
 # which brings a lack of capacity out at once, and is this many times as long, up to this length.
 _BACKLOG, _LONGER, _LONG_ENOUGH = 30, 6, 4000
@@ -72,7 +71,8 @@ class Validation:
         return sum(r.verdict == "unstable" or (r.growth or 0) > TOLERANCE for r in results)
 
     def _run(self, stage: str, policy: Any, steps: int, backlog: float = 0) -> list[Result]:
-        seeds, results = range(_FIRST_SEED, _FIRST_SEED + self._settings.validation_seeds), []
+        seeds = [FIRST_VALIDATION_SEED + k for k in range(self._settings.validation_seeds)]
+        results = []
         for i, scenario in enumerate(self._scenarios):
             self._progress(stage, i, len(self._scenarios))
             results.append(evaluate(policy, scenario, seeds, steps, backlog=backlog))
