@@ -30,6 +30,7 @@ nav:
       - electric.md
   - Policies and agents:
       - environments.md
+      - learning.md
       - make-your-own.md
       - policies.md
       - max-pressure.md

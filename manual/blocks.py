@@ -32,6 +32,7 @@ _SHORT_FLAGS = {
     "stress": "--cities 1 --zones 3 --no-shrink --workers 1",
     "frontier": "--width 0.5 --seeds 1 --workers 1",
     "fleet": "--steps 60 --seeds 1 --workers 1",
+    "learn": "--task city-4 --seeds 1 --steps 64 --workers 1",
     "rl4amod": "--seeds 1 --workers 1",
     "train": " ".join(f"--{k.replace('_', '-')} {v}" for k, v in _BRIEF_TRAINING.items()),
 }
@@ -44,7 +45,9 @@ def run(kind: str, code: str, names: dict[str, Any], short: bool) -> str:
             for words in commands(code):
                 _command(_shorter(words) if short else words)
         elif short:
-            code = re.sub(r"\b[0-9]+_000_000\b", "4096", code).replace("= 0, 700,", "= 0, 2,")
+            code = re.sub(r"\b([0-9]+_000|[0-9]00)_000\b", "4096", code).replace(
+                "= 0, 700,", "= 0, 2,"
+            )
             with _short_studies():
                 exec(code, names)
         else:
@@ -94,6 +97,7 @@ def _short_studies() -> Iterator[None]:
         "suite": cut(savgym.suite, tasks=_ONE_TASK["core"], seeds=1, **here),
         "stress": cut(savgym.stress, cities=2, zones=3, **here),
         "compare": cut(savgym.compare, steps=20, **here),
+        "learn": cut(savgym.learn, tasks="city-4", seeds=1, steps=64, **here),
         "frontier": cut(savgym.frontier, width=0.5),
     }
     with mock.patch.dict(vars(savgym), studies), mock.patch.dict(vars(savgym.train), train=train):

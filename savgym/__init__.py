@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from savgym.studies.comparison import Comparison, compare
     from savgym.studies.fleet import Fleet, fleet_for
     from savgym.studies.frontier_search import Frontier, frontier
+    from savgym.studies.learning.result import LearningResult
+    from savgym.studies.learning.task import LearningTask
+    from savgym.studies.learning.track import learn
     from savgym.studies.stress import stress
     from savgym.studies.stress_result import StressResult
     from savgym.studies.suite import suite
@@ -50,6 +53,9 @@ _LAZY = {
     "fleet_for": "studies.fleet",
     "Frontier": "studies.frontier_search",
     "frontier": "studies.frontier_search",
+    "learn": "studies.learning.track",
+    "LearningResult": "studies.learning.result",
+    "LearningTask": "studies.learning.task",
     "stress": "studies.stress",
     "StressResult": "studies.stress_result",
     "suite": "studies.suite",
@@ -62,6 +68,8 @@ __all__ = [
     "Fleet",
     "FleetModel",
     "Frontier",
+    "LearningResult",
+    "LearningTask",
     "Result",
     "RoadNetwork",
     "Scenario",
@@ -78,6 +86,7 @@ __all__ = [
     "from_env",
     "frontier",
     "functional",
+    "learn",
     "load_scenario",
     "parallel_env",
     "profit_ceiling",

@@ -69,7 +69,12 @@ def furnish(folder):
         blocks.BLOCK.search((remake.DOCS / x).read_text("utf-8"))[2]
         for x in ("suite.md", "benchmarking.md")
     )
-    (folder / "mine.py").write_text("\n".join(own))
+    trainer = (
+        x
+        for _, x, _ in blocks.BLOCK.findall((remake.DOCS / "learning.md").read_text("utf-8"))
+        if "def trainer" in x
+    )
+    (folder / "mine.py").write_text("\n".join([*own, *trainer]))
     (folder / "town").mkdir()
     (folder / "town/demand.csv").write_text("origin,destination,trips_per_hour\na,b,120\nb,a,45\n")
     (folder / "town/travel_times.csv").write_text("minutes,a,b\na,0,6\nb,6,0\n")

@@ -127,3 +127,11 @@ def test_comparison_version_4():
     (then,) = json.loads((STORED / "comparison-4.json").read_text())["rows"]
     assert row.result.to_dict().items() >= then["result"].items()
     assert row.result.warm_up_steps and row.result.objective == "wait"
+
+
+def test_learning_version_1():
+    found = savgym.LearningResult.load(STORED / "learning-1.json")
+    written = json.loads((STORED / "learning-1.json").read_text())
+    assert {name: found.to_dict()[name] for name in written if name != "version"} == {
+        name: value for name, value in written.items() if name != "version"
+    }

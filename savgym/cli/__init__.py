@@ -13,6 +13,7 @@ from savgym.cli import (
     compare,
     fleet,
     frontier,
+    learn,
     reproduce,
     rl4amod,
     run,
@@ -51,7 +52,8 @@ def _before_any_command(
     """Typer takes the options that belong to no command from this signature."""
 
 
-for _module in (capacity, run, compare, suite, stress, frontier, fleet, train, reproduce, rl4amod):
+_COMMANDS = capacity, run, compare, suite, stress, frontier, fleet, learn, train, reproduce, rl4amod
+for _module in _COMMANDS:
     _examples = "\n".join(f"  savgym {line}" for line in _module.EXAMPLES)
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(with_groups(_module.command))

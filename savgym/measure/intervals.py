@@ -72,6 +72,20 @@ def bootstrap(values: np.ndarray, less: np.ndarray | None = None) -> list[float]
     return np.nanquantile(drawn, [0.025, 0.975]).tolist()
 
 
+def interquartile_mean(scores: np.ndarray) -> tuple[float, list[float] | None]:
+    """Return the mean of the middle half of (runs, tasks) `scores`, and its interval.
+
+    The interval is the stratified bootstrap's of Agarwal et al. (2021), which resamples the runs of
+    each task apart. It is None for a single run.
+    """
+    runs, tasks = scores.shape
+    drawn = np.random.default_rng(0).integers(runs, size=(_RESAMPLES, runs, tasks))
+    tables = np.concatenate([scores[None], scores[drawn, np.arange(tasks)]])
+    ordered, cut = np.sort(tables.reshape(len(tables), -1)), scores.size // 4
+    means = ordered[:, cut : scores.size - cut].mean(axis=1)
+    return float(means[0]), np.quantile(means[1:], [0.025, 0.975]).tolist() if runs > 1 else None
+
+
 def _around(mean: float, error: float, freedom: float) -> Interval:
     from scipy.special import stdtrit
 

@@ -261,7 +261,7 @@ def _split(name: str) -> tuple[str, dict[str, Any]]:
     return target, options
 
 
-def import_users(target: str) -> Any:
+def import_users(target: str, kind: str = "policy") -> Any:
     """Import the callable "module:attribute", looking in the working folder too."""
     module_name, _, attribute = target.partition(":")
     # The `savgym` command, unlike `python`, does not put the working folder on the path.
@@ -272,11 +272,11 @@ def import_users(target: str) -> Any:
             getattr, attribute.split("."), importlib.import_module(module_name)
         )
     except Exception as error:
-        raise ValueError(f"cannot load policy {target!r}: {described(error)}") from error
-    return _checked(found, target)
+        raise ValueError(f"cannot load {kind} {target!r}: {described(error)}") from error
+    return _checked(found, target, kind)
 
 
-def _checked(made: Any, name: str) -> Any:
+def _checked(made: Any, name: str, kind: str = "policy") -> Any:
     if not callable(made):
-        raise ValueError(f"policy {name!r} gave a {type(made).__name__}, which cannot be called")
+        raise ValueError(f"{kind} {name!r} gave a {type(made).__name__}, which cannot be called")
     return made

@@ -48,7 +48,10 @@ def as_html(comparison: Findings, pictures: list[Picture]) -> str:
             verdicts = ((name, r.verdict_steps, r.reason) for name, r in results.items())
             parts += [section(part), _reasons(verdicts)]
     if pictures:
-        parts += ["<h2>Figures</h2>", *(_figure(each.caption, each.figure) for each in pictures)]
+        parts += [
+            "<h2>Figures</h2>",
+            *(figure_html(each.caption, each.figure) for each in pictures),
+        ]
     method = (
         f"Seeds {comparison.settings['seeds']}. All policies met the same passengers, and those "
         "still waiting at the end count. Load is demand as a share of the most that any policy "
@@ -63,7 +66,7 @@ def suite_as_html(standings: Standings, objective: "Objective", picture: Figure)
     parts = [
         section(objective.ranking(standings), standings.policies),
         *map(section, objective.against(standings)),
-        _figure(objective.caption, picture),
+        figure_html(objective.caption, picture),
     ]
     for name in standings.policies:
         cells = [cell for members in cells_of(standings, name) for cell in members]
@@ -107,7 +110,8 @@ def _reasons(verdicts: Iterable[tuple[str, int, str]]) -> str:
     return f"<details><summary>Why these verdicts</summary><ul>{items}</ul></details>"
 
 
-def _figure(caption: str, figure: Figure) -> str:
+def figure_html(caption: str, figure: Figure) -> str:
+    """Return a figure as HTML, with its image inside."""
     data = base64.b64encode(plots.image_bytes(figure)).decode()
     return (
         f"<figure><figcaption>{escape(caption)}</figcaption>"

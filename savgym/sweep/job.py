@@ -149,10 +149,12 @@ class _ReuseWatch(Gauge):
         super().__init__(expected)
         self._order, self._actions = order, hashlib.sha256()
 
-    def __call__(self, flows: Any) -> None:
+    def __call__(self, flows: Any, steps: int = 1) -> None:
         if self._order.sweep in abandoned_sweeps:
             raise RuntimeError("the sweep was stopped")
-        super().__call__(flows)
+        super().__call__(flows, steps)
+        if flows is None:  # a training's steps, which have no action to hash
+            return
         if self.steps <= REPLAY_STEPS:
             self._actions.update(np.asarray(flows, np.float64).tobytes())
         if self.steps == REPLAY_STEPS:

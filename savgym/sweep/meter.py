@@ -28,8 +28,8 @@ class Gauge:
     def __init__(self, expected: int = 0) -> None:
         self.steps, self._expected, self._note = 0, expected, ""
 
-    def __call__(self, flows: Any) -> None:
-        self.steps += 1
+    def __call__(self, flows: Any, steps: int = 1) -> None:
+        self.steps += steps
 
     def extended(self, length: int, more: int) -> None:
         """Note that the runs go on to `length` steps, which adds `more` steps in all."""

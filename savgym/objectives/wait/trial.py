@@ -28,15 +28,20 @@ _STRETCH, DRAIN_STEPS = 240, 12_000  # a stretch is one cycle of the task with a
 
 class _Doubling(Schedule):
     def looks(self, scenario: Scenario) -> list[int]:
-        return [STEPS << k for k in range((MOST_STEPS // STEPS).bit_length())]
+        return [STEPS << k for k in range(((self.max_steps or MOST_STEPS) // STEPS).bit_length())]
 
 
 def from_empty(
-    policy: PolicyLike, watch: Watch, scenario: Scenario, seeds: list[int]
+    policy: PolicyLike,
+    watch: Watch | None,
+    scenario: Scenario,
+    seeds: list[int],
+    most_steps: int = MOST_STEPS,
 ) -> dict[str, Any]:
-    """Run from empty queues; return the measures at `STEPS`, and the verdict, however late."""
+    """Run from empty queues; return the measures at `STEPS`, and the verdict by `most_steps`."""
     policy, measured = as_policy(policy, scenario, guess=True), None
-    for runs, judgement in runs_by_look(policy, scenario, _Doubling(seeds), watch=watch):
+    schedule = _Doubling(seeds, max_steps=most_steps)
+    for runs, judgement in runs_by_look(policy, scenario, schedule, watch=watch):
         result = summarise(runs, judgement)
         measured = measured or second_half(runs) | {
             "decision_seconds": result.decision_seconds,

@@ -1,0 +1,1 @@
+"""`learn`: the track that measures how quickly a trainer learns from scratch."""
