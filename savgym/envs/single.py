@@ -232,7 +232,7 @@ class SharesEnv(DispatchEnv):
 
 
 class ChoiceEnv(DispatchEnv):
-    """The dispatch MDP with a discrete action, which is the easiest for RL to learn from scratch.
+    """The dispatch MDP with a discrete action, made for RL that learns from scratch.
 
     - Observation: that of `SharesEnv`, and `graph=True` works here too. Whoever waits is served.
     - Action, `MultiDiscrete([n] * n + [3] * n)`: each zone's destination, where itself means to
