@@ -225,7 +225,7 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
         return functools.partial(load, target), options
     if target not in BUILT_IN and target and Path(target).exists():
         return functools.partial(import_users("savgym.train.agent:load_agent"), target), options
-    if target not in BUILT_IN and not re.fullmatch(r"\w[\w.]*:[\w.]+", target):
+    if target not in BUILT_IN and not is_import_path(target):
         raise checks.unknown(
             "policy", target, BUILT_IN, ", a saved agent, a .zip model, or module:factory"
         )
@@ -259,6 +259,11 @@ def _split(name: str) -> tuple[str, dict[str, Any]]:
         except (ValueError, SyntaxError):
             options[key.strip()] = value
     return target, options
+
+
+def is_import_path(name: str) -> bool:
+    """Return whether a name has the form "module:attribute", which `import_users` takes."""
+    return bool(re.fullmatch(r"\w[\w.]*:[\w.]+", name))
 
 
 def import_users(target: str, kind: str = "policy") -> Any:

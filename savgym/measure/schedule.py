@@ -24,6 +24,12 @@ def recovery_backlog(scenario: Scenario) -> int:
     return max(_BACKLOG_STEPS, _BACKLOG_TRIPS * longest_trip(scenario))
 
 
+def checked_seeds(seeds: int | Iterable[int]) -> list[int]:
+    """Check a user's seeds, which are a count from 0 or the seeds themselves, and list them."""
+    chosen = seeds if isinstance(seeds, Iterable) else range(checks.whole("seeds", seeds))
+    return Schedule.checked(chosen).seeds
+
+
 @dataclass(frozen=True)
 class Schedule:
     """The seeds, run lengths and starting backlog of a measurement, as `evaluate` takes them."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
 from savgym.measure.scales import scales_of
-from savgym.measure.schedule import Schedule
+from savgym.measure.schedule import Schedule, checked_seeds
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.objectives.objective import SEEDS, objective_named
@@ -61,7 +61,7 @@ def suite(
     if frontier and not objective_named(kind.objective).judges_stability:
         raise ValueError(f"in the {suite} suite every queue is bounded, so there is no frontier")
     chosen, (named, groups) = _checked_tasks(tasks, kind), _members(policies)
-    listed = _checked_seeds(seeds)
+    listed = checked_seeds(SEEDS if seeds is None else seeds)
     labels = [name for name in named if not any(name in members for members in groups.values())]
     if against is not None and not (labels or groups):
         raise ValueError(f"name a policy to set against {against}")
@@ -90,13 +90,6 @@ def suite(
     if out is not None:
         found.save(out)
     return found
-
-
-def _checked_seeds(seeds: Any) -> list[int]:
-    if seeds is None:
-        return list(SEEDS)
-    chosen = seeds if isinstance(seeds, Iterable) else range(checks.whole("seeds", seeds))
-    return Schedule.checked(chosen).seeds
 
 
 def _checked_tasks(tasks: Iterable[str] | None, suite: Suite) -> list[str]:

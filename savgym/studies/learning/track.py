@@ -1,14 +1,13 @@
 """`learn`: trainers on the learning track, beside the stock learners' shipped results."""
 
 import dataclasses
-import re
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from savgym.measure.policy import import_users, label
-from savgym.measure.schedule import Schedule
+from savgym.measure.policy import import_users, is_import_path, label
+from savgym.measure.schedule import checked_seeds
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.model.registry import imported
@@ -56,8 +55,7 @@ def learn(
     ```
     """
     chosen, named, steps = _checked_tasks(tasks), _labelled(trainers), checks.whole("steps", steps)
-    listed = seeds if isinstance(seeds, Iterable) else range(checks.whole("seeds", seeds))
-    listed, shipped = Schedule.checked(listed).seeds, LearningResult.load(SHIPPED)
+    listed, shipped = checked_seeds(seeds), LearningResult.load(SHIPPED)
     known = [curve for curve in shipped.curves if curve.task in chosen and steps == shipped.steps]
     curves, work = [], []
     for name, given in named.items():
@@ -99,7 +97,7 @@ def trainer_function(trainer: Any) -> Trainer:
         raise ValueError(f"a trainer is a function of a task, or a name; got {trainer!r}")
     if trainer in STOCK_TRAINERS:
         return imported("savgym.train.stock.trainers:stock_trainer")(STOCK_TRAINERS[trainer])
-    if not re.fullmatch(r"\w[\w.]*:[\w.]+", trainer):
+    if not is_import_path(trainer):
         raise checks.unknown("trainer", trainer, STOCK_TRAINERS, ", or module:function")
     return import_users(trainer, "trainer")
 
