@@ -18,13 +18,12 @@ class Turns:
     """Collects the zones' choices of one simulated step, for a batch of runs.
 
     Attributes:
-        joint_space: the `MultiDiscrete` space in which all zones choose at once.
         choosing: (B,) the zone whose turn it is in each run.
-        joint: (B, entries) the choices so far, in that space. A fleet model's levers stay at 0.
+        joint: (B, entries) the choices so far, in `joint_space`. A fleet model's levers stay at 0.
     """
 
     def __init__(self, joint_space: spaces.MultiDiscrete, size: int) -> None:
-        self.joint_space, self._n = joint_space, int(joint_space.nvec[0])
+        self._n = int(joint_space.nvec[0])
         self.action_space = spaces.Discrete(LOTS * self._n)
         self.joint = np.zeros((size, len(joint_space)), np.int64)
         self._spare = np.zeros((size, self._n), np.int64)

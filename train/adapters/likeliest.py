@@ -1,7 +1,7 @@
 """A quick way for a Stable-Baselines3 policy to pick its likeliest `MultiDiscrete` action.
 
-The library builds one torch distribution for each entry, which takes ten times as long as the
-network. An argmax of the logits gives the same action.
+The library builds one torch distribution for each entry, which is slow for many
+zones. An argmax of the logits gives the same action.
 """
 
 from typing import Any

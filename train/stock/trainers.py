@@ -47,7 +47,7 @@ def _train(which: StockTrainer, given: dict[str, Any], task: LearningTask) -> No
     from savgym.train.adapters.sb3_model import from_sb3
     from savgym.train.adapters.vec_env import make_vec_env
 
-    def left(_: float = 0) -> float:
+    def left() -> float:
         return 1 - task.steps_done / task.steps
 
     settings = {name: value for name, value in given.items() if name != "n_timesteps"}
