@@ -43,42 +43,58 @@ def fleet_bound(times: Times, loaded: np.ndarray) -> float:
 
 def balancing_flows(trip_steps: np.ndarray, loaded: np.ndarray) -> np.ndarray:
     """Return (n, n) the cheapest empty flows that, added to `loaded`, balance each zone (25b)."""
+    return _balanced(trip_steps, loaded, len(loaded) <= _WHOLE_PROGRAM_ZONES)[0]
+
+
+def priced_balance(times: np.ndarray, loaded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return `balancing_flows` for `times` in any unit, and (n,) a vehicle's dual price by zone.
+
+    An empty trip raises its vehicle's price by at most its time, and by just that if it is made.
+    """
+    return _balanced(times, loaded, len(loaded) <= 2 * _PAIRS_PER_ZONE)
+
+
+def _balanced(times: np.ndarray, loaded: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
     surplus = loaded.sum(axis=0) - loaded.sum(axis=1)
     # Solved at unit scale, so that the solver's absolute tolerances mean the same for any demand.
     scale = np.abs(surplus).max()
     if scale <= 1e-13 * loaded.sum():
-        return np.zeros(loaded.shape)
+        return np.zeros(loaded.shape), np.zeros(len(loaded))
     surplus /= scale
-    if len(surplus) > _WHOLE_PROGRAM_ZONES:
+    if not whole:
         # Round far below the solver's tolerance, so that a rescaled demand hits the cache.
-        surplus = np.round(surplus * 2.0**32) / 2.0**32
-    return _cheapest_flows(trip_steps.tobytes(), surplus.tobytes()) * scale
+        surplus = np.round(surplus * 2.0**32) / 2.0**32 + 0.0
+    flows, prices = _cheapest_flows(times.astype(float).tobytes(), surplus.tobytes(), whole)
+    return flows * scale, prices
 
 
 @functools.lru_cache(maxsize=4)  # most questions about a scenario lead to the same LP
-def _cheapest_flows(trip_steps_bytes: bytes, surplus_bytes: bytes) -> np.ndarray:
+def _cheapest_flows(
+    times_bytes: bytes, surplus_bytes: bytes, whole: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flows and the prices. If `whole`, all pairs go into the program at once."""
     surplus = np.frombuffer(surplus_bytes)
     n = len(surplus)
-    trip_steps = np.frombuffer(trip_steps_bytes, np.int64).reshape(n, n)
+    times = np.frombuffer(times_bytes).reshape(n, n)
     # The last zone's balance follows from the others, and rounding could make it contradict them.
     program = lp.new_program(surplus[:-1], surplus[:-1], presolve="off")
     left_out = ~np.eye(n, dtype=bool)
-    entering = left_out.copy() if n <= _WHOLE_PROGRAM_ZONES else _first_pairs(trip_steps, surplus)
+    entering = left_out.copy() if whole else _first_pairs(times, surplus)
     listed = np.zeros((0, 2), np.int64)
     # Column generation, since a transport problem uses under n of its n * n pairs: pairs with a
     # negative reduced cost are added until none is left.
     while True:
         ends = np.argwhere(entering)
-        lp.add_columns(program, trip_steps[entering], np.where(ends == n - 1, -1, ends), [1, -1])
+        lp.add_columns(program, times[entering], np.where(ends == n - 1, -1, ends), [1, -1])
         listed, left_out = np.vstack([listed, ends]), left_out & ~entering
         solution = lp.solve(program, "program (25)")
         price = np.r_[solution.row_dual, 0.0]
-        reduced = trip_steps - price[:, None] + price
+        reduced = times - price[:, None] + price
         entering = _least_of_each_zone(reduced, left_out & (reduced < -_TOLERANCE))
         if not entering.any():
             flows = np.zeros((n, n))
             flows[tuple(listed.T)] = np.maximum(solution.col_value, 0)
-            return flows
+            return flows, -price
         program.setOptionValue("simplex_strategy", lp.PRIMAL_SIMPLEX)  # the basis stays feasible
 
 
