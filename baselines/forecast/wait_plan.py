@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from savgym import capacity
 from savgym.baselines.min_cost_flow import EMPTY, IN_TREE, UNLIMITED, Arcs, cheapest_flows
+from savgym.capacity.region import papers_empty_flows
 from savgym.model.scenario import Scenario
 
 _NEIGHBOURS = 6
@@ -143,4 +143,4 @@ def empty_candidates(scenario: Scenario) -> np.ndarray:
     from_origin = seconds <= np.sort(seconds, axis=1)[:, nearest - 1, None]
     to_destination = seconds <= np.sort(seconds, axis=0)[nearest - 1]
     near = (from_origin | to_destination) & np.isfinite(seconds)
-    return near | (capacity.empty_flows(scenario) > 0)
+    return near | (papers_empty_flows(scenario) > 0)

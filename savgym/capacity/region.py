@@ -96,6 +96,12 @@ def empty_flows(scenario: Scenario) -> np.ndarray:
     return scenario.hooks.empty_flows() * (3600 / scenario.step_seconds)
 
 
+def papers_empty_flows(scenario: Scenario) -> np.ndarray:
+    """Return `empty_flows` in the paper's model, with which policies plan under any fleet model."""
+    per_step = balancing_flows(scenario.trip_steps, scenario.demand_per_step)
+    return per_step * (3600 / scenario.step_seconds)
+
+
 def detour_share(scenario: Scenario) -> float:
     """Return the extra steps of empty driving that the fleet model needs per loaded step."""
     if not scenario.hooks.own_capacity:

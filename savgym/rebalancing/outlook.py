@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from savgym import capacity
+from savgym.capacity.region import papers_empty_flows
 from savgym.model.balance import vehicles_busy
 from savgym.model.scenario import Scenario, longest_trip
 
@@ -24,7 +24,7 @@ class Outlook(NamedTuple):
 
 def build_outlook(scenario: Scenario) -> Outlook:
     steps, loaded = scenario.trip_steps, scenario.demand_per_step
-    empty = capacity.empty_flows(scenario) * (scenario.step_seconds / 3600)
+    empty = papers_empty_flows(scenario) * (scenario.step_seconds / 3600)
     flows, requests, n = loaded + empty, loaded.sum(axis=1), scenario.num_zones
     on_the_road = vehicles_busy(scenario, loaded, empty)
     mean_trip = float(on_the_road.sum() / flows.sum())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from savgym import capacity
+from savgym.capacity.region import papers_empty_flows
 from savgym.model.balance import vehicles_busy
 from savgym.model.scenario import Scenario
 from savgym.sim.jit import kernel, merged
@@ -10,7 +10,7 @@ from savgym.sim.jit import kernel, merged
 
 def steady_inbound(scenario: Scenario) -> np.ndarray:
     """Return (n,) the vehicles that (25) keeps inbound to each zone; 0 where no trip starts."""
-    busy = vehicles_busy(scenario, scenario.demand_per_hour, capacity.empty_flows(scenario))
+    busy = vehicles_busy(scenario, scenario.demand_per_hour, papers_empty_flows(scenario))
     inbound = busy.sum(axis=0) * (scenario.step_seconds / 3600)
     return inbound * scenario.demand_per_hour.any(axis=1)
 
