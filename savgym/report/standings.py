@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from savgym.measure.intervals import bootstrap, mean_over_tasks
-
-REFERENCE = "max-pressure"
+from savgym.sources.generated.tasks import suites
 
 if TYPE_CHECKING:
     from savgym.studies.suite_result import SuiteResult
@@ -91,6 +90,11 @@ def cells_of(standings: Standings, name: str) -> list[list[Cell]]:
     found = {(cell.policy, cell.task): cell for cell in standings.cells}
     members = standings.groups.get(name, [name])
     return [[found[member, task] for member in members] for task in standings.tasks]
+
+
+def reference_of(standings: Standings) -> str:
+    """Return the name of the policy whose waits are the unit of the suite's scores."""
+    return suites()[standings.suite].reference
 
 
 def entrants(standings: Standings) -> list[str]:

@@ -14,7 +14,7 @@ from savgym.measure.schedule import Schedule, checked_seeds
 from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.objectives.objective import SEEDS, objective_named
-from savgym.report.standings import REFERENCE, Cell
+from savgym.report.standings import Cell
 from savgym.sources.generated.tasks import Suite, suites
 from savgym.studies.frontier_search import search
 from savgym.studies.suite_result import SuiteResult
@@ -49,7 +49,7 @@ def suite(
             or `seeds` are others than they had.
         tasks: names such as "lopsided"; by default all.
         suite: "core", whose ten tasks are about stability and the wait; "profit"; or that of a
-            fleet model, such as "electric".
+            fleet model, "electric" or "streets".
         seeds: how many, or which; by default 0 to 9.
         against: a label among `policies`, or any policy's name. Each policy's wait or profit is
             then given over that rival's, on the same passengers. It is run unless those seeds are
@@ -60,7 +60,7 @@ def suite(
     kind = suites()[checks.choice("suite", suite, suites())]
     if frontier and not objective_named(kind.objective).judges_stability:
         raise ValueError(f"in the {suite} suite every queue is bounded, so there is no frontier")
-    chosen, (named, groups) = _checked_tasks(tasks, kind), _members(policies)
+    chosen, (named, groups) = _checked_tasks(tasks, kind), _members(policies, kind.reference)
     listed = checked_seeds(SEEDS if seeds is None else seeds)
     labels = [name for name in named if not any(name in members for members in groups.values())]
     if against is not None and not (labels or groups):
@@ -119,7 +119,7 @@ def _refuse_misfits(policy: PolicyLike, tasks: list[str], suite: Suite) -> None:
         )
 
 
-def _members(policies: Any) -> tuple[dict[str, PolicyLike], dict[str, list[str]]]:
+def _members(policies: Any, reference: str) -> tuple[dict[str, PolicyLike], dict[str, list[str]]]:
     """Return every policy by its label, and the labels of each group's members."""
     if isinstance(policies, Iterable) and not isinstance(policies, str | os.PathLike | Mapping):
         policies = list(policies)
@@ -128,8 +128,8 @@ def _members(policies: Any) -> tuple[dict[str, PolicyLike], dict[str, list[str]]
     named: dict[str, PolicyLike] = {}
     groups = {}
     for name, given in named_policies(policies).items():
-        if name == REFERENCE and given != REFERENCE:
-            raise ValueError(f"{REFERENCE!r} is the reference's label; give your policy another")
+        if name == reference and given != reference:
+            raise ValueError(f"{reference!r} is the reference's label; give your policy another")
         if not isinstance(given, list | tuple):
             members = {name: given}
         elif given:

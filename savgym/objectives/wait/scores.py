@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from savgym.report.standings import (
-    REFERENCE,
     Cell,
     Paired,
     Ratio,
@@ -15,6 +14,7 @@ from savgym.report.standings import (
     entrants,
     ranked_cells,
     ratio_of,
+    reference_of,
     seeds_of,
 )
 
@@ -33,10 +33,10 @@ class Score:
     Attributes:
         stable, drained: on how many tasks it is stable, and drains the backlog; for a group, on how
             many every member does.
-        wait_ratio: the geometric mean of its wait over max-pressure's. A task that is not stable
+        wait_ratio: the geometric mean of its wait over the reference's. A task that is not stable
             counts as 10, and none as more.
         interval: that ratio's 95% interval: over the seeds, or for a group by a bootstrap over its
-            members and the seeds. Max-pressure's waits are only the unit, and count as exact.
+            members and the seeds. The reference's waits are only the unit, and count as exact.
         empty_share: the mean over the tasks on which it ran.
     """
 
@@ -62,7 +62,7 @@ def _score(standings: Standings, name: str) -> Score:
         stable=sum(map(_all_stable, cells)),
         drained=sum(all(cell.drain_steps for cell in members) for members in cells),
         wait_ratio=overall.ratio,
-        interval=None if name == REFERENCE else overall.interval,
+        interval=None if name == reference_of(standings) else overall.interval,
         empty_share=float(np.mean(shares)) if shares else None,
     )
 
@@ -89,7 +89,9 @@ def _all_stable(cells: list[Cell]) -> bool:
 def _log_ratios(standings: Standings, cells: list[list[Cell]]) -> np.ndarray:
     """Return (tasks, members, seeds) log waits over the reference's, capped at `UNSTABLE_RATIO`."""
     seeds, tasks = seeds_of(standings.cells), []
-    for members, (reference,) in zip(cells, ranked_cells(standings, REFERENCE), strict=True):
+    for members, (reference,) in zip(
+        cells, ranked_cells(standings, reference_of(standings)), strict=True
+    ):
         unit = np.log(reference.by_seed["wait_minutes"]).mean()
         logs = np.log(by_seed(members, seeds)) - unit
         logs[[cell.verdict != "stable" for cell in members]] += np.inf

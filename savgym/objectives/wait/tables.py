@@ -7,13 +7,13 @@ import numpy as np
 from savgym.measure.intervals import bootstrap
 from savgym.objectives.wait.scores import UNSTABLE_RATIO, ranked
 from savgym.report.measures import MEASURES, Cells, shown
-from savgym.report.standings import Cell, Standings, by_seed, cells_of, seeds_of
+from savgym.report.standings import Cell, Standings, by_seed, cells_of, reference_of, seeds_of
 from savgym.report.suite_tables import origin, paired_sections, seed_note
 from savgym.report.tables import Section, span, without_empty_columns
 
 WORST_LAST = ("stable", "undecided", "unstable", "failed")
 _RANKING_NOTE = (
-    "The wait ratio is the wait over max-pressure's, as a geometric mean over the tasks, with its "
+    "The wait ratio is the wait over {}'s, as a geometric mean over the tasks, with its "
     f"95% interval over the seeds. A task that is not stable counts as {UNSTABLE_RATIO}. A task "
     "drains if the policy works off a backlog there."
 )
@@ -40,7 +40,11 @@ def ranking(standings: Standings) -> Section:
         for name, score in ranked(standings).items()
     ]
     title = "Ranking, by tasks that are stable, then tasks that drain, then the wait"
-    return Section(title, without_empty_columns(rows), [_RANKING_NOTE, *seed_note(standings)])
+    return Section(
+        title,
+        without_empty_columns(rows),
+        [_RANKING_NOTE.format(reference_of(standings)), *seed_note(standings)],
+    )
 
 
 def by_task(standings: Standings, name: str) -> Section:

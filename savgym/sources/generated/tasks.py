@@ -96,12 +96,14 @@ class Suite(NamedTuple):
         prefix: the start of each task's scenario name.
         objective: the folder of savgym/objectives that measures and scores it.
         shipped: the file with the built-in policies' results, which a script in benchmarks/ makes.
+        reference: the policy whose waits are the unit of the scores.
     """
 
     prefix: str
     tasks: dict[str, Callable[[], Scenario]]
     objective: str
     shipped: Path
+    reference: str = "max-pressure"
 
     def scenario(self, task: str) -> Scenario:
         """Return the scenario of one of the suite's tasks."""

@@ -17,7 +17,8 @@ BUDGET = 600_000  # the simulated steps of one training
 TRAINING_SEEDS = 3  # the trainings on each task
 TEST_SEEDS = [0, 1, 2, 3, 4]
 CHECKPOINTS = (0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1)  # as shares of the budget
-RIVALS = ("flow-net", "nearest", "max-pressure")  # policies that every table shows
+REFERENCE = "max-pressure"  # a score is its wait over the policy's
+RIVALS = ("flow-net", "nearest", REFERENCE)  # policies that every table shows
 
 
 class StockTrainer(NamedTuple):

@@ -6,8 +6,7 @@ import numpy as np
 
 from savgym.measure.intervals import interquartile_mean
 from savgym.objectives.wait.scores import UNSTABLE_RATIO
-from savgym.report.standings import REFERENCE
-from savgym.studies.learning.records import Curve, Findings, Point
+from savgym.studies.learning.records import REFERENCE, Curve, Findings, Point
 
 LEAST_SCORE = 1 / UNSTABLE_RATIO  # which is also that of a policy that is not stable
 

@@ -7,10 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from savgym.measure.intervals import interquartile_mean
-from savgym.report.standings import REFERENCE
 from savgym.report.tables import Section, csv_bytes, span
 from savgym.studies.learning import scores
-from savgym.studies.learning.records import Curve, Findings, Point
+from savgym.studies.learning.records import REFERENCE, Curve, Findings, Point
 
 _MARKS = {"stable": "", "undecided": " (undecided)", "unstable": " (unstable)"}
 
