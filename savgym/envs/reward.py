@@ -85,8 +85,7 @@ class Reward:
         simulation, city = self.simulation, self._cities[0]
         assert isinstance(simulation, Simulation)
         costs = (
-            simulation.state.waiting[0]
-            + self._empty_cost * simulation.by_pair()[2] * city.trip_steps
+            simulation.queues()[0] + self._empty_cost * simulation.by_pair()[2] * city.trip_steps
         )
         if city.patience:
             costs += self.leaving_steps * simulation.state.abandoned[0].reshape(costs.shape)

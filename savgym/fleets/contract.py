@@ -66,7 +66,8 @@ def _random_run(city: Scenario, batch: int = 1) -> tuple[dict[str, Any], ...]:
         interface.step(np.repeat(action[None], batch, axis=0), simulation.everyone, 0, batch)
         extras = {name: values[-1] for name, values in simulation.extras().items()}
         totals = dict(zip(t.TOTALS, simulation.totals[-1].tolist(), strict=True))
-        shown.append({"counts": simulation.observe(batch - 1), "extras": extras, **totals})
+        counts = {**simulation.observe(batch - 1), "queues": simulation.queues()[-1].copy()}
+        shown.append({"counts": counts, "extras": extras, **totals})
     return tuple(shown)
 
 
@@ -76,7 +77,7 @@ def _keeps_everyone(city: Scenario) -> None:
         counts = shown["counts"]
         queue += shown["arrivals"] - shown["served"] - shown["abandoned"]
         vehicles = counts["parked"].sum() + counts["en_route"].sum()
-        if vehicles != city.fleet_size or queue != counts["waiting"].sum():
+        if vehicles != city.fleet_size or queue != counts["queues"].sum():
             raise ValueError(f"step {step} did not keep all vehicles and passengers")
 
 

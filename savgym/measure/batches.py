@@ -68,6 +68,8 @@ class BatchedRuns:
         for _ in range(steps - self.runs[0].ledger.steps):
             seen = ObservationBatch({name: np.concatenate(each) for name, each in states.items()})
             seen["clock"] = np.repeat(simulations[0].clock[None], len(simulations), axis=0)
+            if simulations[0].hidden_arrivals() is not None:
+                seen.arrivals = np.array([each.hidden_arrivals() for each in simulations])
             for run, flows in zip(self.runs, self._for_batch(seen), strict=True):
                 run.simulation.step(flows)
                 run.record(marks)
@@ -92,6 +94,8 @@ def driven_runs(
 
     They start from the observation `start`, if given. With `frames` the first has a `recorder`.
     """
+
+    scenario = scenario.hooks.scenario_for(policy)
 
     def new_run(seed: int) -> Run:
         return Run(scenario, seed, start, frames and seed == seeds[0])

@@ -55,8 +55,11 @@ def fleet_time(
     left_waiting = series[..., t.WAITING] - series[..., t.ARRIVALS]
     parked, in_vain = idle.mean() / fleet, np.minimum(idle, left_waiting).mean() / fleet
     loaded, empty = (series[..., each].sum() for each in (ledger.LOADED_STEPS, t.EMPTY_STEPS))
-    balancing = (steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum()
-    needed = min(balancing + detour_share(scenario) * loaded, empty)
+    if (per_loaded := scenario.hooks.least_empty_per_loaded()) is None:
+        balancing = (steps * balancing_flows(steps, served.reshape(n, n) * 1.0)).sum()
+        needed = min(balancing + detour_share(scenario) * loaded, empty)
+    else:
+        needed = min(per_loaded * loaded, empty)
     # A trip is recorded whole when it starts, so these totals only split the time on the road.
     unit = (1 - parked - busy / fleet) / (loaded + empty) if loaded + empty else 0.0
     shares = loaded * unit, needed * unit, (empty - needed) * unit, in_vain, parked - in_vain

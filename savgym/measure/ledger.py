@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from savgym.model.scenario import Scenario
 from savgym.sim import types as t
 from savgym.sim.draws import uniform
 from savgym.sim.jit import kernel
+from savgym.sim.simulation import Simulation
 
 _ARRIVED, _SIZE, _NEXT = range(3)  # a cohort: the passengers who joined one queue in one step
 _FIRST, _LAST = range(2)
@@ -31,14 +31,17 @@ class _Books(NamedTuple):
     parked: np.ndarray  # (1,) all parked vehicles, before the step
     vehicles: np.ndarray  # (n,) vehicles in or bound for each zone, summed over this stretch
     empty_moves: np.ndarray  # (n,) empty trips into and out of each zone
-    random: np.ndarray
+    random: np.ndarray  # the generator that picks who abandons at random
 
 
 class Ledger:
     """One run's record: totals for each step, counts for each pair, and every passenger's wait."""
 
-    def __init__(self, scenario: Scenario, start: t.Step, random: np.ndarray) -> None:
-        """Start from the state `start`. The generator `random` picks who abandons at random."""
+    wait_bin_seconds: float | None = None  # the width of a bin of `waits`, if it is not a step
+
+    def __init__(self, simulation: Simulation) -> None:
+        """Start from the present state of a simulation of one run."""
+        scenario, start = simulation.scenario, simulation.last_step()
         self.steps, trip_steps = 0, scenario.trip_steps
         self._times = trip_steps.astype(np.int32), scenario.loaded_steps.astype(np.int32)
         self._at_random = bool(scenario.patience and scenario.patience.random)
@@ -53,11 +56,11 @@ class Ledger:
             pairs=np.zeros((3, trip_steps.size), np.int64),
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
             waits=np.zeros(2, np.int64),
-            series=np.zeros((0, LOADED_TRIPS + 1), np.int64),
+            series=np.zeros((0, LOADED_TRIPS + 1)),
             parked=start.parked.sum(keepdims=True, dtype=np.int64),
             vehicles=np.zeros(len(trip_steps), np.int64),
             empty_moves=np.zeros(len(trip_steps), np.int64),
-            random=random,
+            random=simulation.spare_generator(),
         )
         # Those waiting at the start count as having arrived in the step before it.
         first = start.waiting.ravel()
@@ -90,6 +93,11 @@ class Ledger:
     def empty_moves(self) -> np.ndarray:
         """The (n,) empty trips into and out of each zone so far."""
         return self._books.empty_moves
+
+    def driven_steps(self, since: int) -> np.ndarray:
+        """Return (2,) loaded and empty driving after step `since`, less each dispatch's step."""
+        totals = self.series[since:].sum(axis=0)
+        return totals[[LOADED_STEPS, t.EMPTY_STEPS]] - totals[[LOADED_TRIPS, t.EMPTY]]
 
     def stretch_means(self, values: ArrayLike) -> np.ndarray:
         """Return the mean of a per-step series over each stretch that has ended."""

@@ -65,9 +65,7 @@ class FrameRecorder:
 
     def _note_counts(self) -> None:
         run = self._simulation
-        self._counts.appendleft(
-            (run.state.waiting[0].sum(axis=1), run.idle_vehicles(), run.gauges())
-        )
+        self._counts.appendleft((run.queues()[0].sum(axis=1), run.idle_vehicles(), run.gauges()))
 
     def _frame(self, ago: int) -> Frame:
         recent = list(itertools.islice(self._departures, ago, ago + self._longest))

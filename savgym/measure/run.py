@@ -14,7 +14,6 @@ from savgym.measure.trend import Evidence, window
 from savgym.measure.user_errors import suggest_from_env
 from savgym.model import money
 from savgym.model.scenario import Scenario
-from savgym.sim import types as t
 from savgym.sim.selection import simulation_of
 
 
@@ -35,8 +34,8 @@ class Run:
         self.scenario, self.seed = scenario, seed
         self.simulation = simulation_of(scenario)
         self.simulation.reset(0, seed, start)
-        self.last = start = self.simulation.last_step()
-        self.ledger = ledger.Ledger(scenario, start, self.simulation.spare_generator())
+        self.last, own = self.simulation.last_step(), scenario.hooks.ledger
+        self.ledger = own(self.simulation, with_frames) or ledger.Ledger(self.simulation)
         self.recorder = FrameRecorder(self.simulation) if with_frames else None
         self.decision_seconds: list[float] = []
         self.interventions: int | None = None
@@ -78,15 +77,10 @@ class Run:
             counts = self.last.waiting.flatten(), self.ledger.by_pair.copy()
             self.marks[self.ledger.steps] = Mark(*counts, self.ledger.waits())
 
-    def driven_steps(self, since: int = 0) -> np.ndarray:
-        """Return (2,) loaded and empty driving after step `since`, less each dispatch's step."""
-        totals = self.ledger.series[since:].sum(axis=0)
-        return totals[[ledger.LOADED_STEPS, t.EMPTY_STEPS]] - totals[[ledger.LOADED_TRIPS, t.EMPTY]]
-
     def profit(self, since: int = 0) -> float:
         """Return the profit after step `since`, which is 0 or one of the marks."""
         fares = money.fares_for("profit", self.scenario).ravel() @ self.by_pair(since)[1]
-        return float(fares - money.step_cost(self.scenario) * self.driven_steps(since).sum())
+        return float(fares - money.step_cost(self.scenario) * self.ledger.driven_steps(since).sum())
 
     def by_pair(self, since: int = 0) -> np.ndarray:
         """Return (3, pairs) arrivals, passengers served and steps waited, after step `since`."""

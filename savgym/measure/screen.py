@@ -35,7 +35,7 @@ def suspicion(policy: PolicyLike, watch: Watch, scenario: Scenario, schedule: Sc
     (seed,), (steps,), scales = schedule.seeds, schedule.looks(scenario), scales_of(scenario)
     policy = as_policy(policy, scenario, guess=True)
     reset_for_run(policy, seed)
-    run = Run(scenario, seed, schedule.first_state(scenario))
+    run = Run(scenario.hooks.scenario_for(policy), seed, schedule.first_state(scenario))
     run.advance(policy, steps, set(), watch)
     for _ in range(_DOUBLINGS):  # what the fleet started with may be hiding a shortfall
         if not drift(scenario, [run.ledger], steps // 2):

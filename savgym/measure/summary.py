@@ -22,8 +22,9 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     whole = np.array([run.ledger.series for run in runs], float)
     series = whole[:, skipped:]
     totals = series.sum(axis=1).T  # by column, then seed
-    waits = np.array([run.waits(skipped) for run in runs], float)
-    passengers, waited = waits.sum(axis=1), (waits * np.arange(waits.shape[1])).sum(axis=1)
+    by_pair = np.array([run.by_pair(skipped) for run in runs], float)
+    waits = [run.waits(skipped) for run in runs]
+    passengers, waited = np.array([*map(np.sum, waits)], float), by_pair[:, 2].sum(axis=1)
     served_waited = totals[ledger.SERVED_WAIT].sum()
     driven = totals[t.EMPTY_STEPS] + totals[ledger.LOADED_STEPS]
     ratios = {
@@ -32,8 +33,8 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         "served_share": (np.minimum(totals[t.SERVED], passengers), passengers),
     }
     pooled = {name: float(a.sum() / max(b.sum(), 1)) for name, (a, b) in ratios.items()}
-    served, below = totals[t.SERVED].sum(), waits.sum(axis=0).cumsum()
-    by_origin = np.sum([run.by_pair(skipped) for run in runs], axis=0).reshape(3, n, n).sum(axis=2)
+    served, by_origin = totals[t.SERVED].sum(), by_pair.sum(axis=0).reshape(3, n, n).sum(axis=2)
+    p95, bin_seconds = _percentile_95(waits), runs[0].ledger.wait_bin_seconds
     stretch = -(-length // 400)
     stretches = np.split(whole.mean(axis=0), range(stretch, length, stretch))
     by_stretch = np.split(whole[:, :, t.WAITING], range(stretch, length, stretch), axis=1)
@@ -44,7 +45,9 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
     hours, profits = steps * minutes / 60, None
     if scenario.fares is not None:
         profits = by_seed["profit_per_hour"] = [run.profit(skipped) / hours for run in runs]
-    vehicle_hours = np.mean([run.driven_steps(skipped) for run in runs], axis=0) * minutes / 60
+    vehicle_hours = (
+        np.mean([run.ledger.driven_steps(skipped) for run in runs], axis=0) * minutes / 60
+    )
     cost = float(scenario.cost_per_minute * 60 * vehicle_hours.sum() / hours)
     own: dict[str, Any] = scenario.hooks.summary(_mean_extras(runs, skipped))
     named = {name: own.pop(name) for name in OWN_ATTRIBUTES if name in own}
@@ -59,7 +62,7 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         verdict_steps=length,
         mean_wait_minutes=pooled["mean_wait_minutes"],
         served_wait_minutes=float(served_waited / served * minutes) if served else None,
-        p95_wait_minutes=float((below >= 0.95 * below[-1]).argmax() * minutes),
+        p95_wait_minutes=p95 * bin_seconds / 60 if bin_seconds else p95 * minutes,
         mean_queue=float(series[:, :, t.WAITING].mean()),
         unserved_queue=float(series[:, :, ledger.UNSERVED].mean()),
         rebalancing_trips=float(totals[t.EMPTY].mean()),
@@ -85,6 +88,13 @@ def summarise(runs: list[Run], judgement: Judgement) -> Result:
         extra=own,
         **named,
     )
+
+
+def _percentile_95(histograms: list[np.ndarray]) -> int:
+    """Return the first bin up to which the histograms together hold 95% of their counts."""
+    size = max(map(len, histograms))
+    below = np.sum([np.pad(each, (0, size - len(each))) for each in histograms], axis=0).cumsum()
+    return int((below >= 0.95 * below[-1]).argmax())
 
 
 def _mean_extras(runs: list[Run], since: int) -> dict[str, float]:

@@ -19,6 +19,7 @@ class AdaptedObservation(Observation):
     """An observation from a fleet model's adapter, which may have changed the policy's flows."""
 
     left_behind: np.ndarray | None = None  # (n, n) the passengers whom the last dispatch missed
+    arrivals: np.ndarray | None = None  # (n, n) the last step's, if `waiting` may not show them all
 
 
 class ObservationBatch(Observation):
@@ -28,6 +29,7 @@ class ObservationBatch(Observation):
     """
 
     left_behind: np.ndarray | None = None  # (B, n, n) as in `AdaptedObservation`
+    arrivals: np.ndarray | None = None  # (B, n, n) likewise
 
     @property
     def counts(self) -> "Counts":
@@ -60,8 +62,8 @@ def as_batch(observation: Any, shapes: Shapes) -> ObservationBatch:
     counts = read_counts(observation, shapes)
     arrays = {name: getattr(counts, name)[None] for name in shapes}
     batch = ObservationBatch(arrays, clock=read_clock(observation)[None])
-    if (left_behind := getattr(observation, "left_behind", None)) is not None:
-        batch.left_behind = left_behind[None]
+    if isinstance(observation, AdaptedObservation):
+        vars(batch).update({k: v[None] for k, v in vars(observation).items() if v is not None})
     return batch
 
 

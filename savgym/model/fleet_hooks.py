@@ -1,6 +1,7 @@
 """`FleetHooks`: the interface through which the rest of savgym uses a scenario's fleet model."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -39,11 +40,16 @@ class FleetHooks:
         own_state: None, or a message that says why the paper's observation and action do not fit.
         activity: the key in `Simulation.extras` that counts vehicles which neither drive nor idle.
         shortage: a phrase for what is lacking where no fleet, however large, can serve everyone.
+        in_whole_steps: whether trips and waits take whole steps, as in the paper.
+        has_zone_levers: whether shares and choices end with a number for each zone, which goes
+            to `Simulation.levers`.
     """
 
     own_state: str | None = None
     activity: str | None = None
     shortage = "the fleet model sets another limit"
+    in_whole_steps = True
+    has_zone_levers = False
 
     def __init__(self, scenario: "Scenario", own_capacity: bool = False) -> None:
         self.scenario, self.own_capacity = scenario, own_capacity
@@ -54,8 +60,10 @@ class FleetHooks:
         """Check that the model suits the scenario, and return it with any defaults filled in."""
         return self.scenario.fleet_model
 
-    def regrouped_model(self, labels: Mapping[str, str]) -> "FleetModel | None":
-        """Return the model for fewer zones. `labels` maps each zone that stays to its new one."""
+    def regrouped_model(
+        self, labels: Mapping[str, str], zones: tuple[str, ...]
+    ) -> "FleetModel | None":
+        """Return the model for fewer `zones`. `labels` maps each zone that stays to its new one."""
         return self.scenario.fleet_model
 
     def possible_trips(self) -> np.ndarray | bool:
@@ -114,6 +122,10 @@ class FleetHooks:
         """Return (n, n) the minimum fleet's empty trips in a step."""
         return balancing_flows(self.scenario.trip_steps, self.scenario.demand_per_step)
 
+    def least_empty_per_loaded(self) -> float | None:
+        """Return the minimum fleet's empty over its loaded time; None if `empty_flows` gives it."""
+        return None
+
     def capacity_facts(self) -> list[Fact]:
         """Return more rows for the table of `savgym capacity`."""
         return []
@@ -140,11 +152,22 @@ class FleetHooks:
         """Wrap a policy for the paper's model to run on this one; None if there is no adapter."""
         return None
 
+    def scenario_for(self, policy: Any) -> "Scenario":
+        """Return the scenario in which to measure a policy, which may bring rules of its own."""
+        return self.scenario
+
     def first_state(self) -> dict[str, np.ndarray]:
         """Return the entries of the first observation that are not as in the paper's model."""
         return {}
 
     # Measurement
+
+    def ledger(self, simulation: "Simulation", detailed: bool) -> Any:
+        """Return a `Ledger` for a run that starts now; None for the usual one.
+
+        If `detailed`, it keeps what `trip_table` and `report_parts` need.
+        """
+        return None
 
     def memory_steps(self) -> int:
         """Return the steps that the model's own state needs to forget its start."""
@@ -157,3 +180,11 @@ class FleetHooks:
     def summary(self, means: dict[str, float]) -> dict[str, float]:
         """Return a `Result`'s extra measures, given the means of `Simulation.extras`."""
         return means
+
+    def trip_table(self, ledger: Any) -> Any:
+        """Return an Arrow table with a row for each passenger in a detailed `ledger`."""
+        raise NotImplementedError
+
+    def report_parts(self, ledger: Any, folder: Path) -> list[str]:
+        """Return more HTML for a run's report, from a detailed `ledger`; files go in `folder`."""
+        return []

@@ -49,7 +49,10 @@ def as_document(fields: dict[str, Any]) -> dict[str, Any]:
 
 def users_code(fields: dict[str, Any]) -> str | None:
     """Return the name of an attribute that holds a user's own code, and so cannot be stored."""
-    if fields["fleet_model"] is not None and not registered_name(fields["fleet_model"]):
+    model = fields["fleet_model"]
+    if model is not None and (
+        not registered_name(model) or any(map(callable, vars(model).values()))
+    ):
         return "fleet_model"
     return "arrivals" if callable(fields["arrivals"]) else None
 

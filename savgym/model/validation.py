@@ -16,10 +16,11 @@ ROUNDING_TOLERANCE = 1e-6  # in steps
 
 
 def cycle_seconds(scenario: Scenario) -> float:
-    """Return the seconds after which a profile or a replay repeats; one step with neither."""
+    """Return the seconds after which a replay, a profile or the fleet model repeats, or a step."""
     if isinstance(scenario.arrivals, Replay):
         return scenario.arrivals.span_seconds
-    return scenario.profile.cycle_seconds if scenario.profile else scenario.step_seconds
+    periodic = scenario.profile or scenario.fleet_model
+    return getattr(periodic, "cycle_seconds", None) or scenario.step_seconds
 
 
 def by_regime(scenario: Scenario) -> np.ndarray:

@@ -54,6 +54,9 @@ class SeenArrivals:
         counts as real arrivals.
         """
         counts = observation.counts
+        if (given := observation.arrivals) is not None:
+            has_begun, self.last = self.last is not None, counts
+            return given * float(has_begun), np.full(len(given), has_begun)
         left, follows = self._left_behind(counts, observation.left_behind)
         self.last, self._flows = counts, None
         if self._stay_share < 1:  # an unbiased estimate, which can be negative

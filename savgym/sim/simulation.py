@@ -25,7 +25,7 @@ from savgym.sim.dynamics import all_finite, step_batch
 from savgym.sim.step_order import after_dispatch, before_dispatch
 from savgym.sim.user_arrivals import UserArrivals
 
-_before_dispatch, _after_dispatch = map(inspect.unwrap, (before_dispatch, after_dispatch))
+before_dispatch_of_batch, _after_dispatch = map(inspect.unwrap, (before_dispatch, after_dispatch))
 
 
 class Simulation:
@@ -38,6 +38,7 @@ class Simulation:
         self.action_shape: tuple[int, ...] = self._shapes["waiting"]
         self.tables, self.totals = tables or build_tables(scenario), self.state.totals
         self.profit, self.everyone = self.state.profit, np.ones(batch, bool)
+        self.levers = np.zeros((batch, 0), np.float32)  # see `FleetHooks.has_zone_levers`
         self._user_arrivals = UserArrivals(scenario) if self.tables.law == t.GIVEN else None
         self._seeded = np.zeros(batch, bool)
         waiting, en_route = self.state.waiting[0].copy(), self.state.en_route[0].copy()
@@ -63,7 +64,7 @@ class Simulation:
             entropy = None if seed is None else checks.whole("seed", seed, 0)
             sequence = np.random.SeedSequence(entropy)
             state.random[b] = sequence.generate_state(3, np.uint64)
-            self._seed_users_code(b, sequence)
+            self._seed_own_generators(b, sequence)
             self._seeded[b] = True
         if self._user_arrivals:
             self._user_arrivals.reset(b)
@@ -79,7 +80,7 @@ class Simulation:
             state.recent[b] = 0
             state.recent[b, (step - 1) % ages] = state.waiting[b].ravel()
 
-    def _seed_users_code(self, b: int, sequence: np.random.SeedSequence) -> None:
+    def _seed_own_generators(self, b: int, sequence: np.random.SeedSequence) -> None:
         if self._user_arrivals:
             self._user_arrivals.seed(b, sequence)
 
@@ -93,7 +94,7 @@ class Simulation:
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         """Step the active runs in [start, stop), without checks. `draw_own_arrivals` goes first."""
         fields = tuple(self.tables), tuple(self.state)
-        _before_dispatch(self.tables, fields, active, start, stop)
+        before_dispatch_of_batch(self.tables, fields, active, start, stop)
         self._move(*fields, flows, active, start, stop)
         _after_dispatch(self.tables, fields, active, start, stop)
 
@@ -121,9 +122,17 @@ class Simulation:
             return np.zeros(self.batch, np.float32)
         return phase(self.state.counters, cycle)
 
+    def queues(self) -> np.ndarray:
+        """Return (batch, n, n) all who have not boarded. The policy may be shown fewer."""
+        return self.state.waiting
+
+    def hidden_arrivals(self, b: int = 0) -> np.ndarray | None:
+        """Return (n, n) run b's last arrivals if the policy's queues may lack some; or None."""
+        return None
+
     def squared_queues(self) -> np.ndarray:
         """Return (batch,) the sum of the squared queues: the Lyapunov function of (49)."""
-        return np.square(self.state.waiting, dtype=np.float64).sum(axis=(1, 2))
+        return np.square(self.queues(), dtype=np.float64).sum(axis=(1, 2))
 
     def counts(self, runs: slice) -> Counts:
         """Return views of the counts of these runs."""
@@ -133,7 +142,7 @@ class Simulation:
     def last_step(self) -> t.Step:
         """Return the first run's last step. After a reset, it has no departures."""
         state = self.state
-        by_pair = state.arrivals[0], state.abandoned[0], state.waiting[0]
+        by_pair = state.arrivals[0], state.abandoned[0], self.queues()[0]
         vehicles = state.parked[0], state.en_route[0], self._withdrawn()
         return t.Step(state.totals[0], self.departures(), self.boardings(), *by_pair, *vehicles)
 

@@ -32,8 +32,8 @@ class UserSimulation(Simulation):
         self._boardings = [np.zeros((0, 3), np.int32)] * batch
         self._steps = [0] * batch
 
-    def _seed_users_code(self, b: int, sequence: np.random.SeedSequence) -> None:
-        super()._seed_users_code(b, sequence)
+    def _seed_own_generators(self, b: int, sequence: np.random.SeedSequence) -> None:
+        super()._seed_own_generators(b, sequence)
         own = np.random.SeedSequence(sequence.entropy, spawn_key=(_STREAM,))
         self._generators[b] = np.random.default_rng(own)
 

@@ -1,6 +1,7 @@
 """Reduce the number of zones, deterministically, by clustering points or merging zones."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,18 +34,43 @@ def cluster_points(points: np.ndarray, weights: np.ndarray, count: int) -> np.nd
 
 
 def merged(scenario: Scenario, count: int) -> Scenario:
-    """Return the scenario with nearby zones merged into `count`, named after the most central.
+    """Return the scenario with nearby zones merged into `count`, named after the most central."""
+    if count >= scenario.num_zones:
+        return scenario
+    centres, group = _medoids(_squared_distances(scenario), _sizes(scenario), count)
+    return _grouped(scenario, group, centres, tuple(scenario.zones[i] for i in centres))
+
+
+def in_districts(scenario: Scenario, districts: Sequence[str]) -> Scenario:
+    """Return the scenario with its zones merged into these districts, one for each zone."""
+    index = {name: k for k, name in enumerate(dict.fromkeys(districts))}
+    group = np.array([index[name] for name in districts])
+    centres = _centres(_squared_distances(scenario), _sizes(scenario), group)
+    return _grouped(scenario, group, centres, tuple(index))
+
+
+def _sizes(scenario: Scenario) -> np.ndarray:
+    """Return (n,) each zone's trips in and out, made just above 0 where it has none."""
+    size = scenario.demand_per_hour.sum(axis=0) + scenario.demand_per_hour.sum(axis=1)
+    return size + 1e-6 * size.mean()
+
+
+def _squared_distances(scenario: Scenario) -> np.ndarray:
+    """Return (n, n) the squared times there and back. Squares keep the groups compact."""
+    seconds = scenario.travel_seconds
+    return np.square(seconds + seconds.T) * ~np.eye(len(seconds), dtype=bool)
+
+
+def _grouped(
+    scenario: Scenario, group: np.ndarray, centres: np.ndarray, names: tuple[str, ...]
+) -> Scenario:
+    """Return the scenario with each zone merged into its `group`, which has a centre and a name.
 
     Demand and plugs are summed. Times and fares are means over the trips, so their totals are kept
     too. Empty driving within a merged zone is lost.
     """
-    if count >= scenario.num_zones:
-        return scenario
-    demand, seconds = scenario.demand_per_hour, scenario.travel_seconds
-    size = demand.sum(axis=0) + demand.sum(axis=1)
-    size = size + 1e-6 * size.mean()
-    centres, group = _medoids(seconds + seconds.T, size, count)
-    member = np.eye(count)[group]
+    demand, seconds, size = scenario.demand_per_hour, scenario.travel_seconds, _sizes(scenario)
+    member = np.eye(len(names))[group]
 
     def summed(matrix: np.ndarray) -> np.ndarray:
         return member.T @ matrix @ member
@@ -54,7 +80,7 @@ def merged(scenario: Scenario, count: int) -> Scenario:
     changes: dict[str, Any] = {
         "travel_seconds": summed(weights * seconds) / summed(weights),
         "demand_per_hour": summed(demand),
-        "zones": tuple(scenario.zones[i] for i in centres),
+        "zones": names,
     }
     for name in ("loaded_seconds", "fares"):
         if (matrix := getattr(scenario, name)) is not None:
@@ -73,14 +99,13 @@ def merged(scenario: Scenario, count: int) -> Scenario:
         changes["network"] = dataclasses.replace(network, zone_nodes=network.zone_nodes[centres])
     if scenario.coordinates is not None:
         changes["coordinates"] = (member.T * size) @ scenario.coordinates / (size @ member)[:, None]
-    labels = dict(zip(scenario.zones, (changes["zones"][k] for k in group), strict=True))
-    changes["fleet_model"] = scenario.hooks.regrouped_model(labels)
+    labels = dict(zip(scenario.zones, (names[k] for k in group), strict=True))
+    changes["fleet_model"] = scenario.hooks.regrouped_model(labels, names)
     return scenario.replace(**changes)
 
 
-def _medoids(apart: np.ndarray, size: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sorted medoids and each zone's group. Squared distances keep groups compact."""
-    cost = np.square(apart) * ~np.eye(len(size), dtype=bool)
+def _medoids(cost: np.ndarray, size: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted medoids and each zone's group."""
     chosen = [int((cost @ size).argmin())]
     nearest = cost[chosen[0]]
     while len(chosen) < count:
@@ -92,8 +117,13 @@ def _medoids(apart: np.ndarray, size: np.ndarray, count: int) -> tuple[np.ndarra
     for _ in range(_MOST_ROUNDS):
         centres, group = better, cost[better].argmin(axis=0)
         group[centres] = np.arange(count)
-        members = (np.flatnonzero(group == k) for k in range(count))
-        better = np.sort([m[(cost[np.ix_(m, m)] @ size[m]).argmin()] for m in members])
+        better = np.sort(_centres(cost, size, group))
         if (better == centres).all():
             break
     return centres, group
+
+
+def _centres(cost: np.ndarray, size: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Return the most central zone of each group."""
+    members = (np.flatnonzero(group == k) for k in range(group.max() + 1))
+    return np.array([m[(cost[np.ix_(m, m)] @ size[m]).argmin()] for m in members])

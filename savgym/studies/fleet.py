@@ -112,7 +112,7 @@ def target_for(
         raise ValueError("give a target: a mean wait, a 95th percentile of it, or a share served")
     step = scenario.step_seconds / 60
     for name in target.keys() - {"served_share"}:
-        if target[name] < step:
+        if target[name] < step and scenario.hooks.in_whole_steps:
             raise ValueError(
                 f"{name} must be at least {step:g}, since everyone waits a step for the next "
                 f"dispatch; got {target[name]:g}. Shorten step_seconds to aim lower"

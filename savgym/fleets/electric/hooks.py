@@ -53,7 +53,7 @@ class ElectricHooks(FleetHooks):
     def settled_model(self) -> "Charging":
         return levels.with_levels(self.scenario, self._charging)
 
-    def regrouped_model(self, labels: Mapping[str, str]) -> "Charging":
+    def regrouped_model(self, labels: Mapping[str, str], zones: tuple[str, ...]) -> "Charging":
         counts = Counter[str]()
         for zone, label in labels.items():
             counts[label] += self._charging.plugs.get(zone, 0)

@@ -130,7 +130,7 @@ def _merged(city: Scenario, count: int) -> Scenario:
 def _only_zones(city: Scenario, kept: np.ndarray) -> Scenario:
     grid, zones = np.ix_(kept, kept), tuple(city.zones[zone] for zone in kept)
     changes: dict[str, Any] = {"travel_seconds": city.travel_seconds[grid], "zones": zones}
-    changes["fleet_model"] = city.hooks.regrouped_model({zone: zone for zone in zones})
+    changes["fleet_model"] = city.hooks.regrouped_model({zone: zone for zone in zones}, zones)
     return _rebuilt(city, lambda d: d[grid], **changes)
 
 
