@@ -52,6 +52,7 @@ class Cities:
     ) -> None:
         self.shown, self._options, self._warned = shown, options, False
         self._function: Callable[[int], Source] | None = None
+        self._like: Scenario | None = None  # the first of several, whose action all must take
         self.is_one = is_one(source := _from_document(source))
         if callable(source):
             self._function, most_zones = _with_most_zones(source, max_zones)
@@ -97,6 +98,12 @@ class Cities:
     def _checked(self, city: Scenario) -> Scenario:
         if not self.is_one:
             city.hooks.require_papers_state()
+            self._like = self._like or city
+            if city.hooks.has_zone_levers != self._like.hooks.has_zone_levers:
+                raise ValueError(
+                    f"{self._like.name} and {city.name} need different actions, for their fleet "
+                    "models; give all of an environment's cities the same kind"
+                )
         check_room(city, self.room, self.shown)
         self._warned = self._warned or warn_of_overload(city)
         return city

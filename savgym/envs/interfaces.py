@@ -40,7 +40,7 @@ class Flows:
     """The interface of the paper's MDP: the observation is the counts, and the action the flows."""
 
     flow_type = np.float64  # which holds any action exactly
-    city_wide_features = 0
+    city_wide_features, has_levers = 0, False
 
     def __init__(self, simulation: Simulation, flat_action: bool = False) -> None:
         self.simulation, self._flat = simulation, flat_action
@@ -129,7 +129,12 @@ def _serving_first(simulation: Simulation, decoder: Shares | Choices, graph: boo
 
 
 class Decoded:
-    """An interface that shows features of the counts, and has a decoder from actions to flows."""
+    """An interface that shows features of the counts, and has a decoder from actions to flows.
+
+    Attributes:
+        has_levers: whether the action ends with a number for each zone, for the fleet model.
+            `flows` then returns those as one more row.
+    """
 
     flow_type = np.float32
 
@@ -144,12 +149,32 @@ class Decoded:
         self._count_shapes = count_shapes(simulation.scenario)
         self._flows = np.zeros(simulation.state.waiting.shape, self.flow_type)
         self.city_wide_features = features.city_wide_features
-        self.action_shape, self.action_places = decoder.action_shape, decoder.action_places
+        self.has_levers = bool(simulation.levers.size) and not isinstance(decoder, Decoder)
         self.each_flows, self.each_features = decoder.each_flows, features.each_features
 
     def spaces(self, room: Room) -> Spaces:
         seen = _space(self._features.feature_shape(room.zones), self._features.bounds())
-        return seen, self.decoder.action_space(room.zones)
+        return seen, self._action_space(room.zones)
+
+    def _action_space(self, zones: int) -> Any:
+        decoder: Any = self.decoder
+        return (
+            decoder.action_space(zones, zones) if self.has_levers else decoder.action_space(zones)
+        )
+
+    def action_shape(self, zones: int) -> tuple[int, ...]:
+        return self._action_space(zones).shape
+
+    def action_places(self, zones: int) -> np.ndarray:
+        """Return the indices of this city's entries in an action that is padded to `zones`."""
+        levers = np.arange(self.simulation.levers.shape[1] * self.has_levers)
+        first_lever = np.prod(self.decoder.action_shape(zones))
+        return np.r_[self.decoder.action_places(zones), first_lever + levers].astype(np.uint32)
+
+    def levers(self, actions: np.ndarray) -> np.ndarray:
+        """Return (B, n) the fleet model's levers in a batch of this city's own actions."""
+        assert not isinstance(self.decoder, Decoder)
+        return self.decoder.levers(actions)
 
     def anew(self) -> "Decoded":
         return Decoded(self.simulation.anew(), self._features, self.decoder)
@@ -160,6 +185,8 @@ class Decoded:
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
         runs = slice(start, stop)
         self.decoder.fill_flows(self.simulation.counts(runs), actions[runs], self._flows[runs])
+        if self.has_levers:
+            self.simulation.levers[runs] = self.levers(actions[runs])
         self.simulation.advance(self._flows, active, start, stop)
 
     def allocate(self) -> Any:
@@ -191,14 +218,19 @@ class Decoded:
     def flows(self, observation: Observation, action: np.ndarray) -> np.ndarray:
         batch = as_batch(observation, self._count_shapes)
         out = np.empty(batch["waiting"].shape, self.flow_type)
-        self.decoder.fill_flows(batch.counts, action.reshape(len(out), -1), out)
+        self.decoder.fill_flows(batch.counts, action := action.reshape(len(out), -1), out)
+        if self.has_levers:
+            out = np.concatenate([out, self.levers(action)[:, None]], axis=1, dtype=out.dtype)
         return out if batch is observation else out[0]
 
     def action_for(self, observation: Observation, flows: Any, zones: int) -> np.ndarray:
-        """Return the action, padded to `zones`, whose flows are nearest to `flows`."""
+        """Return the action, padded to `zones`, whose flows are nearest; any levers are 0."""
         assert not isinstance(self.decoder, Decoder)
         counts = read_counts(observation, self._count_shapes)
-        return self.decoder.nearest(split_of_spare(counts, flows), zones)
+        n = len(counts.parked)
+        flows = np.asarray(flows)[:n] if np.shape(flows) == (n + self.has_levers, n) else flows
+        nearest = self.decoder.nearest(split_of_spare(counts, flows), zones)
+        return with_zero_levers(nearest, self.action_shape(zones))
 
 
 Paddable = Flows | Decoded
@@ -210,6 +242,13 @@ def row(batch: Any, b: int | slice | np.ndarray | None) -> Any:
     if isinstance(batch, Mapping):
         return {name: row(values, b) for name, values in batch.items()}
     return batch[b]
+
+
+def with_zero_levers(action: np.ndarray, shape: tuple[int, ...], lead: int = 0) -> np.ndarray:
+    """Return an action of the paper's model, or a batch with `lead` axes, lengthened to `shape`."""
+    added = [(0, 0)] * action.ndim
+    added[lead] = 0, shape[0] - action.shape[lead]
+    return np.pad(action, added) if added[lead][1] else action
 
 
 def batch_axes(observation: Observation) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from gymnasium import spaces
 
 from savgym.envs.actions import checked_in
 from savgym.envs.cities import Room
-from savgym.envs.interfaces import Flows, Interface, Paddable, batch_axes, row
+from savgym.envs.interfaces import Flows, Interface, Paddable, batch_axes, row, with_zero_levers
 from savgym.model.counts import Observation, count_shapes, shapes_for
 from savgym.model.scenario import Scenario
 from savgym.rebalancing.choices import ABSENT
@@ -48,10 +48,15 @@ class Padded:
         return out
 
     def flows(self, observation: Observation, action: Any) -> np.ndarray:
-        """Check an action or a batch of them, and return the city's own flows."""
-        lead = batch_axes(observation)
+        """Check an action or a batch of them, and return the city's own flows.
+
+        An agent that was made for the paper's model leaves out the zones' levers, which are then 0.
+        """
+        lead, own = batch_axes(observation), self._own
+        if own.has_levers and np.shape(action) == lead + own.decoder.action_shape(self._zones):
+            action = with_zero_levers(np.asarray(action), self.action_space.shape, len(lead))
         entries = checked_in(self.action_space, action, lead).reshape(*lead, -1)
-        return self._own.flows(observation, entries.take(self._places, axis=-1))
+        return own.flows(observation, entries.take(self._places, axis=-1))
 
     def spare(self, observation: Observation) -> np.ndarray:
         """Return (B, zones) the spare vehicles, with `ABSENT` for padding. B is 1 for one run."""
@@ -72,21 +77,29 @@ class Mixed:
         self._first, self._zones, self._space = first, room.zones, first.spaces(room)[0]
         self.parts, (flows, record) = [first] * size, self._record(first)
         self.simulation = MixedSimulation(first.simulation, flows, size)
-        self._records = RecordList([record] * size)
+        self._records, self._places = (
+            RecordList([record] * size),
+            [first.action_places(room.zones)] * size,
+        )
 
     def put(self, b: int, part: Paddable) -> None:
         flows, self._records[b] = self._record(part)
-        self.parts[b] = part
+        self.parts[b], self._places[b] = part, part.action_places(self._zones)
         self.simulation.put(b, part.simulation, flows)
 
     def _record(self, part: Paddable) -> tuple[np.ndarray, tuple[Any, ...]]:
         state, places = part.simulation.state, part.action_places(self._zones)
         flows = np.zeros(state.waiting.shape, part.flow_type)
         counts = state.waiting, state.parked, state.en_route
+        places = places[: len(places) - len(state.parked[0]) * part.has_levers]
         return flows, (counts, places, flows, part.constants())
 
     def step(self, actions: np.ndarray, active: np.ndarray, start: int, stop: int) -> None:
-        self._first.each_flows(self._records.listed, actions.reshape(len(actions), -1), start, stop)
+        actions = actions.reshape(len(actions), -1)
+        self._first.each_flows(self._records.listed, actions, start, stop)
+        for b in range(start, stop) if self._first.has_levers else ():
+            part: Any = self.parts[b]
+            part.simulation.levers[:] = part.levers(actions[b : b + 1, self._places[b]])
         self.simulation.advance(active, start, stop)
 
     def allocate(self) -> Any:

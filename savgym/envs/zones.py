@@ -8,7 +8,7 @@ from gymnasium import spaces
 from savgym.envs import EPISODE_STEPS, episode_limit
 from savgym.envs.actions import checked_in
 from savgym.envs.cities import Room, is_one
-from savgym.envs.interfaces import Flows
+from savgym.envs.interfaces import Flows, with_zero_levers
 from savgym.envs.runs import runs_of
 from savgym.envs.single import ChoiceEnv, DispatchEnv
 from savgym.model import checks
@@ -116,10 +116,10 @@ class ZonesEnv(ParallelEnv):
             fault = "has no action" if wrong[0] in agents else "is no agent"
             raise ValueError(f"{wrong[0]!r} {fault}; give one for each of env.agents")
         own = np.array([checked_in(self.action_spaces[agent], actions[agent]) for agent in agents])
-        joint = np.divmod(own, LOTS) if self._chooses else own
-        _, reward, _, _, info = self._env.step(
-            np.reshape(joint, self._env.action_space.shape or ())
-        )
+        shape = self._env.action_space.shape or ()
+        if self._chooses:
+            own = with_zero_levers(np.concatenate(np.divmod(own, LOTS)), shape)
+        _, reward, _, _, info = self._env.step(own.reshape(shape))
         self._elapsed += 1
         truncated = bool(self._elapsed >= self._limit)
         self.agents = [] if truncated else agents

@@ -19,7 +19,8 @@ _SCALES = 64  # how many scales of a zone's odds `nearest` tries
 class Shares:
     """Turns shares into flows, for batches of counts that are known to be valid.
 
-    The action is (n, n) if `square`, and otherwise flat. A fleet model's levers follow a flat one.
+    The action is (n, n) if `square`, and otherwise flat. A fleet model's levers follow, in a
+    square action as one more row.
     """
 
     def __init__(self, n: int, square: bool = False) -> None:
@@ -30,12 +31,12 @@ class Shares:
         return (zones, zones) if self._square else (zones * zones,)
 
     def action_space(self, zones: int, levers: int = 0) -> spaces.Box:
-        *rows, last = self.action_shape(zones)
-        return spaces.Box(-1, 1, (*rows, last + levers))
+        shape = (zones + levers // zones, zones) if self._square else (zones * zones + levers,)
+        return spaces.Box(-1, 1, shape)
 
     def levers(self, actions: np.ndarray) -> np.ndarray:
         """Return (B, levers) the fleet model's levers in a batch of actions, from -1 to 1."""
-        return actions[:, self._n**2 :].clip(-1, 1)
+        return actions.reshape(len(actions), -1)[:, self._n**2 :].clip(-1, 1)
 
     def fill_flows(self, counts: Counts, actions: np.ndarray, out: np.ndarray) -> None:
         """Write flows to `out` (B, n, n), from the first n * n of each run's finite `actions`."""

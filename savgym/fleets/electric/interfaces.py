@@ -21,7 +21,7 @@ from savgym.sim.simulation import Simulation, checked_action
 class _OneCity:
     """The base of both interfaces. They serve one city, so their actions are never padded."""
 
-    city_wide_features = 0
+    city_wide_features, has_levers = 0, False
     shape: tuple[int, ...]  # of the action
 
     def action_shape(self, zones: int) -> tuple[int, ...]:
