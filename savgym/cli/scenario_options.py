@@ -1,6 +1,7 @@
 """The options of `load_scenario`, as flags."""
 
 import functools
+import re
 from collections.abc import Callable
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -70,8 +71,17 @@ def _loader(
         str | None, Option(help="Tell policies of this scenario's demand, or 'transpose'.")
     ] = None,
     zones: Annotated[
-        int | None, Option(help="Merge zones, or cluster trips' coordinates, into this many.")
+        str | None,
+        Option(
+            metavar="COUNT|TABLE",
+            help="Merge zones, or cluster trips' coordinates, into this many; or into the "
+            "districts that this table gives them.",
+        ),
     ] = None,
+    district_column: Annotated[
+        str | None, Option(help="The column of districts in the table of --zones.")
+    ] = None,
+    scale: Annotated[float | None, Option(help="Multiply a sample's demand by this.")] = None,
     time_unit: Annotated[str | None, Option(help="Files: seconds, minutes or hours.")] = None,
     length_unit: Annotated[str | None, Option(help="Links: m, km, ft or mi.")] = None,
     speed_unit: Annotated[str | None, Option(help="Links: kph, mph or mps.")] = None,
@@ -109,6 +119,8 @@ def _loader(
     ] = None,
 ) -> Callable[..., Scenario]:
     options: dict[str, Any] = {k: v for k, v in locals().items() if v not in (None, [])}
+    if zones and re.fullmatch(r"\s*[-+]?\d+\s*", zones):
+        options["zones"] = int(zones)
     if columns:
         if bad := [text for text in columns if "=" not in text]:
             raise ValueError(f"write --column as ROLE=NAME, such as origin=from_stop; got {bad[0]}")

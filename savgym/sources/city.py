@@ -34,6 +34,38 @@ class Travel(NamedTuple):
 Supply = Callable[[dict[str, str], Notes], Travel]
 
 
+@dataclass(frozen=True, eq=False)
+class RecordedHours:
+    """Trip records, summed up by the hour of the day in which each trip was requested.
+
+    Attributes:
+        clock_hours: the hour of the day in each hour of the profile or the replay; empty without.
+        trips_per_hour: (24,) the mean over the recorded days.
+        trip_seconds: (24,) the mean duration; 0 without trips, or if the records have none.
+        speeds: (24,) the same trips' time at their pairs' means, over the time that they took.
+    """
+
+    clock_hours: np.ndarray
+    trips_per_hour: np.ndarray
+    trip_seconds: np.ndarray
+    speeds: np.ndarray
+
+    def __post_init__(self) -> None:
+        for name, given in list(vars(self).items()):
+            values = checks.frozen(name, given, np.int64 if name == "clock_hours" else np.float64)
+            fits = (values < 24).all() if name == "clock_hours" else values.shape == (24,)
+            if not (fits and values.ndim == 1 and (values >= 0).all()):
+                raise ValueError(f"the records' {name} must be for the 24 hours of a day")
+            object.__setattr__(self, name, values)
+
+
+class Details(NamedTuple):
+    """What a source holds beyond a `Scenario`. Only the street level uses it."""
+
+    recorded_hours: RecordedHours | None = None
+    sumo_network: str | None = None  # the file's path
+
+
 @dataclass
 class City:
     """A source's contents, before the user's fleet, step and load apply."""
@@ -49,6 +81,7 @@ class City:
     coordinates: np.ndarray | None = None
     loaded_seconds: np.ndarray | None = None
     fares: np.ndarray | None = None
+    details: Details = field(default_factory=Details)
 
     def scenario(self, **options: Any) -> Scenario:
         """Return the scenario, without isolated unused zones. `options` override the city's own."""

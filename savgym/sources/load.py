@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from savgym.model import checks
 from savgym.model.demand import Arrivals, Patience, Profile, Regimes, Replay
 from savgym.model.files import PathLike
 from savgym.model.fleet_model import FleetModel
+from savgym.model.registry import registered_name
 from savgym.model.scenario import (
     Scenario,
     default_fleet,
@@ -24,11 +25,10 @@ from savgym.model.scenario import (
     stored_scenario,
 )
 from savgym.sources.city import City
-from savgym.sources.fares import fare_matrix, in_zone_order
 from savgym.sources.generated.builtin import NAMES, builtin_scenario
 from savgym.sources.generated.tasks import PREFIX, task_scenario
-from savgym.sources.merging import merged
 from savgym.sources.options import FileOptions, Wanted
+from savgym.sources.preparation import BeforeMerging, Merge
 from savgym.sources.units import implausible_times
 
 Source = Scenario | PathLike
@@ -36,6 +36,7 @@ OtherDemand = Source | ArrayLike
 
 _OUTPUTS = ("runs", "agent.json")
 _OF_A_FARE_TABLE = ("encoding", "decimal", "columns", "transpose")
+_SUMO_ZONES = 16  # into which the edges of a SUMO network are merged, unless the user says
 _DEFAULT_FLEET = "_has_default_fleet"  # a mark on an instance, neither compared nor stored
 _log = logging.getLogger("savgym")
 
@@ -52,19 +53,24 @@ def load_scenario(
     regimes: Regimes | Sequence[OtherDemand] | None = None,
     regime_seconds: float | None = None,
     forecast: OtherDemand | None = None,
-    zones: int | None = None,
+    zones: int | PathLike | Mapping[Any, str] | None = None,
+    district_column: str | None = None,
+    scale: float | None = None,
     loaded_seconds: ArrayLike | None = None,
     fares: ArrayLike | PathLike | bool | None = None,
     cost_per_minute: float | None = None,
     fleet_model: FleetModel | bool | None = None,
     charging: FleetModel | bool | None = None,
+    streets: Mapping[str, Any] | bool | None = None,
+    simulator: str | None = None,
     **file_options: Any,
 ) -> Scenario:
     """Load a built-in city, a user's files, or a changed copy of a `Scenario`.
 
     Args:
         source: "sioux-falls", "sioux-falls-peak", "city-ZONES[-SEED]", "task-NAME", or a path to
-            TNTP, CSV, GMNS or OMX files, trip records, an RL4AMOD city or a saved scenario.
+            TNTP, CSV, GMNS or OMX files, trip records, an RL4AMOD city, a SUMO network or a saved
+            scenario.
         fleet_size: changes only the fleet. A source that names none gets the one for load 0.8.
         load: scales only the demand, to this share of what the fleet can serve.
         step_seconds: 60, unless the source is a scenario with its own.
@@ -79,6 +85,9 @@ def load_scenario(
             of trips per hour, "transpose", or a source with the same zones, whose pattern is
             scaled to the scenario's load.
         zones: merges the city into this many zones, or clusters the coordinates of trip records.
+            A mapping or the path of a table gives each zone's district, and merges by those.
+        district_column: that table's column of districts, if it has several that may be.
+        scale: multiplies the demand, as when the source is a sample of all trips.
         loaded_seconds: a matrix of the times with a passenger aboard.
         fares: a flat fare, a base and a price a minute, a matrix, or the path of a table. True
             takes those of trip records or of an RL4AMOD city, and False drops a scenario's own.
@@ -86,6 +95,9 @@ def load_scenario(
         fleet_model: a `FleetModel`, for the zones as they are after any merging. False drops a
             scenario's own.
         charging: shorthand for a `fleet_model` that is a `Charging`.
+        streets: True or some settings of a `Streets`, for the street level; False drops it. Its
+            places come from the source's zones before any merging.
+        simulator: shorthand for that setting of `streets`: "savgym" or "sumo".
         file_options: how to read files, such as `time_unit`, `columns` and `hours`;
             docs/cities.md lists them.
     """
@@ -101,46 +113,52 @@ def load_scenario(
     elif profile is not None and profile is not True:
         changes["profile"] = profile if isinstance(profile, Profile) else Profile(profile)  # type: ignore[arg-type]
 
-    zones = None if zones is None else checks.whole("zones", zones, 1, checks.MAX_ZONES)
     if isinstance(source, dict):  # as an environment's `spec` holds it
         source = stored_scenario("the scenario", source)
-    options = FileOptions.checked(file_options)
-    of_fares = _OF_A_FARE_TABLE if isinstance(fares, str | os.PathLike) else ()
-
-    def priced(scenario: Scenario) -> Scenario:
-        """Apply `loaded_seconds` and `fares`, which use the source's zones before any merging."""
-        if loaded_seconds is not None:
-            times = in_zone_order("loaded_seconds", loaded_seconds, scenario)
-            scenario = scenario.replace(loaded_seconds=times)
-        if fares is True and scenario.fares is None:
-            raise ValueError(
-                f"{scenario.name} has no fares of its own; give a base and a price a minute"
-            )
-        if fares is None or fares is True:
-            return scenario
-        matrix = None if fares is False else fare_matrix(fares, scenario, options)
-        return scenario.replace(fares=matrix)
+    if scale is not None and load is not None:
+        raise ValueError("scale and load both set the demand's size; give one of them")
+    if fleet_model and registered_name(fleet_model) == "streets":
+        streets, fleet_model = one_fleet_model(fleet_model, streets), None
+    options, on_streets = FileOptions.checked(file_options), streets not in (None, False)
+    early = BeforeMerging(
+        loaded_seconds,
+        fares,
+        None if scale is None else checks.positive("scale", scale),
+        True if simulator and streets is None else streets,
+        simulator,
+        fleet_model is False,
+    )
+    if simulator and streets is False:
+        raise ValueError("a simulator moves the vehicles of the street level; drop streets=False")
+    merge = Merge.checked(zones, district_column)
+    of_tables = _OF_A_FARE_TABLE * isinstance(fares, str | os.PathLike)
+    of_tables += ("encoding",) * isinstance(zones, str | os.PathLike)
 
     sized = False  # whether its fleet is the default one
     if isinstance(source, Scenario):
-        options.allow("a Scenario", *of_fares)
-        scenario = priced(source)
+        options.allow("a Scenario", *of_tables)
+        scenario = early.applied(source, options)
     elif not isinstance(source, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a path or a Scenario, got {source!r}")
     elif isinstance(source, str) and (built_in := _built_in(source)):
-        options.allow("a built-in scenario", *of_fares)
-        scenario = priced(built_in)
+        options.allow("a built-in scenario", *of_tables)
+        scenario = early.applied(built_in, options)
     else:
         step = checks.positive("step_seconds", changes.get("step_seconds", 60))
-        wanted = Wanted(profile is True, step, zones, fares is True)
-        scenario, sized = _from_files(source, options, changes, wanted, priced, load is not None)
+        wanted = Wanted(
+            profile is True, step, merge.zones, fares is True, on_streets or bool(simulator)
+        )
+        scenario, sized, merge = _from_files(
+            source, options, changes, wanted, early, merge, load is not None
+        )
     given = {"charging": charging, "fleet_model": fleet_model}
-    scenario = scenario.replace(**{name: None for name in given if given[name] is False})
+    if charging is False:
+        scenario = scenario.replace(charging=None)
     if model := one_fleet_model(charging or None, fleet_model or None):
         if type(model) is not type(scenario.fleet_model):
             one_fleet_model(scenario.fleet_model, model)
         scenario = scenario.replace(fleet_model=None)
-    scenario = merged(scenario, zones) if zones else scenario
+    scenario = merge.applied(scenario, options)
     if profile is True and scenario.profile is None:
         raise ValueError("profile=True needs a source with times of day; give hourly factors")
     if regimes is not None or regime_seconds is not None:
@@ -226,10 +244,11 @@ def _from_files(
     options: FileOptions,
     changes: dict[str, Any],
     wanted: Wanted,
-    priced: Callable[[Scenario], Scenario],
+    early: BeforeMerging,
+    merge: Merge,
     rescaled: bool,
-) -> tuple[Scenario, bool]:
-    """Return the scenario read from a path, and whether it has the default fleet size."""
+) -> tuple[Scenario, bool, Merge]:
+    """Return the scenario at a path, whether its fleet is the default, and any merge left."""
     from savgym.sources.detect import read_source
 
     path = Path(source).expanduser()
@@ -238,7 +257,7 @@ def _from_files(
         raise checks.unknown("scenario", os.fspath(source), NAMES, more)
     found = read_source(path, options, wanted)
     if not isinstance(found, City):
-        return priced(found), False
+        return early.applied(found, options), False, merge
     if rescaled and "fleet_size" in changes and not found.replay:
         found.scale_below_limits(wanted.step_seconds)
     notes = found.notes
@@ -252,13 +271,15 @@ def _from_files(
     if doubt := implausible_times(scenario, bool(notes.assumed)):
         remedy = notes.assumed or "check time_unit, or for links length_unit and speed_unit"
         warnings.warn(f"{path}: {doubt}; {remedy}", stacklevel=3)
-    as_read, scenario = scenario, priced(scenario)
-    if wanted.zones and wanted.zones < scenario.num_zones:
-        notes.append(f"{scenario.num_zones:,} zones merged into {wanted.zones:,}")
-        scenario = merged(scenario, wanted.zones)
+    as_read, scenario = scenario, early.applied(scenario, options, found.details)
+    if found.details.sumo_network and merge == Merge():
+        merge = Merge(_SUMO_ZONES)
+    scenario = merge.applied(scenario, options)
+    if scenario.num_zones < as_read.num_zones:
+        notes.append(f"{as_read.num_zones:,} zones merged into {scenario.num_zones:,}")
     sized = "fleet_size" not in changes and found.fleet_size is None
     if scenario is not as_read and sized:
         scenario = scenario.replace(fleet_size=default_fleet(scenario))
     for note in [*notes, f"the mean trip takes {mean_trip_seconds(scenario) / 60:.3g} minutes"]:
         _log.info("%s: %s", path.name, note)
-    return scenario, sized
+    return scenario, sized, Merge()

@@ -25,6 +25,7 @@ class Wanted(NamedTuple):
     step_seconds: float
     zones: int | None
     fares: bool = False  # whether to read the source's own fares
+    for_streets: bool = False  # whether to keep the finest zones, and the `Details`
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class FileOptions:
 
 
 _OF_ANY_SOURCE = ["fleet_size", "load", "step_seconds", "arrivals", "profile", "patience"]
-_OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast", "zones"]
+_OF_ANY_SOURCE += ["regimes", "regime_seconds", "forecast", "zones", "district_column", "scale"]
 _OF_ANY_SOURCE += ["loaded_seconds", "fares", "cost_per_minute", "fleet_model", "charging"]
+_OF_ANY_SOURCE += ["streets", "simulator"]
 OPTIONS = (*_OF_ANY_SOURCE, *(field.name for field in fields(FileOptions)))  # of `load_scenario`

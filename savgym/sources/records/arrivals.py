@@ -13,17 +13,22 @@ from savgym.sources.records.rows import Rows
 _ROUNDINGS = (3600, 1800, 900, 600, 300)  # seconds, to which a publisher may have rounded the times
 
 
-def hourly_rates(
-    pairs: np.ndarray, rows: Rows, n: int, coverage: Coverage, windowed: bool
-) -> np.ndarray:
-    """Return (hours, n, n) trips per hour. Records of a whole day give 24 hours from midnight."""
-    clock, asked, counted = coverage.hours_of_day, coverage.asked, coverage.counted
-    hours = list(dict.fromkeys(clock[asked].tolist()))
+def profile_hours(coverage: Coverage, windowed: bool) -> list[int]:
+    """Return the hours of the day that a profile has. Those of a whole day start at midnight."""
+    hours = list(dict.fromkeys(coverage.hours_of_day[coverage.asked].tolist()))
     if len(hours) == 24 and not windowed:
         hours = list(range(24))
     elif windowed:  # from the window's own start, also where that is before midnight
         start = min(hour for hour in hours if (hour - 1) % 24 not in hours or len(hours) == 24)
         hours.sort(key=lambda hour: (hour - start) % 24)
+    return hours
+
+
+def hourly_rates(
+    pairs: np.ndarray, rows: Rows, n: int, coverage: Coverage, hours: list[int]
+) -> np.ndarray:
+    """Return (hours, n, n) the trips per hour in these hours of the day."""
+    clock, counted = coverage.hours_of_day, coverage.counted
     checks.cells("the profile", len(hours) * n * n, "set zones to fewer")
     period = np.zeros(24, np.int64)
     period[hours] = np.arange(len(hours))

@@ -51,6 +51,11 @@ def _duration(cell: str, decimal: str | None) -> float:
     return float(cell.replace(",", ".")) if is_number else np.nan
 
 
+def is_plausible(seconds: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Return a mask of the durations that are not far above their pairs' `usual` ones."""
+    return seconds <= np.maximum(_OUTLIER_TIMES * usual, usual + _OUTLIER_SECONDS)
+
+
 def mean_seconds(
     pairs: np.ndarray, seconds: np.ndarray, trips: np.ndarray | None, n: int, notes: Notes
 ) -> np.ndarray:
@@ -61,7 +66,7 @@ def mean_seconds(
     """
     ordered, rows = seconds[np.lexsort((seconds, pairs))], np.bincount(pairs, minlength=n * n)
     usual = ordered[np.minimum(rows.cumsum() - rows + (rows - 1).clip(0) // 2, len(ordered) - 1)]
-    good = seconds <= np.maximum(_OUTLIER_TIMES * usual, usual + _OUTLIER_SECONDS)[pairs]
+    good = is_plausible(seconds, usual[pairs])
     weights = good * (1.0 if trips is None else trips)
     total, count = (np.bincount(pairs, each, n * n) for each in (weights * seconds, weights))
     means = np.divide(total, count, out=np.full(n * n, np.inf), where=count > 0).reshape(n, n)

@@ -8,11 +8,12 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.demand import Profile
-from savgym.sources.city import City, Notes, Supply, Travel
+from savgym.sources.city import City, Details, Notes, Supply, Travel
 from savgym.sources.folder import OF_LINKS
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records import zones
-from savgym.sources.records.arrivals import hourly_rates, replay_of
+from savgym.sources.records.arrivals import hourly_rates, profile_hours, replay_of
+from savgym.sources.records.by_hour import recorded_hours, replayed_hours
 from savgym.sources.records.coverage import Coverage, range_without_strays
 from savgym.sources.records.dates import is_dated
 from savgym.sources.records.durations import mean_seconds
@@ -25,6 +26,8 @@ from savgym.sources.records.window import in_window
 _OPTIONS = ("encoding", "decimal", "day_first", "replay", "dropped_rows", "columns", "time_unit")
 _OPTIONS_OF_TIME = ("hours", "weekdays", "timezone")
 _OPTIONS_OF_SUPPLY = ("time_matrix", "transpose", *OF_LINKS)
+# The street level clusters coordinates finely, while each cluster has trips to give its times.
+_MOST_CLUSTERS, _TRIPS_PER_CLUSTER = 400, 100
 
 
 def read_trips(
@@ -50,7 +53,8 @@ def read_trips(
     if rows.ends.shape[1]:
         labels, ends = zones.own_zones(place, list(known), rows.ends)
     else:
-        labels, ends = zones.clustered_zones(rows.points, wanted.zones or 1, drops)
+        finest = min(drops.kept.sum() // _TRIPS_PER_CLUSTER, _MOST_CLUSTERS) * wanted.for_streets
+        labels, ends = zones.clustered_zones(rows.points, max(wanted.zones or 1, finest), drops)
         notes.append(f"coordinates clustered into {len(labels):,} zones")
     rows, coverage = in_window(
         place, rows._replace(ends=ends), rated, drops, options, notes, supply is None
@@ -144,9 +148,14 @@ def _city(
     city.coordinates = zones.mean_points(rows.points, ends, n)
     if wanted.fares:
         city.fares = mean_fares(place, pairs, rows.paid[:, 0], trips, n, notes)
+    hours = replayed_hours(coverage, span) if replay else []
     if wanted.by_hour:
-        rates = hourly_rates(pairs, rows, n, coverage, bool(options.hours))
+        hours = profile_hours(coverage, bool(options.hours))
+        rates = hourly_rates(pairs, rows, n, coverage, hours)
         city.profile, city.demand_per_hour = Profile(rates), rates.mean(axis=0)
+    if wanted.for_streets:
+        usual = None if supply else travel.seconds.ravel()[pairs]
+        city.details = Details(recorded_hours(rows, usual, coverage, hours))
     return city
 
 
