@@ -11,6 +11,7 @@ from savgym import capacity, demand, envs, functional
 from savgym.envs import register_envs
 from savgym.envs.parallel import parallel_env
 from savgym.fleets.electric.charging import Charging
+from savgym.fleets.streets.settings import Streets
 from savgym.model.files import RELEASE
 from savgym.model.fleet_model import FleetModel
 from savgym.model.lp import SolverError
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from savgym.studies.stress_result import StressResult
     from savgym.studies.suite import suite
     from savgym.studies.suite_result import SuiteResult
+    from savgym.studies.trips import simulate_trips
 
 __version__ = RELEASE
 
@@ -56,6 +58,7 @@ _LAZY = {
     "learn": "studies.learning.track",
     "LearningResult": "studies.learning.result",
     "LearningTask": "studies.learning.task",
+    "simulate_trips": "studies.trips",
     "stress": "studies.stress",
     "StressResult": "studies.stress_result",
     "suite": "studies.suite",
@@ -74,6 +77,7 @@ __all__ = [
     "RoadNetwork",
     "Scenario",
     "SolverError",
+    "Streets",
     "StressResult",
     "SuiteResult",
     "capacity",
@@ -91,6 +95,7 @@ __all__ = [
     "parallel_env",
     "profit_ceiling",
     "random_city",
+    "simulate_trips",
     "stress",
     "suite",
     "wait_floor",

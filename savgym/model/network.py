@@ -77,6 +77,23 @@ class RoadNetwork:
         np.fill_diagonal(seconds, 0.0)
         return seconds
 
+    def nearest_of(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for every node, the index of the nearest of `nodes`, and the seconds from there.
+
+        They are infinite outside the network's largest part in which every node can reach any.
+        """
+        from scipy.sparse.csgraph import connected_components, dijkstra
+
+        (graph, exits, _), size = self._graph(), self.num_nodes
+        there, _, start = dijkstra(
+            graph, indices=exits[nodes], min_only=True, return_predecessors=True
+        )
+        part = connected_components(graph, connection="strong")[1][:size]
+        index = np.zeros(graph.shape[0], np.int64)
+        index[exits[nodes]] = np.arange(len(nodes))
+        in_largest = part == np.bincount(part).argmax()
+        return index[start[:size].clip(0)], np.where(in_largest, there[:size], np.inf)
+
     def routes(self, origin: int) -> list[np.ndarray]:
         """Return, for each zone, the links of the shortest path to it from zone `origin`."""
         from scipy.sparse.csgraph import dijkstra

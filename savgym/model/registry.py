@@ -7,7 +7,10 @@ import importlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-FLEET_MODELS = ("electric",)  # folders of savgym/fleets, each of which has a `REGISTRATION`
+FLEET_MODELS = (
+    "electric",
+    "streets",
+)  # folders of savgym/fleets, each of which has a `REGISTRATION`
 
 
 class Registration(NamedTuple):
