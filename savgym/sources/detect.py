@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 from savgym.model.files import read_json
+from savgym.model.registry import imported
 from savgym.model.scenario import Scenario, stored_scenario
 from savgym.sources import columns, file_kinds, tntp
 from savgym.sources.city import City, Supply
@@ -20,6 +21,9 @@ from savgym.sources.tables.matrices import label_column
 from savgym.sources.tables.table import Table
 from savgym.sources.text import read_text
 
+_SUMO_READER = (
+    "savgym.fleets.streets.sumo.source:read_sumo"  # it runs SUMO, which that folder drives
+)
 _log = logging.getLogger("savgym")
 
 
@@ -42,6 +46,8 @@ def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
         raise ValueError(f"{path} is one part of a TNTP network; give its folder")
     if kind == file_kinds.PARQUET:
         return _read_records(path, [path], options, wanted)
+    if kind == file_kinds.SUMO:
+        return imported(_SUMO_READER)(path, None, options)
     if kind == file_kinds.JSON:
         return _read_json(path, options, wanted)
     if kind == file_kinds.WORKBOOK and len(sheets := workbooks.sheets_of(path)) > 1:
@@ -79,6 +85,10 @@ def _read_several(
     """Read the files of a folder, or the sheets of a workbook, as one source."""
     kind = _kinds(entries)
     tables = _tables(kind, options)
+    networks = [f for f in kind if kind[f] == file_kinds.SUMO]
+    is_other = {file_kinds.TNTP, file_kinds.OMX, file_kinds.PARQUET} & set(kind.values())
+    if networks and not is_other and (city := _read_sumo(place, networks, tables, options)):
+        return _note_unused(place, city, [f for f in kind if f not in city.notes.used])
     data = [*tables, *(f for f in kind if kind[f] in (file_kinds.PARQUET, file_kinds.OMX))]
     documents = [f for f in kind if kind[f] == file_kinds.JSON and suffix_of(f) == ".json"]
     is_tntp = file_kinds.TNTP in kind.values()
@@ -124,6 +134,19 @@ def _read_city(
     if records and not (rated or named):
         return _read_records(place, records, options, wanted, supply_of(roles, options))
     return read_folder(roles, options)
+
+
+def _read_sumo(
+    place: Path, networks: list[Path], tables: dict[Path, Table | None], options: FileOptions
+) -> City | None:
+    """Read a folder's SUMO network and any demand; None if other tables give a city's times."""
+    linking = {path: table for path, table in tables.items() if table and _links_zones(table)}
+    if any(table.has_time or table.has("length") or has_start(table) for table in linking.values()):
+        return None
+    for files, what in ((networks, "a SUMO network"), (list(linking), "the demand")):
+        if len(files) > 1:
+            raise ValueError(f"{place}: both {files[0].name} and {files[1].name} may be {what}")
+    return imported(_SUMO_READER)(networks[0], next(iter(linking), None), options)
 
 
 def _kinds(entries: list[Path]) -> dict[Path, str]:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 TEXT, JSON, TNTP = "text", "JSON", "a part of a TNTP network"
 PARQUET, OMX, WORKBOOK = "a Parquet file", "an OMX file", "a workbook"
-BINARY, FOLDER = "a binary file", "a folder"
-READABLE = "TNTP, CSV, GMNS, OMX or .xlsx files, trip records, an RL4AMOD city"
+BINARY, FOLDER, SUMO = "a binary file", "a folder", "a SUMO network"
+READABLE = "TNTP, CSV, GMNS, OMX or .xlsx files, trip records, an RL4AMOD city, a SUMO network"
 _SAVE = "; save it as .xlsx or CSV"
 _STARTS: dict[bytes | tuple[bytes, ...], str] = {
     b"PAR1": PARQUET,
@@ -23,6 +23,7 @@ _STARTS: dict[bytes | tuple[bytes, ...], str] = {
     (b"ARROW1", b"FEA1"): "an Arrow file; save it as Parquet or CSV",
 }
 _BY_SUFFIX = {".parquet": PARQUET, ".pq": PARQUET, ".omx": OMX, ".xlsx": WORKBOOK}
+_SUMO_START = re.compile(rb"<.*<NET\s[^>]*VERSION=|<NET\s", re.DOTALL)
 _HEAD = 8192
 
 
@@ -53,6 +54,8 @@ def kind_of(path: Path) -> str:
         return _BY_SUFFIX[suffix]  # whose reader will report the damage
     if binary:
         return BINARY
+    if path.name.lower().removesuffix(".gz").endswith(".net.xml") or _SUMO_START.match(text):
+        return SUMO
     if suffix == ".tntp" or (b"<NUMBER OF ZONES>" in text and suffix != ".md"):
         return TNTP
     return JSON if suffix == ".json" or text.startswith(b"{") else TEXT

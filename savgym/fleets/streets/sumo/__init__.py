@@ -1,0 +1,1 @@
+"""SUMO as a source of streets, and as the simulator that checks the street level."""
