@@ -20,7 +20,12 @@ if TYPE_CHECKING:
     from savgym.studies.fleet import Fleet
 
 VERSION = 2  # of fleet.json; docs/compatibility.md says what each one added
+_TO_STREETS = (
+    "This is the zone model, which has no pick-up drives and rounds trips to steps, so its fleets "
+    "depend on --zones. To size a real one, add --streets."
+)
 EXAMPLES = (
+    "fleet street-net -s trips.parquet --zones 16 --streets --mean-wait 4",
     "fleet flow-net --mean-wait 2",
     "fleet nearest look-ahead -s city-12 --p95-wait 10",
     "fleet flow-net --patience 300 --served 0.95",
@@ -85,6 +90,8 @@ def command(
         probes = {name: each.probes for name, each in found.items()}
         plots.save(fleet_picture.service_by_fleet(probes, target, least, title), out / "fleet.png")
         tell(f"Saved in {out}: fleet.json and fleet.png")
+    if city.fleet_model is None:
+        tell(_TO_STREETS)
     for name, each in found.items():
         warn_if_unsettled(name, each)
     for name in by_name.keys() - found.keys():

@@ -16,6 +16,7 @@ EXAMPLES = (
     "run nearest --load 0.9",
     "run max-pressure@horizon=30 --steps 667 --plot queues.png",
     "run base-stock -s task-lopsided --report why",
+    "run flow-net -s trips.parquet --zones 16 --streets --trips out.parquet --report out",
     "run my_module:make_policy --scenario city-50 --json",
 )
 
@@ -31,6 +32,10 @@ def command(
         Path | None,
         Option(metavar="DIR", help="Write report.html here: why, the queues, and a replay."),
     ] = None,
+    trips: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Streets: save the first seed's trips as .parquet or .csv."),
+    ] = None,
     as_json: o.Json = False,
     loader: Loader,
 ) -> None:
@@ -38,6 +43,7 @@ def command(
     from savgym.capacity.overload import warn_of_overload
     from savgym.measure import evaluation, summary, user_errors
     from savgym.report import plots, run_page, tables
+    from savgym.studies.trips import require_trips, save_trips
     from savgym.sweep import fingerprint, meter
 
     name, *others = names or ["max-pressure"]
@@ -46,13 +52,16 @@ def command(
     o.check_image(plot)
     city = loader(scenario, load=load)
     warn_of_overload(city)
+    if trips:
+        require_trips(city, trips)
+        trips.parent.mkdir(parents=True, exist_ok=True)
     if report:
         report.mkdir(parents=True, exist_ok=True)  # a bad place fails now, and not after the run
     with progress_bar(name) as bar:
         bar.follow((gauge := meter.Gauge(schedule.first_steps(city))).read)
         try:
             *_, (runs, judgement) = evaluation.runs_by_look(
-                name, city, schedule, watch=gauge, with_frames=report is not None
+                name, city, schedule, watch=gauge, with_frames=bool(report or trips)
             )
         except Exception as error:
             fault = user_errors.described(error, plain=ValueError)
@@ -72,8 +81,11 @@ def command(
         )
         plots.save(figure, plot)
         tell(f"Saved {plot}")
+    if trips:
+        save_trips(city.hooks.trip_table(runs[0].ledger), trips)
+        tell(f"Saved {trips}")
     if report and (recorder := runs[0].recorder):
-        time = summary.fleet_time(runs)
-        page = run_page.as_html(name, city, schedule.backlog, result, time, recorder.frames())
+        time, more = summary.fleet_time(runs), city.hooks.report_parts(runs[0].ledger, report)
+        page = run_page.as_html(name, city, schedule.backlog, result, time, recorder.frames(), more)
         write_atomically(report / "report.html", page)
         tell(f"Saved {report / 'report.html'}")

@@ -20,6 +20,7 @@ EXAMPLES = (
     "suite my-agent --task lopsided,sparse --frontier",
     "suite my-earner --suite profit --against forecast-mpc",
     "suite managed@policy=my_module:make_policy --suite electric",
+    "suite my_module:make_policy --suite streets --against street-net",
     "suite --group 'mine=agents/seed-*'",
 )
 _SEEDS = str(len(SEEDS))

@@ -37,7 +37,9 @@ def as_html(
     result: Result,
     time: FleetTime,
     frames: Sequence[Frame],
+    more: Sequence[str] = (),
 ) -> str:
+    """Return a run's page. `more` is the fleet model's own HTML."""
     described = describe(scenario)
     measures = tables.without_empty_columns(
         [{"policy": policy[:_LONGEST_TEXT], **tables.measures(result, described)}]
@@ -50,6 +52,7 @@ def as_html(
         _STYLE,
         page.section(tables.Section(tables.title(described)[:_LONGEST_TEXT], measures, [outcome])),
         _fleet_time(time, described["load"], scenario.hooks.activity),
+        *more,
         f"<h2>Passengers waiting, by zone, on seed {result.seeds[0]}</h2>",
         '<canvas id="queues" role="img" aria-label="Passengers waiting over time"></canvas>',
         '<ul class="key" id="zones"></ul><h2>Replay</h2>',

@@ -13,16 +13,8 @@ CITY = "-s city-4 --step-seconds 240 --load 0.8"
 
 
 @pytest.fixture
-def savgym(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["savgym", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return (stop.value.code, *capsys.readouterr())
-
-    return call
+def savgym(run_command):
+    return run_command
 
 
 @pytest.mark.parametrize("command", [each.name for each in cli.app.registered_commands])
