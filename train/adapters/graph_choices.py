@@ -6,11 +6,13 @@ import torch
 from torch import nn
 from torch.nn.functional import logsigmoid
 
+from savgym.rebalancing.choices import LEVER_VALUES
 from savgym.train.choice_net import network
 from savgym.train.choice_net.network import ChoiceLogits, Inputs
 from savgym.train.networks import Shapes
 
 _VALUE_GAIN = 3.0  # so that a few thousand updates can move the value far enough
+_FIRST_SHARPNESS = 8.0  # at which a lever is 0 about four times in five
 
 
 def _first_weights(shapes: Shapes) -> nn.ParameterDict:
@@ -25,12 +27,21 @@ def _first_weights(shapes: Shapes) -> nn.ParameterDict:
 class ChoiceActor(nn.Module):
     """Gives the distribution of all zones' choices. `choice-net` is its `weights`."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, has_levers: bool = False) -> None:
         super().__init__()
         self.weights: Any = _first_weights(network.shapes(width))
+        lever_shapes: Shapes = {"mean_out": (width, 1), "sharpness_bias": (1,)}
+        self.levers: Any = _first_weights(lever_shapes) if has_levers else None
 
     def forward(self, seen: Inputs) -> "ZoneChoices":
-        return ZoneChoices(network.logits(torch, self.weights, seen))
+        logits = network.logits(torch, self.weights, seen)
+        if self.levers is None:
+            return ZoneChoices(logits)
+        # A bell curve over the lever's values, so that what is learned of one holds for the next.
+        means = network.embedded(self.weights, seen) @ self.levers["mean_out"]
+        sharpness = _FIRST_SHARPNESS * self.levers["sharpness_bias"].exp()
+        levers = (-sharpness * (means.new_tensor(LEVER_VALUES) - means) ** 2).log_softmax(2)
+        return LeveredChoices(logits, levers, seen.mean[:, 0] > 0)
 
 
 class ChoiceCritic(nn.Module):
@@ -78,6 +89,34 @@ class ZoneChoices:
         sends = leaving.sigmoid()
         mean_log = logsigmoid(leaving) + sends * sending - (1 - sends) * leaving
         return -(mean_log * acting).sum(1)
+
+
+class LeveredChoices(ZoneChoices):
+    """`ZoneChoices` that end with a lever for each zone, such as the street level's prices.
+
+    `levers` (B, n, values) are their log probabilities, which count in the zones `present`.
+    """
+
+    def __init__(self, logits: ChoiceLogits, levers: torch.Tensor, present: torch.Tensor) -> None:
+        super().__init__(logits)
+        self._levers, self._present = levers, present
+
+    def get_actions(self, deterministic: bool = False) -> torch.Tensor:
+        if deterministic:
+            chosen = self._levers.argmax(2)
+        else:
+            chosen = _drawn(self._levers, torch.rand_like(self._levers[..., 0]))
+        return torch.cat([super().get_actions(deterministic), chosen], 1)
+
+    def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
+        n = self._levers.shape[1]
+        own = self._levers.gather(2, actions[:, 2 * n :, None].long())[..., 0]
+        return super().log_prob(actions[:, : 2 * n]) + (own * self._present).sum(1)
+
+    def entropy(self) -> torch.Tensor:
+        return super().entropy() - ((self._levers.exp() * self._levers).sum(2) * self._present).sum(
+            1
+        )
 
 
 def _drawn(log_chances: torch.Tensor, uniform: torch.Tensor) -> torch.Tensor:

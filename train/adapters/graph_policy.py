@@ -1,5 +1,6 @@
 """`GraphPolicy`: a Stable-Baselines3 policy for the graph observation, which runs in any city."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,8 @@ class GraphPolicy(MultiInputActorCriticPolicy):
 
     Each zone is described from its own features, its neighbours' and the city's mean, by weights
     that all zones share. On `SAVChoice-v0` it starts blank, and needs no masks. On `SAVShares-v0`
-    it starts from a rule that sends spare vehicles from more stock to less.
+    it starts from a rule that sends spare vehicles from more stock to less. At street level it
+    sets the zones' prices too.
 
     Args:
         width: the units in each zone's hidden layers.
@@ -53,7 +55,10 @@ class GraphPolicy(MultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         self._chooses = isinstance(self.action_space, spaces.MultiDiscrete)
-        self.actor: nn.Module = (ChoiceActor if self._chooses else ShareActor)(self._width)
+        actor = ChoiceActor if self._chooses else ShareActor
+        self.actor: nn.Module = actor(
+            self._width, has_levers(self.observation_space, self.action_space)
+        )
         self.critic: nn.Module = (ChoiceCritic if self._chooses else ShareCritic)(self._width)
         if not self._chooses:
             self.log_std = nn.Parameter(torch.tensor(float(self.log_std_init)))
@@ -112,8 +117,16 @@ class GraphPolicy(MultiInputActorCriticPolicy):
             if self._chooses:
                 return self._predict(obs, deterministic).cpu().numpy().reshape(*batch, -1), state
             actions = self.actor(obs) if deterministic else self._predict(obs)
-        shape = (n, n) if len(self.action_space.shape or ()) == 2 else (n * n,)
+        shape = (-1, n) if len(self.action_space.shape or ()) == 2 else (-1,)
         return actions.clamp(-1, 1).cpu().numpy().reshape(*batch, *shape), state
+
+
+def has_levers(observations: Any, actions: Any) -> bool:
+    """Return whether the action of a graph environment ends with a lever for each zone."""
+    (n,) = observations["mask"].shape
+    return math.prod(actions.shape) > (
+        2 * n if isinstance(actions, spaces.MultiDiscrete) else n * n
+    )
 
 
 # A saved model names its policy's class, and must still open when this file has moved.

@@ -24,9 +24,11 @@ _USUAL_CITY = 6, 1 / 8, 3  # its zones, a step in mean trips, and 1 + the wait i
 
 
 def pair_gaussian(obs: Tensors, means: torch.Tensor, log_std: torch.Tensor) -> "_PairGaussian":
-    """Return the distribution of a batch of flat actions, around the actor's (B, n, n) `means`."""
+    """Return the distribution of a batch of flat actions, around the actor's `means`."""
     # Only a zone with spare vehicles acts. Noise in other rows would just blur the gradient.
     acting = (obs["nodes"][..., _SPARE] > 0)[:, :, None] & (obs["mask"] == 1)[:, None]
+    if means.shape[1] > means.shape[2]:  # the last row has the zones' levers
+        acting = torch.cat([acting, (obs["mask"] == 1)[:, None]], 1)
     return _PairGaussian(acting.flatten(1)).proba_distribution(means.flatten(1), log_std)
 
 
@@ -78,18 +80,18 @@ class _Zones(nn.Module):
 class ShareActor(nn.Module):
     """A softmax over pairs says where spare vehicles would go, and what is there how many do."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, has_levers: bool = False) -> None:
         super().__init__()
-        self.zones = _Zones(width)
-        self.heads = nn.Linear(width + len(NODES), 2 + len(EDGES))
+        self.zones, self._levers = _Zones(width), int(has_levers)
+        self.heads = nn.Linear(width + len(NODES), 2 + len(EDGES) + self._levers)
         nn.init.zeros_(self.heads.weight)
         nn.init.zeros_(self.heads.bias)
 
     def forward(self, obs: Tensors) -> torch.Tensor:
-        """Return (B, n, n) the mean action."""
+        """Return (B, n, n) the mean action, with one more row if the zones have levers."""
         nodes, edges, mask = obs["nodes"], obs["edges"], obs["mask"]
         heads = _GAIN * self.heads(torch.cat([self.zones(obs), nodes], 2))
-        push, pull, taste = heads.split([1, 1, len(EDGES)], 2)
+        push, pull, taste, levers = heads.split([1, 1, len(EDGES), self._levers], 2)
         pull = pull - _DOWNHILL * nodes[..., _STOCK, None]
         worth = pull.mT + (edges * taste[:, :, None]).sum(3)
         worth = worth - _NEARNESS * edges[..., _TIME] - _DOWNHILL * edges[..., _ON_ARRIVAL]
@@ -100,7 +102,8 @@ class ShareActor(nn.Module):
         # The environment multiplies the odds of staying, and bounds each logit.
         odds = math.log(STAY_ODDS) + (mask.sum(1) - 1).clamp(min=1).log()[:, None, None]
         logits = torch.where(here > 0, -odds, leaving + where)
-        return (1 + (logits - logits.amax(2, keepdim=True)) / LOGIT).clamp(min=_LEAST_MEAN)
+        shares = (1 + (logits - logits.amax(2, keepdim=True)) / LOGIT).clamp(min=_LEAST_MEAN)
+        return torch.cat([shares, levers.mT / _GAIN], 1) if self._levers else shares
 
 
 class ShareCritic(nn.Module):

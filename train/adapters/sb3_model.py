@@ -26,7 +26,7 @@ from savgym.model.scenario import Scenario, longest_trip
 from savgym.rebalancing import LEVERS
 from savgym.rebalancing.choices import LOTS
 from savgym.sim.selection import simulation_of
-from savgym.train.adapters.graph_policy import GraphPolicy
+from savgym.train.adapters.graph_policy import GraphPolicy, has_levers
 from savgym.train.adapters.likeliest import pick_likeliest_quickly
 from savgym.train.adapters.own_generator import OwnGenerator
 from savgym.train.adapters.sb3_wrappers import (
@@ -133,6 +133,11 @@ class SavedModel:
         """Return the interface that fits the model, and whether to flatten its observation."""
         seen, done = self._spaces
         if issubclass(self._kind, GraphPolicy):
+            if has_levers(seen, done) and not scenario.hooks.has_zone_levers:
+                raise ValueError(
+                    f"{self.__name__} was trained with a lever for each zone, such as the street "
+                    f"level's prices, and {scenario.name} has none; give it that fleet model"
+                )
             simulation = simulation_of(scenario)
             if isinstance(done, spaces.Box):
                 own = shares(simulation, graph=True, flat_action=len(done.shape) == 1)
@@ -160,10 +165,14 @@ def _candidates(scenario: Scenario, seen: Any, done: Any) -> Iterator[AgentView]
     size, padded = math.prod(done.shape), getattr(done, "padded", False)
     sequential = isinstance(done, spaces.Discrete)
     size = 2 * (int(done.n) // LOTS) if sequential else size  # that of the joint action
-    for own in _interfaces(scenario, done):
+    # A model that was trained without the zones' levers leaves them at 0.
+    cities = [scenario, *[scenario.replace(fleet_model=None)] * scenario.hooks.has_zone_levers]
+    for own in (own for city in cities for own in _interfaces(city, done)):
         room = Room.of(own.simulation.scenario)
         yield AgentView(own, room, sequential)
-        for n in {size, size - len(LEVERS), math.isqrt(size), size // 2} if padded else ():
+        for n in (
+            {size, size - len(LEVERS), math.isqrt(size), size // 2, size // 3} if padded else ()
+        ):
             if room.zones <= n <= checks.MAX_ZONES and math.prod(own.action_shape(n)) == size:
                 # The longest trip, if these are the counts of SAVDispatch-v0.
                 longest = max((spaces.flatdim(seen) - 1) // n - n, room.trip_steps)
