@@ -68,8 +68,8 @@ class BatchedRuns:
         for _ in range(steps - self.runs[0].ledger.steps):
             seen = ObservationBatch({name: np.concatenate(each) for name, each in states.items()})
             seen["clock"] = np.repeat(simulations[0].clock[None], len(simulations), axis=0)
-            if simulations[0].hidden_arrivals() is not None:
-                seen.arrivals = np.array([each.hidden_arrivals() for each in simulations])
+            if simulations[0].last_arrivals() is not None:
+                seen.arrivals = np.array([each.last_arrivals() for each in simulations])
             for run, flows in zip(self.runs, self._for_batch(seen), strict=True):
                 run.simulation.step(flows)
                 run.record(marks)

@@ -33,13 +33,11 @@ class FleetTime(NamedTuple):
     activity: float
 
 
-FLEET_TIME_LABELS = (
-    "loaded",
-    "needed empty driving",
-    "needless empty driving",
-    "parked while others wait",
-    "parked otherwise",
-)
+def fleet_time_labels(scenario: Scenario) -> list[str]:
+    """Return the names of a `FleetTime`'s shares. Pick-ups are not called needless."""
+    beyond = "needless" if scenario.hooks.in_whole_steps else "further"
+    driving = ["loaded", "needed empty driving", f"{beyond} empty driving"]
+    return [*driving, "parked while others wait", "parked otherwise", str(scenario.hooks.activity)]
 
 
 def fleet_time(
@@ -53,6 +51,8 @@ def fleet_time(
     n, fleet, steps = scenario.num_zones, scenario.fleet_size, scenario.trip_steps
     idle = series[..., ledger.IDLE]
     left_waiting = series[..., t.WAITING] - series[..., t.ARRIVALS]
+    if not scenario.hooks.in_whole_steps:  # many of those who wait have a vehicle on its way
+        left_waiting = series[..., ledger.UNSERVED]
     parked, in_vain = idle.mean() / fleet, np.minimum(idle, left_waiting).mean() / fleet
     loaded, empty = (series[..., each].sum() for each in (ledger.LOADED_STEPS, t.EMPTY_STEPS))
     if (per_loaded := scenario.hooks.least_empty_per_loaded()) is None:
@@ -86,7 +86,7 @@ def in_words(scenario: Scenario, time: FleetTime) -> str:
     activity = f"{time.activity:.0%} {scenario.hooks.activity}, " * (time.activity > 0)
     return (
         f"The fleet's time was {time.loaded:.0%} loaded, {activity}{time.needed_empty:.0%} needed "
-        f"empty driving, {time.needless_empty:.1%} needless empty driving and "
+        f"empty driving, {time.needless_empty:.1%} {fleet_time_labels(scenario)[2]} and "
         f"{time.parked_while_waiting:.1%} parked while others waited, where the load leaves "
         f"{spare:.1%} spare"
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
-from savgym.measure.diagnosis import FLEET_TIME_LABELS, FleetTime
+from savgym.measure.diagnosis import FleetTime, fleet_time_labels
 from savgym.measure.replay_frames import MOST_TRIPS, Frame
 from savgym.measure.result import Result
 from savgym.model.files import RELEASE
@@ -51,7 +51,7 @@ def as_html(
     parts = [
         _STYLE,
         page.section(tables.Section(tables.title(described)[:_LONGEST_TEXT], measures, [outcome])),
-        _fleet_time(time, described["load"], scenario.hooks.activity),
+        _fleet_time(time, described["load"], fleet_time_labels(scenario)),
         *more,
         f"<h2>Passengers waiting, by zone, on seed {result.seeds[0]}</h2>",
         '<canvas id="queues" role="img" aria-label="Passengers waiting over time"></canvas>',
@@ -71,15 +71,15 @@ def as_html(
     return page.whole("savgym run", [], parts, method, {"savgym": RELEASE, **dependencies()})
 
 
-def _fleet_time(time: FleetTime, load: float, activity: str | None) -> str:
-    kinds = list(zip([*FLEET_TIME_LABELS, str(activity)], time, _TIME_COLOURS, strict=True))
+def _fleet_time(time: FleetTime, load: float, labels: list[str]) -> str:
+    kinds = list(zip(labels, time, _TIME_COLOURS, strict=True))
     kinds = kinds if time.activity else kinds[:-1]
     bar = "".join(f'<div style="width:{s:.2%};background:{c}"></div>' for _, s, c in kinds)
     key = "".join(f'<li style="--colour:{c}">{escape(k)}: {s:.1%}</li>' for k, s, c in kinds)
     lost = time.needless_empty + time.parked_while_waiting
     return (
         f'<h2>Where the fleet\'s time went</h2><div class="bar">{bar}</div>'
-        f'<ul class="key">{key}</ul><p>Over the second half of the runs. Needless empty driving '
-        f"and parking while others wait took {lost:.1%}, and the load leaves "
-        f"{max(1 - load, 0):.1%} spare.</p>"
+        f'<ul class="key">{key}</ul><p>Over the second half of the runs. '
+        f"{labels[2].capitalize()} and parking while others wait took {lost:.1%}, and the load "
+        f"leaves {max(1 - load, 0):.1%} spare.</p>"
     )

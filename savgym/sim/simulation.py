@@ -126,7 +126,7 @@ class Simulation:
         """Return (batch, n, n) all who have not boarded. The policy may be shown fewer."""
         return self.state.waiting
 
-    def hidden_arrivals(self, b: int = 0) -> np.ndarray | None:
+    def last_arrivals(self, b: int = 0) -> np.ndarray | None:
         """Return (n, n) run b's last arrivals if the policy's queues may lack some; or None."""
         return None
 

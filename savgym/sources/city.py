@@ -42,7 +42,7 @@ class RecordedHours:
         clock_hours: the hour of the day in each hour of the profile or the replay; empty without.
         trips_per_hour: (24,) the mean over the recorded days.
         trip_seconds: (24,) the mean duration; 0 without trips, or if the records have none.
-        speeds: (24,) the same trips' time at their pairs' means, over the time that they took.
+        speeds: (24,) those trips' duration by their pairs' all-day means, over the recorded one.
     """
 
     clock_hours: np.ndarray
@@ -59,7 +59,7 @@ class RecordedHours:
             object.__setattr__(self, name, values)
 
 
-class Details(NamedTuple):
+class SourceDetails(NamedTuple):
     """What a source holds beyond a `Scenario`. Only the street level uses it."""
 
     recorded_hours: RecordedHours | None = None
@@ -81,7 +81,7 @@ class City:
     coordinates: np.ndarray | None = None
     loaded_seconds: np.ndarray | None = None
     fares: np.ndarray | None = None
-    details: Details = field(default_factory=Details)
+    details: SourceDetails = field(default_factory=SourceDetails)
 
     def scenario(self, **options: Any) -> Scenario:
         """Return the scenario, without isolated unused zones. `options` override the city's own."""

@@ -118,7 +118,10 @@ def load_scenario(
     if scale is not None and load is not None:
         raise ValueError("scale and load both set the demand's size; give one of them")
     if fleet_model and registered_name(fleet_model) == "streets":
-        streets, fleet_model = one_fleet_model(fleet_model, streets), None
+        streets, fleet_model = (
+            one_fleet_model(fleet_model, None if streets is True else streets),
+            None,
+        )
     options, on_streets = FileOptions.checked(file_options), streets not in (None, False)
     early = BeforeMerging(
         loaded_seconds,
@@ -127,6 +130,7 @@ def load_scenario(
         True if simulator and streets is None else streets,
         simulator,
         fleet_model is False,
+        charging is False,
     )
     if simulator and streets is False:
         raise ValueError("a simulator moves the vehicles of the street level; drop streets=False")
@@ -134,15 +138,20 @@ def load_scenario(
     of_tables = _OF_A_FARE_TABLE * isinstance(fares, str | os.PathLike)
     of_tables += ("encoding",) * isinstance(zones, str | os.PathLike)
 
+    def prepared(found: Scenario) -> Scenario:
+        if on_streets and "profile" in changes:  # new speeds need not fit the profile that goes
+            found = found.replace(profile=None)
+        return early.applied(found, options)
+
     sized = False  # whether its fleet is the default one
     if isinstance(source, Scenario):
         options.allow("a Scenario", *of_tables)
-        scenario = early.applied(source, options)
+        scenario = prepared(source)
     elif not isinstance(source, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a path or a Scenario, got {source!r}")
     elif isinstance(source, str) and (built_in := _built_in(source)):
         options.allow("a built-in scenario", *of_tables)
-        scenario = early.applied(built_in, options)
+        scenario = prepared(built_in)
     else:
         step = checks.positive("step_seconds", changes.get("step_seconds", 60))
         wanted = Wanted(
@@ -152,8 +161,6 @@ def load_scenario(
             source, options, changes, wanted, early, merge, load is not None
         )
     given = {"charging": charging, "fleet_model": fleet_model}
-    if charging is False:
-        scenario = scenario.replace(charging=None)
     if model := one_fleet_model(charging or None, fleet_model or None):
         if type(model) is not type(scenario.fleet_model):
             one_fleet_model(scenario.fleet_model, model)

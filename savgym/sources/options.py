@@ -25,7 +25,7 @@ class Wanted(NamedTuple):
     step_seconds: float
     zones: int | None
     fares: bool = False  # whether to read the source's own fares
-    for_streets: bool = False  # whether to keep the finest zones, and the `Details`
+    for_streets: bool = False  # whether to keep the finest zones, and the `SourceDetails`
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from savgym.model import checks
 from savgym.model.registry import imported, registered_name
 from savgym.model.scenario import Scenario
-from savgym.sources.city import Details
+from savgym.sources.city import SourceDetails
 from savgym.sources.districts import districts_of
 from savgym.sources.fares import fare_matrix, in_zone_order
 from savgym.sources.merging import in_districts, merged
 from savgym.sources.options import FileOptions
 from savgym.sources.scaling import scaled
 
-_NO_DETAILS = Details()
+_NO_DETAILS = SourceDetails()
 
 
 class BeforeMerging(NamedTuple):
@@ -27,16 +27,23 @@ class BeforeMerging(NamedTuple):
     streets: Any
     simulator: str | None
     drops_fleet_model: bool
+    drops_charging: bool
 
     def applied(
-        self, scenario: Scenario, options: FileOptions, details: Details = _NO_DETAILS
+        self, scenario: Scenario, options: FileOptions, details: SourceDetails = _NO_DETAILS
     ) -> Scenario:
         """Return the scenario with these options. `details` are those of its source."""
         is_on_streets = registered_name(scenario.fleet_model) == "streets"
-        if self.drops_fleet_model or (is_on_streets and self.streets is False):
+        dropped = self.drops_fleet_model or (self.drops_charging and scenario.charging is not None)
+        if dropped or (is_on_streets and self.streets is False):
             scenario = scenario.replace(fleet_model=None)
         scenario = self._priced(scenario, options)
         if self.scale is not None:
+            if getattr(scenario.fleet_model, "recorded_hours", None):
+                raise ValueError(
+                    f"{scenario.name} holds what it needs of its trip records; give scale when you "
+                    "load those"
+                )
             scenario = scaled(scenario, self.scale)
             if hours := details.recorded_hours:
                 more = dataclasses.replace(hours, trips_per_hour=hours.trips_per_hour * self.scale)

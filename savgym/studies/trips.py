@@ -20,7 +20,7 @@ def simulate_trips(
 ) -> Any:
     """Run a policy at street level, and return a `pyarrow.Table` with a row for each passenger.
 
-    It has each one's request, boarding, arrival, vehicle and zones; docs/streets.md lists the
+    It has each one's request, boarding, arrival, vehicle and zones; docs/trips.md lists the
     columns. Without `steps` the run lasts one cycle of the demand, or else a day.
     """
     require_trips(city := load_scenario(scenario))

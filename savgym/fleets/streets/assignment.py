@@ -51,20 +51,20 @@ def match_by_assignment(
     roads: tuple,
     run: tuple,
     prices: tuple[np.ndarray, np.ndarray],
-    by_deadline: bool,
+    fixed_patience: bool,
     now: float,
     users_cost: Callable[[Candidates], Any] | None = None,
 ) -> None:
     """Pair vehicles and passengers, and send the vehicles that are free within a step.
 
-    `prices` are the LP's for each place, and the policy's for each zone. With `by_deadline`, a
+    `prices` are the LP's for each place, and the policy's for each zone. With `fixed_patience`, a
     vehicle must come before its passenger gives up.
     """
-    vehicles, requests, cost = _costs(roads, run, prices, by_deadline, now)
+    vehicles, requests, cost = _costs(roads, run, prices, fixed_patience, now)
     if not cost.size:
         return
     if users_cost:
-        seen = _candidates(r.Roads(*roads), r.Run(*run), vehicles, requests, cost, now)
+        seen = _candidates(r.Roads(*roads), r.RunState(*run), vehicles, requests, cost, now)
         cost = np.maximum(
             _checked(users_cost(seen), cost.shape), np.where(cost < _BARRED, -np.inf, cost)
         )
@@ -76,21 +76,21 @@ def _by_zone(
     road_fields: tuple, run_fields: tuple, vehicles: np.ndarray, requests: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Return the order of the vehicles, and of the requests, by zone and then by place."""
-    zone_of, run = r.Roads(*road_fields).zone_of, r.Run(*run_fields)
+    zone_of, run = r.Roads(*road_fields).zone_of, r.RunState(*run_fields)
     both = run.vehicles["place"][vehicles], run.trips["origin"][requests]
     return tuple(np.lexsort((places, zone_of[places])) for places in both)
 
 
 @compiled
 def _costs(
-    road_fields: tuple, run_fields: tuple, prices: tuple, by_deadline: bool, now: float
+    road_fields: tuple, run_fields: tuple, prices: tuple, fixed_patience: bool, now: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the vehicles (V,) and the requests (R,) that take part, and their costs (V, R)."""
-    roads, run = r.Roads(*road_fields), r.Run(*run_fields)
+    roads, run = r.Roads(*road_fields), r.RunState(*run_fields)
     horizon = now + max(LOOK_AHEAD_SECONDS, roads.step_seconds)
     vehicles = np.flatnonzero(run.vehicles["free_at"] < horizon)
     wanted = min(_PASSENGERS_PER_VEHICLE * len(vehicles), _MOST_COSTS // max(len(vehicles), 1))
-    requests = _first_in_line(run, wanted)
+    requests = _first_in_line(run, wanted, fixed_patience)
     origins, bonuses = np.empty(len(requests), np.int64), np.empty(len(requests))
     for k, i in enumerate(requests):
         origins[k] = run.trips[i]["origin"]
@@ -102,7 +102,7 @@ def _costs(
         seconds, own = roads.seconds[place], free_at - now + _worth(roads, prices, place)
         for k in range(len(requests)):
             cost[j, k] = own + pace * seconds[origins[k]] - bonuses[k]
-        for k in range(len(requests) * by_deadline):
+        for k in range(len(requests) * fixed_patience):
             there_at = drive_ends_at(roads, free_at, seconds[origins[k]])
             if there_at > run.trips[requests[k]]["gives_up_at"]:
                 cost[j, k] = _BARRED
@@ -116,16 +116,20 @@ def _worth(roads: r.Roads, prices: tuple, place: int) -> float:
 
 
 @compiled
-def _first_in_line(run: r.Run, wanted: int) -> np.ndarray:
-    """Return every place's first passenger, then every second one, and so on up to `wanted`."""
-    firsts = run.lists[r.QUEUES :, r.FIRST]
+def _first_in_line(run: r.RunState, wanted: int, latest_first: bool) -> np.ndarray:
+    """Return every place's first passenger, then every second one, and so on up to `wanted`.
+
+    `latest_first` starts at the ends of the queues, where those with patience left are.
+    """
+    firsts = run.lists[r.QUEUES :, r.LAST if latest_first else r.FIRST]
     found, count = np.empty(wanted + len(firsts), np.int64), 0
     for i in firsts[: len(firsts) * (wanted > 0)]:
         found[count] = i
         count += i != r.NONE
     ahead = 0
     while ahead < count < wanted:
-        found[count] = run.trips[found[ahead]]["next"]
+        trip = run.trips[found[ahead]]
+        found[count] = trip["previous"] if latest_first else trip["next"]
         ahead, count = ahead + 1, count + (found[count] != r.NONE)
     return found[:count]
 
@@ -141,7 +145,7 @@ def _send(
     columns: np.ndarray,
     now: float,
 ) -> None:
-    roads, run = r.Roads(*road_fields), r.Run(*run_fields)
+    roads, run = r.Roads(*road_fields), r.RunState(*run_fields)
     for k in range(len(rows)):
         v, allowed = vehicles[rows[k]], cost[rows[k], columns[k]] < _BARRED
         if allowed and run.vehicles[v]["free_at"] < now + roads.step_seconds:
@@ -150,7 +154,7 @@ def _send(
 
 def _candidates(
     roads: r.Roads,
-    run: r.Run,
+    run: r.RunState,
     vehicles: np.ndarray,
     requests: np.ndarray,
     cost: np.ndarray,

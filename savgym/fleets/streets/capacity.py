@@ -42,8 +42,9 @@ def workload(streets: StreetMap, demand_per_hour: np.ndarray, stop_seconds: floa
 def least_fleet(work: Workload, speeds: Sequence[float]) -> float:
     """Return the fewest vehicles that can do the `work`, given each hour's factor on the speed.
 
-    At best the stops fall in the slowest hours. If they fill those up to the speed v, a second of
-    stopping costs v seconds of driving. Each v gives a bound, and the largest is exact.
+    At best the stops fall in the slowest hours. If they take up all hours slower than the speed v,
+    each further second of stopping forgoes v seconds of driving. Each v gives a bound, and the
+    largest is exact.
     """
     driving, factors = work.loaded + work.empty, np.unique(speeds)
     hours_worth = np.maximum(factors[:, None], speeds).mean(axis=1)

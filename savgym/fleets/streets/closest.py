@@ -8,13 +8,13 @@ from savgym.sim.jit import compiled, kernel
 
 
 @compiled
-def match_closest(road_fields: tuple, run_fields: tuple, by_deadline: bool, now: float) -> None:
+def match_closest(road_fields: tuple, run_fields: tuple, fixed_patience: bool, now: float) -> None:
     """Match the closest pair, until no idle vehicle has a passenger whom it can fetch.
 
-    Of equally close pairs, the earliest request goes first. With `by_deadline`, a vehicle must come
-    before its passenger gives up.
+    Of equally close pairs, the earliest request goes first. With `fixed_patience`, a vehicle must
+    come before its passenger gives up.
     """
-    roads, run = r.Roads(*road_fields), r.Run(*run_fields)
+    roads, run = r.Roads(*road_fields), r.RunState(*run_fields)
     places = np.flatnonzero(run.lists[r.QUEUES :, r.LENGTH])
     idle = np.flatnonzero(run.vehicles["free_at"] <= now)
     best, taken = np.empty(len(idle), np.int64), r.NONE  # each idle vehicle's closest passenger
@@ -23,7 +23,7 @@ def match_closest(road_fields: tuple, run_fields: tuple, by_deadline: bool, now:
         first, least = r.NONE, (np.inf, np.inf)
         for k, v in enumerate(idle):
             if best[k] == taken:
-                best[k] = _closest(roads, run, places, idle[k], by_deadline, now)
+                best[k] = _closest(roads, run, places, idle[k], fixed_patience, now)
             if best[k] != r.NONE:
                 trip = run.trips[best[k]]
                 rank = roads.seconds[run.vehicles[v]["place"], trip["origin"]], trip["requested_at"]
@@ -37,7 +37,7 @@ def match_closest(road_fields: tuple, run_fields: tuple, by_deadline: bool, now:
 
 @kernel
 def _closest(
-    roads: r.Roads, run: r.Run, places: np.ndarray, v: int, by_deadline: bool, now: float
+    roads: r.Roads, run: r.RunState, places: np.ndarray, v: int, fixed_patience: bool, now: float
 ) -> int:
     """Return the closest passenger whom vehicle v may fetch from one of `places`, or `NONE`."""
     found, least, seconds = r.NONE, (np.inf, np.inf), roads.seconds[run.vehicles[v]["place"]]
@@ -45,7 +45,7 @@ def _closest(
         if seconds[place] > least[0]:
             continue
         i = run.lists[r.QUEUES + place, r.FIRST]
-        if by_deadline:
+        if fixed_patience:
             there_at = drive_ends_at(roads, now, seconds[place])
             while i != r.NONE and run.trips[i]["gives_up_at"] < there_at:
                 i = run.trips[i]["next"]

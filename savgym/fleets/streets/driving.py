@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from savgym.fleets.streets import records as r
-from savgym.fleets.streets.lottery import draw
+from savgym.fleets.streets.sampler import draw
 from savgym.fleets.streets.trip_lists import log, move
 from savgym.sim.jit import kernel, merged
 
@@ -31,7 +31,7 @@ def drive_ends_at(roads: r.Roads, start: float, seconds: float) -> float:
 
 
 @kernel
-def start_trip(roads: r.Roads, run: r.Run, i: int, v: int, now: float) -> None:
+def start_trip(roads: r.Roads, run: r.RunState, i: int, v: int, now: float) -> None:
     """Give trip i to vehicle v, which sets out as soon as it is free, and plan the trip's times."""
     trip, vehicle = run.trips[i], run.vehicles[v]
     origin, destination, pair = trip["origin"], trip["destination"], trip["pair"]
@@ -54,21 +54,21 @@ def follow_flows(
     run_fields: tuple,
     targets: tuple,
     departures: np.ndarray,
-    serves: bool,
+    flows_board: bool,
     now: float,
 ) -> None:
     """Send idle vehicles as the policy's `departures` say: rows of pair, vehicles and origin zone.
 
-    Vehicles beyond a pair's queue move empty, each to a place drawn from the lottery `targets`. The
-    others fetch the queue's first passengers if the policy `serves`, or else stay for the matching.
+    Vehicles beyond a pair's queue move empty, each to a place drawn from the sampler `targets`. The
+    others fetch the queue's first passengers if `flows_board`, or else stay for the matching.
     """
-    roads, run = r.Roads(*road_fields), r.Run(*run_fields)
+    roads, run = r.Roads(*road_fields), r.RunState(*run_fields)
     zones = len(targets[0]) - 1
     run.moved[:] = 0
     for k in range(len(departures)):
         pair, vehicles, zone = departures[k, 0], departures[k, 1], departures[k, 2]
         loaded = min(vehicles, run.unassigned[pair])
-        for _ in range(loaded * serves):
+        for _ in range(loaded * flows_board):
             _send_nearest(roads, run, run.lists[r.QUEUES + pair, r.FIRST], zone, now)
         run.moved[pair] = (vehicles - loaded) * (pair % zones != zone)
     for k in range(len(departures)):
@@ -82,7 +82,7 @@ def follow_flows(
 
 
 @kernel
-def _send_nearest(roads: r.Roads, run: r.Run, i: int, zone: int, now: float) -> None:
+def _send_nearest(roads: r.Roads, run: r.RunState, i: int, zone: int, now: float) -> None:
     """Give trip i to the idle vehicle in `zone` that is nearest to its origin."""
     nearest, least, origin = r.NONE, np.inf, run.trips[i]["origin"]
     for v in range(len(run.vehicles)):
@@ -100,7 +100,7 @@ def _send_nearest(roads: r.Roads, run: r.Run, i: int, zone: int, now: float) -> 
 @kernel
 def pass_time(road_fields: tuple, run_fields: tuple, now: float) -> None:
     """Record the boardings and the driving of the step that ends `now`, and drop finished trips."""
-    roads, run = r.Roads(*road_fields), r.Run(*run_fields)
+    roads, run = r.Roads(*road_fields), r.RunState(*run_fields)
     before, seconds, i = now - roads.step_seconds, run.seconds, run.lists[r.UNDER_WAY, r.FIRST]
     run.boarded[:], seconds[:], run.logged[r.ENDED] = 0, 0, 0
     while i != r.NONE:

@@ -5,6 +5,7 @@ The compiled parts are imported only when they are asked for, which keeps `impor
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,10 +62,17 @@ class StreetHooks(FleetHooks):
         city, streets, source = self.scenario, self.streets, self.streets.source_zones
         if streets.simulator == "sumo" and streets.sumo_network is None:
             raise ValueError(f"the simulator sumo needs a .net.xml as the source, not {city.name}")
+        if streets.sumo_network and streets.places:
+            raise ValueError("the places of a SUMO network are its edges; drop the setting places")
         if streets.cycle_seconds and city.profile and cycle_seconds(city) % streets.cycle_seconds:
             raise ValueError(
                 f"there are speeds for {len(streets.speeds)} hours, but the profile repeats after "
                 f"{cycle_seconds(city) / 3600:g}; give one for each of its hours"
+            )
+        if len(streets.speeds) > math.ceil(cycle_seconds(city) / 3600):
+            raise ValueError(
+                f"there are speeds for {len(streets.speeds)} hours, but the replay lasts "
+                f"{cycle_seconds(city) / 3600:g}; give one for each hour from its start"
             )
         if source is None:
             return streets
@@ -93,7 +101,8 @@ class StreetHooks(FleetHooks):
         return {"fleet_model": title, "matching": named, "simulator": simulator}
 
     def min_fleet(self) -> float:
-        return capacity.least_fleet(self._workload, self.streets.speeds)
+        hours = math.ceil(cycle_seconds(self.scenario) / 3600)
+        return capacity.least_fleet(self._workload, np.resize(self.streets.speeds, hours).tolist())
 
     def empty_flows(self) -> np.ndarray:
         return self._workload.empty_trips * self.scenario.step_seconds
@@ -117,12 +126,17 @@ class StreetHooks(FleetHooks):
         return imported(f"{_HERE}.{kind}")(self.scenario, batch)
 
     def adapted(self, policy: Any, **options: Any) -> Any:
-        zone_level = self.scenario.replace(fleet_model=None)
-        return imported("savgym.measure.policy:managed")(zone_level, policy, **options)
+        from savgym.measure.policy import is_built_in, managed
+
+        if isinstance(policy, str) and is_built_in(policy):
+            return None  # it runs here as it is
+        return managed(self.scenario.replace(fleet_model=None), policy, **options)
 
     def scenario_for(self, policy: Any) -> Scenario:
-        if not isinstance(policy, imported(f"{_HERE}.policies:Matched")):
-            return self.scenario
+        while not isinstance(policy, imported(f"{_HERE}.policies:Matched")):
+            if not isinstance(policy, imported("savgym.baselines:Shield")):
+                return self.scenario
+            policy = policy.policy
         streets = dataclasses.replace(self.streets, matching=policy.matching)
         return self.scenario.replace(fleet_model=streets)
 

@@ -7,13 +7,15 @@ from typing import Any
 from savgym.fleets.streets.settings import Streets
 from savgym.model import checks
 from savgym.model.scenario import Scenario, one_fleet_model
-from savgym.sources.city import Details
+from savgym.sources.city import SourceDetails
 
 _SETTINGS = ("matching", "stop_seconds", "speeds", "places", "simulator")
 _OF_THE_SOURCE = ("source_zones", "sumo_network", "recorded_hours")
 
 
-def with_streets(scenario: Scenario, given: Any, simulator: Any, details: Details) -> Scenario:
+def with_streets(
+    scenario: Scenario, given: Any, simulator: Any, details: SourceDetails
+) -> Scenario:
     """Return the scenario at street level. `given` is True, some settings, or a whole `Streets`.
 
     A scenario that is at street level already keeps its places, and the settings not given.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from savgym.fleets.streets import records as r
-from savgym.fleets.streets.lottery import draw
+from savgym.fleets.streets.sampler import draw
 from savgym.fleets.streets.trip_lists import log, move
 from savgym.sim.draws import uniform
 from savgym.sim.jit import compiled, kernel
@@ -30,7 +30,11 @@ def admit(
     Each gets a time in that step and two places. They are drawn, unless `replayed_from` is the
     index of the step's first replayed trip.
     """
-    roads, people, run = r.Roads(*road_fields), r.Passengers(*passenger_fields), r.Run(*run_fields)
+    roads, people, run = (
+        r.Roads(*road_fields),
+        r.Passengers(*passenger_fields),
+        r.RunState(*run_fields),
+    )
     count, places, k = arrivals.sum(), len(roads.zone_of), 0
     times, ends = np.empty(count), np.empty(count, np.int64)
     for pair in range(len(arrivals)):
@@ -74,7 +78,7 @@ def _placed(people: r.Passengers, trip: int, places: int, generator: np.ndarray)
 @kernel
 def abandon(run_fields: tuple, now: float, left: np.ndarray) -> None:
     """Remove the queued passengers who gave up before `now`, and count them in `left` (pairs,)."""
-    run = r.Run(*run_fields)
+    run = r.RunState(*run_fields)
     for queue in range(r.QUEUES, len(run.lists)):
         i = run.lists[queue, r.FIRST]
         while i != r.NONE:

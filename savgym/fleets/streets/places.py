@@ -16,7 +16,7 @@ from savgym.model.network import RoadNetwork
 USUAL_PLACES = 400
 _FINE_ENOUGH = 300  # so many zones or nodes are places as they stand
 _LEAST_SCATTERED = 4  # points in a zone; with fewer, too many pick-ups would take no time
-# The mean distance between two points of a disc, over the distance between two discs that touch.
+# The mean distance within a disc, over the distance between the centres of two touching discs.
 _WITHIN_OVER_BETWEEN = 0.45
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
@@ -36,17 +36,20 @@ class Places(NamedTuple):
 
 
 def places_of(
-    zones: SourceZones, network: RoadNetwork | None, wanted: int | None, as_they_are: bool = False
+    zones: SourceZones,
+    network: RoadNetwork | None,
+    wanted: int | None,
+    one_place_per_zone: bool = False,
 ) -> Places:
     """Return the network's nodes, the zones themselves, or points in them: the first that will do.
 
-    `wanted` is the user's number of places, if any. `as_they_are` makes each zone one place.
+    `wanted` is the user's number of places, if any. `one_place_per_zone` makes each zone one place.
     """
     m = len(zones.labels)
     if wanted is not None and wanted < m:
         raise ValueError(f"places must be at least the source's {m:,} zones, got {wanted:,}")
     enough = max(wanted or _FINE_ENOUGH, m + 1)
-    if network is not None and zones.nodes is not None and not as_they_are:
+    if network is not None and zones.nodes is not None and not one_place_per_zone:
         nodes = _road_nodes(network, zones.nodes.tobytes(), enough, wanted or MOST_PLACES)
         if nodes:
             return nodes
@@ -54,7 +57,7 @@ def places_of(
         each = min(round(wanted / m), MOST_PLACES // m)
     else:
         each = 1 if m >= _FINE_ENOUGH else max(-(-USUAL_PLACES // m), _LEAST_SCATTERED)
-    if each == 1 or as_they_are:
+    if each == 1 or one_place_per_zone:
         return Places(np.arange(m), zones.seconds, "the source's zones")
     return _scattered(zones.seconds.tobytes(), zones.points.tobytes(), each)
 

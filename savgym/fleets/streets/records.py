@@ -31,16 +31,17 @@ NONE = EMPTY_MOVE = -1
 # The linked lists: unused rows, trips that have a vehicle, and from `QUEUES` on those who wait.
 # A queue is that of a place, or under the matching "zones" that of a pair of zones.
 UNUSED, UNDER_WAY, QUEUES = range(3)
-FIRST, LAST, LENGTH = range(3)  # columns of `Run.lists`
+FIRST, LAST, LENGTH = range(3)  # columns of `RunState.lists`
 
-# Entries of `Run.seconds`: the vehicles' time in each activity during the last step, and the waits
-# of the passengers who boarded in it.
+# Entries of `RunState.seconds`: the vehicles' time in each activity during the last step, and the
+# waits of the passengers who boarded in it.
 LOADED, FETCHING, REPOSITIONING, STOPPED, BOARDED_WAIT = range(5)
-# Entries of `Run.logged` and rows of `Run.log`: trips that got a vehicle, and those that ended.
+# Entries of `RunState.logged` and rows of `RunState.log`: the trips that got a vehicle, and
+# those that ended.
 STARTED, ENDED = range(2)
 
 
-class Lottery(NamedTuple):
+class Sampler(NamedTuple):
     """Weighted draws of an item from one of several groups."""
 
     starts: np.ndarray  # (groups + 1,) where each group begins in the arrays below
@@ -63,8 +64,8 @@ class Roads(NamedTuple):
 class Passengers(NamedTuple):
     """Where and when passengers appear, and how long they wait."""
 
-    place_pairs: tuple  # a `Lottery` of origin * P + destination, for each pair of zones
-    places: tuple  # a `Lottery` of a place for each zone of the source, to place replayed trips
+    place_pairs: tuple  # a `Sampler` of origin * P + destination, for each pair of zones
+    places: tuple  # a `Sampler` of a place for each zone of the source, to place replayed trips
     replayed_at: np.ndarray  # (trips,) sorted times in the cycle
     replayed_ends: np.ndarray  # (trips, 2) their zones of the source
     patience_seconds: float  # infinite without patience
@@ -72,7 +73,7 @@ class Passengers(NamedTuple):
     queue_by_pair: bool
 
 
-class Run(NamedTuple):
+class RunState(NamedTuple):
     """One run's state, and what happened in its last step."""
 
     vehicles: np.ndarray  # (fleet,) of `VEHICLE`

@@ -13,8 +13,8 @@ from savgym.fleets.streets.assignment import match_by_assignment
 from savgym.fleets.streets.closest import match_closest
 from savgym.fleets.streets.driving import count_vehicles, follow_flows, pass_time
 from savgym.fleets.streets.hooks import street_hooks
-from savgym.fleets.streets.lottery import draw
 from savgym.fleets.streets.passengers import abandon, admit
+from savgym.fleets.streets.sampler import draw
 from savgym.fleets.streets.trip_lists import add_unused
 from savgym.model.counts import AdaptedObservation, Observation
 from savgym.model.scenario import Scenario
@@ -26,7 +26,12 @@ from savgym.sim.simulation import Simulation, before_dispatch_of_batch, checked_
 
 MOST_VEHICLES = 20_000
 MOST_TRIPS = 4_000_000  # waiting or under way in one run; their records then take about 600 MB
-ACTIVITIES = ("loaded", "fetching", "repositioning", "stopped")  # in the order of `Run.seconds`
+ACTIVITIES = (
+    "loaded",
+    "fetching",
+    "repositioning",
+    "stopped",
+)  # in the order of `RunState.seconds`
 _STREAM = 3  # the spawn key of the generators for places; the other keys are in savgym.sim
 
 
@@ -47,14 +52,14 @@ class StreetSimulation(Simulation):
         super().__init__(scenario, batch, tables)
         self._hooks = street_hooks(scenario)
         self._matching, patience = self._hooks.streets.matching, scenario.patience
-        self._by_deadline = bool(patience and not patience.random)
+        self._fixed_patience = bool(patience and not patience.random)
         self.levers = np.zeros((batch, scenario.num_zones), np.float32)
         # The ordinary kernel draws the arrivals, and queues them here: all who have not boarded.
         self._not_boarded = np.zeros_like(self.state.waiting)
         self._generators, self._seconds = np.zeros((batch, 2), np.uint64), np.zeros((batch, 5))
         self._fares = np.zeros(0) if scenario.fares is None else scenario.fares.ravel().copy()
         self._overflowed = False
-        self.runs: dict[int, r.Run] = {}  # made at the first reset, as the places take time
+        self.runs: dict[int, r.RunState] = {}  # made at the first reset, as the places take time
 
     def _seed_own_generators(self, b: int, sequence: np.random.SeedSequence) -> None:
         super()._seed_own_generators(b, sequence)
@@ -74,10 +79,10 @@ class StreetSimulation(Simulation):
         admit(tables.roads, tables.passengers, tuple(self.runs[b]), waiting, now, r.NONE)
         self._match(b, now)
 
-    def _new_run(self, b: int) -> r.Run:
+    def _new_run(self, b: int) -> r.RunState:
         pairs, places = self.scenario.num_zones**2, len(self._hooks.street_map.zone_of)
         queues = pairs if self._matching == "zones" else places
-        return r.Run(
+        return r.RunState(
             vehicles=np.zeros(self.scenario.fleet_size, r.VEHICLE),
             trips=np.zeros(0, r.TRIP),
             lists=np.tile([r.NONE, r.NONE, 0], (r.QUEUES + queues, 1)),
@@ -135,13 +140,13 @@ class StreetSimulation(Simulation):
         tables, state = tuple(self.tables), tuple(self.state._replace(waiting=self._not_boarded))
         before_dispatch_of_batch(self.tables, (tables, state), active, start, stop)
         own, flows = self._hooks.tables, flows.reshape(len(flows), -1)
-        serves, cost_per_second = self._matching == "zones", self.scenario.cost_per_minute / 60
+        flows_board, cost_per_second = self._matching == "zones", self.scenario.cost_per_minute / 60
         for b in range(start, stop):
             if not active[b]:
                 continue
             run, replayed_from = tuple(self.runs[b]), r.NONE
             step, arrivals = _start_step(
-                tables, state, own.roads, own.targets, run, flows, serves, b
+                tables, state, own.roads, own.targets, run, flows, flows_board, b
             )
             self._drive(b, now := self.now(b))
             if len(own.replayed_from):
@@ -160,19 +165,19 @@ class StreetSimulation(Simulation):
         """Run the matching, and count the vehicles that it leaves for the policy."""
         roads, run, matching = self._hooks.tables.roads, self.runs[b], self._matching
         if matching == "closest":
-            match_closest(roads, tuple(run), self._by_deadline, now)
+            match_closest(roads, tuple(run), self._fixed_patience, now)
         elif matching != "zones":
             prices = self._hooks.vehicle_prices, self.levers[b]
             users_cost = None if isinstance(matching, str) else matching
-            match_by_assignment(roads, tuple(run), prices, self._by_deadline, now, users_cost)
+            match_by_assignment(roads, tuple(run), prices, self._fixed_patience, now, users_cost)
         count_vehicles(roads, run.vehicles, now, self.state.parked[b], self.state.en_route[b])
 
     def observe(self, b: int = 0) -> Observation:
         shown = AdaptedObservation(super().observe(b))
-        shown.arrivals = self.hidden_arrivals(b)
+        shown.arrivals = self.last_arrivals(b)
         return shown
 
-    def hidden_arrivals(self, b: int = 0) -> np.ndarray:
+    def last_arrivals(self, b: int = 0) -> np.ndarray:
         return self.state.arrivals[b].reshape(self.action_shape).copy()
 
     def queues(self) -> np.ndarray:
@@ -193,7 +198,7 @@ def _place_vehicles(
     roads: tuple, targets: tuple, run_fields: tuple, by_lead: np.ndarray, now: float
 ) -> None:
     """Give the vehicles places and times, from their counts (steps until free, zones)."""
-    run, step_seconds, v = r.Run(*run_fields), r.Roads(*roads).step_seconds, 0
+    run, step_seconds, v = r.RunState(*run_fields), r.Roads(*roads).step_seconds, 0
     for lead in range(by_lead.shape[0]):
         for zone in range(by_lead.shape[1]):
             for _ in range(by_lead[lead, zone]):
@@ -210,14 +215,16 @@ def _start_step(
     targets: tuple,
     run: tuple,
     flows: np.ndarray,
-    serves: bool,
+    flows_board: bool,
     b: int,
 ) -> tuple[int, int]:
     """Follow run b's flows, and draw its arrivals by zone. Return the step, and how many arrive."""
     state = t.BatchState(*state_fields)
     step, listed = state.counters[b, t.STEP], state.trips[b]
     count, cut = list_departures(flows[b], state.parked[b], listed, state.scratch[b])
-    follow_flows(roads, run, targets, listed[:count], serves, step * r.Roads(*roads).step_seconds)
+    follow_flows(
+        roads, run, targets, listed[:count], flows_board, step * r.Roads(*roads).step_seconds
+    )
     end_step(t.Tables(*table_fields), state, b)
     state.totals[b, t.CUT] = cut
     return step, state.totals[b, t.ARRIVALS]
@@ -235,7 +242,7 @@ def _end_step(
     """Record who boarded and who left in run b's step, and the step's totals and profit."""
     state, run, step_seconds = (
         t.BatchState(*state_fields),
-        r.Run(*run_fields),
+        r.RunState(*run_fields),
         r.Roads(*roads).step_seconds,
     )
     now, left, totals = (

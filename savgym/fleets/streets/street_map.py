@@ -35,8 +35,9 @@ class StreetMap:
     def shares(self) -> np.ndarray:
         """The (P, P) share that each pair of places has of the trips between their two zones.
 
-        The source's demand splits a pair's trips among the source's zones. Where it has none, their
-        traffic does. Within one of those, all places count alike, and a trip ends at another.
+        The source's demand splits a pair's trips among the source's zones. Where it has none, the
+        product of their total trips does. A source zone's places all count alike, and no trip ends
+        at the place where it starts, unless that is the zone's only one.
         """
         zone, demand = self.places.source_zone, self.source.demand
         counts, traffic = np.bincount(zone), demand.sum(axis=0) + demand.sum(axis=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym.fleets.streets import records as r
-from savgym.fleets.streets.lottery import lottery
+from savgym.fleets.streets.sampler import sampler
 from savgym.fleets.streets.settings import Streets
 from savgym.fleets.streets.street_map import StreetMap
 from savgym.model.demand import Replay
@@ -19,7 +19,7 @@ class StreetTables(NamedTuple):
 
     Attributes:
         roads, passengers: a `Roads` and a `Passengers`.
-        targets: a `Lottery` of the place where a vehicle stops in each zone, by its requests.
+        targets: a `Sampler` of the place where a vehicle stops in each zone, by its requests.
         replayed_from: (steps of the cycle,) the index of each step's first replayed trip; empty
             if the places of the trips are drawn.
     """
@@ -47,8 +47,8 @@ def street_tables(scenario: Scenario, streets: Streets, street_map: StreetMap) -
         times, ends = replay.seconds[order], source.replayed[order]
         firsts = np.searchsorted(times // scenario.step_seconds, np.arange(scenario.cycle_steps))
     passengers = r.Passengers(
-        place_pairs=lottery(street_map.pair_of.ravel(), street_map.shares.ravel()),
-        places=lottery(places.source_zone, np.ones(len(places.source_zone))),
+        place_pairs=sampler(street_map.pair_of.ravel(), street_map.shares.ravel()),
+        places=sampler(places.source_zone, np.ones(len(places.source_zone))),
         replayed_at=times,
         replayed_ends=ends,
         patience_seconds=patience.seconds if patience else np.inf,
@@ -56,5 +56,5 @@ def street_tables(scenario: Scenario, streets: Streets, street_map: StreetMap) -
         queue_by_pair=streets.matching == "zones",
     )
     requests = street_map.split(scenario.as_forecast().demand_per_hour).sum(axis=1)
-    targets = lottery(street_map.zone_of, requests + _LEAST_TARGET * requests.mean())
+    targets = sampler(street_map.zone_of, requests + _LEAST_TARGET * requests.mean())
     return StreetTables(tuple(roads), tuple(passengers), targets, firsts)

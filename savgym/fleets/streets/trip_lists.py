@@ -43,7 +43,7 @@ def add_unused(trips: np.ndarray, lists: np.ndarray, start: int) -> None:
 
 
 @merged
-def log(run: r.Run, which: int, i: int) -> None:
+def log(run: r.RunState, which: int, i: int) -> None:
     """Add trip i to the log `which`, which is `STARTED` or `ENDED`."""
     run.log[which, run.logged[which]] = i
     run.logged[which] += 1

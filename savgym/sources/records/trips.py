@@ -8,7 +8,7 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.demand import Profile
-from savgym.sources.city import City, Details, Notes, Supply, Travel
+from savgym.sources.city import City, Notes, SourceDetails, Supply, Travel
 from savgym.sources.folder import OF_LINKS
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records import zones
@@ -55,6 +55,10 @@ def read_trips(
     else:
         finest = min(drops.kept.sum() // _TRIPS_PER_CLUSTER, _MOST_CLUSTERS) * wanted.for_streets
         labels, ends = zones.clustered_zones(rows.points, max(wanted.zones or 1, finest), drops)
+        if (
+            wanted.for_streets
+        ):  # so that a lookup of districts cannot take them for the file's zones
+            labels = [f"cluster {label}" for label in labels]
         notes.append(f"coordinates clustered into {len(labels):,} zones")
     rows, coverage = in_window(
         place, rows._replace(ends=ends), rated, drops, options, notes, supply is None
@@ -155,7 +159,7 @@ def _city(
         city.profile, city.demand_per_hour = Profile(rates), rates.mean(axis=0)
     if wanted.for_streets:
         usual = None if supply else travel.seconds.ravel()[pairs]
-        city.details = Details(recorded_hours(rows, usual, coverage, hours))
+        city.details = SourceDetails(recorded_hours(rows, usual, coverage, hours))
     return city
 
 

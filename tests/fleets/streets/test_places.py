@@ -152,3 +152,13 @@ def test_a_place_that_cannot_be_reached_is_refused_by_name():
     seconds = [[0, 60, np.inf], [60, 0, np.inf], [60, 60, 0]]
     with pytest.raises(ValueError, match="no vehicle can reach zone hill"):
         Scenario(seconds, np.ones((3, 3)), 5, zones=("a", "b", "hill"), fleet_model=Streets())
+
+
+def test_other_options_go_with_the_street_level():
+    assert load_scenario("task-electric-spare", charging=False, streets=True).charging is None
+    assert (
+        load_scenario("city-4", fleet_model=Streets("zones"), streets=True).fleet_model.matching
+        == "zones"
+    )
+    day = load_scenario("task-streets-day", profile=[1, 2, 1], streets={"speeds": [1, 0.8, 1]})
+    assert day.cycle_steps == 90

@@ -43,6 +43,10 @@ def test_speeds_come_from_the_records_on_their_own_clock(folder, timing):
     assert clock_hours(city, np.arange(5) * 3600.0 + 1).tolist() == [7, 8, 9, 10, 7]
     with pytest.raises(ValueError, match="give profile=True or replay=True"):
         load_scenario(folder / "trips.csv", **options)
+    with pytest.raises(ValueError, match="speeds for 24 hours"):
+        load_scenario(city, streets={"speeds": [1] * 24})
+    with pytest.raises(ValueError, match="give scale when you load"):
+        load_scenario(city, scale=2)
 
 
 def test_coordinates_are_clustered_finely_before_they_are_merged(tmp_path):
@@ -57,7 +61,7 @@ def test_coordinates_are_clustered_finely_before_they_are_merged(tmp_path):
     (tmp_path / "trips.csv").write_text("\n".join(rows))
     few, more = (load_scenario(tmp_path / "trips.csv", zones=n, streets=True) for n in (3, 8))
     assert (few.num_zones, more.num_zones, len(few.fleet_model.source_zones.labels)) == (3, 8, 20)
-    assert few.fleet_size == more.fleet_size
+    assert few.fleet_size == more.fleet_size and few.zones[0].startswith("cluster ")
 
 
 def test_a_report_has_the_trips_the_waits_by_district_and_the_records(

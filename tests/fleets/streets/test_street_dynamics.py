@@ -269,3 +269,20 @@ def test_a_large_assignment_is_within_seconds_of_the_best(vehicles, requests, ap
     rows, columns = least_cost_pairs(cost, lambda: [np.lexsort((x // 250).T) for x in points])
     assert len(set(rows)) == len(set(columns)) == min(vehicles, requests)
     assert 0 <= cost[rows, columns].mean() - cost[linear_sum_assignment(cost)].mean() < 6
+
+
+def test_under_overload_with_patience_the_assignment_finds_those_it_can_reach():
+    streets = Streets(places=2, stop_seconds=0)
+    city = Scenario(
+        [[0, 200], [200, 0]], [[0, 2000], [0, 0]], 5, patience=Patience(300), fleet_model=streets
+    )
+    assert savgym.evaluate("serve-only", city, [0], 300).throughput_per_hour > 0.9 * 5 * 3600 / 400
+
+
+def test_a_shield_keeps_the_matching_of_its_policy():
+    city = odd_city(0, "assignment")
+    closest, shielded, default = (
+        savgym.evaluate(name, city, [0], 100).mean_wait_minutes
+        for name in ("closest-first", "shield@policy=closest-first,threshold=1e6", "serve-only")
+    )
+    assert closest == shielded != default

@@ -7,7 +7,7 @@ import numpy as np
 from savgym.fleets.streets.settings import MOST_PLACES
 from savgym.fleets.streets.sumo.network import Edges, read_edges
 from savgym.fleets.streets.sumo.probes import probed_seconds
-from savgym.sources.city import City, Details, Notes, require_known
+from savgym.sources.city import City, Notes, SourceDetails, require_known
 from savgym.sources.folder import orientation
 from savgym.sources.options import FileOptions
 from savgym.sources.tables.matrices import ZoneMatrix, table_matrix
@@ -36,7 +36,7 @@ def read_sumo(path: Path, demand_file: Path | None, options: FileOptions) -> Cit
     seconds, note = probed_seconds(path, edges, places)
     notes.append(note)
     notes.used = frozenset(filter(None, (path, demand_file)))
-    details = Details(sumo_network=str(path.resolve()))
+    details = SourceDetails(sumo_network=str(path.resolve()))
     return City(
         tuple(labels),
         seconds,

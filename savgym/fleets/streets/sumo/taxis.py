@@ -10,7 +10,9 @@ import sys
 from collections import deque
 from typing import Any, NamedTuple
 
-_TYPE, _RIDE_STAGE, _PARKED_UNTIL_CALLED, _NEW, _EMPTY = "savgym", 3, 3, 1, 0  # SUMO's own codes
+_TYPE = "savgym"  # the name of our type of vehicle
+# SUMO's codes for a person's stage, a stop's flags, a reservation's state and a taxi's state.
+_RIDE_STAGE, _PARKED_UNTIL_CALLED, _NEW, _EMPTY = 3, 3, 1, 0
 _MOST_PARKING_SECONDS = 3600  # for all the taxis to enter the network, before the clock starts
 
 
