@@ -1,8 +1,8 @@
 """Remakes the learning track's shipped results and their page: python benchmarks/learning_track.py
 
 Name trainers or rivals to remake only theirs, or give --page to redraw the page from the results as
-they are. Work is kept in runs/learning-track, so the command resumes. It takes about two hours of
-one core.
+they are. Work is kept in runs/learning-track, so the command resumes. It takes about two and a half
+hours of one core.
 """
 
 import argparse

@@ -166,7 +166,7 @@ def test_the_command_shows_every_shipped_baseline_at_once(command, tmp_path):  #
     code, out, errors = command("learn ppo-choices --json")
     assert code == 0, errors
     found = savgym.LearningResult.load(tmp_path / "savgym-learn")
-    assert {"ppo-choices"} <= json.loads(out)["scores"].keys() <= records.STOCK_TRAINERS.keys()
+    assert json.loads(out)["scores"].keys() == records.STOCK_TRAINERS.keys()
     assert {each.shape for each in found.checkpoint_scores().values()} == {(3, 4, 9)}
     assert sorted(map(repr, found.curves)) == sorted(map(repr, found.load(SHIPPED).curves))
 
