@@ -87,10 +87,11 @@ class Run:
         return self.ledger.by_pair - (self.marks[since].by_pair if since else 0)
 
     def waits(self, since: int = 0) -> np.ndarray:
-        """Return the histogram of waits in steps, less the histogram at step `since`."""
+        """Return the histogram of waits, less the histogram at step `since`."""
         counts = self.ledger.waits()
         if since:
             before = self.marks[since].waits
+            counts = np.pad(counts, (0, max(len(before) - len(counts), 0)))
             counts[: len(before)] -= before
         return counts
 

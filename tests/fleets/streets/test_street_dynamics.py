@@ -286,3 +286,12 @@ def test_a_shield_keeps_the_matching_of_its_policy():
         for name in ("closest-first", "shield@policy=closest-first,threshold=1e6", "serve-only")
     )
     assert closest == shielded != default
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_waits_after_a_mark_count_the_passengers_who_came_after_it(seed):
+    city = odd_city(0, "closest")
+    run = Run(city, seed, None)
+    run.advance(make_policy("serve-only", city), 30, set(range(30)), lambda _: None)
+    for mark in range(1, 30):
+        assert run.waits(mark).sum() == run.by_pair(mark)[0].sum()
