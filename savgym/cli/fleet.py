@@ -85,7 +85,8 @@ def command(
         if not as_json:
             table = tables.without_empty_columns([_row(*each) for each in found.items()])
             whose = tables.PAPERS * (not city.hooks.load_is_true)
-            limit = f"the minimum fleet{whose} is {least:,.1f}, of which {rounding:.0%} is rounding"
+            limit = f"the minimum fleet{whose} is {least:,.1f}"
+            limit += f", of which {rounding:.0%} is rounding" * city.hooks.in_whole_steps
             print_table(f"{title}: {limit if least < math.inf else city.hooks.shortage}", table)
         probes = {name: each.probes for name, each in found.items()}
         plots.save(fleet_picture.service_by_fleet(probes, target, least, title), out / "fleet.png")

@@ -106,6 +106,8 @@ class DispatchEnv(Reproducible, gymnasium.Env[Any, Any]):
         runs, simulation = self._runs, self._simulation
         if not (runs.started[0] or runs.stand_in):
             raise gymnasium.error.ResetNeeded("call reset() before step()")
+        if self._interface_of is None and simulation.levers.size:
+            action = simulation.take_levers(action)
         actions, everyone = checked_in(runs.action_space, action)[None], simulation.everyone
         actions, moving = runs.take_turns(actions, everyone)
         if runs.stand_in:

@@ -92,7 +92,8 @@ def driven_runs(
 ) -> list[SingleRun | BatchedRuns]:
     """Return the runs of these seeds in order: in batches if the policy takes them, or singly.
 
-    They start from the observation `start`, if given. With `frames` the first has a `recorder`.
+    They start from the observation `start`, if given. With `frames` the first has a `recorder`
+    and a detailed ledger.
     """
 
     scenario = scenario.hooks.scenario_for(policy)

@@ -96,7 +96,7 @@ def runs_by_look(
     """Yield the runs and their judgement at each length of the schedule, until there is a verdict.
 
     Under patience there is no verdict, and the runs end once nothing drifts. If `with_frames` is
-    set, the first run has a `recorder`. Lengths below `first` are skipped.
+    set, the first run has a `recorder` and a detailed ledger. Lengths below `first` are skipped.
     """
     looks = [length for length in schedule.looks(scenario) if length >= first]
     seeds = schedule.distinct_seeds(scenario)

@@ -10,6 +10,7 @@ from savgym.fleets.streets.source_zones import SourceZones
 from savgym.model import checks
 from savgym.model.fleet_hooks import FleetHooks
 from savgym.model.fleet_model import FleetModel
+from savgym.model.registry import imported
 from savgym.model.scenario import Scenario
 from savgym.sources.city import RecordedHours
 
@@ -83,9 +84,7 @@ class Streets(FleetModel):
 
     def hooks(self, scenario: Scenario) -> FleetHooks:
         """Return the street level's simulation, capacity and measures."""
-        from savgym.fleets.streets.hooks import StreetHooks
-
-        return StreetHooks(scenario, self)
+        return imported(f"{__package__}.hooks:StreetHooks")(scenario, self)
 
 
 def _checked_speeds(given: Any) -> tuple[float, ...]:

@@ -11,17 +11,14 @@ import numpy as np
 from savgym.fleets.streets import records as r
 from savgym.fleets.streets.assignment import match_by_assignment
 from savgym.fleets.streets.closest import match_closest
-from savgym.fleets.streets.driving import count_vehicles, follow_flows, pass_time
+from savgym.fleets.streets.driving import count_vehicles
 from savgym.fleets.streets.hooks import street_hooks
-from savgym.fleets.streets.passengers import abandon, admit
-from savgym.fleets.streets.sampler import draw
+from savgym.fleets.streets.passengers import admit
+from savgym.fleets.streets.step import finish_step, listed_departures, place_vehicles, start_step
 from savgym.fleets.streets.trip_lists import add_unused
 from savgym.model.counts import AdaptedObservation, Observation
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.departures import list_departures
-from savgym.sim.dynamics import end_step
-from savgym.sim.jit import compiled, kernel
 from savgym.sim.simulation import Simulation, before_dispatch_of_batch, checked_action
 
 MOST_VEHICLES = 20_000
@@ -73,7 +70,7 @@ class StreetSimulation(Simulation):
         self.levers[b] = self._seconds[b] = state.arrivals[b] = state.abandoned[b] = 0
         run = self.runs[b] = self._new_run(b)
         by_lead = np.vstack([state.parked[b], state.en_route[b]])
-        _place_vehicles(tables.roads, tables.targets, tuple(run), by_lead, now)
+        place_vehicles(tables.roads, tables.targets, tuple(run), by_lead, now)
         self._make_room(b, int(state.totals[b, t.WAITING]))
         waiting = self._not_boarded[b].ravel()
         admit(tables.roads, tables.passengers, tuple(self.runs[b]), waiting, now, r.NONE)
@@ -128,13 +125,16 @@ class StreetSimulation(Simulation):
         return self.state.counters.item(b, t.STEP) * self.scenario.step_seconds
 
     def step(self, flows: Any) -> None:
-        """Step a batch of one. The flows may have one more row, with the zones' prices."""
+        super().step(self.take_levers(flows))
+
+    def take_levers(self, flows: Any) -> Any:
+        """Return a policy's flows, and set the first run's prices from any row after them."""
         n = self.scenario.num_zones
         self.levers[0] = 0
         if np.shape(flows) == (n + 1, n):
             flows = checked_action(flows, (n + 1, n))
             flows, self.levers[0] = flows[:n], flows[n].clip(-1, 1)
-        super().step(flows)
+        return flows
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         tables, state = tuple(self.tables), tuple(self.state._replace(waiting=self._not_boarded))
@@ -145,7 +145,7 @@ class StreetSimulation(Simulation):
             if not active[b]:
                 continue
             run, replayed_from = tuple(self.runs[b]), r.NONE
-            step, arrivals = _start_step(
+            step, arrivals = start_step(
                 tables, state, own.roads, own.targets, run, flows, flows_board, b
             )
             self._drive(b, now := self.now(b))
@@ -154,7 +154,7 @@ class StreetSimulation(Simulation):
             self._make_room(b, arrivals)
             run = tuple(self.runs[b])
             admit(own.roads, own.passengers, run, self.state.arrivals[b], now, replayed_from)
-            _end_step(state, own.roads, run, self._fares, cost_per_second, b)
+            finish_step(state, own.roads, run, self._fares, cost_per_second, b)
             self._match(b, now)
 
     def _drive(self, b: int, until: float) -> None:
@@ -187,93 +187,7 @@ class StreetSimulation(Simulation):
         """Return the last step's boardings and empty moves, as rows of pair, loaded and empty."""
         if (run := self.runs.get(b)) is None:
             return super().departures(b)
-        return _listed(run.boarded, run.moved)
+        return listed_departures(run.boarded, run.moved)
 
     def extras(self) -> dict[str, np.ndarray]:
         return dict(zip(ACTIVITIES, self._seconds.T / self.scenario.step_seconds, strict=False))
-
-
-@kernel
-def _place_vehicles(
-    roads: tuple, targets: tuple, run_fields: tuple, by_lead: np.ndarray, now: float
-) -> None:
-    """Give the vehicles places and times, from their counts (steps until free, zones)."""
-    run, step_seconds, v = r.RunState(*run_fields), r.Roads(*roads).step_seconds, 0
-    for lead in range(by_lead.shape[0]):
-        for zone in range(by_lead.shape[1]):
-            for _ in range(by_lead[lead, zone]):
-                run.vehicles[v]["place"] = draw(targets, zone, run.random[1:])
-                run.vehicles[v]["free_at"] = now + lead * step_seconds
-                v += 1
-
-
-@kernel
-def _start_step(
-    table_fields: tuple,
-    state_fields: tuple,
-    roads: tuple,
-    targets: tuple,
-    run: tuple,
-    flows: np.ndarray,
-    flows_board: bool,
-    b: int,
-) -> tuple[int, int]:
-    """Follow run b's flows, and draw its arrivals by zone. Return the step, and how many arrive."""
-    state = t.BatchState(*state_fields)
-    step, listed = state.counters[b, t.STEP], state.trips[b]
-    count, cut = list_departures(flows[b], state.parked[b], listed, state.scratch[b])
-    follow_flows(
-        roads, run, targets, listed[:count], flows_board, step * r.Roads(*roads).step_seconds
-    )
-    end_step(t.Tables(*table_fields), state, b)
-    state.totals[b, t.CUT] = cut
-    return step, state.totals[b, t.ARRIVALS]
-
-
-@kernel
-def _end_step(
-    state_fields: tuple,
-    roads: tuple,
-    run_fields: tuple,
-    fares: np.ndarray,
-    cost_per_second: float,
-    b: int,
-) -> None:
-    """Record who boarded and who left in run b's step, and the step's totals and profit."""
-    state, run, step_seconds = (
-        t.BatchState(*state_fields),
-        r.RunState(*run_fields),
-        r.Roads(*roads).step_seconds,
-    )
-    now, left, totals = (
-        state.counters[b, t.STEP] * step_seconds,
-        state.abandoned[b],
-        state.totals[b],
-    )
-    pass_time(roads, run_fields, now)
-    if len(left):
-        left[:] = 0
-        abandon(run_fields, now, left)
-    queues, paid = state.waiting[b].reshape(-1), 0.0
-    totals[t.SERVED] = totals[t.EMPTY] = totals[t.ABANDONED] = 0
-    for pair in range(len(queues)):
-        gone = left[pair] if len(left) else 0
-        queues[pair] -= run.boarded[pair] + gone
-        totals[t.SERVED] += run.boarded[pair]
-        totals[t.EMPTY] += run.moved[pair]
-        totals[t.ABANDONED] += gone
-        paid += run.boarded[pair] * fares[pair] if len(fares) else 0.0
-    empty = run.seconds[r.FETCHING] + run.seconds[r.REPOSITIONING]
-    totals[t.WAITING] -= totals[t.SERVED] + totals[t.ABANDONED]
-    totals[t.EMPTY_STEPS] = round(empty / step_seconds)
-    if len(fares):
-        state.profit[b] = paid - cost_per_second * (empty + run.seconds[r.LOADED])
-
-
-@compiled
-def _listed(loaded: np.ndarray, empty: np.ndarray) -> np.ndarray:
-    pairs = np.flatnonzero(loaded + empty)
-    rows = np.empty((len(pairs), 3), np.int32)
-    for k, pair in enumerate(pairs):
-        rows[k, 0], rows[k, 1], rows[k, 2] = pair, loaded[pair], empty[pair]
-    return rows
