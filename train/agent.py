@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from savgym.model import checks, money
-from savgym.model.counts import Observation, count_shapes, read_clock, read_counts
+from savgym.model.counts import Observation, as_batch, count_shapes
 from savgym.model.files import (
     PathLike,
     check_stamp,
@@ -27,9 +27,13 @@ from savgym.train.flow_net.policy import FlowNet
 from savgym.train.networks import Weights
 from savgym.train.sb3.controls import make_control
 from savgym.train.settings import AGENTS, Settings
+from savgym.train.street_net import policy as street_policy
+from savgym.train.street_net.policy import StreetNet
 
 # Version 2 has no objective. Version 1 has no empty costs either, and lacks the `LATER_WEIGHTS`.
 VERSION = 3
+# The agents that `savgym train` does not make, and the module with each one's `shapes`.
+_ARCHITECTURES = {ChoiceNet.kind: choice_network, StreetNet.kind: street_policy}
 
 
 class Agent:
@@ -41,14 +45,12 @@ class Agent:
         self._shapes = count_shapes(scenario)
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        counts = read_counts(observation, self._shapes)
-        batch = {name: getattr(counts, name)[None] for name in self._shapes}
-        batch["clock"] = read_clock(observation)[None]
+        batch = as_batch(observation, self._shapes)
         actions = self.control.act(np, self.weights, self.control.inputs(batch))
         return self.control.flows(batch, actions)[0]
 
 
-AnyAgent = Agent | FlowNet | ChoiceNet
+AnyAgent = Agent | FlowNet | ChoiceNet | StreetNet
 
 
 def make_agent(
@@ -56,6 +58,8 @@ def make_agent(
 ) -> AnyAgent:
     if kind == ChoiceNet.kind:
         return ChoiceNet(weights, scenario)
+    if kind == StreetNet.kind:
+        return StreetNet(weights, scenario)
     if kind == "flow-net":
         return FlowNet(weights, scenario, empty_cost, objective)
     return Agent(kind, weights, scenario)
@@ -73,7 +77,7 @@ def load_agent(path: PathLike, scenario: Scenario, empty_cost: float | None = No
     document = read_json(file)
     check_stamp(file, document, "agent", VERSION)
     try:
-        kind = checks.choice("agent", document["agent"], (*AGENTS, ChoiceNet.kind))
+        kind = checks.choice("agent", document["agent"], (*AGENTS, *_ARCHITECTURES))
         width, digest = checks.whole("width", document["width"]), document["weights_sha256"]
         stored = file.with_name(document["weights"])
         least, most = _empty_costs(document)
@@ -95,7 +99,7 @@ def load_agent(path: PathLike, scenario: Scenario, empty_cost: float | None = No
         raise ValueError(f"{stored} is damaged, or belongs to another agent: its checksum is wrong")
     weights = read_arrays(stored, content)
     agent = make_agent(kind, weights, scenario, cost, objective)
-    architecture: Any = choice_network if isinstance(agent, ChoiceNet) else model
+    architecture: Any = _ARCHITECTURES.get(kind, model)
     shapes = (agent.control if isinstance(agent, Agent) else architecture).shapes(width)
     if document["version"] == 1:
         shapes = {name: shapes[name] for name in shapes if name not in LATER_WEIGHTS}

@@ -41,6 +41,10 @@ def choice_net(scenario: Scenario) -> AnyAgent:
     return load_agent(FOLDER / "choice-net", scenario)
 
 
+def street_net(scenario: Scenario) -> AnyAgent:
+    return load_agent(FOLDER / "street-net", scenario)
+
+
 def ppo(scenario: Scenario) -> AnyAgent:
     return load_agent(FOLDER / "ppo", scenario)
 

@@ -49,6 +49,7 @@ BUILT_IN = {
     "flow-net": "savgym.train.shipped:flow_net",
     "flow-net-shielded": "savgym.train.shipped:flow_net_shielded",
     "choice-net": "savgym.train.shipped:choice_net",
+    "street-net": "savgym.train.shipped:street_net",
     "ppo": "savgym.train.shipped:ppo",
     "ppo-shielded": "savgym.train.shipped:ppo_shielded",
     "untrained": "savgym.train.shipped:untrained",
@@ -239,9 +240,10 @@ def resolve(name: str | os.PathLike[str]) -> tuple[Callable[..., Policy], dict[s
 
 
 def targets(name: str | os.PathLike[str]) -> list[str]:
-    """Return the name without its options, then the same for each policy among those options."""
+    """Return the name without its options, then the same for each policy or function in those."""
     target, options = _split(as_name(name))
     inner = [options[key] for key in ("policy", "fallback") if isinstance(options.get(key), str)]
+    inner += [each for each in [str(options.get("matching"))] if is_import_path(each)]
     return [target, *(each for nested in inner for each in targets(nested))]
 
 

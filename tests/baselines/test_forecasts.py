@@ -58,9 +58,13 @@ def test_capacity_is_for_the_mean_and_its_peak_for_the_hardest_regime():
     assert capacity.load(both.replace(load=0.2), peak=True) == pytest.approx(0.4)
 
 
-@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"shield", "managed", "threshold"}))
+@pytest.mark.parametrize(
+    "name", sorted(BUILT_IN.keys() - {"shield", "managed", "threshold", "matched"})
+)
 def test_no_built_in_policy_depends_on_the_truth(small, name):
     told = small.demand_per_hour
+    if name in ("closest-first", "street-net"):
+        small = small.replace(fleet_model=savgym.Streets(places=8))
     worlds = [small.replace(demand_per_hour=d, forecast_per_hour=told) for d in (told.T * 3, told)]
     options = {"steps": 20} if name == "base-stock-tuned" else {}
     one, other = (make_policy(name, world, **options) for world in worlds)

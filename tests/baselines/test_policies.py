@@ -93,6 +93,11 @@ def test_bad_counts_are_refused(small, name):
     env_id = "SAVElectric-v0" if name in ("managed", "threshold") else "SAVDispatch-v0"
     if env_id == "SAVElectric-v0":
         small = small.replace(charging=savgym.Charging(24, 10, 30, {"1": 9}, 36), load=0.5)
+    if name in ("closest-first", "matched", "street-net"):
+        small, options["matched"] = (
+            small.replace(fleet_model=savgym.Streets(places=8)),
+            {"matching": "zones"},
+        )
     if name in BUILT_IN:
         policy = make_policy(name, small, **options.get(name, {}))
     else:

@@ -59,8 +59,13 @@ def test_without_a_need_to_charge_it_changes_nothing(small):
         assert dataclasses.replace(ours, mean_charge=None, plug_use=None) == theirs
 
 
+STREETS_ONLY = {"closest-first", "matched", "street-net"}
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"managed", "shield", "threshold"}))
+@pytest.mark.parametrize(
+    "name", sorted(BUILT_IN.keys() - {"managed", "shield", "threshold"} - STREETS_ONLY)
+)
 def test_every_built_in_name_runs_behind_it(name, city):
     assert isinstance(policy := make_policy(name, city), Managed)
     assert sum(info["charging"] for _, _, info in play(policy, city, 40)) > 0
