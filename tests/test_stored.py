@@ -135,3 +135,10 @@ def test_learning_version_1():
     assert {name: found.to_dict()[name] for name in written if name != "version"} == {
         name: value for name, value in written.items() if name != "version"
     }
+
+
+def test_a_street_scenario_of_version_5_keeps_its_places():
+    scenario = savgym.load_scenario(STORED / "scenario-5-streets.json")
+    model = scenario.fleet_model
+    assert (model.speeds, model.stop_seconds, len(model.source_zones.labels)) == ((1, 0.8), 30, 4)
+    assert savgym.capacity.load(scenario) == pytest.approx(0.6)  # it rests on the places' times

@@ -123,7 +123,7 @@ class FleetHooks:
         return balancing_flows(self.scenario.trip_steps, self.scenario.demand_per_step)
 
     def least_empty_per_loaded(self) -> float | None:
-        """Return the minimum fleet's empty over its loaded time; None if `empty_flows` gives it."""
+        """Return the LP's ratio of empty to loaded driving time; None if `empty_flows` gives it."""
         return None
 
     def capacity_facts(self) -> list[Fact]:
