@@ -28,6 +28,8 @@ nav:
       - cities.md
       - money.md
       - electric.md
+      - streets.md
+      - sumo.md
   - Policies and agents:
       - environments.md
       - learning.md
@@ -44,8 +46,10 @@ nav:
       - stability.md
       - suite.md
       - stress.md
+      - trips.md
   - Results:
       - leaderboard.md
+      - streets-suite.md
       - reproduction.md
       - rl4amod.md
       - speed.md

@@ -21,7 +21,7 @@ BLOCK = re.compile(r"```(python|sh)\n(.*?)```\n(\n```text\n.*?```\n)?", re.DOTAL
 # A picture whose title is the file in which the page's code saves it.
 PICTURE = re.compile(r'!\[[^\]]*\]\(([^ )]+) "([^"]+)"\)\n')
 
-_ONE_TASK = {"core": "corridors", "profit": "lopsided", "electric": "spare"}
+_ONE_TASK = {"core": "corridors", "profit": "lopsided", "electric": "spare", "streets": "quiet"}
 _BRIEF_TRAINING = {"steps": 2048, "evaluations": 1, "validation_seeds": 1, "validation_steps": 20}
 _BRIEF_TRAINING |= {"reference": "nearest"}
 # By command. A later flag takes an earlier one's place.
