@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.output import end_study
 from savgym.cli.scenario_options import FleetlessLoader
 from savgym.cli.sweep_options import Where, keywords_of
 
@@ -59,12 +59,5 @@ def command(
             out=out,
             **keywords_of(sweep),
         )
-    if as_json:
-        print_json(comparison.to_dict())
-    else:
-        for section in tables.sections(comparison):
-            print_table(section.heading, section.table)
-    tell(f"Saved in {out}: report.html, results as JSON, CSV and LaTeX, queues.png and figures/")
-    for failure in (failures := tables.failures(comparison)):
-        tell(f"Error: {failure}", "red")
-    raise Exit(bool(failures))
+    saved = f"Saved in {out}: report.html, results as JSON, CSV and LaTeX, queues.png and figures/"
+    end_study(comparison, tables.sections, tables.failures(comparison), as_json, saved)

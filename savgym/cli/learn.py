@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.output import end_study
 from savgym.cli.sweep_options import Where, keywords_of
 from savgym.studies.learning.records import BUDGET, STOCK_TRAINERS, TASKS, TRAINING_SEEDS
 
@@ -42,18 +42,11 @@ def command(
     with where.sweep(out, "training") as sweep:
         found = learn(
             list(dict.fromkeys(trainers or ())),
-            [task.strip() for text in tasks for task in text.split(",")] if tasks else None,
+            o.listed_names(tasks),
             seeds=o.listed_seeds(seeds, seed),
             steps=steps,
             out=out,
             **keywords_of(sweep),
         )
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        for section in tables.sections(found):
-            print_table(section.heading, section.table)
-    tell(f"Saved in {out}: learning.html, the results as JSON, CSV and LaTeX, and rliable's arrays")
-    for failure in (failures := tables.failures(found)):
-        tell(f"Error: {failure}", "red")
-    raise Exit(bool(failures))
+    files = "learning.html, the results as JSON, CSV and LaTeX, and rliable's arrays"
+    end_study(found, tables.sections, tables.failures(found), as_json, f"Saved in {out}: {files}")

@@ -124,6 +124,11 @@ def numbers(flag: str, texts: list[str] | None) -> list[float]:
         ) from None
 
 
+def listed_names(texts: list[str] | None) -> list[str] | None:
+    """Split the comma-separated names of a repeatable option, or return None if it is not given."""
+    return [name.strip() for text in texts for name in text.split(",")] if texts else None
+
+
 def check_image(plot: Path | None) -> None:
     if plot and plot.suffix not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot needs a name that ends in .png, .svg or .pdf, got {plot}")

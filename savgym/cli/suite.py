@@ -4,10 +4,10 @@ import glob
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from savgym.cli import options as o
-from savgym.cli.output import print_json, print_table, tell
+from savgym.cli.output import end_study
 from savgym.cli.sweep_options import Where, keywords_of
 from savgym.measure.policy import as_name
 from savgym.objectives.objective import SEEDS
@@ -65,7 +65,7 @@ def command(
     with where.sweep(out, "running the suite") as sweep:
         found = suite(
             {name: name for name in names} | grouped,
-            [task.strip() for text in tasks for task in text.split(",")] if tasks else None,
+            o.listed_names(tasks),
             suite=kind,
             seeds=o.listed_seeds(seeds, seed),
             against=against,
@@ -73,15 +73,8 @@ def command(
             out=out,
             **keywords_of(sweep),
         )
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        for section in sections(found):
-            print_table(section.heading, section.table)
-    tell(f"Saved in {out}: suite.html, the results as JSON, CSV and LaTeX, suite.png and .pdf")
-    for failure in (failures := suite_tables.failures(found)):
-        tell(f"Error: {failure}", "red")
-    raise Exit(bool(failures))
+    saved = f"Saved in {out}: suite.html, the results as JSON, CSV and LaTeX, suite.png and .pdf"
+    end_study(found, sections, suite_tables.failures(found), as_json, saved)
 
 
 def _grouped(texts: list[str]) -> dict[str, list[str]]:
