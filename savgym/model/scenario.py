@@ -138,13 +138,7 @@ class Scenario:
         if isinstance(scenario.arrivals, Replay):
             raise ValueError("replayed trips cannot be scaled to a load; change the fleet size")
         scale = checks.positive("load", load) / scenario.hooks.load()
-        regimes, forecast = scenario.regimes, scenario.forecast_per_hour
-        scaled = dataclasses.replace(
-            scenario,
-            demand_per_hour=scenario.demand_per_hour * scale,
-            regimes=regimes and Regimes(regimes.demands_per_hour * scale, regimes.mean_seconds),
-            forecast_per_hour=None if forecast is None else forecast * scale,
-        )
+        scaled = dataclasses.replace(scenario, **scaled_demand(scenario, scale))
         vars(scaled)[_ASKED] = True
         return scaled
 
@@ -276,6 +270,16 @@ class Scenario:
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
+
+
+def scaled_demand(scenario: Scenario, factor: float) -> dict[str, Any]:
+    """Return a scenario's demand, regimes and forecast, each times `factor`, by attribute."""
+    regimes, forecast = scenario.regimes, scenario.forecast_per_hour
+    return {
+        "demand_per_hour": scenario.demand_per_hour * factor,
+        "regimes": regimes and Regimes(regimes.demands_per_hour * factor, regimes.mean_seconds),
+        "forecast_per_hour": None if forecast is None else forecast * factor,
+    }
 
 
 def load_was_asked(scenario: Scenario) -> bool:

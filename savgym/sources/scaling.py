@@ -1,12 +1,10 @@
 """The option `scale` of `load_scenario`: a sample of the trips, scaled up to all of them."""
 
-from typing import Any
-
 import numpy as np
 
 from savgym.model import checks
-from savgym.model.demand import Regimes, Replay
-from savgym.model.scenario import Scenario
+from savgym.model.demand import Replay
+from savgym.model.scenario import Scenario, scaled_demand
 
 _SPREAD_SECONDS = 900  # a replayed trip's copies fall within so long around it, and not at once
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly
@@ -14,17 +12,10 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly
 
 def scaled(scenario: Scenario, factor: float) -> Scenario:
     """Return the scenario with `factor` times its demand, in its regimes and its forecast too."""
-    changes: dict[str, Any] = {"demand_per_hour": scenario.demand_per_hour * factor}
+    changes = scaled_demand(scenario, factor)
     if isinstance(scenario.arrivals, Replay):
-        replay = _repeated(scenario.arrivals, factor)
-        changes = {
-            "arrivals": replay,
-            "demand_per_hour": replay.demand_per_hour(scenario.num_zones),
-        }
-    if regimes := scenario.regimes:
-        changes["regimes"] = Regimes(regimes.demands_per_hour * factor, regimes.mean_seconds)
-    if scenario.forecast_per_hour is not None:
-        changes["forecast_per_hour"] = scenario.forecast_per_hour * factor
+        changes["arrivals"] = replay = _repeated(scenario.arrivals, factor)
+        changes["demand_per_hour"] = replay.demand_per_hour(scenario.num_zones)
     return scenario.replace(**changes)
 
 
