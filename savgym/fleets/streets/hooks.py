@@ -50,6 +50,8 @@ class StreetHooks(FleetHooks):
     @functools.cached_property
     def vehicle_prices(self) -> np.ndarray:
         """The (P,) dual price of a vehicle at each place, for the demand that policies are told."""
+        if self.scenario.forecast_per_hour is None:
+            return self._workload.prices.round(1)
         told = self.scenario.as_forecast().demand_per_hour
         return capacity.workload(self.street_map, told, self.streets.stop_seconds).prices.round(1)
 
