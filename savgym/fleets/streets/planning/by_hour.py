@@ -6,6 +6,7 @@ import numpy as np
 
 from savgym.fleets.streets.hooks import street_hooks
 from savgym.model.scenario import Scenario
+from savgym.sources.city import RecordedHours
 
 _HOUR = 3600.0
 
@@ -50,19 +51,20 @@ def by_hour(scenario: Scenario, trips: np.ndarray, steps: int) -> ByHour:
     )
 
 
+def clocked_records(scenario: Scenario) -> RecordedHours | None:
+    """Return the scenario's `RecordedHours`, if its cycle follows the hours of their clock."""
+    recorded = street_hooks(scenario).streets.recorded_hours
+    return recorded if recorded and recorded.clock_hours.size and scenario.cycle_steps > 1 else None
+
+
 def clock_hours(scenario: Scenario, seconds: np.ndarray) -> np.ndarray:
     """Return the hour of the day at these times of a run.
 
     Records know their clock. Otherwise a cycle of the demand starts at midnight, or the run does.
     """
-    model = street_hooks(scenario).streets
     if scenario.cycle_steps > 1:
         seconds = seconds % (scenario.cycle_steps * scenario.step_seconds)
     hours = (seconds // _HOUR).astype(int)
-    if (
-        scenario.cycle_steps > 1
-        and (recorded := model.recorded_hours)
-        and recorded.clock_hours.size
-    ):
+    if recorded := clocked_records(scenario):
         return recorded.clock_hours[hours % len(recorded.clock_hours)]
     return hours % 24

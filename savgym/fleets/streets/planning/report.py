@@ -8,7 +8,7 @@ import numpy as np
 from savgym.fleets.streets.hooks import street_hooks
 from savgym.fleets.streets.ledger import StreetLedger
 from savgym.fleets.streets.planning import pictures
-from savgym.fleets.streets.planning.by_hour import ByHour, by_hour
+from savgym.fleets.streets.planning.by_hour import ByHour, by_hour, clocked_records
 from savgym.model.files import write_atomically
 from savgym.model.scenario import Scenario
 from savgym.report import page, plots
@@ -26,17 +26,10 @@ _ACTIVITIES = {
 
 def report_parts(scenario: Scenario, ledger: StreetLedger, folder: Path) -> list[str]:
     """Write the first seed's tables and pictures into `folder`, and return them as HTML."""
-    hooks = street_hooks(scenario)
     found = by_hour(scenario, ledger.trips(), ledger.steps)
     _write_zones(scenario, folder / "zones.csv")
     parts = [page.section(_vehicle_hours(scenario, ledger)), *_waits(scenario, found, folder)]
-    recorded = hooks.streets.recorded_hours
-    if (
-        recorded
-        and recorded.trip_seconds.any()
-        and recorded.clock_hours.size
-        and scenario.cycle_steps > 1
-    ):
+    if (recorded := clocked_records(scenario)) and recorded.trip_seconds.any():
         return parts + _beside_records(found, recorded, folder)
     for suffix in ("csv", "png"):  # those of an earlier run
         (folder / f"records-by-hour.{suffix}").unlink(missing_ok=True)
