@@ -75,20 +75,19 @@ class Mixed:
 
     def __init__(self, first: Paddable, size: int, room: Room) -> None:
         self._first, self._zones, self._space = first, room.zones, first.spaces(room)[0]
-        self.parts, (flows, record) = [first] * size, self._record(first)
+        places = first.action_places(room.zones)
+        self.parts, (flows, record) = [first] * size, self._record(first, places)
         self.simulation = MixedSimulation(first.simulation, flows, size)
-        self._records, self._places = (
-            RecordList([record] * size),
-            [first.action_places(room.zones)] * size,
-        )
+        self._records, self._places = RecordList([record] * size), [places] * size
 
     def put(self, b: int, part: Paddable) -> None:
-        flows, self._records[b] = self._record(part)
-        self.parts[b], self._places[b] = part, part.action_places(self._zones)
+        places = part.action_places(self._zones)
+        flows, self._records[b] = self._record(part, places)
+        self.parts[b], self._places[b] = part, places
         self.simulation.put(b, part.simulation, flows)
 
-    def _record(self, part: Paddable) -> tuple[np.ndarray, tuple[Any, ...]]:
-        state, places = part.simulation.state, part.action_places(self._zones)
+    def _record(self, part: Paddable, places: np.ndarray) -> tuple[np.ndarray, tuple[Any, ...]]:
+        state = part.simulation.state
         flows = np.zeros(state.waiting.shape, part.flow_type)
         counts = state.waiting, state.parked, state.en_route
         places = places[: len(places) - len(state.parked[0]) * part.has_levers]
