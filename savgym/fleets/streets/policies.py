@@ -3,7 +3,7 @@
 from typing import Any
 
 from savgym.fleets.streets.hooks import street_hooks
-from savgym.fleets.streets.settings import MATCHINGS, Matching, Streets
+from savgym.fleets.streets.settings import Matching, Streets
 from savgym.measure.policy import PolicyLike, as_policy, import_users, is_import_path
 from savgym.model.counts import Observation
 from savgym.model.resetting import reset_policy
@@ -38,6 +38,6 @@ def closest_first(scenario: Scenario, policy: PolicyLike = "serve-only") -> Matc
 
 def matching_named(matching: Matching) -> Matching:
     """Check a matching, and import it if it is a function's name."""
-    if isinstance(matching, str) and matching not in MATCHINGS and is_import_path(matching):
+    if isinstance(matching, str) and is_import_path(matching):
         return import_users(matching, "matching")
     return Streets(matching).matching
