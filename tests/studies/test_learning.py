@@ -18,7 +18,6 @@ from savgym.objectives.wait import trial
 from savgym.studies.learning import records, scores, task, track
 from savgym.studies.learning.result import SHIPPED
 from savgym.train import DifferentiableEnv
-from tests.cli.test_cli import savgym as command  # noqa: F401
 
 QUICK = {"tasks": "city-4", "seeds": 1, "steps": 1000, "workers": 1}
 
@@ -162,8 +161,8 @@ def test_the_interquartile_mean_is_scipys_and_its_interval_keeps_tasks_apart():
     assert interquartile_mean(np.array([[1.0, 2, 4, 90]] * 3)) == (3, [3, 3])
 
 
-def test_the_command_shows_every_shipped_baseline_at_once(command, tmp_path):  # noqa: F811
-    code, out, errors = command("learn ppo-choices --json")
+def test_the_command_shows_every_shipped_baseline_at_once(run_command, tmp_path):
+    code, out, errors = run_command("learn ppo-choices --json")
     assert code == 0, errors
     found = savgym.LearningResult.load(tmp_path / "savgym-learn")
     assert json.loads(out)["scores"].keys() == records.STOCK_TRAINERS.keys()
@@ -181,8 +180,8 @@ def test_the_command_shows_every_shipped_baseline_at_once(command, tmp_path):  #
         ("dqn --steps 0", "steps must be"),
     ],
 )
-def test_the_command_names_a_mistake(command, words, fault):  # noqa: F811
-    code, _, errors = command(f"learn {words}")
+def test_the_command_names_a_mistake(run_command, words, fault):
+    code, _, errors = run_command(f"learn {words}")
     assert code == 1 and fault in errors
 
 
