@@ -134,9 +134,8 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         runs.training.count(moving)
         simulation.draw_own_arrivals(moving)
         runs.reward.before_step()
-        built_in = (
-            runs.observer is interface and not runs.turns
-        )  # then each thread observes its own runs
+        # With a built-in observation, each thread observes its own runs.
+        built_in = runs.observer is interface and not runs.turns
         observations = interface.allocate() if built_in else None
 
         def work(start: int, stop: int) -> None:

@@ -21,9 +21,8 @@ from savgym.sources.tables.matrices import label_column
 from savgym.sources.tables.table import Table
 from savgym.sources.text import read_text
 
-_SUMO_READER = (
-    "savgym.fleets.streets.sumo.source:read_sumo"  # it runs SUMO, which that folder drives
-)
+# This reader runs SUMO, so it lives with the code that drives SUMO.
+_SUMO_READER = "savgym.fleets.streets.sumo.source:read_sumo"
 _log = logging.getLogger("savgym")
 
 

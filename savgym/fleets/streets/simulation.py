@@ -23,12 +23,7 @@ from savgym.sim.simulation import Simulation, before_dispatch_of_batch, checked_
 
 MOST_VEHICLES = 20_000
 MOST_TRIPS = 4_000_000  # waiting or under way in one run; their records then take about 600 MB
-ACTIVITIES = (
-    "loaded",
-    "fetching",
-    "repositioning",
-    "stopped",
-)  # in the order of `RunState.seconds`
+ACTIVITIES = "loaded", "fetching", "repositioning", "stopped"  # in the order of `RunState.seconds`
 _STREAM = 3  # the spawn key of the generators for places; the other keys are in savgym.sim
 
 

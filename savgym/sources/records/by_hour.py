@@ -8,9 +8,8 @@ from savgym.sources.records.dates import DAY
 from savgym.sources.records.durations import is_plausible
 from savgym.sources.records.rows import Rows
 
-_PRIOR_TRIPS = (
-    10  # trips at the usual speed that each hour also counts, so that a few set no factor
-)
+# Each hour also counts this many trips at the usual speed, so that a few trips set no factor.
+_PRIOR_TRIPS = 10
 
 
 def recorded_hours(

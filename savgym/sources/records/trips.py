@@ -55,9 +55,7 @@ def read_trips(
     else:
         finest = min(drops.kept.sum() // _TRIPS_PER_CLUSTER, _MOST_CLUSTERS) * wanted.for_streets
         labels, ends = zones.clustered_zones(rows.points, max(wanted.zones or 1, finest), drops)
-        if (
-            wanted.for_streets
-        ):  # so that a lookup of districts cannot take them for the file's zones
+        if wanted.for_streets:  # a lookup of districts must not take them for the file's zones
             labels = [f"cluster {label}" for label in labels]
         notes.append(f"coordinates clustered into {len(labels):,} zones")
     rows, coverage = in_window(

@@ -9,9 +9,8 @@ from savgym.report import plots
 
 MOST_ZONES = 60  # rows that a picture can label
 _LONGEST_LABEL = 28
-_TOP_QUANTILE = (
-    0.98  # of the cells, where the colours end, so that one outlier does not pale the rest
-)
+# The colours end at this quantile of the cells, so that one outlier does not pale the rest.
+_TOP_QUANTILE = 0.98
 
 
 def wait_grid(minutes: np.ndarray, zones: Sequence[str], hours: np.ndarray, title: str) -> Figure:
