@@ -86,10 +86,20 @@ class Simulation:
 
     def step(self, flows: Any) -> None:
         """Step a batch of one."""
+        flows = self.take_levers(flows) if self.levers.size else flows
         flows = checked_action(flows, self.action_shape)[None]
         self.draw_own_arrivals(self.everyone)
         self.advance(flows, self.everyone, 0, 1)
         self.check_exact()
+
+    def take_levers(self, flows: Any) -> Any:
+        """Return a policy's flows, and set the first run's levers from any row after them."""
+        n = self.scenario.num_zones
+        self.levers[0] = 0
+        if np.shape(flows) == (n + 1, n):
+            flows = checked_action(flows, (n + 1, n))
+            flows, self.levers[0] = flows[:n], flows[n].clip(-1, 1)
+        return flows
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         """Step the active runs in [start, stop), without checks. `draw_own_arrivals` goes first."""

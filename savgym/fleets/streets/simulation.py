@@ -19,7 +19,7 @@ from savgym.fleets.streets.trip_lists import add_unused
 from savgym.model.counts import AdaptedObservation, Observation
 from savgym.model.scenario import Scenario
 from savgym.sim import types as t
-from savgym.sim.simulation import Simulation, before_dispatch_of_batch, checked_action
+from savgym.sim.simulation import Simulation, before_dispatch_of_batch
 
 MOST_VEHICLES = 20_000
 MOST_TRIPS = 4_000_000  # waiting or under way in one run; their records then take about 600 MB
@@ -118,18 +118,6 @@ class StreetSimulation(Simulation):
     def now(self, b: int = 0) -> float:
         """Return run b's time in seconds."""
         return self.state.counters.item(b, t.STEP) * self.scenario.step_seconds
-
-    def step(self, flows: Any) -> None:
-        super().step(self.take_levers(flows))
-
-    def take_levers(self, flows: Any) -> Any:
-        """Return a policy's flows, and set the first run's prices from any row after them."""
-        n = self.scenario.num_zones
-        self.levers[0] = 0
-        if np.shape(flows) == (n + 1, n):
-            flows = checked_action(flows, (n + 1, n))
-            flows, self.levers[0] = flows[:n], flows[n].clip(-1, 1)
-        return flows
 
     def advance(self, flows: Any, active: np.ndarray, start: int, stop: int) -> None:
         tables, state = tuple(self.tables), tuple(self.state._replace(waiting=self._not_boarded))
