@@ -63,7 +63,7 @@ class Reward:
         if self._kind == "log":
             # The step's own arrivals are noise that no action changes.
             left = totals[t.WAITING] - totals[t.ARRIVALS] + self.leaving_steps * totals[t.ABANDONED]
-            cost = left + self._empty_cost * totals[t.EMPTY_STEPS]
+            cost = left + self.delay_steps(totals) + self._empty_cost * totals[t.EMPTY_STEPS]
             return -_LOG_SCALE * np.log1p(cost / self.arrivals)
         if self._kind == "throughput":
             return self.net(totals[t.SERVED], totals)
@@ -76,6 +76,13 @@ class Reward:
         fall = self._squares - self.simulation.squared_queues()  # minus the drift in (49)
         return self.net(fall.reshape(np.shape(totals[t.WAITING])), totals)
 
+    def delay_steps(self, totals: Any) -> Any:
+        """Return the steps that the last step's passengers will lose after leaving their queues."""
+        if not (names := self._cities[0].hooks.delays):
+            return 0
+        extras = self.simulation.extras()
+        return np.reshape(sum(extras[name] for name in names), np.shape(totals[t.WAITING]))
+
     def net(self, value: Any, totals: Any) -> Any:
         """Return `value` less the cost of the step's empty driving, over the mean arrivals."""
         return (value - self._empty_cost * totals[t.EMPTY_STEPS]) / self.arrivals
@@ -84,9 +91,9 @@ class Reward:
         """Return (n,) the first run's reward "wait", split by where each queue or trip starts."""
         simulation, city = self.simulation, self._cities[0]
         assert isinstance(simulation, Simulation)
-        costs = (
-            simulation.queues()[0] + self._empty_cost * simulation.by_pair()[2] * city.trip_steps
-        )
+        served, _, empty = simulation.by_pair()
+        costs = simulation.queues()[0] + self._empty_cost * empty * city.trip_steps
+        costs += self.delay_steps(simulation.totals[0]) * served / max(served.sum(), 1)
         if city.patience:
             costs += self.leaving_steps * simulation.state.abandoned[0].reshape(costs.shape)
         return -costs.sum(axis=1) / self.arrivals
@@ -98,6 +105,8 @@ class Reward:
         served, loaded, empty = simulation.by_pair(b)
         info |= {"served_by_pair": served, "empty_by_pair": empty}
         info["loaded_steps"] = int((loaded * city.loaded_steps).sum())
+        if city.hooks.delays:  # the model's own count of `loaded_steps` is among them
+            info |= {name: values[b].item() for name, values in simulation.extras().items()}
         return info if city.fares is None else info | {"profit": float(simulation.profit[b])}
 
     def _scales(self, scenario: Scenario) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from savgym.model.scenario import longest_trip
 from savgym.sim import types as t
 from savgym.sim.draws import uniform
 from savgym.sim.jit import kernel
@@ -44,7 +45,9 @@ class Ledger:
         scenario, start = simulation.scenario, simulation.last_step()
         self.steps, trip_steps = 0, scenario.trip_steps
         self._times = trip_steps.astype(np.int32), scenario.loaded_steps.astype(np.int32)
-        self._at_random = bool(scenario.patience and scenario.patience.random)
+        at_random = bool(scenario.patience and scenario.patience.random)
+        self._rules = at_random, bool(scenario.hooks.delays)
+        self._spare_bins = 2 + longest_trip(scenario) * 2 * bool(scenario.hooks.delays)
         cycle = scenario.cycle_steps
         self.stretch_steps = -(-_LEAST_STRETCH // cycle) * cycle
         self.vehicles: list[np.ndarray] = []  # (n,) means, for each stretch that has ended
@@ -55,7 +58,7 @@ class Ledger:
             free=np.array([-1, 0]),
             pairs=np.zeros((3, trip_steps.size), np.int64),
             empty_inbound=np.zeros((trip_steps.max() + 1, len(trip_steps)), np.int64),
-            waits=np.zeros(2, np.int64),
+            waits=np.zeros(self._spare_bins, np.int64),
             series=np.zeros((0, LOADED_TRIPS + 1)),
             parked=start.parked.sum(keepdims=True, dtype=np.int64),
             vehicles=np.zeros(len(trip_steps), np.int64),
@@ -73,7 +76,7 @@ class Ledger:
         for name, value in extras.items():
             self.extras.setdefault(name, []).append(value.item())
         self._make_room()
-        _record(tuple(self._books), tuple(done), self._times, self.steps, self._at_random)
+        _record(tuple(self._books), tuple(done), self._times, self.steps, self._rules)
         self.steps += 1
         if self.steps % self.stretch_steps == 0:
             self.vehicles.append(self._books.vehicles / self.stretch_steps)
@@ -108,7 +111,7 @@ class Ledger:
         """Return a histogram of waits in steps, counting unfinished waits as they stand."""
         cohorts = self._books.cohorts
         so_far = np.where(cohorts[:, _SIZE] > 0, self.steps - cohorts[:, _ARRIVED], 0)
-        counts = self._books.waits[: self.steps + 2].copy()
+        counts = self._books.waits[: self.steps + self._spare_bins].copy()
         np.add.at(counts, so_far, cohorts[:, _SIZE])
         return counts
 
@@ -128,10 +131,8 @@ class Ledger:
 
 
 @kernel
-def _record(
-    book_fields: tuple, done_fields: tuple, times: tuple, step: int, at_random: bool
-) -> None:
-    trip_steps, loaded_steps = times
+def _record(book_fields: tuple, done_fields: tuple, times: tuple, step: int, rules: tuple) -> None:
+    (trip_steps, loaded_steps), (at_random, has_delays) = times, rules
     books, done = _Books(*book_fields), t.Step(*done_fields)
     row, n, ring = books.series[step], len(trip_steps), len(books.empty_inbound)
     for column in range(len(done.totals)):
@@ -139,8 +140,10 @@ def _record(
     row[IDLE], books.parked[0] = books.parked[0] - row[t.EMPTY] - done.withdrawn, 0
     for i in range(len(done.boardings)):
         pair, passengers = done.boardings[i, 0], done.boardings[i, 1]
-        row[SERVED_WAIT] += _remove(books, pair, 0, passengers, step)
+        delay = done.boardings[i, 2] * has_delays
+        row[SERVED_WAIT] += _remove(books, pair, 0, passengers, step + delay)
         books.pairs[1, pair] += passengers
+        books.pairs[2, pair] += passengers * delay
     for s in range(n):
         books.empty_inbound[step % ring, s] = 0
         books.parked[0] += done.parked[s]

@@ -43,6 +43,8 @@ class FleetHooks:
         in_whole_steps: whether trips and waits take whole steps, as in the paper.
         has_zone_levers: whether shares and choices end with a number for each zone, which goes
             to `Simulation.levers`.
+        delays: the keys in `Simulation.extras` that count the steps which passengers lose after
+            they have left their queue. Rewards and suites add them to the wait.
     """
 
     own_state: str | None = None
@@ -50,6 +52,7 @@ class FleetHooks:
     shortage = "the fleet model sets another limit"
     in_whole_steps = True
     has_zone_levers = False
+    delays: tuple[str, ...] = ()
 
     def __init__(self, scenario: "Scenario", own_capacity: bool = False) -> None:
         self.scenario, self.own_capacity = scenario, own_capacity

@@ -187,8 +187,10 @@ class Simulation:
         """Return (3, n, n) the last step's boardings, and its loaded and empty vehicles."""
         (pairs, *vehicles), boardings = self.departures(b).T, self.boardings(b)
         dense = np.zeros((3, *self.state.waiting.shape[1:]), np.int64)
-        dense.reshape(3, -1)[1:, pairs] = vehicles
-        dense[0].flat[boardings[:, 0]] = boardings[:, 1]
+        served, *sent = dense.reshape(3, -1)
+        np.add.at(served, boardings[:, 0], boardings[:, 1])  # a pair may have several rows
+        for total, each in zip(sent, vehicles, strict=True):
+            np.add.at(total, pairs, each)
         return dense
 
     def draw_own_arrivals(self, active: np.ndarray) -> None:

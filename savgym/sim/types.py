@@ -57,7 +57,9 @@ class Step(NamedTuple):
 
     totals: np.ndarray  # (len(TOTALS),)
     departures: np.ndarray  # (any, 3) pair, loaded and empty vehicles
-    boardings: np.ndarray  # (any, 3) pair, passengers (boarded in order of arrival), unused
+    # (any, 3) pair, and passengers who leave its queue, in order of arrival. If the fleet model has
+    # `delays`, the last column is the steps until they board.
+    boardings: np.ndarray
     arrivals: np.ndarray  # (pairs,)
     abandoned: np.ndarray  # (pairs,), or (0,) without patience
     waiting: np.ndarray  # (n, n)

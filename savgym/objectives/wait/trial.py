@@ -52,10 +52,17 @@ def from_empty(
 
 
 def second_half(runs: list[Run]) -> dict[str, Any]:
-    """Return the measures of the runs' second half. The wait comes from Little's law."""
+    """Return the measures of the runs' second half. The wait comes from Little's law.
+
+    It includes the fleet model's `delays`, such as a detour.
+    """
     scenario, half = runs[0].scenario, runs[0].ledger.steps // 2
     late = np.array([run.ledger.series[half:].mean(axis=0) for run in runs]).T  # by column, seed
-    waits = late[t.WAITING] / late[t.ARRIVALS] * scenario.step_seconds / 60
+    delays = sum(
+        np.array([np.mean(run.ledger.extras[name][half:]) for run in runs])
+        for name in scenario.hooks.delays
+    )
+    waits = (late[t.WAITING] + delays) / late[t.ARRIVALS] * scenario.step_seconds / 60
     driven = late[t.EMPTY_STEPS] + late[ledger.LOADED_STEPS]
     shares = late[t.EMPTY_STEPS] / np.where(driven > 0, driven, 1)
     return {
