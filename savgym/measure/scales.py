@@ -14,7 +14,8 @@ class Scales:
 
     Attributes:
         arriving_work: the mean work that arrives in a step.
-        clearable: what the fleet can clear in one longest trip, in steps of arriving work.
+        clearable: what the fleet can clear in one longest trip, in steps of arriving work,
+            as the fleet model corrects it.
         longest_trip, cycle: the longest trip and the demand's cycle, in steps.
         memory: the steps that the demand takes to forget itself: a regime's mean spell, or 0.
         dispersions: (pairs,) the variance of a pair's arrivals in a long stretch, over their mean.
@@ -51,7 +52,9 @@ def scales_of(scenario: Scenario) -> Scales:
         dispersions += lasting * np.square(off).mean(axis=0) / np.where(mean > 0, mean, 1)
     return Scales(
         arriving_work=arriving,
-        clearable=scenario.fleet_size * longest_trip(scenario) / arriving,
+        clearable=scenario.hooks.usual_backlog(
+            scenario.fleet_size * longest_trip(scenario) / arriving
+        ),
         longest_trip=longest_trip(scenario),
         cycle=scenario.cycle_steps,
         memory=memory,
