@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from savgym.envs.actions import checked_in
 from savgym.envs.cities import Room
-from savgym.envs.interfaces import Interface, batch_axes
+from savgym.envs.interfaces import Decoded, Flows, Interface, batch_axes
 from savgym.envs.padding import Padded
 from savgym.envs.turns import Turns
 from savgym.envs.user_observation import UserObservation
@@ -36,7 +36,7 @@ class AgentView(Padded):
     ) -> None:
         super().__init__(own, room)
         self._users, self._sequential = users, sequential
-        self.can_batch = not own.simulation.scenario.hooks.own_state and not users
+        self.can_batch = type(own) in (Flows, Decoded) and not users
         self.agent_spaces: tuple[Any, Any] = self.observation_space, self.action_space
         if sequential:
             turns = Turns(self.action_space, 1)

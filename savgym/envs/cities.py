@@ -99,7 +99,8 @@ class Cities:
         if not self.is_one:
             city.hooks.require_papers_state()
             self._like = self._like or city
-            if city.hooks.has_zone_levers != self._like.hooks.has_zone_levers:
+            hooks = city.hooks, self._like.hooks
+            if any(each.has_zone_levers for each in hooks) and type(hooks[0]) is not type(hooks[1]):
                 raise ValueError(
                     f"{self._like.name} and {city.name} need different actions, for their fleet "
                     "models; give all of an environment's cities the same kind"

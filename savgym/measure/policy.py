@@ -63,7 +63,7 @@ def make_policy(name: str | os.PathLike[str], scenario: Scenario, **options: Any
     Keyword options may also follow the name, as in "max-pressure@horizon=30,lam=0.02".
     Built-in names and saved agents run behind the fleet model's adapter, if it has one.
     """
-    if scenario.hooks.own_state and _is_for_papers_model(targets(name)[0]):
+    if scenario.hooks.adapts_named_policies and _is_for_papers_model(targets(name)[0]):
         _with_options(name, options)
         return scenario.hooks.adapted(name, **options)
     factory, options = _with_options(name, options)

@@ -151,6 +151,15 @@ class FleetHooks:
         """
         return None
 
+    def own_interfaces(self, simulation: "Simulation", shape: tuple[int, ...]) -> list[Any]:
+        """Return further interfaces of the model's, which may fit an action of this shape."""
+        return []
+
+    @property
+    def adapts_named_policies(self) -> bool:
+        """Whether built-in policies and saved agents go behind `adapted` without being asked."""
+        return bool(self.own_state)
+
     def adapted(self, policy: Any, **options: Any) -> Any:
         """Wrap a policy for the paper's model to run on this one; None if there is no adapter."""
         return None

@@ -194,6 +194,7 @@ def _interfaces(scenario: Scenario, actions: Any) -> Iterator[Interface]:
     if 1 <= fleet <= checks.MAX_FLEET:
         trained = simulation_of(scenario.replace(fleet_size=int(fleet)))
         yield from (raw_counts(trained, flat) for flat in (False, True))
+        yield from trained.scenario.hooks.own_interfaces(trained, actions.shape)
 
 
 class ModelPolicy:
