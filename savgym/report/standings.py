@@ -97,6 +97,11 @@ def reference_of(standings: Standings) -> str:
     return suites()[standings.suite].reference
 
 
+def suite_notes(standings: Standings) -> list[str]:
+    """Return the suite's own note on what it measures, if it has one."""
+    return [*filter(None, [suites()[standings.suite].note])]
+
+
 def entrants(standings: Standings) -> list[str]:
     """Return the names to rank: the policies that are in no group, then the groups."""
     grouped = {member for members in standings.groups.values() for member in members}

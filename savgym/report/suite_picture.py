@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from savgym.report.standings import Cell, Standings, cells_of
+from savgym.report.standings import Cell, Standings, cells_of, suite_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +44,8 @@ def grid(
     patches = [Patch(color=paint(colour), label=text) for colour, text in key]
     figure.legend(
         handles=patches,
+        title=" ".join(suite_notes(standings)) or None,
+        title_fontsize=8,
         loc="outside lower center",
         ncols=4,
         frameon=False,

@@ -7,7 +7,15 @@ import numpy as np
 from savgym.measure.intervals import bootstrap
 from savgym.objectives.wait.scores import UNSTABLE_RATIO, ranked
 from savgym.report.measures import MEASURES, Cells, shown
-from savgym.report.standings import Cell, Standings, by_seed, cells_of, reference_of, seeds_of
+from savgym.report.standings import (
+    Cell,
+    Standings,
+    by_seed,
+    cells_of,
+    reference_of,
+    seeds_of,
+    suite_notes,
+)
 from savgym.report.suite_tables import origin, paired_sections, seed_note
 from savgym.report.tables import Section, span, without_empty_columns
 
@@ -43,13 +51,17 @@ def ranking(standings: Standings) -> Section:
     return Section(
         title,
         without_empty_columns(rows),
-        [_RANKING_NOTE.format(reference_of(standings)), *seed_note(standings)],
+        [
+            _RANKING_NOTE.format(reference_of(standings)),
+            *suite_notes(standings),
+            *seed_note(standings),
+        ],
     )
 
 
 def by_task(standings: Standings, name: str) -> Section:
     table = without_empty_columns([measures(members) for members in cells_of(standings, name)])
-    return Section(name, table, _stand_ins(standings, name))
+    return Section(name, table, [*suite_notes(standings), *_stand_ins(standings, name)])
 
 
 def against(standings: Standings) -> list[Section]:

@@ -97,6 +97,7 @@ class Suite(NamedTuple):
         objective: the folder of savgym/objectives that measures and scores it.
         shipped: the file with the built-in policies' results, which a script in benchmarks/ makes.
         reference: the policy whose waits are the unit of the scores.
+        note: a sentence that goes with its tables and picture.
     """
 
     prefix: str
@@ -104,6 +105,7 @@ class Suite(NamedTuple):
     objective: str
     shipped: Path
     reference: str = "max-pressure"
+    note: str = ""
 
     def scenario(self, task: str) -> Scenario:
         """Return the scenario of one of the suite's tasks."""
