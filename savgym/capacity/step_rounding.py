@@ -14,8 +14,8 @@ def rounding_share(scenario: Scenario) -> float:
 
     A trip is rounded up to whole steps, and takes one more before its vehicle can leave again.
     """
-    if not scenario.hooks.in_whole_steps:
-        return 0.0
+    if (own := scenario.hooks.rounding_share()) is not None:
+        return own
     loaded, empty = scenario.demand_per_hour, empty_flows(scenario)
     driving = (loaded * passenger_seconds(scenario) + empty * scenario.travel_seconds).sum() / 3600
     steps = (loaded * scenario.loaded_steps + empty * scenario.trip_steps).sum()

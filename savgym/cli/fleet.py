@@ -11,7 +11,7 @@ from savgym.cli import options as o
 from savgym.cli.output import print_json, print_table, tell
 from savgym.cli.scenario_options import Loader
 from savgym.cli.sweep_options import Where
-from savgym.measure.policy import resolve
+from savgym.measure.policy import needs_fleet_model, resolve
 from savgym.measure.schedule import Schedule
 from savgym.model.files import stamped, write_json
 from savgym.report.measures import shown
@@ -19,7 +19,7 @@ from savgym.report.measures import shown
 if TYPE_CHECKING:
     from savgym.studies.fleet import Fleet
 
-VERSION = 2  # of fleet.json; docs/compatibility.md says what each one added
+VERSION = 3  # of fleet.json; docs/compatibility.md says what each one added
 _TO_STREETS = (
     "This is the zone model, which has no pick-up drives and rounds trips to steps, so its fleets "
     "depend on --zones. To size a real one, add --streets."
@@ -28,6 +28,7 @@ EXAMPLES = (
     "fleet street-net -s trips.parquet --zones 16 --streets --mean-wait 4",
     "fleet flow-net --mean-wait 2",
     "fleet nearest look-ahead -s city-12 --p95-wait 10",
+    "fleet flow-net -s city-12 --max-detour 0.5 --mean-wait 3",
     "fleet flow-net --patience 300 --served 0.95",
 )
 
@@ -64,12 +65,24 @@ def command(
     with where.sweep(out, "trying fleets") as sweep:
         for name in names:
             resolve(name)  # a mistyped name fails now, and not after the others have run
-        outcomes = sweep.run([search(name, city, schedule, target) for name in names])
+        searches = {name: search(name, city, schedule, target) for name in names}
+        twins = {}  # by policy, the label of its search for the fleet model's counterpart
+        if other := city.hooks.counterpart():
+            twins = {name: f"{name}, {other[0]}" for name in names if not needs_fleet_model(name)}
+            searches |= {twins[name]: search(name, other[1], schedule, target) for name in twins}
+        by_name = dict(zip(searches, sweep.run([*searches.values()]), strict=True))
 
-    by_name = dict(zip(names, outcomes, strict=True))
     found = {name: each for name, each in by_name.items() if not isinstance(each, str)}
+    sizes = {name: each.fleet_size for name, each in found.items() if each.fleet_size}
+    saved = {
+        name: sizes[twin] - sizes[name]
+        for name, twin in twins.items()
+        if {name, twin} <= sizes.keys()
+    }
     rows = [
-        {"policy": name} | (each.to_dict() if name in found else {"error": each})
+        {"policy": name}
+        | (each.to_dict() if name in found else {"error": each})
+        | ({"vehicles_saved": saved[name]} if name in saved else {})
         for name, each in by_name.items()
     ]
     settings = {"seeds": schedule.seeds, "steps": steps, "max_steps": schedule.max_steps}
@@ -83,7 +96,8 @@ def command(
     if found:
         least = next(iter(found.values())).min_fleet
         if not as_json:
-            table = tables.without_empty_columns([_row(*each) for each in found.items()])
+            listed = [_row(name, each, saved.get(name)) for name, each in found.items()]
+            table = tables.without_empty_columns(listed)
             whose = tables.PAPERS * (not city.hooks.load_is_true)
             limit = f"the minimum fleet{whose} is {least:,.1f}"
             limit += f", of which {rounding:.0%} is rounding" * city.hooks.in_whole_steps
@@ -97,10 +111,10 @@ def command(
         warn_if_unsettled(name, each)
     for name in by_name.keys() - found.keys():
         tell(f"Error: {name} failed {by_name[name]}", "red")
-    raise Exit(not all(row.get("fleet_size") for row in rows))
+    raise Exit(not sizes.keys() >= set(names))
 
 
-def _row(name: str, found: "Fleet") -> dict[str, Any]:
+def _row(name: str, found: "Fleet", saved: int | None) -> dict[str, Any]:
     """Return a policy's row: for the smallest fleet that is enough, or else the largest tried."""
     probe = next((each for each in found.probes if each["meets"]), found.probes[-1])
     size, patient = probe["fleet_size"], "served_share" not in found.target
@@ -109,9 +123,12 @@ def _row(name: str, found: "Fleet") -> dict[str, Any]:
         "policy": name,
         "objective": probe["objective"],
         "vehicles": f"{fault}{size:,}",
+        "vehicles saved": None if saved is None else f"{saved:,} ({saved / (size + saved):.0%})",
         "over the minimum": f"{size / found.min_fleet:.2f}" if found.min_fleet < math.inf else None,
         "verdict": probe["verdict"] if patient else None,
         **shown(probe, "served_share", applies=not patient),
-        **shown(probe, "mean_wait_minutes", "p95_wait_minutes", "empty_share", "profit_per_hour"),
+        **shown(probe, "mean_wait_minutes"),
+        **shown(probe, "detour_minutes", applies=probe["detour_minutes"] > 0),
+        **shown(probe, "p95_wait_minutes", "empty_share", "profit_per_hour"),
         "steps": f"{probe['verdict_steps']:,}",
     }

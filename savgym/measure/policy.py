@@ -84,6 +84,11 @@ def _is_for_papers_model(target: str) -> bool:
     return Path(target).exists() and not _is_model_file(target)
 
 
+def needs_fleet_model(name: str) -> bool:
+    """Return whether the named policy, or one among its options, comes with a fleet model."""
+    return any(target in _FLEET_POLICIES for target in targets(name))
+
+
 def refuse_options(policy: PolicyLike) -> None:
     """Raise ValueError if a policy's name has options that its factory does not take."""
     if isinstance(policy, str | os.PathLike):

@@ -92,6 +92,11 @@ class Result:
         return dataclasses.asdict(self)
 
 
+def detour_minutes(result: Result) -> float:
+    """Return a passenger's mean detour, which counts with the wait; 0 unless rides are shared."""
+    return result.extra.get("detour_minutes", 0.0)
+
+
 def check_lengths(result: Result) -> None:
     """Raise ValueError if the lists of a stored result have inconsistent lengths."""
     over_time = [result.queue, result.unserved, *(result.queue_range or ())]

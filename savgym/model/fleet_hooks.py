@@ -129,6 +129,14 @@ class FleetHooks:
         """Return the LP's ratio of empty to loaded driving time; None if `empty_flows` gives it."""
         return None
 
+    def rounding_share(self) -> float | None:
+        """Return the minimum fleet's share of rounding; None if `empty_flows` gives it."""
+        return None if self.in_whole_steps else 0.0
+
+    def counterpart(self) -> "tuple[str, Scenario] | None":
+        """Return the name and scenario of a fleet that `savgym fleet` should size as well."""
+        return None
+
     def capacity_facts(self) -> list[Fact]:
         """Return more rows for the table of `savgym capacity`."""
         return []

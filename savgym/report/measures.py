@@ -20,6 +20,8 @@ _WAIT = Measure("wait, min", ",.2f", "mean wait, minutes")
 MEASURES = {
     "mean_wait_minutes": _WAIT,
     "wait_minutes": _WAIT,
+    "detour_minutes": Measure("detour, min", ",.2f"),
+    "with_detour": Measure("wait + detour, min", ",.2f", "mean wait plus detour, minutes"),
     "p95_wait_minutes": Measure("p95, min", ",g", "95th percentile of the wait, minutes"),
     "served_share": Measure("served", ".1%", "share of passengers served"),
     "unserved_queue": Measure("unserved queue", ",.1f"),

@@ -29,7 +29,7 @@ class Row:
 
 
 class FleetProbe(TypedDict):
-    """A fleet that `fleet_for` tried. All but the first two are as in `Result`."""
+    """A fleet that `fleet_for` tried. The measures are as in `Result`, or in its `extra`."""
 
     fleet_size: int
     meets: bool
@@ -44,6 +44,7 @@ class FleetProbe(TypedDict):
     verdict_steps: int
     drift: str | None
     objective: str | None
+    detour_minutes: float
 
 
 def results_on(findings: Findings, scenario: int) -> dict[str, Result]:

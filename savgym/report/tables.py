@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from savgym.measure.intervals import mean_interval, positive_interval
-from savgym.measure.result import OWN_ATTRIBUTES, Result
+from savgym.measure.result import OWN_ATTRIBUTES, Result, detour_minutes
 from savgym.report.measures import MEASURES, Cells, shown
 from savgym.report.records import Findings, Row, results_on
 from savgym.sweep.fingerprint import Description
@@ -57,6 +57,7 @@ def title(scenario: Description) -> str:
 def measures(result: Result, scenario: Description, differences: Any = None) -> Cells:
     """Return a result and its `Row`'s differences as text by column; None where not applicable."""
     floor, patient = scenario.get("wait_floor_minutes"), not scenario["patience"]
+    detour = detour_minutes(result)
     above_floor = None if floor is None else f"{result.mean_wait_minutes - floor:,.2f}"
     return {
         "objective": result.objective,
@@ -65,6 +66,9 @@ def measures(result: Result, scenario: Description, differences: Any = None) -> 
         **_money(result, scenario, differences),
         **shown(result, "mean_wait_minutes"),
         "interval": span(_wait_interval(result)),
+        **shown(
+            {"with_detour": result.mean_wait_minutes + detour}, "with_detour", applies=detour > 0
+        ),
         "minutes vs reference": _plus_minus(differences and differences["mean_wait_minutes"]),
         "minutes above floor": above_floor,
         **shown(result, "p95_wait_minutes", "unserved_queue", "rebalancing_trips", "empty_share"),

@@ -12,6 +12,7 @@ from savgym import capacity
 from savgym.capacity.step_rounding import warn_of_step_rounding
 from savgym.measure.evaluation import Watch, runs_by_look
 from savgym.measure.policy import PolicyLike, as_policy, label, portable, refuse_misfit
+from savgym.measure.result import detour_minutes
 from savgym.measure.schedule import DEFAULT_SEEDS, Schedule
 from savgym.measure.summary import summarise
 from savgym.model import checks
@@ -77,7 +78,7 @@ def fleet_for(
     fleet, and not unstable. Without `steps`, each is measured over the second half of runs that
     are long enough for all the fleets to forget their start. A name or factory is made anew for
     each fleet. `seeds`, `steps` and `max_steps` are as for `evaluate`, and the other keywords as
-    for `frontier`.
+    for `frontier`. Where rides are shared, `mean_wait_minutes` limits the wait plus the detour.
     """
     city, schedule = load_scenario(scenario), Schedule.checked(seeds, steps, max_steps)
     target = target_for(city, mean_wait_minutes, p95_wait_minutes, served_share)
@@ -188,12 +189,14 @@ def _probe(
         if schedule.steps is None:
             judgement = dataclasses.replace(judgement, warm_up_steps=runs[0].second_half_start)
         result = summarise(runs, judgement)
+        detour = detour_minutes(result)
+        reached = vars(result) | {"mean_wait_minutes": result.mean_wait_minutes + detour}
         meets = result.verdict != "unstable" and all(
-            result.served_share >= x if name == "served_share" else getattr(result, name) <= x
+            reached[name] >= x if name == "served_share" else reached[name] <= x
             for name, x in target.items()
         )
         # A settled miss needs no verdict, which near the minimum fleet takes long.
         if not meets and not result.drift:
             break
-    own = {"fleet_size": scenario.fleet_size, "meets": meets}
+    own = {"fleet_size": scenario.fleet_size, "meets": meets, "detour_minutes": detour}
     return {name: getattr(result, name, None) for name in FleetProbe.__annotations__} | own
