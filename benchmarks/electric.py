@@ -7,7 +7,7 @@ they are. Work is kept in runs/electric, so the command resumes.
 import argparse
 from pathlib import Path
 
-from shipping import arguments, grid, redraw, ship, show
+from shipping import arguments, frontiers, ranking, redraw, ship, show
 
 import savgym
 from savgym.objectives.wait import tables as wait_tables
@@ -25,20 +25,15 @@ WITH_FRONTIER = ["max-pressure-fast", "threshold", "nearest", "flow-net"]
 SEARCHED_TASKS = ("spare", "scarce")
 
 
-def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
-    frontier = frontiers and policy in WITH_FRONTIER and task in SEARCHED_TASKS
+def cell(policy: str, task: str, searching: bool, kept: Cell | None) -> Task:
+    frontier = searching and policy in WITH_FRONTIER and task in SEARCHED_TASKS
     return measured(policy, policy, task, frontier, kept, suite="electric")
 
 
 def draw_page() -> None:
     found = savgym.SuiteResult.load(suites()["electric"].shipped)
     plots.save(objective_of(found).picture(found), DOCS / "images" / "electric.png")
-    header, *rows = (row[:-2] for row in wait_tables.ranking(found).table)
-    searched = [0, *(1 + found.tasks.index(task) for task in SEARCHED_TASKS)]
-    tables = {
-        "ranking": [header, *([f"`{name}`", *rest] for name, *rest in rows)],
-        "frontiers": [[row[i] for i in searched] for row in grid(found, "frontier")],
-    }
+    tables = {"ranking": ranking(found), "frontiers": frontiers(found, SEARCHED_TASKS)}
     redraw(DOCS / "electric.md", tables)
 
 

@@ -10,10 +10,12 @@ from pathlib import Path
 from savgym.model.files import stamped, write_atomically
 from savgym.objectives.wait import tables as wait_tables
 from savgym.report.standings import Cell, cells_of
-from savgym.report.tables import Table, aligned, without_empty_columns
+from savgym.report.tables import Table, aligned, span, without_empty_columns
 from savgym.sources.generated.tasks import suites
+from savgym.studies.suite import measured
 from savgym.studies.suite_result import VERSION, SuiteResult
 from savgym.sweep.fingerprint import dependencies
+from savgym.sweep.tasks import Sweep
 
 
 def arguments(parser: argparse.ArgumentParser, policies: list[str]) -> argparse.Namespace:
@@ -51,6 +53,41 @@ def grid(found: SuiteResult, column: str) -> Table:
     texts = {name: map(wait_tables.measures, cells_of(found, name)) for name in found.scores}
     rows = ([f"`{name}`", *(task[column] or "" for task in texts[name])] for name in texts)
     return [["", *found.tasks], *(row for row in rows if any(row[1:]))]
+
+
+def ranking(found: SuiteResult) -> Table:
+    header, *rows = (row[:-2] for row in wait_tables.ranking(found).table)
+    return [header, *([f"`{name}`", *rest] for name, *rest in rows)]
+
+
+def frontiers(found: SuiteResult, tasks: tuple[str, ...]) -> Table:
+    columns = [0, *(1 + found.tasks.index(task) for task in tasks)]
+    return [[row[i] for i in columns] for row in grid(found, "frontier")]
+
+
+def paired(found: SuiteResult, pairs: list[tuple[str, str]]) -> Table:
+    """Each policy's wait over its rival's, by task and overall."""
+    table = [["", *found.tasks, "overall", "interval"]]
+    for policy, rival in pairs:
+        ratios = dataclasses.replace(found, policies=[policy], against=rival).paired[policy]
+        by_task = [f"{each.ratio:.2f}" if each else "" for each in ratios.by_task.values()]
+        overall = f"{ratios.overall.ratio:.3f}", span(ratios.overall.interval, ".3f")
+        table.append([f"`{policy}` over `{rival}`", *by_task, *overall])
+    return table
+
+
+def remake(
+    suite: str, policies: list[str], given: argparse.Namespace, searched: set
+) -> SuiteResult:
+    """Run and ship the `given` policies. `searched` has the (policy, task) that get a frontier."""
+    for policy in [] if given.page else given.policies:
+        work = [
+            measured(policy, policy, task, (policy, task) in searched, suite=suite)
+            for task in suites()[suite].tasks
+        ]
+        ship(suite, policies, cells := Sweep(f"runs/{suite}", given.workers).run(work))
+        show(policy, cells, wait_tables.measures)
+    return SuiteResult.load(suites()[suite].shipped)
 
 
 def redraw(page: Path, tables: dict[str, Table]) -> None:
