@@ -22,6 +22,7 @@ BLOCK = re.compile(r"```(python|sh)\n(.*?)```\n(\n```text\n.*?```\n)?", re.DOTAL
 PICTURE = re.compile(r'!\[[^\]]*\]\(([^ )]+) "([^"]+)"\)\n')
 
 _ONE_TASK = {"core": "corridors", "profit": "lopsided", "electric": "spare", "streets": "quiet"}
+_ONE_TASK["pooled"] = "quiet"
 _BRIEF_TRAINING = {"steps": 2048, "evaluations": 1, "validation_seeds": 1, "validation_steps": 20}
 _BRIEF_TRAINING |= {"reference": "nearest"}
 # By command. A later flag takes an earlier one's place.

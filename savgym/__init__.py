@@ -11,6 +11,7 @@ from savgym import capacity, demand, envs, functional
 from savgym.envs import register_envs
 from savgym.envs.parallel import parallel_env
 from savgym.fleets.electric.charging import Charging
+from savgym.fleets.pooled.settings import Pooling
 from savgym.fleets.streets.settings import Streets
 from savgym.model.files import RELEASE
 from savgym.model.fleet_model import FleetModel
@@ -73,6 +74,7 @@ __all__ = [
     "Frontier",
     "LearningResult",
     "LearningTask",
+    "Pooling",
     "Result",
     "RoadNetwork",
     "Scenario",

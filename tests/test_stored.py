@@ -137,6 +137,12 @@ def test_learning_version_1():
     }
 
 
+def test_a_pooled_scenario_of_version_5_keeps_its_settings():
+    scenario = savgym.load_scenario(STORED / "scenario-5-pooled.json")
+    assert scenario.fleet_model == savgym.Pooling(0.25, "greedy")
+    assert savgym.capacity.load(scenario) == pytest.approx(0.6)
+
+
 def test_a_street_scenario_of_version_5_keeps_its_places():
     scenario = savgym.load_scenario(STORED / "scenario-5-streets.json")
     model = scenario.fleet_model

@@ -193,9 +193,9 @@ class FleetHooks:
         """Return the steps that the model's own state needs to forget its start."""
         return 0
 
-    def usual_backlog(self, papers: float) -> float:
-        """Return the steps of arrivals that a stable policy may leave, given the paper's."""
-        return papers
+    def usual_backlog(self, one_seat: float) -> float:
+        """Return the steps of arrivals that a stable policy may leave, given one seat's."""
+        return one_seat
 
     def supplies(self) -> list[Supply]:
         """Return the stocks of the model's own state that trips use up."""

@@ -7,7 +7,7 @@ import importlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-FLEET_MODELS = "electric", "streets"  # folders of savgym/fleets, each with a `REGISTRATION`
+FLEET_MODELS = "electric", "streets", "pooled"  # folders of savgym/fleets with a `REGISTRATION`
 
 
 class Registration(NamedTuple):

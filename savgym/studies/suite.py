@@ -49,7 +49,7 @@ def suite(
             or `seeds` are others than they had.
         tasks: names such as "lopsided"; by default all.
         suite: "core", whose ten tasks are about stability and the wait; "profit"; or that of a
-            fleet model, "electric" or "streets".
+            fleet model, "electric", "streets" or "pooled".
         seeds: how many, or which; by default 0 to 9.
         against: a label among `policies`, or any policy's name. Each policy's wait or profit is
             then given over that rival's, on the same passengers. It is run unless those seeds are
