@@ -9,7 +9,7 @@ from savgym.measure.result import Result
 from savgym.measure.schedule import Schedule, recovery_backlog
 from savgym.measure.screen import screen_schedule, suspicion
 from savgym.model.scenario import Scenario
-from savgym.sources.generated import variations
+from savgym.studies import variations
 from savgym.studies.stress_result import Failure
 from savgym.sweep.job import Job, Outcome
 from savgym.sweep.tasks import Task

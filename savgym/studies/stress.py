@@ -10,8 +10,8 @@ from savgym.model import checks
 from savgym.model.files import RELEASE, PathLike
 from savgym.model.registry import FLEET_MODELS
 from savgym.model.scenario import Scenario, one_fleet_model
-from savgym.sources.generated import variations
 from savgym.sources.generated.random_cities import Zones, random_city
+from savgym.studies import variations
 from savgym.studies.counterexample import SEEDS_PER_CITY, Examined, examine, shrink
 from savgym.studies.stress_result import StressResult
 from savgym.sweep.fingerprint import dependencies

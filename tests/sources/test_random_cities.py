@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from savgym import capacity, random_city
-from savgym.sources.generated import variations
 from savgym.sources.generated.random_cities import KINDS
+from savgym.studies import variations
 
 
 def has_no_short_cut(city):
