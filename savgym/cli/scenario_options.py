@@ -83,6 +83,9 @@ def _loader(
     ] = None,
     scale: Annotated[float | None, Option(help="Multiply a sample's demand by this.")] = None,
     time_unit: Annotated[str | None, Option(help="Files: seconds, minutes or hours.")] = None,
+    demand_hours: Annotated[
+        float | None, Option(help="Files: the hours that the demand covers, as 24 for a day's.")
+    ] = None,
     length_unit: Annotated[str | None, Option(help="Links: m, km, ft or mi.")] = None,
     speed_unit: Annotated[str | None, Option(help="Links: kph, mph or mps.")] = None,
     centroids: Annotated[

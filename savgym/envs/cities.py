@@ -13,7 +13,7 @@ from savgym.model import checks
 from savgym.model.files import check_stamp, stamped
 from savgym.model.scenario import Scenario, longest_trip
 from savgym.sources.generated.random_cities import MOST_TRIP_STEPS, ZONES, random_city, zone_range
-from savgym.sources.load import Source, load_scenario
+from savgym.sources.load import Source, is_frame, load_scenario
 
 CitySource = Source | Iterable[Source] | Callable[[int], Source]
 
@@ -129,7 +129,7 @@ def check_room(city: Scenario, room: Room, shown: bool) -> None:
 def is_one(source: CitySource) -> bool:
     """Return whether `source` is a single city, and not a list or a function of a seed."""
     several = callable(source) or isinstance(source, Iterable)
-    return not several or isinstance(source, str | os.PathLike | dict)
+    return not several or isinstance(source, str | os.PathLike | dict) or is_frame(source)
 
 
 def as_document(source: CitySource) -> Any:

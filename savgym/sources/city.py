@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +11,8 @@ from savgym.model import checks
 from savgym.model.demand import Profile, Replay
 from savgym.model.network import RoadNetwork
 from savgym.model.scenario import Scenario
-from savgym.sources.text import key
-
-
-class Notes(list[str]):
-    """Log messages on what a reader assumed or dropped."""
-
-    assumed: str | None = None  # if a unit was assumed, a message that names the option for it
-    used: frozenset[Path] = frozenset()  # the files that were read
+from savgym.sources.notes import Notes
+from savgym.sources.text import ByLabel, key
 
 
 class Travel(NamedTuple):
@@ -137,8 +130,9 @@ class City:
 
 def require_known(places: dict[str, str], known: Collection[str], source: str) -> None:
     """Raise if a zone is not in `known`. `places` maps each zone to where a file names it."""
+    labels = ByLabel.fromkeys(known)
     for zone, place in places.items():
-        if zone not in known:
+        if zone not in labels:
             close = [other for other in known if key(other) == key(zone)]
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise ValueError(f"{place}: zone {zone!r} is not in {source}{hint}")

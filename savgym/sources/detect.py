@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import warnings
 from pathlib import Path
 
@@ -17,24 +18,63 @@ from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records.header import has_start, holds_trips, surely_holds_trips
 from savgym.sources.rl4amod import read_rl4amod
 from savgym.sources.tables import workbooks
-from savgym.sources.tables.matrices import label_column
+from savgym.sources.tables.matrices import TIME_WORDS, label_column
 from savgym.sources.tables.table import Table
-from savgym.sources.text import read_text
+from savgym.sources.text import key, read_text
 
 # This reader runs SUMO, so it lives with the code that drives SUMO.
 _SUMO_READER = "savgym.fleets.streets.sumo.source:read_sumo"
+_WAY_OUT = (
+    ". For a layout that savgym does not know, read the file into a data frame, give its columns "
+    "the usual names, and pass that to load_scenario"
+)
 _log = logging.getLogger("savgym")
 
 
 def read_source(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
-    """Read a file or folder as a `City`, or as a `Scenario` if it holds a saved one."""
+    """Read a file, a folder or `options.frames` as a `City`, or as a `Scenario` if one is saved."""
     try:
-        if not path.is_dir():
-            return _read_file(path, options, wanted)
-        entries = sorted(each for each in path.iterdir() if not each.name.startswith((".", "~$")))
-        return _read_several(path, entries, options, wanted)
+        if path.is_dir() or (options.frames and path not in options.frames):
+            found = _read_several(path, list(options.frames) or _entries(path), options, wanted)
+        else:
+            found = _read_file(path, options, wanted)
+    except columns.UnknownLayout as error:
+        if listed := [name for each in options.notes.columns.values() for name, _ in each]:
+            columns.require_named(path, listed, options.columns or {})  # the likelier cause
+        raise ValueError(f"{error}".rstrip(".") + _WAY_OUT * (not options.frames)) from None
     finally:
         workbooks.forget_books()
+    _check_named_columns(path, options)
+    return found
+
+
+def _entries(folder: Path) -> list[Path]:
+    """List a folder, with the files of a data set's partitions, such as month=5, in their place."""
+    listed = []
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith((".", "~$", "_SUCCESS", "_metadata", "_common_metadata")):
+            continue
+        is_keyed, parts = "=" in entry.name, []
+        is_partition = is_keyed or entry.name.isdecimal() or has_usual_suffix(entry)
+        if is_partition and entry.is_dir() and not entry.is_symlink():
+            parts = [x for x in _entries(entry) if is_keyed or kind_of(x) == file_kinds.PARQUET]
+        listed += parts or [entry]
+    return listed
+
+
+def _check_named_columns(place: Path, options: FileOptions) -> None:
+    """Raise if a column that the user named is in no file that was read; warn if it is unused."""
+    notes, given = options.notes, options.columns or {}
+    header = [name for path in sorted(notes.used) for name, _ in notes.columns.get(path, [])]
+    columns.require_named(place, header, given)
+    in_use = {key(name) for path in notes.used for name in notes.roles.get(path, {})}
+    for role, name in given.items():
+        if key(name) not in in_use:
+            need = {"fare": "fares=True", "total": "fares=True"}.get(role, "other files or options")
+            warnings.warn(
+                f"{place}: column {name!r} is not used, as the {role} is read only with {need}",
+                stacklevel=5,
+            )
 
 
 def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scenario:
@@ -43,8 +83,6 @@ def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
         return read_folder(Roles(path, [path], options), options)
     if kind == file_kinds.TNTP:
         raise ValueError(f"{path} is one part of a TNTP network; give its folder")
-    if kind == file_kinds.PARQUET:
-        return _read_records(path, [path], options, wanted)
     if kind == file_kinds.SUMO:
         return imported(_SUMO_READER)(path, None, options)
     if kind == file_kinds.JSON:
@@ -52,18 +90,22 @@ def _read_file(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
     if kind == file_kinds.WORKBOOK and len(sheets := workbooks.sheets_of(path)) > 1:
         return _read_several(path, sheets, options, wanted)
     table = _try_table(path, options)
-    if not (table or has_usual_suffix(path) or kind == file_kinds.WORKBOOK):
-        what = (
-            "not a kind of file that savgym reads" if kind == file_kinds.TEXT else f"it is {kind}"
-        )
-        raise ValueError(f"{path}: {what}. Give {file_kinds.READABLE} or a saved scenario")
+    if not (table or has_usual_suffix(path) or kind in (file_kinds.WORKBOOK, file_kinds.PARQUET)):
+        what = f"it is {kind}"
+        if kind == file_kinds.TEXT:
+            what = "not a kind of file that savgym reads"
+        advice = f"Give {file_kinds.READABLE} or a saved scenario"
+        raise columns.UnknownLayout(f"{path}: {what}. {advice}")
     table = table or Table(path, options)
     if table.has_time and table.has("demand") and not holds_trips(table):
         return read_folder(Roles(path, [path], options), options)
-    if not has_start(table):
-        raise ValueError(
+    if error := columns.no_header(table.at_header, table.header):
+        raise error
+    if not has_start(table, by_content=True):
+        both = "a mapping, {'demand': ..., 'times': ...}" if options.frames else "their folder"
+        raise columns.UnknownLayout(
             f"{columns.missing(table.at_header, 'pickup_time', table.header)}. A single table "
-            "must hold trip records; for demand and times, give their folder"
+            f"must hold trip records; for demand and times, give {both}"
         )
     return _read_records(path, [path], options, wanted)
 
@@ -73,7 +115,7 @@ def _read_json(path: Path, options: FileOptions, wanted: Wanted) -> City | Scena
     keys = set(document) if isinstance(document, dict) else set()
     if "format" not in keys and {"rebTime", "nlat"} & keys:
         options.allow("an RL4AMOD city", "encoding", "passenger_times")
-        return read_rl4amod(path, document, options.passenger_times, wanted.fares)
+        return read_rl4amod(path, document, options.passenger_times, wanted.fares, options.notes)
     options.allow("a JSON file", "encoding")
     return stored_scenario(path, document)
 
@@ -88,7 +130,7 @@ def _read_several(
     is_other = {file_kinds.TNTP, file_kinds.OMX, file_kinds.PARQUET} & set(kind.values())
     if networks and not is_other and (city := _read_sumo(place, networks, tables, options)):
         return _note_unused(place, city, [f for f in kind if f not in city.notes.used])
-    data = [*tables, *(f for f in kind if kind[f] in (file_kinds.PARQUET, file_kinds.OMX))]
+    data = [*tables, *(f for f in kind if kind[f] == file_kinds.OMX)]
     documents = [f for f in kind if kind[f] == file_kinds.JSON and suffix_of(f) == ".json"]
     is_tntp = file_kinds.TNTP in kind.values()
     if len(documents) == 1 and not any(map(has_usual_suffix, data)) and not is_tntp:
@@ -96,10 +138,11 @@ def _read_several(
             saved = _read_json(documents[0], options, wanted)
             return _note_unused(place, saved, [f for f in kind if f not in documents])
     # A summary by the hour may lie beside the trips themselves.
-    records = [
-        f for f in data if kind[f] == file_kinds.PARQUET or surely_holds_trips(tables.get(f))
-    ]
-    records = records or [f for f in tables if holds_trips(tables[f])]
+    damaged = [f for f in tables if kind[f] == file_kinds.PARQUET and tables[f] is None]
+    records = [f for f in tables if surely_holds_trips(tables[f])]
+    records = damaged + (
+        records or [f for f in tables if holds_trips(tables[f]) or _is_part(f, kind, tables[f])]
+    )
     found = _read_city(place, kind, tables, sorted(records), options, wanted)
     return _note_unused(place, found, [f for f in kind if f not in found.notes.used])
 
@@ -123,7 +166,7 @@ def _read_city(
     rest = sorted(f for f in [*tables, *matrices] if f not in records)
     if not (records or rest):
         listed = "; ".join(f"{f.name} ({kind[f]})" for f in kind)
-        raise ValueError(
+        raise columns.UnknownLayout(
             f"{place}: found no demand, as it holds no {file_kinds.READABLE} by itself."
             + f" Passed over: {listed}" * bool(listed)
         )
@@ -169,14 +212,23 @@ def _tables(kind: dict[Path, str], options: FileOptions) -> dict[Path, Table | N
     usual = {_stem(f) for f in kind if has_usual_suffix(f)}
     tables = {}
     for path, own in kind.items():
-        if has_usual_suffix(path):
-            if own not in (file_kinds.PARQUET, file_kinds.OMX, file_kinds.TNTP, file_kinds.FOLDER):
+        if has_usual_suffix(path) or own == file_kinds.PARQUET:
+            if own not in (file_kinds.OMX, file_kinds.TNTP, file_kinds.FOLDER):
                 tables[path] = _try_table(path, options)
         elif own in (file_kinds.TEXT, file_kinds.WORKBOOK) and _stem(path) not in usual:
             table = _try_table(path, options)
             if own == file_kinds.WORKBOOK or (table and _links_zones(table)):
                 tables[path] = table
     return tables
+
+
+def _is_part(path: Path, kind: dict[Path, str], table: Table | None) -> bool:
+    """Return whether a typed table is trip records, though it may be too short to repeat a pair."""
+    is_typed = kind[path] == file_kinds.PARQUET or path == file_kinds.FRAMES / "trips"
+    if table is None or not is_typed:
+        return False
+    is_skim = table.has_time and path.stem != "trips" and re.search(TIME_WORDS, key(path.stem))
+    return has_start(table, by_content=True) and not is_skim
 
 
 def _links_zones(table: Table) -> bool:

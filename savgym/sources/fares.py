@@ -9,6 +9,7 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.scenario import Scenario, passenger_seconds
+from savgym.sources.city import require_known
 from savgym.sources.options import FileOptions
 from savgym.sources.text import zone_label
 
@@ -59,9 +60,7 @@ def _from_file(path: Path, scenario: Scenario, options: FileOptions) -> np.ndarr
     if not path.is_file():
         raise ValueError(f"there is no table of fares at {path}")
     found = table_matrix(Table(path, options), "fare")
-    for zone, place in found.places.items():
-        if zone not in scenario.zones:
-            raise ValueError(f"{place}: zone {zone!r} is not in {scenario.name}")
+    require_known(found.places, scenario.zones, scenario.name)
     fares = found.arranged(list(scenario.zones))
     fares = fares.T if options.transpose else fares
     for r, s in np.argwhere(np.isnan(fares) & (scenario.demand_per_hour > 0))[:1]:

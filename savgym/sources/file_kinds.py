@@ -10,6 +10,7 @@ from pathlib import Path
 TEXT, JSON, TNTP = "text", "JSON", "a part of a TNTP network"
 PARQUET, OMX, WORKBOOK = "a Parquet file", "an OMX file", "a workbook"
 BINARY, FOLDER, SUMO = "a binary file", "a folder", "a SUMO network"
+FRAME, FRAMES = "a data frame", Path("<data frame>")  # a path stands for a frame, as for a sheet
 READABLE = "TNTP, CSV, GMNS, OMX or .xlsx files, trip records, an RL4AMOD city, a SUMO network"
 _SAVE = "; save it as .xlsx or CSV"
 _STARTS: dict[bytes | tuple[bytes, ...], str] = {
@@ -34,6 +35,8 @@ def suffix_of(path: Path) -> str:
 
 def kind_of(path: Path) -> str:
     """Return a kind such as `TEXT`, or else a description. A sheet's path is `book.xlsx/NAME`."""
+    if FRAMES in (path, path.parent):
+        return FRAME
     if path.is_dir():
         return FOLDER
     if path.parent.is_file():

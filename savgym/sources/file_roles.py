@@ -7,9 +7,10 @@ from pathlib import Path
 
 from savgym.model import checks
 from savgym.sources import columns
-from savgym.sources.file_kinds import OMX, WORKBOOK, is_text, kind_of, suffix_of
+from savgym.sources.file_kinds import FRAME, OMX, WORKBOOK, is_text, kind_of, suffix_of
 from savgym.sources.options import FileOptions
-from savgym.sources.tables.matrices import DEMAND_WORDS, TIME_WORDS, label_column, omx_names
+from savgym.sources.tables.matrices import DEMAND_WORDS, TIME_WORDS, label_column
+from savgym.sources.tables.omx import omx_names
 from savgym.sources.tables.table import Table
 from savgym.sources.tables.workbooks import file_of
 from savgym.sources.text import key, zone_label
@@ -35,7 +36,8 @@ Candidate = tuple[Path, str | None]  # a file and, in an OMX file, a matrix
 
 def has_usual_suffix(path: Path) -> bool:
     """Return whether the suffix is a usual one for data. Such files win a contested role."""
-    return suffix_of(path) in (".csv", ".tsv", ".txt", ".omx", ".parquet", ".pq")
+    usual = ".csv", ".tsv", ".txt", ".omx", ".parquet", ".pq"
+    return suffix_of(path) in usual or kind_of(path) == FRAME
 
 
 def _named_role(path: Path) -> str | None:
@@ -117,18 +119,12 @@ class Roles:
 
         unused = (path for path in [*self._files, *self._others] if path not in self.used)
         passed = "; ".join(map(described, unused))
-        return ValueError(
+        return columns.UnknownLayout(
             f"{self.place}: found no {role}. Add {_WANTED[role]}; or name a file or an OMX matrix "
             f"with {_OPTION[role]}, and its columns with columns."
             + f" Passed over: {passed}"
             * bool(passed)
         )
-
-    def check_named_columns(self) -> None:
-        """Raise if a column that the user named is in none of the tables used."""
-        tables = (self._tables.get(path) for path in self.used)
-        header = [name for each in tables if isinstance(each, Table) for name in each.header]
-        columns.require_named(self.place, header, self._options.columns or {})
 
     def _try_table(self, path: Path) -> Table | ValueError:
         if path not in self._tables:

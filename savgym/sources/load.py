@@ -1,6 +1,7 @@
 """`load_scenario`: from a name or a path to a `Scenario`."""
 
 import contextlib
+import dataclasses
 import logging
 import os
 import warnings
@@ -25,6 +26,7 @@ from savgym.model.scenario import (
     stored_scenario,
 )
 from savgym.sources.city import City
+from savgym.sources.file_kinds import FRAMES
 from savgym.sources.generated.builtin import NAMES, builtin_scenario
 from savgym.sources.generated.tasks import PREFIX, task_scenario
 from savgym.sources.options import FileOptions, Wanted
@@ -42,7 +44,7 @@ _log = logging.getLogger("savgym")
 
 
 def load_scenario(
-    source: Source = "sioux-falls",
+    source: Source | Any = "sioux-falls",
     *,
     fleet_size: int | None = None,
     load: float | None = None,
@@ -70,7 +72,8 @@ def load_scenario(
     Args:
         source: "sioux-falls", "sioux-falls-peak", "city-ZONES[-SEED]", "task-NAME", or a path to
             TNTP, CSV, GMNS or OMX files, trip records, an RL4AMOD city, a SUMO network or a saved
-            scenario.
+            scenario. It may also be a pandas, Polars or Arrow table of trips, or a mapping of
+            tables with the keys "demand" or "trips", and "times" or "links".
         fleet_size: changes only the fleet. A source that names none gets the one for load 0.8.
         load: scales only the demand, to this share of what the fleet can serve.
         step_seconds: 60, unless the source is a scenario with its own.
@@ -113,7 +116,7 @@ def load_scenario(
     elif profile is not None and profile is not True:
         changes["profile"] = profile if isinstance(profile, Profile) else Profile(profile)  # type: ignore[arg-type]
 
-    if isinstance(source, dict):  # as an environment's `spec` holds it
+    if isinstance(source, dict) and not is_frame(source):  # as an environment's `spec` holds it
         source = stored_scenario("the scenario", source)
     if scale is not None and load is not None:
         raise ValueError("scale and load both set the demand's size; give one of them")
@@ -147,8 +150,10 @@ def load_scenario(
     if isinstance(source, Scenario):
         options.allow("a Scenario", *of_tables)
         scenario = prepared(source)
-    elif not isinstance(source, str | os.PathLike):
-        raise ValueError(f"a scenario is a name, a path or a Scenario, got {source!r}")
+    elif not (isinstance(source, str | os.PathLike) or is_frame(source)):
+        raise ValueError(
+            f"a scenario is a name, a path, a data frame or a Scenario, got {source!r}"
+        )
     elif isinstance(source, str) and (built_in := _built_in(source)):
         options.allow("a built-in scenario", *of_tables)
         scenario = prepared(built_in)
@@ -191,6 +196,13 @@ def load_scenario(
     if sized:
         vars(scenario)[_DEFAULT_FLEET] = True
     return scenario
+
+
+def is_frame(source: Any) -> bool:
+    """Return whether a source is a data frame or a mapping of them, and not a stored scenario."""
+    if isinstance(source, Mapping):
+        return "format" not in source and any(map(is_frame, source.values()))
+    return any(hasattr(type(source), name) for name in ("iloc", "to_arrow", "schema"))
 
 
 def has_default_fleet(scenario: Scenario) -> bool:
@@ -247,7 +259,7 @@ def _other_demand(what: str, given: Any, scenario: Scenario) -> np.ndarray:
 
 
 def _from_files(
-    source: PathLike,
+    source: Any,
     options: FileOptions,
     changes: dict[str, Any],
     wanted: Wanted,
@@ -255,11 +267,14 @@ def _from_files(
     merge: Merge,
     rescaled: bool,
 ) -> tuple[Scenario, bool, Merge]:
-    """Return the scenario at a path, whether its fleet is the default, and any merge left."""
+    """Return a source's scenario, whether its fleet is the default, and any merge left."""
     from savgym.sources.detect import read_source
 
-    path = Path(source).expanduser()
-    if not os.fspath(source) or not path.exists():
+    if is_frame(source):
+        from savgym.sources.tables.arrow_tables import frames_of
+
+        path, options = FRAMES, dataclasses.replace(options, frames=frames_of(source))
+    elif not (path := Path(source).expanduser()).exists() or not os.fspath(source):
         more = ", or the path of a file or folder (nothing exists at this one)"
         raise checks.unknown("scenario", os.fspath(source), NAMES, more)
     found = read_source(path, options, wanted)
@@ -269,7 +284,7 @@ def _from_files(
         found.scale_below_limits(wanted.step_seconds)
     notes = found.notes
     try:
-        scenario = found.scenario(name=path.resolve().stem, **changes)
+        scenario = found.scenario(name=path.resolve().stem.strip("<>"), **changes)
     except ValueError as error:
         on_units = notes.assumed and "over the limit" in str(error)
         raise ValueError(

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,16 +12,17 @@ from savgym.model import checks
 from savgym.model.demand import Patience, Profile
 from savgym.model.files import read_json
 from savgym.model.scenario import Scenario
-from savgym.sources.city import City, Notes, numbered
+from savgym.sources.city import City, numbered
+from savgym.sources.notes import TIME, UNITS, Notes
 
 _WORTH_A_WARNING = 0.1  # relative difference between passengers' times and rebTime
 
 
 def read_rl4amod(
-    path: Path, document: dict[str, Any], passenger_times: bool | None, fares: bool
+    path: Path, document: dict[str, Any], passenger_times: bool | None, fares: bool, notes: Notes
 ) -> City:
     try:
-        city = _city(document, zone_count(document))
+        city = _city(document := _in_minutes(document, notes), zone_count(document), notes)
         if fares:
             city.fares = passengers_mean(document, "price", np.zeros(city.travel_seconds.shape))
         if fares and passenger_times is None:
@@ -32,6 +34,27 @@ def read_rl4amod(
         return city
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _in_minutes(document: dict[str, Any], notes: Notes) -> dict[str, Any]:
+    """Return a city whose times count steps of `timeGranularity` hours as one that has minutes."""
+    if "timeGranularity" not in document:
+        notes.add(UNITS, "times read as minutes (as RL4AMOD has them)")
+        return document
+    hours = checks.positive("timeGranularity", document["timeGranularity"])
+    step = checks.whole("timeGranularity in minutes", round(hours * 60, 3), 1, 1440)
+    notes.add(UNITS, f"times read as steps of {step} minutes (from timeGranularity)")
+    scales = {"time_stamp": step, "reb_time": step, "travel_time": step, "demand": 1 / step}
+
+    def scaled(record: Any, minute: int = 0) -> Any:
+        numbers = {k: record[k] * scales[k] for k in scales if isinstance(record.get(k), Real)}
+        return record | numbers | ({"time_stamp": numbers["time_stamp"] + minute} if minute else {})
+
+    try:
+        demand = [scaled(record, minute) for record in document["demand"] for minute in range(step)]
+        return document | {"demand": demand, "rebTime": [*map(scaled, document["rebTime"])]}
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"bad or missing {error} in demand or rebTime") from None
 
 
 class Episode(NamedTuple):
@@ -83,7 +106,8 @@ def episode_city(path: Path, episode: Episode) -> Scenario:
 
 
 def zone_count(document: dict[str, Any]) -> int:
-    n = checks.whole("nlat", document.get("nlat")) * checks.whole("nlon", document.get("nlon"))
+    sides = ["spatialNodes"] if "spatialNodes" in document else ["nlat", "nlon"]
+    n = math.prod(checks.whole(name, document.get(name)) for name in sides)
     checks.zone_count(n)
     return n
 
@@ -127,14 +151,14 @@ def _empty_seconds(document: dict[str, Any], n: int) -> np.ndarray:
     return total / np.maximum(count, 1)
 
 
-def _city(document: dict[str, Any], n: int) -> City:
+def _city(document: dict[str, Any], n: int, notes: Notes) -> City:
     first, by_minute = _by_minute(document, n)
     span, seconds = len(by_minute), _empty_seconds(document, n)
     # The files hold each rate for several minutes.
     changes = np.flatnonzero((by_minute[1:] != by_minute[:-1]).any(axis=(1, 2))) + 1
     period = math.gcd(span, *changes.tolist())
 
-    notes = Notes([f"demand repeats the {span} minutes from {first // 60:02}:{first % 60:02}"])
+    notes.add(TIME, f"demand repeats the {span} minutes from {first // 60:02}:{first % 60:02}")
     fleet = None
     if document.get("totalAcc"):
         fleet = round(_columns(document, "totalAcc", {}, "acc")[0].mean())

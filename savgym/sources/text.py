@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BLOCK = 2**20
+CLOCK = re.compile(r"[0-9]+:[0-5][0-9](:[0-5][0-9](\.[0-9]+)?)?")
 _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))")
 
 
@@ -46,12 +47,13 @@ class TextFile:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if not (marked or encoding) and abs(even - odd) > len(head) // 4:
             marked = "utf-16-be" if even > odd else "utf-16-le"
-        self._encoding = marked or encoding or "utf-8"
+        self.encoding = marked or encoding or "utf-8"
+        self.line_count = 0  # up to the last that is not blank
         if (line := self._first_bad_line()) is None:
             return
         if marked or encoding:
             raise ValueError(f"{path}, line {line}: not valid {marked or encoding}")
-        self._encoding = "cp1252"
+        self.encoding = "cp1252"
         if self._has_zeros():
             raise ValueError(f"{path}, line {line}: not text from here on, but {BINARY}")
         if self._first_bad_line():
@@ -63,7 +65,7 @@ class TextFile:
 
     def blocks(self) -> Iterator[str]:
         """Yield the text in blocks of whole lines, about a megabyte each."""
-        with self._opened() as file, io.TextIOWrapper(file, self._encoding) as text:
+        with self._opened() as file, io.TextIOWrapper(file, self.encoding) as text:
             while block := text.read(_BLOCK) + text.readline():
                 yield block.replace("\ufeff", "").rstrip("\x1a\0")
 
@@ -73,7 +75,7 @@ class TextFile:
             return any(b"\0" in block.rstrip(b"\x1a\0") for block in blocks)
 
     def _first_bad_line(self) -> int | None:
-        decoder, line = codecs.getincrementaldecoder(self._encoding)(), 1
+        decoder, line = codecs.getincrementaldecoder(self.encoding)(), 1
         with self._opened() as file:
             for data in itertools.chain(iter(lambda: file.read(_BLOCK), b""), [b""]):
                 try:
@@ -81,14 +83,16 @@ class TextFile:
                 except UnicodeError as error:
                     return line + data[: getattr(error, "start", 0)].count(b"\n")
                 line += data.count(b"\n")
+                if text := data.rstrip():
+                    self.line_count = line - data[len(text) :].count(b"\n")
         return None
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Any]:
         with self.path.open("rb") as file:
-            packed, _ = file.read(2) == b"\x1f\x8b", file.seek(0)
+            self.is_packed, _ = file.read(2) == b"\x1f\x8b", file.seek(0)
             try:
-                yield gzip.GzipFile(fileobj=file) if packed else file
+                yield gzip.GzipFile(fileobj=file) if self.is_packed else file
             except (gzip.BadGzipFile, EOFError, zlib.error) as error:
                 raise ValueError(f"{self.path}: a damaged gzip file: {error}") from None
 
@@ -104,15 +108,38 @@ def zone_label(cell: str) -> str:
     text = unicodedata.normalize("NFKC", text) if text.isdecimal() else text
     if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+0[0-9]", text) and float(text).is_integer():
         return str(int(float(text)))
+    if re.fullmatch(r"-?[0-9]+e-[0-9]+", text):  # a typed number, as `cell_text` writes it
+        text = repr(float(text))
     return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
+
+
+def plain_label(label: str) -> str:
+    """Return a label without what never makes another zone: full-width letters, a final period."""
+    return unicodedata.normalize("NFKC", label).rstrip(". \0") or label
+
+
+class ByLabel(dict[str, Any]):
+    """A dict in which a label also finds the entry that has the same `plain_label`."""
+
+    def __missing__(self, label: str) -> Any:
+        for own in (own for own in self if plain_label(own) == plain_label(label)):
+            return self[own]
+        raise KeyError(label)
+
+    def __contains__(self, label: Any) -> bool:
+        return super().__contains__(label) or plain_label(label) in map(plain_label, self)
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+0-9.,eE' ]*[0-9]", cell.strip()))
 
 
 def spellings(labels: Iterable[str]) -> list[list[str]]:
     """Return the groups of labels that differ only in case or format, like 4410.1 and 4410.10."""
     groups: dict[str, list[str]] = {}
     for label in labels:
-        number = re.fullmatch(r"0*([0-9]+)(?:[.,]([0-9]*?)0*)?", label)
-        plain = f"{number[1]}.{number[2] or ''}" if number else label.casefold()
+        number = re.fullmatch(r"0*([0-9]+)(?:[.,]([0-9]*?)0*)?", text := plain_label(label))
+        plain = f"{number[1]}.{number[2] or ''}" if number else text.casefold()
         groups.setdefault(plain, []).append(label)
     return [group for group in groups.values() if len(group) > 1]
 
@@ -127,12 +154,16 @@ def warn_of_spellings(where: object, labels: Iterable[str], noun: str) -> None:
 
 
 def parse_numbers(
-    cells: Sequence[str], where: Callable[[int], str], decimal: str | None, european: bool = False
+    cells: Sequence[str],
+    where: Callable[[int], str],
+    decimal: str | None,
+    european: bool = False,
+    clocks: bool = False,
 ) -> np.ndarray:
     """Return the cells as floats, all read with one decimal mark. An empty cell is NaN.
 
     `where(i)` locates cell i for errors. `european` means that the dot in "1.234" may group
-    thousands, as in a file split by semicolons.
+    thousands, as in a file split by semicolons. With `clocks`, "1:30" is 1.5.
     """
     texts = [cell.strip().replace("\u2212", "-") for cell in cells]
     mark = decimal or _decimal_mark(texts, where, european)
@@ -148,6 +179,8 @@ def parse_numbers(
             text = text.translate({ord(","): ".", ord("."): ","})
         if _PLAIN.fullmatch(text):
             values[i] = float(text)
+        elif clocks and CLOCK.fullmatch(text):
+            values[i] = sum(float(part) / 60**k for k, part in enumerate(text.split(":")))
         elif text:
             hint = f" with {mark!r} as the decimal mark" if re.search("[0-9][.,]", text) else ""
             raise ValueError(f"{where(i)}: {cells[i].strip()!r} is not a number{hint}")

@@ -9,8 +9,8 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.network import RoadNetwork
-from savgym.sources.city import City, Notes, Supply, Travel, numbered, require_known
-from savgym.sources.folder import orientation
+from savgym.sources.city import City, Supply, Travel, numbered, require_known
+from savgym.sources.notes import TRAVEL, Notes
 from savgym.sources.options import FileOptions
 from savgym.sources.text import TextFile, key, parse_numbers, read_text, require_amounts
 
@@ -61,7 +61,14 @@ class _File:
 
 def read_tntp(place: Path, files: list[Path], options: FileOptions) -> City:
     options.allow(
-        "TNTP files", "time_unit", "transpose", "encoding", "decimal", "centroids", "matrix"
+        "TNTP files",
+        "time_unit",
+        "transpose",
+        "encoding",
+        "decimal",
+        "centroids",
+        "matrix",
+        "demand_hours",
     )
     net = _File(_find_file("net", place, files, options), options)
     trips = _File(_find_file("trips", place, files, options), options)
@@ -71,10 +78,9 @@ def read_tntp(place: Path, files: list[Path], options: FileOptions) -> City:
             f"{trips.path}, line {trips.tags['numberofzones'][0]}: {stated} zones, but "
             f"{net.path.name}, line {net.tags['numberofzones'][0]} says {zones}"
         )
-    network = _network(net, files, options, notes := Notes([orientation(options)]))
+    network = _network(net, files, options, notes := options.notes)
     notes.used |= {trips.path}
-    demand = _demand(trips, zones)
-    demand = demand.T if options.transpose else demand
+    demand = options.hourly(_demand(trips, zones))
     return City(numbered(zones), network.travel_seconds(), demand, network, notes=notes)
 
 
@@ -104,10 +110,11 @@ def _network(net: "_File", files: list[Path], options: FileOptions, notes: Notes
         if len(closed)
         else "routes may pass through the zones' nodes"
     )
+    notes.add(TRAVEL, "each pair's time is that of its shortest path over the links")
     nodes = [path for path in files if _named(path, "nodes?")][:1]
     points = _coordinates(nodes[0], options, size) if nodes else None
     notes.used |= {net.path, *nodes}
-    seconds = times * options.unit(net.path, None, notes)
+    seconds = times * options.unit(net.path, None)
     return RoadNetwork(tails, heads, seconds, np.arange(zones), closed, points)
 
 

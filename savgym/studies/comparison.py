@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from savgym.capacity.overload import warn_of_overload
+from savgym.envs.cities import is_one
 from savgym.measure.evaluation import Watch, warn_of_drift
 from savgym.measure.intervals import mean_interval
 from savgym.measure.policy import PolicyLike, named_policies, refuse_misfit
@@ -156,7 +156,7 @@ def compare(
         reference = "max-pressure"
     elif len(named) > 1:
         reference = next(iter(named))
-    sources = [scenarios] if isinstance(scenarios, str | os.PathLike | Scenario) else scenarios
+    sources: Any = [scenarios] if is_one(scenarios) else scenarios
     levels: list[float | None] = [] if loads is None else list(loads)
     cities = [load_scenario(source) for source in sources]
     if sizes := [] if fleet_sizes is None else list(fleet_sizes):

@@ -83,7 +83,7 @@ def test_square_demand_links_and_transposing(tmp_path):
         ("12.5", '"1,250"', "line 2: '1,250' is ambiguous"),
         ("Musée,Gare,4", "Gare,Musée,4", "line 4: a second demand"),
         ("Musée,Gare,4", "Musée,gare,4", "line 4: zone 'gare' is not in .* did you mean 'Gare'"),
-        ("trips_per_hour", "trips_per_day", "line 1: no demand column"),
+        ("trips_per_hour", "distance", "line 1: no demand column"),
     ],
 )
 def test_faults_in_tables_name_the_line(tmp_path, old, new, message):

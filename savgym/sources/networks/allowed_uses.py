@@ -1,4 +1,4 @@
-"""Which links a car may take, by GMNS's `allowed_uses` and its groups of uses."""
+"""Which links a car may take, by GMNS's `lanes`, its `allowed_uses` and its groups of uses."""
 
 import re
 import warnings
@@ -36,6 +36,19 @@ def open_to_cars(links: Table, groups: Table | None) -> np.ndarray:
     if not any(is_open.values()):
         raise ValueError(f"{links.at_header}: by {links.header[column]}, no link is open to cars")
     return np.array([is_open[cell] for cell in cells])
+
+
+def has_lanes(links: Table, ends: np.ndarray, centroids: list[int]) -> np.ndarray:
+    """Return a mask of the links that `lanes`, which counts those for motor vehicles, leaves open.
+
+    A connector has no lanes either. It is a link of one of the `centroids` that has no other kind.
+    `ends` (2, links) are the links' nodes.
+    """
+    if (column := links.find("lanes")) is None or set(links.labels(column, True)) == {"0"}:
+        return np.ones(len(links.rows), bool)
+    laned = np.array(links.labels(column, True)) != "0"
+    named = [any("connector" in cell.lower() for cell in cells) for _, cells in links.rows]
+    return laned | named | np.isin(ends, np.setdiff1d(centroids, ends[:, laned])).any(axis=0)
 
 
 def _members(groups: Table | None) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym.model.network import RoadNetwork
-from savgym.sources.city import Notes
+from savgym.sources.notes import Notes
 
 _ROAD_WORDS = "motorway|freeway|highway|trunk|primary|secondary|tertiary|residential|arterial|local"
 
@@ -42,6 +42,8 @@ def with_centroids(
                 "confirm that, or to False",
                 stacklevel=2,
             )
+    if not closed.any() or (closed == evidence.zoned | evidence.declared).all():
+        notes.pins["centroids"] = bool(closed.any())
     if not closed.any():
         notes.append(f"routes may pass through the zones' nodes, {reason}")
         return network

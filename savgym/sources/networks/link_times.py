@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from savgym.sources.city import Notes
+from savgym.sources.columns import UnknownLayout
+from savgym.sources.notes import UNITS, Notes
 from savgym.sources.options import UNIT_SECONDS, FileOptions
 from savgym.sources.tables.table import Table
 from savgym.sources.text import require_amounts
@@ -19,15 +20,18 @@ def link_seconds(
     links: Table, config: Table | None, options: FileOptions, notes: Notes
 ) -> np.ndarray:
     """Return each link's driving seconds, from a time column or else length over speed."""
-    length, speed, named = links.find("length"), links.find("free_speed"), links.time_column()
-    by_speed = bool(options.length_unit or options.speed_unit)
-    if named and not by_speed and (any(links.labels(named[0], True)) or speed is None):
-        times = require_amounts(links.numbers(named[0]), links.at, "travel time")
-        return times * options.unit(links.at_header, named[1], notes)
+    given = options.columns or {}
+    by_speed = options.length_unit or options.speed_unit or given.keys() & {"length", "free_speed"}
+    column = links.time_column() if "travel_time" in given or not by_speed else None
+    if column is not None and (any(links.labels(column, True)) or not links.has("free_speed")):
+        times, stated = links.times(links.header[column], column)
+        require_amounts(times, links.at, "travel time")
+        return times * options.unit(links.at_header, stated)
+    length, speed = links.find("length"), links.find("free_speed")
     if length is None or speed is None:
         wanted = "length_unit and speed_unit need the columns length and free_speed"
         remedy = "add a column named seconds, minutes or hours, or GMNS's length and free_speed"
-        raise ValueError(
+        raise UnknownLayout(
             f"{links.at_header}: {wanted if by_speed else f'no travel time; {remedy}'}, or name "
             "them with columns"
         )
@@ -43,17 +47,21 @@ def _ratio_seconds(config: Table | None, options: FileOptions, notes: Notes) -> 
     length = options.length_unit or _stated(config, "longlength", METRES)
     speed = options.speed_unit or _stated(config, "speed", METRES_PER_SECOND)
     if not (length or speed):
-        notes.append(f"length / free_speed is taken as {options.time_unit or 'hours'}")
+        unit = options.time_unit or "hours"
+        origin = "by time_unit" if options.time_unit else "assumed"
+        notes.add(UNITS, f"length / free_speed is taken as {unit} ({origin})", time_unit=unit)
         if not options.time_unit:
             notes.assumed = "length / free_speed was taken as hours; set length_unit and speed_unit"
-        return UNIT_SECONDS[options.time_unit or "hours"]
+        return UNIT_SECONDS[unit]
     if options.time_unit:
         raise ValueError("the units of length and speed are stated, so time_unit does not apply")
     if not (length and speed):
         speed = speed or _PARTNERS[size_of(length, METRES) or 0]
         length = length or _PARTNERS_OF_SPEED[size_of(speed, METRES_PER_SECOND) or 0]
         notes.assumed = f"{length} and {speed} were assumed; set both length_unit and speed_unit"
-    notes.append(f"lengths read as {length}, and speeds as {speed}")
+    origin = "by the options" if options.length_unit or options.speed_unit else "from the config"
+    read = f"lengths read as {length}, and speeds as {speed} ({origin})"
+    notes.add(UNITS, read, length_unit=length, speed_unit=speed)
     return (size_of(length, METRES) or 0) / (size_of(speed, METRES_PER_SECOND) or 0)
 
 

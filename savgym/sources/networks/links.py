@@ -1,5 +1,6 @@
 """Road networks from a table of links, alone or with GMNS's optional files."""
 
+import functools
 import re
 import warnings
 from dataclasses import dataclass
@@ -8,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from savgym.model.network import RoadNetwork
-from savgym.sources.city import Notes
-from savgym.sources.networks.allowed_uses import open_to_cars
+from savgym.sources.networks.allowed_uses import has_lanes, open_to_cars
 from savgym.sources.networks.centroids import CentroidClues, with_centroids
 from savgym.sources.networks.link_times import link_seconds
+from savgym.sources.notes import ROWS, Notes
 from savgym.sources.options import FileOptions
 from savgym.sources.tables.table import Table
-from savgym.sources.text import key, warn_of_spellings, zone_label
+from savgym.sources.text import ByLabel, key, warn_of_spellings, zone_label
 
 _TYPE_COLUMNS = ("linktype", "linktypename", "facilitytype", "type", "highway")
+_MOSTLY = 0.9
 _FORWARD, _BOTH, _BACKWARD = range(3)
 _YES, _NO = ("true", "1", "yes", "t", "y"), ("false", "0", "no", "f", "n")
 _ONE_WAY = dict.fromkeys(_YES, _FORWARD) | dict.fromkeys((*_NO, "reversible", "alternating"), _BOTH)
@@ -55,14 +57,15 @@ class Streets:
         self, zones: list[str], places: dict[str, str], centroids: bool | None, notes: Notes
     ) -> RoadNetwork:
         """Return the road network for these zones. `places` locates each zone for errors."""
-        for zone in zones:
-            if len(self.nodes_of[zone]) > 1:
-                raise ValueError(
-                    f"{places[zone]}: zone {zone} has {len(self.nodes_of[zone])} nodes; give one "
-                    "of them the node_type centroid"
-                )
         labels, zone_ids, declared, coordinates = self.nodes
-        own = np.array([self.nodes_of[zone][0] for zone in zones])
+        own = np.array([self._central(self.nodes_of[zone]) for zone in zones])
+        if areas := [zone for zone in zones if len(self.nodes_of[zone]) > 1]:
+            warnings.warn(
+                f"{places[areas[0]]}: {len(areas):,} zones, such as {areas[0]}, are areas with "
+                "several nodes, and each is placed at its most central. To choose another, give "
+                "it the node_type centroid",
+                stacklevel=2,
+            )
         alone = [each[0] for each in self.nodes_of.values() if len(each) == 1] if zone_ids else own
         numbered = [a == b for a, b in zip(labels, zone_ids or [""] * len(labels), strict=True)]
         zoned = np.isin(np.arange(len(labels)), alone)
@@ -70,30 +73,57 @@ class Streets:
         evidence = CentroidClues(zoned, declared, np.array(numbered), self.kinds)
         return with_centroids(network, evidence, centroids, self.where, notes)
 
+    def _central(self, nodes: list[int]) -> int:
+        """Return the node nearest an area's middle, or without coordinates its best-linked one."""
+        if len(nodes) == 1:
+            return nodes[0]
+        linked = [node for node in nodes if self._is_through[node]] or nodes
+        if (points := self.nodes.coordinates) is None:
+            return linked[int(np.bincount(self.tails, minlength=max(linked) + 1)[linked].argmax())]
+        return linked[int(np.hypot(*(points[linked] - points[nodes].mean(axis=0)).T).argmin())]
+
+    @functools.cached_property
+    def _is_through(self) -> np.ndarray:
+        """A mask of the nodes in the network's largest part in which every node can reach any."""
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.csgraph import connected_components
+
+        n = len(self.nodes.labels)
+        graph = coo_matrix((np.ones(len(self.tails)), (self.tails, self.heads)), (n, n))
+        part = connected_components(graph, connection="strong")[1]
+        return np.asarray(part == np.bincount(part).argmax())
+
 
 def read_streets(links: Table, extras: GmnsTables, options: FileOptions, notes: Notes) -> Streets:
     """Read the links that are open to cars, with a two-way link as two directed ones."""
-    every_end = [links.labels(links.require(role)) for role in ("origin", "destination")]
+    every_end = links.ends(links.require("origin"), links.require("destination"))
     nodes = _nodes(extras.nodes, list(dict.fromkeys(every_end[0] + every_end[1])), links)
     warn_of_spellings(links.path, nodes.labels, "node")
-    if not (is_open := open_to_cars(links, extras.use_groups)).all():
-        notes.append(f"{(~is_open).sum():,} links that are closed to cars are left out")
+    number, nodes_of = ByLabel({label: i for i, label in enumerate(nodes.labels)}), _by_zone(nodes)
+    ends = np.array([[number[label] for label in end] for end in every_end])
+    centroids = [own[0] for own in nodes_of.values() if len(own) == 1 and nodes.zones]
+    is_open = open_to_cars(links, extras.use_groups) & has_lanes(links, ends, centroids)
+    if not is_open.all():
+        notes.add(ROWS, f"{(~is_open).sum():,} links that are closed to cars are left out")
         links.keep(is_open)
-    number = {label: i for i, label in enumerate(nodes.labels)}
-    tails, heads = (np.array([number[label] for label in end])[is_open] for end in every_end)
+    tails, heads = ends[:, is_open]
     seconds, ways = link_seconds(links, extras.config, options, notes), _directions(links)
+    two_way = {*zip(tails[ways == _BOTH].tolist(), heads[ways == _BOTH].tolist(), strict=True)}
+    if sum((b, a) in two_way for a, b in two_way) > _MOSTLY * len(two_way):  # as OSMnx lists them
+        notes.append("two-way streets are listed in both directions, so each row is one direction")
+        mirrored = [(b, a) in two_way for a, b in zip(tails.tolist(), heads.tolist(), strict=True)]
+        ways = np.where((ways == _BOTH) & mirrored, _FORWARD, ways)
     notes.append(
         f"{(ways != _BOTH).sum():,} links read as one-way and {(ways == _BOTH).sum():,} as two-way"
     )
     along, against = np.flatnonzero(ways != _BACKWARD), np.flatnonzero(ways != _FORWARD)
     tails, heads = np.r_[tails[along], heads[against]], np.r_[heads[along], tails[against]]
     typed = [i for i, name in enumerate(links.header) if key(name) in _TYPE_COLUMNS]
+    typed = [i for i in typed if links.use(i, "the link's type") is not None]
     types = [[*map(key, links.labels(i, True))] for i in typed]
     kinds = np.array(types, str).reshape(-1, len(ways))
     rows = np.r_[along, against]
-    return Streets(
-        str(links.path), tails, heads, seconds[rows], kinds[:, rows], nodes, _by_zone(nodes)
-    )
+    return Streets(str(links.path), tails, heads, seconds[rows], kinds[:, rows], nodes, nodes_of)
 
 
 def _by_zone(nodes: _Nodes) -> dict[str, list[int]]:
@@ -101,13 +131,15 @@ def _by_zone(nodes: _Nodes) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for i, zone in enumerate(nodes.zones or nodes.labels):
         found.setdefault(zone, []).append(i)
-    return {
-        zone: [i for i in own if nodes.declared[i]]
-        or [i for i in own if nodes.labels[i] == zone]
-        or own
-        for zone, own in found.items()
-        if zone
-    }
+    return ByLabel(
+        {
+            zone: [i for i in own if nodes.declared[i]]
+            or [i for i in own if nodes.labels[i] == zone]
+            or own
+            for zone, own in found.items()
+            if zone
+        }
+    )
 
 
 def _nodes(table: Table | None, linked: list[str], links: Table) -> _Nodes:
@@ -125,11 +157,11 @@ def _nodes(table: Table | None, linked: list[str], links: Table) -> _Nodes:
 def _from_node_file(table: Table, linked: list[str], links: Table) -> _Nodes:
     column = table.find("node")
     column = table.find("nodeindex nodeno id osmid") if column is None else column
-    labels, seen = table.labels(table.require("node") if column is None else column), set()
+    labels, seen = table.labels(table.require("node") if column is None else column), ByLabel()
     for i, label in enumerate(labels):
-        if label in seen:
+        if seen.get(label) is not None:
             raise ValueError(f"{table.at(i)}: a second node {label}")
-        seen.add(label)
+        seen[label] = i
     for label in [label for label in linked if label not in seen][:1]:
         row = next(i for i, (_, cells) in enumerate(links.rows) if label in map(zone_label, cells))
         raise ValueError(f"{links.at(row)}: node {label} is not in the node file")

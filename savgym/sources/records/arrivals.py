@@ -6,7 +6,7 @@ import numpy as np
 
 from savgym.model import checks
 from savgym.model.demand import Replay
-from savgym.sources.city import Notes
+from savgym.sources.notes import Notes
 from savgym.sources.records.coverage import SLOT, Coverage, span_of
 from savgym.sources.records.rows import Rows
 

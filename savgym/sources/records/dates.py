@@ -21,6 +21,7 @@ _STAMP = (
     r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r"[\s\p{Z}]*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?)?\s*$"
 )
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9:.]+")
 # Short forms of a timestamp, each with the replacement that makes it match `_STAMP`.
 _DIGITS, _TWO = "(?:19|20)[0-9]{6}", "([0-9]{2})"
 _SHORT_FORMS = {
@@ -53,6 +54,13 @@ def parse_times(
     `unit` is the seconds per unit of plain numbers, if known. `where(i)` locates row i for errors.
     Each distinct cell is parsed only once.
     """
+    if pa.types.is_string(column.type) and _ISO.fullmatch(
+        next(iter(column[:1].to_pylist()), None) or ""
+    ):
+        with contextlib.suppress(pa.ArrowInvalid):  # many times quicker, where every cell is one
+            whole = pc.if_else(pc.equal(column, ""), None, column)
+            if pc.min(pc.binary_length(whole)).as_py() >= len("2024-05-14 07:30"):
+                column = whole.cast(pa.timestamp("us"))
     if pa.types.is_timestamp(column.type):
         seconds = floats(column.cast(pa.timestamp("us", column.type.tz), safe=False).cast("int64"))
         if column.type.tz:

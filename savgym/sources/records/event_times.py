@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from savgym.sources.city import Notes
+from savgym.sources.notes import TIME, UNITS, Notes
 from savgym.sources.options import UNIT_SECONDS, FileOptions
 from savgym.sources.records.dates import DAY, Times, in_zone, is_dated, parse_times
 from savgym.sources.records.files import Columns
@@ -34,7 +34,7 @@ def read_event_times(
         together = pa.chunked_array([chunk for each in arrays for chunk in each.chunks], kind)
         local, offset, guess = parse_times(together, where, options.day_first, unit)
         if guess:
-            notes.append(f"the numbers in {found.names[roles[0]]} are read as {guess}")
+            notes.add(UNITS, f"the numbers in {found.names[roles[0]]} are read as {guess}")
         for i, (role, array) in enumerate(zip(roles, arrays, strict=True)):
             own, (event, part) = slice(i * size, (i + 1) * size), role.split("_")
             if cell := first_filled(array, np.isnan(local[own])):
@@ -92,5 +92,5 @@ def _on_the_local_clock(
     if options.timezone:
         return in_zone(pickup, str(options.timezone))
     if pickup.offset is not None and not np.nan_to_num(pickup.offset).any():
-        notes.append("times of day are in UTC; set timezone for the city's")
+        notes.add(TIME, "times of day are in UTC; set timezone for the city's")
     return pickup

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from savgym.sources.city import Notes
+from savgym.sources.notes import Notes
 
 _MOST_OVER_USUAL = 50  # a fare over this many times the median is taken as a typo
 # Rejects refunds, with a minus or in brackets, and spreadsheet errors such as #DIV/0!.

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from savgym.sources.city import Notes
+from savgym.sources.notes import TIME, Notes
 from savgym.sources.options import FileOptions
 from savgym.sources.records import zones
 from savgym.sources.records.counts import expand_counts, period_of, warn_if_summed
 from savgym.sources.records.coverage import Coverage, coverage_of
-from savgym.sources.records.rows import DropLog, Rows
+from savgym.sources.records.drops import DropLog
+from savgym.sources.records.rows import Rows
 
 
 def in_window(
@@ -30,7 +31,9 @@ def in_window(
         drops.report(options)
     time, trips = rows.time[kept], rows.counts
     if period := period_of(place, time, trips is not None):
-        notes.append(f"each row's trips are spread over the {period // 60:,} minutes from its time")
+        notes.add(
+            TIME, f"each row's trips are spread over the {period // 60:,} minutes from its time"
+        )
     coverage = coverage_of(place, time, None if trips is None else trips[kept], period, options)
     share = np.zeros(len(kept), np.float32)
     share[kept] = coverage.share_counted(time)

@@ -7,11 +7,11 @@ import numpy as np
 
 from savgym.sources.city import numbered
 from savgym.sources.merging import cluster_points
-from savgym.sources.records.rows import DropLog
+from savgym.sources.records.drops import DropLog
 from savgym.sources.text import spellings
 from savgym.sources.units import in_metres
 
-_CELL_DEGREES = 0.001  # about 100 m; clustering grid cells is quick however many points they hold
+_CELL_DEGREES, _CELL_METRES = 0.001, 100.0  # a grid's cells are quick to cluster, however full
 # An outlier is farther from the centre than _FAR times the 95th percentile, and _LEAST_FAR metres.
 _FAR, _LEAST_FAR = 5, 10_000
 _SAMPLE = 200_000
@@ -33,8 +33,16 @@ def own_zones(place: Path, labels: list[str], ends: np.ndarray) -> tuple[list[st
     return ordered, np.array([position[name] for name in names], np.int32)[ends]
 
 
+def are_degrees(points: np.ndarray) -> bool:
+    """Return whether most coordinates are small enough to be degrees, and not metres."""
+    some = np.abs(points[:: len(points) // _SAMPLE + 1])
+    return bool((some > 180).sum() <= ((some > 0) & (some <= 180)).sum())
+
+
 def on_earth(points: np.ndarray) -> np.ndarray:
-    """Return a mask of the rows with valid coordinates at both ends. Records write 0 for none."""
+    """Return a mask of the rows with valid coordinates at both ends. A degree of 0 means none."""
+    if not are_degrees(points):
+        return np.asarray((np.abs(points) < 1e9).all(axis=1))
     return np.asarray(((np.abs(points) <= (180, 90, 180, 90)) & (points != 0)).all(axis=1))
 
 
@@ -44,11 +52,13 @@ def clustered_zones(points: np.ndarray, count: int, drops: DropLog) -> tuple[lis
     ends = np.zeros((len(points), 2), np.int32)
     if not drops.kept.any():
         return ["1"], ends
-    steps = points[drops.kept].reshape(-1, 2) / np.float32(_CELL_DEGREES)
+    cell = _CELL_DEGREES if (in_degrees := are_degrees(points)) else _CELL_METRES
+    steps = points[drops.kept].reshape(-1, 2) / np.float32(cell)
     steps = np.floor(steps).astype(np.int32)
     keys = (steps[:, 0].astype(np.int64) << 32) + steps[:, 1] + 2**31
     cells, weights = np.unique(keys, return_counts=True)
-    metres = in_metres(np.column_stack([cells >> 32, (cells & 2**32 - 1) - 2**31]) * _CELL_DEGREES)
+    metres = np.column_stack([cells >> 32, (cells & 2**32 - 1) - 2**31]) * cell
+    metres = in_metres(metres) if in_degrees else metres
     codes = np.searchsorted(cells, keys).astype(np.int32)
     sample = metres[codes[:: len(codes) // _SAMPLE + 1]]
     centre = np.median(sample, axis=0)
@@ -58,6 +68,13 @@ def clustered_zones(points: np.ndarray, count: int, drops: DropLog) -> tuple[lis
     ends[drops.kept] = zones[codes].reshape(-1, 2)
     drops.drop(ends.min(axis=1) < 0, "coordinates far from the rest")
     return list(numbered(int(zones.max()) + 1)), ends
+
+
+def distances(points: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return each `kept` row's straight distance, in some unit, and 0 for the others."""
+    across, up = np.where(kept, (points[:, 2:] - points[:, :2]).T, 0)
+    narrowing = np.cos(np.radians(points[kept.argmax(), 1])) if are_degrees(points) else 1
+    return np.hypot(across * narrowing, up)
 
 
 def drop_islands(ends: np.ndarray, inside: np.ndarray, drops: DropLog) -> None:

@@ -1,80 +1,110 @@
-"""A CSV file or a sheet: finding its separator, its header and its columns."""
+"""A CSV file, a sheet or a typed table: finding its separator, its header and its columns."""
 
 import csv
+import functools
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from savgym.sources import columns
-from savgym.sources.file_kinds import WORKBOOK, kind_of
+from savgym.sources.file_kinds import FRAME, PARQUET, WORKBOOK, kind_of
 from savgym.sources.options import FileOptions
 from savgym.sources.tables.workbooks import Sheet
-from savgym.sources.text import TextFile, key, parse_numbers, zone_label
+from savgym.sources.text import (
+    CLOCK,
+    TextFile,
+    is_number,
+    key,
+    parse_numbers,
+    plain_label,
+    zone_label,
+)
+from savgym.sources.units import Stated, time_unit_in
+from savgym.sources.words import Rank
 
+_MOST_NAMES = 100  # of a row, that are read to tell whether it is the header
 _TIME = re.compile(
     r"(?:travel|freeflow|drive|driving)?(?:time|duration|vdffftt1?|fftt)?(?:in)?"
     r"(?:(?P<seconds>s|secs?|seconds)|(?P<minutes>mins?|minutes)|(?P<hours>h|hrs?|hours))?"
 )
 
 
-def stated_unit(name: str) -> str | None:
-    """Return "seconds", "minutes" or "hours" if a name states that unit, or else None."""
-    found = re.search(r"(?<![a-z])(?<!per.)(seconds|minutes|hours)(?![a-z])", name.casefold())
-    return found[1] if found else None
-
-
-def is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+0-9.,eE' ]*[0-9]", cell.strip()))
-
-
-def _only(found: list[int], header: Sequence[str], role: str, where: object) -> int | None:
-    if len(found) > 1:
-        both = " and ".join(repr(header[i]) for i in found)
+def _only(found: dict[int, Rank], header: Sequence[str], role: str, where: object) -> int | None:
+    """Return the best column. Raise if another is as good, or if two have usual names."""
+    best = min(found.values(), default=(1,))
+    if len(rivals := [i for i, rank in found.items() if rank == best or not rank[0]]) > 1:
+        both = " and ".join(repr(header[i]) for i in rivals)
         raise ValueError(
             f"{where}: columns {both} could each be the {role.replace('_', ' ')}; keep one"
-            + f", or choose with columns={{{role!r}: ...}}" * (role in columns.NAMES)
+            + f", or choose with columns={{{role!r}: ...}}" * (role in columns.ROLES)
         )
-    return found[0] if found else None
+    return rivals[0] if rivals else None
 
 
 class Table:
-    """A CSV file or sheet. `header` is the first row with known names, else the first full row."""
+    """A table in any file. `header` is the first row with known names, else the first full row.
+
+    Attributes:
+        title: the text above the header.
+        file: the `TextFile`, `Sheet` or `ArrowTable`.
+    """
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         self.path, self._options = path, options
-        self.given, is_sheet = options.columns or {}, kind_of(path) == WORKBOOK
-        self._file = Sheet(path, options.decimal) if is_sheet else TextFile(path, options.encoding)
-        head = list(itertools.islice(self._file.blocks(), 2))
-        known_names = columns.known_names(self.given)
+        self.given, kind = options.columns or {}, kind_of(path)
+        self.file: Any
+        if is_typed := kind in (PARQUET, FRAME):
+            from savgym.sources.tables.arrow_tables import ArrowTable  # pyarrow is slow to import
+
+            self.file = ArrowTable(path, options.frames)
+        else:
+            self.file = (
+                Sheet(path, options.decimal)
+                if kind == WORKBOOK
+                else TextFile(path, options.encoding)
+            )
+        self._noun, self._first_line = ("row", 2) if is_typed else ("line", 1)
+        head = list(itertools.islice(self.file.blocks(), 2))
+        is_known = functools.cache(lambda cell: columns.is_known(cell, self.given))
         candidates = []
-        for separator in ",;\t|":
+        for separator in "\t" if is_typed else ",;\t|":
             try:
-                rows = list(itertools.islice(self._rows(separator, head), 60))
+                rows = list(itertools.islice(self._rows(separator, head), 1 if is_typed else 60))
             except ValueError:
                 continue
             widths = [_width(cells) for _, cells in rows]
             usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
             for (line, cells), width in zip(rows, widths, strict=True):
-                known = sum(key(cell) in known_names for cell in cells)
+                known = sum(is_known(cell) for cell in cells[:_MOST_NAMES] if not is_number(cell))
                 # Under decimal commas the comma also splits rows, but not the header.
                 if width >= max(2, usual) or known >= 2:
                     alike = sum(at >= line and len(row) == len(cells) for at, row in rows)
                     rank = known >= 2, 0 if known >= 2 else alike, separator != ",", -line
                     candidates.append((rank, separator, line, cells))
         if not candidates:
-            raise ValueError(f"{path}: no table found; it needs a header and rows of several cells")
-        _, self._separator, self.line, header = max(candidates)
+            raise columns.UnknownLayout(
+                f"{path}: no table found; it needs a header and rows of several cells"
+            )
+        _, self.separator, self.line, header = max(candidates)
         self.header = [cell.strip() for cell in header[: _width(header)]]
+        self.title = " ".join("".join(head).split("\n", self.line)[: self.line - 1]).strip(",;\t| ")
+        below = (cells for line, cells in self._rows(self.separator, head) if line > self.line)
+        self.notes = options.notes
+        if getattr(self.file, "encoding", "") == "cp1252":
+            self.notes.pins["encoding"] = "cp1252"
+        self.notes.list_columns(path, self.header, next(below, []))
         self._cache: list[tuple[int, list[str]]] | None = None
 
     def stream(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the line number and the cells of each non-empty row below the header."""
         return itertools.dropwhile(
-            lambda row: row[0] <= self.line, self._rows(self._separator, self._file.blocks())
+            lambda row: row[0] <= self.line, self._rows(self.separator, self.file.blocks())
         )
 
     @property
@@ -111,16 +141,22 @@ class Table:
     @property
     def at_header(self) -> str:
         """The header's file and line, for messages."""
-        return f"{self.path}, line {self.line}"
+        return f"{self.path}, line {self.line}" if self._noun == "line" else str(self.path)
 
     def at(self, row: int) -> str:
         """Return a row's file and line, for messages."""
-        return f"{self.path}, line {self.rows[row][0]}"
+        return f"{self.path}, {self._noun} {self.rows[row][0] + 1 - self._first_line}"
 
     def find(self, role: str) -> int | None:
         """Return the column that has `role`, or None. Raise if several could have it."""
         found = columns.candidates(self.header, role, self.given)
-        return _only(found, self.header, role, self.at_header)
+        return self.use(_only(found, self.header, role, self.at_header), role.split()[0])
+
+    def use(self, column: int | None, role: str) -> int | None:
+        """Note that a column has `role`, and return it."""
+        if column is not None:
+            self.notes.give_role(self.path, self.header[column], role)
+        return column
 
     def has(self, role: str) -> bool:
         """Return whether a column has `role`, or one of the space-separated names in it."""
@@ -137,16 +173,15 @@ class Table:
         timed = any(key(name) and _TIME.fullmatch(key(name)) for name in self.header)
         return timed or self.has("travel_time")
 
-    def time_column(self) -> tuple[int, str | None] | None:
-        """Return the column of travel times and the unit that its name states, or None."""
-        matches = {
-            i: m for i, name in enumerate(self.header) if (m := _TIME.fullmatch(key(name))) and m[0]
-        }
+    def time_column(self) -> int | None:
+        """Return the column of travel times, or None."""
         if (column := self.find("travel_time")) is not None:
-            match = matches.get(column)
-            return column, match.lastgroup if match else stated_unit(self.header[column])
-        column = _only(list(matches), self.header, "travel_time", self.at_header)
-        return None if column is None else (column, matches[column].lastgroup)
+            return column
+        timed = (
+            i for i, name in enumerate(self.header) if key(name) and _TIME.fullmatch(key(name))
+        )
+        found = _only(dict.fromkeys(timed, (0,)), self.header, "travel_time", self.at_header)
+        return self.use(found, "travel_time")
 
     def labels(self, column: int, may_be_empty: bool = False) -> list[str]:
         """Return a column's cells as zone labels."""
@@ -156,11 +191,31 @@ class Table:
             raise ValueError(f"{self.at(labels.index(''))}: column {name!r} is empty")
         return labels
 
-    def numbers(self, *chosen: int) -> np.ndarray:
+    def ends(self, *chosen: int) -> list[list[str]]:
+        """Return columns of places, with each `plain_label` spelled as it most often is."""
+        labels = [self.labels(column) for column in chosen]
+        counts = Counter(itertools.chain(*labels))
+        by_use = sorted(counts, key=lambda label: (counts[label], label == plain_label(label)))
+        usual = {plain_label(label): label for label in by_use}
+        spelled = {label: usual[plain_label(label)] for label in counts}
+        return [[spelled[label] for label in column] for column in labels]
+
+    def times(self, name: str, *chosen: int) -> tuple[np.ndarray, Stated | None]:
+        """Return `numbers` of times, and the unit that the table states. `name` heads them."""
+        stated = time_unit_in(heading=name, title=self.title, file_name=self.path.stem)
+        if (match := _TIME.fullmatch(key(name))) and match.lastgroup:
+            stated = Stated(match.lastgroup, f"from the heading {name!r}")
+        texts = (cells[column].strip() for _, cells in self.rows for column in chosen)
+        clock = next((text for text in texts if ":" in text and CLOCK.fullmatch(text)), "")
+        if clock.count(":") == 2 or (clock and not (stated or self._options.time_unit)):
+            stated = Stated("hours", f"from times such as {clock!r}, taken as h:mm")
+        return self.numbers(*chosen, clocks=True), stated
+
+    def numbers(self, *chosen: int, clocks: bool = False) -> np.ndarray:
         """Return these columns as one flat array, row after row. An empty cell is NaN."""
         texts = [cells[column] for _, cells in self.rows for column in chosen]
-        decimal, european = self._options.decimal, self._separator == ";"
-        return parse_numbers(texts, lambda i: self.at(i // len(chosen)), decimal, european)
+        decimal, european = self._options.decimal, self.separator == ";"
+        return parse_numbers(texts, lambda i: self.at(i // len(chosen)), decimal, european, clocks)
 
     def _rows(self, separator: str, blocks: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         lines = itertools.chain.from_iterable(map(io.StringIO, blocks))

@@ -7,8 +7,8 @@ import numpy as np
 from savgym.fleets.streets.settings import MOST_PLACES
 from savgym.fleets.streets.sumo.network import Edges, read_edges
 from savgym.fleets.streets.sumo.probes import probed_seconds
-from savgym.sources.city import City, Notes, SourceDetails, require_known
-from savgym.sources.folder import orientation
+from savgym.sources.city import City, SourceDetails, require_known
+from savgym.sources.notes import Notes
 from savgym.sources.options import FileOptions
 from savgym.sources.tables.matrices import ZoneMatrix, table_matrix
 from savgym.sources.tables.table import Table
@@ -19,23 +19,23 @@ _TRIPS_PER_HOUR_AND_KM = 8  # the demand without a table, for each kilometre of 
 def read_sumo(path: Path, demand_file: Path | None, options: FileOptions) -> City:
     """Read a network, with a table of the trips per hour between its edges or an even demand."""
     options.allow(
-        "a SUMO network", "encoding", *("decimal", "columns", "transpose") * bool(demand_file)
+        "a SUMO network",
+        "encoding",
+        *("decimal", "columns", "transpose", "demand_hours") * bool(demand_file),
     )
-    edges, notes = read_edges(path), Notes()
+    edges, notes = read_edges(path), options.notes
     table = table_matrix(Table(demand_file, options), "demand") if demand_file else None
     places = _places(path, edges, table, notes)
     labels, metres = [edges.stops[k][0] for k in places], edges.metres[places]
     if table:
-        trips = np.nan_to_num(table.arranged(labels))
-        trips = trips.T if options.transpose else trips
-        notes.append(orientation(options))
+        trips = options.hourly(np.nan_to_num(table.arranged(labels)), table.stated)
     else:
         trips = np.outer(metres, metres) * ~np.eye(len(places), dtype=bool)
         trips *= _TRIPS_PER_HOUR_AND_KM * metres.sum() / 1000 / trips.sum()
         notes.append("with no table of demand, trips start and end evenly along the edges")
     seconds, note = probed_seconds(path, edges, places)
     notes.append(note)
-    notes.used = frozenset(filter(None, (path, demand_file)))
+    notes.used = set(filter(None, (path, demand_file)))
     details = SourceDetails(sumo_network=str(path.resolve()))
     return City(
         tuple(labels),
