@@ -13,6 +13,7 @@ from savgym.cli import (
     compare,
     fleet,
     frontier,
+    inspect,
     learn,
     reproduce,
     rl4amod,
@@ -52,7 +53,8 @@ def _before_any_command(
     """Typer takes the options that belong to no command from this signature."""
 
 
-_COMMANDS = capacity, run, compare, suite, stress, frontier, fleet, learn, train, reproduce, rl4amod
+_COMMANDS = [inspect, capacity, run, compare, suite, stress, frontier, fleet, learn, train]
+_COMMANDS += [reproduce, rl4amod]
 for _module in _COMMANDS:
     _examples = "\n".join(f"  savgym {line}" for line in _module.EXAMPLES)
     _name = _module.__name__.rpartition(".")[2]
