@@ -5,7 +5,6 @@ import zipfile
 from datetime import timedelta
 
 import numpy as np
-import openmatrix
 import openpyxl
 import pyarrow as pa
 import pytest
@@ -161,7 +160,9 @@ def test_a_zones_column_never_passes_for_remarks(tmp_path, table, message):
 
 def test_matrices_of_one_name_are_told_apart_by_their_files(tmp_path):
     for rate, name in enumerate(("am", "pm"), 1):
-        with openmatrix.open_file(str(tmp_path / f"{name}.omx"), "w") as file:
+        with pytest.importorskip("openmatrix").open_file(
+            str(tmp_path / f"{name}.omx"), "w"
+        ) as file:
             file["trips"], file["minutes"] = np.full((2, 2), rate), np.full((2, 2), 4 * rate)
     with pytest.raises(ValueError, match=r"any of am.omx:trips, pm.omx:trips; choose one"):
         load_scenario(tmp_path)

@@ -2,10 +2,10 @@
 
 import datetime
 import json
+import sys
 import zipfile
 
 import numpy as np
-import openmatrix
 import openpyxl
 import pytest
 
@@ -206,7 +206,7 @@ def test_named_lengths_win_over_a_column_of_times(tmp_path):
 
 
 def omx(path, **lookups):
-    with openmatrix.open_file(str(path / "t.omx"), "w") as file:
+    with pytest.importorskip("openmatrix").open_file(str(path / "t.omx"), "w") as file:
         file["demand"], file["time_minutes"] = (
             np.array([[0.0, 48], [24, 0]]),
             np.array([[0.0, 6], [9, 0]]),
@@ -236,3 +236,14 @@ def test_a_json_city_may_count_in_steps(tmp_path):
     (tmp_path / "c.json").write_text(json.dumps(city | {"rebTime": listed("reb_time", [2, 3])}))
     assert_is_the_town(found := load_scenario(tmp_path / "c.json"))
     assert found.profile.period_seconds == 180 and found.cycle_steps == 6
+
+
+def test_without_openmatrix_only_an_omx_file_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openmatrix", None)
+    (tmp_path / "town.omx").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
+    with pytest.raises(ModuleNotFoundError, match=r"town\.omx: .* the extra 'omx'"):
+        load_scenario(tmp_path / "town.omx")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips_per_hour\na,b,12\nb,a,4\n")
+    (tmp_path / "times.csv").write_text("minutes,a,b\na,0,6\nb,6,0\n")
+    (tmp_path / "town.omx").unlink()
+    assert load_scenario(tmp_path).demand_per_hour.sum() == 16

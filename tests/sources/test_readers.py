@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import openmatrix
 import pytest
 
 from savgym import capacity, load_scenario
@@ -103,7 +102,7 @@ def test_gmns(tmp_path):
 
 
 def test_omx(tmp_path):
-    with openmatrix.open_file(str(tmp_path / "city.omx"), "w") as file:
+    with pytest.importorskip("openmatrix").open_file(str(tmp_path / "city.omx"), "w") as file:
         file["car"], file["bus"], file["time"] = np.array(TRIPS), np.ones((3, 3)), np.array(SECONDS)
         file.create_mapping("taz", [11, 12, 15])
     with pytest.raises(ValueError, match="any of bus, car; choose one with matrix"):

@@ -4,7 +4,6 @@ import gzip
 import json
 
 import numpy as np
-import openmatrix
 import pytest
 
 from savgym import capacity, load_scenario
@@ -134,7 +133,7 @@ def test_eastern_massachusetts_read_as_minutes_warns(shared):
 @pytest.mark.parametrize("mark", [0, 999, 9999, 99999.99, 1e20, -1, np.inf, np.nan, "NA"])
 def test_a_mark_in_a_skim_is_no_path(tmp_path, mark):
     times = np.array([[0, 4, 77 if mark == "NA" else mark], [4, 0, 7], [12, 7, 0]], np.float32)
-    with openmatrix.open_file(str(tmp_path / "town.omx"), "w") as file:
+    with pytest.importorskip("openmatrix").open_file(str(tmp_path / "town.omx"), "w") as file:
         file["demand"], file["minutes"] = np.ones((3, 3)), times
         if mark == "NA":
             file["minutes"].attrs["NA"] = 77.0

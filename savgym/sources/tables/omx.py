@@ -71,8 +71,14 @@ def _lookup(
 
 @contextlib.contextmanager
 def _open_omx(path: Path) -> Iterator[Any]:
-    import openmatrix
-
+    try:
+        import openmatrix
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(
+            f"{path}: OMX files need openmatrix, which from Python 3.15 on comes only with the "
+            "extra 'omx': pip install \".[omx]\" in a clone of savgym",
+            name="openmatrix",
+        ) from None
     try:
         with openmatrix.open_file(str(path)) as file:
             yield file

@@ -3,7 +3,6 @@
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
-import openmatrix
 import pyarrow as pa
 import pytest
 from pyarrow import parquet
@@ -193,7 +192,7 @@ def test_requests_take_their_times_from_a_skim_or_a_network(tmp_path, header, na
     if content:
         (tmp_path / name).write_text(content)
     else:
-        with openmatrix.open_file(str(tmp_path / name), "w") as file:
+        with pytest.importorskip("openmatrix").open_file(str(tmp_path / name), "w") as file:
             file["minutes"] = 7.0 * (1 - np.eye(3))
     city = load_scenario(tmp_path, replay=True)
     assert city.num_zones == zones and len(city.arrivals.seconds) == 144
