@@ -99,7 +99,7 @@ def _about(city: Scenario) -> list[str]:
 
 
 def _pins(notes: Notes) -> dict[str, Any]:
-    """Return the options that name what was worked out. A role's own name needs no pin."""
+    """Return the options that would reproduce this reading."""
     named: dict[str, str] = {}
     for path in sorted(notes.used):
         for name, _ in notes.columns.get(path, []):

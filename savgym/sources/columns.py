@@ -15,7 +15,7 @@ ROLES = {
     "origin": "origin|from|o|orig zone|node|taz? id?; source|tail|u; a|init node; anode; "
     "FROM PLACE PLACE? ID? *; origin|from ID *",
     "destination": "destination|to|d|dest zone|node|taz? id?; target|head|v; b|term node; bnode; "
-    "TO PLACE PLACE? ID? *; destination|to ID *",
+    "TO PLACE PLACE? ID? *; destination|to ID *; stop station ID?",
     "demand": "demand|trips|volume|flow|rate|count per? hour|h?; per hour; "
     "demand|trips|volume|flow per? day|daily|hourly",
     "travel_time": "",  # known by a pattern, in table.py
@@ -44,7 +44,7 @@ ROLES = {
     "destination_latitude": _POINT.format("TO", "Y", "Y", "2"),
 }
 _NO_SIGN_OF_A_HEADER = ("length", "free_speed", "duration", "fare", "count", "total", "distance")
-_OF_CONFIG = {"longlength", "speed"}
+_GMNS_CONFIG_COLUMNS = {"longlength", "speed"}
 _SAME_PLACES = 0.6  # two columns hold places if this share of each one's cells is in the other
 
 
@@ -52,14 +52,14 @@ class UnknownLayout(ValueError):
     """A file is laid out in a way that savgym does not know, so a data frame is the way out."""
 
 
-def is_known(name: str, given: Mapping[str, str]) -> bool:
+def is_header_name(name: str, given: Mapping[str, str]) -> bool:
     """Return whether a name tells a table's header from a title row."""
     roles = (role for role in ROLES if role not in _NO_SIGN_OF_A_HEADER)
-    named = key(name) in _OF_CONFIG or key(name) in map(key, given.values())
-    return named or any(fitting([name], ROLES[role]) for role in roles)
+    named = key(name) in _GMNS_CONFIG_COLUMNS or key(name) in map(key, given.values())
+    return named or any(matching_columns([name], ROLES[role]) for role in roles)
 
 
-def fitting(
+def matching_columns(
     header: Sequence[str], patterns: str, given: Mapping[str, str] | None = None
 ) -> dict[int, Rank]:
     """Return the columns whose names fit one of the `patterns`, best first, with their ranks.
@@ -76,7 +76,7 @@ def fitting(
 
 
 def candidates(header: Sequence[str], role: str, given: Mapping[str, str]) -> dict[int, Rank]:
-    """Return the columns that may have `role`, as `fitting` does.
+    """Return the columns that may have `role`, as `matching_columns` does.
 
     A `role` that is not in `ROLES` is itself a space-separated list of names. If the user named a
     column for the role in `given`, only that name matches.
@@ -88,7 +88,7 @@ def candidates(header: Sequence[str], role: str, given: Mapping[str, str]) -> di
         return dict.fromkeys(exact or alike, (0,))
     if role not in ROLES:
         return {i: (0,) for name in role.split() for i, each in enumerate(keys) if each == name}
-    return fitting(header, ROLES[role], given)
+    return matching_columns(header, ROLES[role], given)
 
 
 def ends_by_content(
@@ -125,7 +125,7 @@ def missing(where: object, role: str, header: Sequence[str]) -> UnknownLayout:
         return error
     spoken, listed = role.replace("_", " "), ", ".join(header[:30]) + ", ..." * (len(header) > 30)
     return UnknownLayout(
-        f"{where}: no {spoken} column among {listed}. Name one {role}, or say which it is with "
+        f"{where}: no {spoken} column among {listed}. Rename one to {role}, or choose it with "
         f"columns={{{role!r}: ...}} (--column {role}=...)"
     )
 
@@ -133,7 +133,7 @@ def missing(where: object, role: str, header: Sequence[str]) -> UnknownLayout:
 def no_header(where: object, header: Sequence[str]) -> UnknownLayout | None:
     """Return the error for a first row that holds data, or None if it may hold names."""
     data = sum(is_number(cell) or bool(re.search("[0-9]:[0-9]{2}", cell)) for cell in header)
-    if data < len(header) / 3 or any(is_known(cell, {}) for cell in header):
+    if data < len(header) / 3 or any(is_header_name(cell, {}) for cell in header):
         return None
     return UnknownLayout(
         f"{where}: the file has no header, since its first row holds data ({', '.join(header[:4])}"

@@ -102,7 +102,7 @@ def load_scenario(
             places come from the source's zones before any merging.
         simulator: shorthand for that setting of `streets`: "savgym" or "sumo".
         file_options: how to read files, such as `time_unit`, `columns` and `hours`;
-            docs/cities.md lists them.
+            docs/formats.md lists them.
     """
     changes: dict[str, Any] = {
         "fleet_size": fleet_size,
@@ -152,7 +152,7 @@ def load_scenario(
         scenario = prepared(source)
     elif not (isinstance(source, str | os.PathLike) or is_frame(source)):
         raise ValueError(
-            f"a scenario is a name, a path, a data frame or a Scenario, got {source!r}"
+            f"a scenario is a name, a path, a data frame or a Scenario, got {source!r:.80}"
         )
     elif isinstance(source, str) and (built_in := _built_in(source)):
         options.allow("a built-in scenario", *of_tables)
@@ -201,7 +201,7 @@ def load_scenario(
 def is_frame(source: Any) -> bool:
     """Return whether a source is a data frame or a mapping of them, and not a stored scenario."""
     if isinstance(source, Mapping):
-        return "format" not in source and any(map(is_frame, source.values()))
+        return "format" not in source
     return any(hasattr(type(source), name) for name in ("iloc", "to_arrow", "schema"))
 
 

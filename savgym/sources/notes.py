@@ -14,7 +14,7 @@ class Notes(list[str]):
         topics: the topic of each message that has one.
         columns: by file, each column's name and a cell from it.
         roles: by file, the role of each column that is used.
-        pins: the options of `load_scenario` that would fix what was worked out.
+        pins: the options of `load_scenario` that would reproduce this reading.
         assumed: if a unit was assumed, a message that names the option for it.
         used: the files that were read.
     """
@@ -28,7 +28,7 @@ class Notes(list[str]):
         self.used: set[Path] = set()
 
     def add(self, topic: str, message: str, **pins: Any) -> None:
-        """Add a message on a topic, and any options that would fix what it says."""
+        """Add a message on a topic, and any options that would pin what it says."""
         self.append(message)
         self.topics[message] = topic
         self.pins |= pins

@@ -2,7 +2,7 @@
 
 A pattern is a list of slots, such as "FROM PLACE id? *". A slot names words or `CLASSES`, joined by
 "|", and "?" makes it optional. A name fits if its words fill the slots, in any order. With "*" it
-may have further words, but none of savgym's: "max" keeps `max_travel_time` from being a duration.
+may have further words, if none is in `_KNOWN`: "max" keeps `max_travel_time` from being a duration.
 """
 
 import functools
@@ -69,7 +69,7 @@ def fit(name: str, pattern: str) -> Rank | None:
 
     The rank starts with whether the pattern has a "*", and the number of unknown words.
     """
-    left, places = [word for word in words_of(name) if word not in _FILLERS], []
+    left, ranks = [word for word in words_of(name) if word not in _FILLERS], []
     if not left:
         return None
     for slot in pattern.removesuffix(" *").split():
@@ -78,7 +78,8 @@ def fit(name: str, pattern: str) -> Rank | None:
         if word is None and not slot.endswith("?"):
             return None
         left = [each for each in left if each != word]
-        places.append(2 * allowed.index(word) if word else 2 * len(allowed) - 3)  # before the last
+        # An optional word that is absent ranks just ahead of the least preferred one.
+        ranks.append(2 * allowed.index(word) if word else 2 * len(allowed) - 3)
     is_loose = pattern.endswith("*")
     fits = not left or (is_loose and not _KNOWN & {*left})
-    return (is_loose, len(left), *places) if fits else None
+    return (is_loose, len(left), *ranks) if fits else None

@@ -247,3 +247,19 @@ def test_without_openmatrix_only_an_omx_file_is_refused(tmp_path, monkeypatch):
     (tmp_path / "times.csv").write_text("minutes,a,b\na,0,6\nb,6,0\n")
     (tmp_path / "town.omx").unlink()
     assert load_scenario(tmp_path).demand_per_hour.sum() == 16
+
+
+@pytest.mark.parametrize(
+    ("name", "demand", "times", "said"),
+    [
+        ("demand_24h", DEMAND, TIMES, "per hour, though it says 'demand_24h'; set demand_hours"),
+        ("demand", "AM peak 07:00-09:00\n" + DEMAND, TIMES, "though it says 'AM peak"),
+        ("demand", DEMAND, TIMES.replace("minutes", "km"), "as minutes, though it says 'km'"),
+        ("demand", "destination,a,b\na,0,48\nb,24,0\n", TIMES, "the corner says 'destination'"),
+    ],
+)
+def test_a_hint_against_what_is_assumed_is_not_passed_over(name, demand, times, said, tmp_path):
+    (tmp_path / f"{name}.csv").write_text(demand)
+    (tmp_path / "skim.csv").write_text(times)
+    with pytest.warns(UserWarning, match=said):
+        assert load_scenario(tmp_path).demand_per_hour.tolist() == [[0, 48], [24, 0]]

@@ -176,3 +176,10 @@ def test_the_pinned_options_give_the_same_city(run_command, shared):
             with warnings.catch_warnings(action="ignore"):
                 assert load_scenario(source, **pins) == load_scenario(source), file.parent.name
     assert pinned > 20
+
+
+def test_a_square_frames_index_may_be_in_another_order_and_type():
+    times = pd.DataFrame([[9, 0], [0, 6]], [2, 1], ["1", "2"])
+    demand = pd.DataFrame(DEMAND | {"origin": [1, 2], "destination": [2, 1]})
+    city = load_scenario({"demand": demand, "times": times})
+    assert city.travel_seconds.tolist() == [[0, 360], [540, 0]]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from savgym.sources.records.undated_times import clock_seconds
 
 LONGEST_HOURS = 6  # the limit on a trip, and on the wait for one
 FORMS = "420, 7.5 or 0:07:00"
-_UNITS = {"ms$": 0.001, "min": 60.0, "sec": 1.0, "hour": 3600.0}
+_UNITS = {"ms$": 0.001, "min": 60.0, "sec": 1.0, "hour|durationh(rs?)?$|timeh(rs?)?$": 3600.0}
 _NAMES = {0.001: "milliseconds", **{size: name for name, size in UNIT_SECONDS.items()}}
 # Beyond so many times its pair's median, and so many seconds over it, a meter was left running.
 _OUTLIER_TIMES, _OUTLIER_SECONDS = 5, 1800
@@ -36,24 +37,26 @@ def read_durations(
     else:
         values = floats(column)
     named = (unit for words, unit in _UNITS.items() if re.search(words, found.names["duration"]))
+    unit, origin = next(named, 0.0), "from its heading"
     if options.time_unit:
+        if unit not in (0, UNIT_SECONDS[options.time_unit]):
+            heading = f"column {found.headings['duration']!r} is in {_NAMES[unit]}"
+            warnings.warn(f"{heading}, but time_unit is used", stacklevel=2)
         unit, origin = UNIT_SECONDS[options.time_unit], "by time_unit"
-    elif unit := next(named, 0.0):
-        origin = "from its heading"
-    elif (
-        apart is not None and (both := (values > 0) & (np.abs(apart) < LONGEST_HOURS * 3600)).any()
-    ):
+    elif not unit and apart is not None and (both := _both_known(values, apart)).any():
         ratio = max(apart[both].sum() / values[both].sum(), 1e-9)
-        unit, origin = (
-            min(_NAMES, key=lambda x: abs(np.log(ratio / x))),
-            "from the trips' own times",
-        )
-    else:
+        unit = min(_NAMES, key=lambda x: abs(np.log(ratio / x)))
+        origin = "from the trips' own times"
+    elif not unit:
         unit, origin = 1.0, "assumed; set time_unit if not"
         options.notes.assumed = "the durations were read as seconds; set time_unit if they are not"
     if apart is None and unit >= 1:
         options.notes.pins["time_unit"] = _NAMES[unit]
     return values * unit, f"read as {_NAMES[unit]} ({origin})"
+
+
+def _both_known(durations: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    return (durations > 0) & (np.abs(apart) < LONGEST_HOURS * 3600)
 
 
 def _duration(cell: str, decimal: str | None) -> float:

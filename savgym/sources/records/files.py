@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from savgym.sources.columns import UnknownLayout, fitting
+from savgym.sources.columns import UnknownLayout, matching_columns
 from savgym.sources.options import FileOptions, Wanted
 from savgym.sources.records.header import EVENTS, POINTS, chosen_columns
 from savgym.sources.tables.arrow_tables import ArrowTable, python_cells
@@ -80,7 +80,7 @@ def read_columns(path: Path, options: FileOptions, wanted: Wanted) -> Columns:
     first_line = 1 if is_typed else table.line + 1
     numbers = np.concatenate(lines) if lines else np.arange(len(column)) + first_line
     keys = [i for role, i in found.items() if role not in ("fare", "total", "distance")]
-    keys += fitting(header, "DROPOFF|REQUEST date")
+    keys += matching_columns(header, "DROPOFF|REQUEST date")
     rest = {i: name for i, name in enumerate(header) if i not in keys}
     headings = {role: header[i] for role, i in found.items()}
     others = [*rest.values()], functools.partial(_cells_at, batches, rest)

@@ -22,6 +22,7 @@ _CLOCKS = "time|datetime|timestamp UNIT?", "time day", "at"
 _PERIODS, _DATES = "period|interval", ("date", "date trip|service|travel")
 _BARE = {"pickup": "depart|departure", "dropoff": "arrival|return"}
 _OTHER_ENDS = {"origin": "start node|id?", "destination": "end node|id?"}
+_ENDS_OF_A_LINK = "source", "target", "tail", "head", "u", "v"  # in records, the last resort
 _STAMP = re.compile(r"(?!\s*1899|\s*1900|\s*[0-9]+ days?).*[0-9][^0-9:]+[0-9]{1,2}:[0-9]{2}.*")
 _IN_THE_DAY = re.compile("[0-9]:[0-9]|[0-9] ?[ap]m|^[0-9]{3,}|^0$")
 _MONTH = "|".join(name[:3] for name in MONTHS.split())
@@ -153,7 +154,7 @@ class _Header:
 
     def matching(self, *patterns: str) -> int | None:
         """Return `best` among the columns that fit these patterns, less those the user named."""
-        return self._fullest(columns.fitting(self._names, ";".join(patterns), self._given))
+        return self._fullest(columns.matching_columns(self._names, ";".join(patterns), self._given))
 
     def _fullest(self, choices: Collection[int]) -> int | None:
         fullest = max(map(self.filled, choices), default=0)
@@ -161,7 +162,9 @@ class _Header:
 
     def end(self, role: str) -> int | None:
         """Return the column of the "origin" or the "destination" zone, or None."""
-        return _first(self.best(role), self.matching(_OTHER_ENDS[role]))
+        named = columns.candidates(self._names, role, self._given)
+        places = [i for i in named if key(self._names[i]) not in _ENDS_OF_A_LINK]
+        return _first(self._fullest(places or named), self.matching(_OTHER_ENDS[role]))
 
     def start(self) -> dict[str, int]:
         """Return the pickup time's columns, falling back on the request's or an unnamed time's."""
@@ -208,7 +211,7 @@ class _Header:
 
         date = _first(self.best(f"{event}_date"), part(*_DATES))
         bare = self.matching(_BARE[event]) if event in _BARE else None
-        time = _first(self.best(f"{event}_time"), bare, part(*_CLOCKS, "seconds|minutes"))
+        time = _first(self._best_time(event), bare, part(*_CLOCKS, "seconds|minutes"))
         if time is None and (period := part(_PERIODS)) is not None:  # "AM" or 2 is no time
             time = period if self._mostly(period, _IN_THE_DAY.search) else None
         if time is not None and self._mostly(time, _DAY.fullmatch):
@@ -228,6 +231,14 @@ class _Header:
             parts |= {"hour": part("hour|hr", "hour day"), "minute": part("minute")}
             parts["second"] = part("second")
         return {f"{event}_{name}": i for name, i in parts.items() if i is not None}
+
+    def _best_time(self, event: str) -> int | None:
+        """Return `best` for an event's time, but `departure_time` before `shift_start_time`."""
+        ranks = columns.candidates(self._names, f"{event}_time", self._given)
+        best = self._fullest(ranks)
+        has_unknown_words = best is not None and ranks[best][1:2] > (0,)
+        exact = self.matching(f"{event.upper()} time|datetime|timestamp TRIP?")
+        return exact if has_unknown_words and exact is not None else best
 
     def unused_dates(self, found: dict[str, int]) -> int | None:
         """Return a column of dates under an unknown name, if the pickups have no date."""

@@ -31,14 +31,14 @@ def drop_repeats(rows: Rows, drops: DropLog, notes: Notes) -> None:
             copies[same[1:]] = True
             reversals[same] = "-" in "".join(own) and any(_reverses(own, x) for x in group)
     drops.drop(reversals, "amounts that reverse those of a row that it repeats")
-    # By chance, trips that are alike start at one time as often as those that differ do.
+    # Estimate the copies that are due to chance from how often different trips share a start time.
     alike = _equal_pairs(trip)
     different = len(key) * (len(key) - 1) / 2 - alike
     by_chance = alike * (_equal_pairs(when) - _equal_pairs(key)) / max(different, 1)
     # With no other cells and one duration for each pair, two riders who go together look alike.
     can_differ = any(others) or alike < _equal_pairs(_hashed(*rows.ends.T, *rows.points.T)) / 2
-    is_exact = (rows.time[drops.kept] % _ROUNDED).any()
-    if can_differ and is_exact and different and copies.sum() > _OVER_CHANCE * by_chance:
+    are_unrounded = (rows.time[drops.kept] % _ROUNDED).any()
+    if can_differ and are_unrounded and different and copies.sum() > _OVER_CHANCE * by_chance:
         drops.drop(copies, "cells that all repeat an earlier row's")
     elif count := (copies & drops.kept).sum():
         notes.add(
@@ -91,6 +91,7 @@ def _twins(key: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def _equal_pairs(key: np.ndarray) -> float:
+    """Return the number of pairs of rows that have the same key."""
     counts = np.unique(key, return_counts=True)[1]
     return float(counts @ (counts - 1.0) / 2)
 

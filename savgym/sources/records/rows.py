@@ -8,7 +8,7 @@ import numpy as np
 
 from savgym.sources.notes import TIME, UNITS, Notes
 from savgym.sources.options import FileOptions
-from savgym.sources.records import durations, event_times, second_columns, speeds
+from savgym.sources.records import cross_checks, durations, event_times, speeds
 from savgym.sources.records.counts import count_in
 from savgym.sources.records.dates import Times, is_dated
 from savgym.sources.records.drops import DropLog, row_noun
@@ -20,7 +20,7 @@ from savgym.sources.records.header import ENDS, POINTS
 from savgym.sources.text import key, zone_label
 
 _TLC_UNKNOWN_ZONES = ("264", "265")
-_NO_ZONE = ["", "nan", "null", "none", "na", "n/a", "\\n", "inf"]
+_NO_ZONE = ["", "nan", "null", "none", "na", "n/a", "\\n", "inf", "unknown", "-1"]
 _NO_ZONE += ["#n/a", "#div/0!", "#ref!", "#value!", "#name?", "#num!"]
 
 
@@ -86,7 +86,7 @@ def read_rows(
     if paid and "total" in found.arrays:
         with contextlib.suppress(ValueError):  # the totals only serve as a check
             totals = parse_column(found.arrays.pop("total"), amount_in, "", options.decimal)
-            paid = [second_columns.without_placeholders(path, found, paid[0], totals)]
+            paid = [cross_checks.without_placeholders(path, found, paid[0], totals)]
     return Rows(
         time,
         np.zeros(size, np.float32) if pickup.offset is None else pickup.offset.astype(np.float32),
@@ -112,7 +112,7 @@ def _arrival_times(
         )
         if not is_chosen and "booked" not in times:
             name = found.headings.get("pickup_time", "the pickup")
-            second_columns.warn_if_apart(path, name, found.headings, wait)
+            cross_checks.warn_if_apart(path, name, found.headings, wait)
     if "booked" in times:
         booked, is_mixed = times["booked"].local, is_dated(times["booked"].local) != is_dated(time)
         later = seconds_between(Times(time, None), times["booked"]) if is_mixed else booked - time
@@ -124,7 +124,7 @@ def _arrival_times(
         name = found.headings.get("booked_time", "the booked time")
         options.notes.add(TIME, f"passengers who book ahead arrive at {name}")
     if not is_chosen:
-        second_columns.warn_of_other_times(path, found, time)
+        cross_checks.warn_of_other_times(path, found, time)
     return time
 
 
@@ -165,8 +165,8 @@ def _seconds(
         cell = first_filled(found.arrays.pop("duration"), np.isnan(seconds))
         is_used = apart is None or key(name) in map(key, (options.columns or {}).values())
         if apart is not None and not is_used:
-            is_used = second_columns.rounding_of(apart) > 0 and (seconds > 0).mean() > 0.5
-            second_columns.warn_of_other_duration(path, name, seconds, apart, is_used)
+            is_used = cross_checks.rounding_of(apart) > 0 and (seconds > 0).mean() > 0.5
+            cross_checks.warn_of_other_duration(path, name, seconds, apart, is_used)
         if not is_used:
             del notes.roles[path][name.strip()]
         else:

@@ -7,7 +7,8 @@ from savgym.sources.records.drops import DropLog
 
 _TOO_FAST = 10  # times the usual speed; of 20 km/h, that is 200
 _LEAST_SECONDS = 10  # of a trip, where the usual one takes a minute or more
-_WELL_KNOWN, _NEIGHBOURS = 3, 20  # trips that make a pair's time sure; such pairs used for a zone
+_WELL_KNOWN = 3  # the fewest trips from which a pair's time is trusted
+_NEIGHBOURS = 20  # the nearest such pairs of each zone, over which routes are found
 _REASON = "an impossible speed"
 
 

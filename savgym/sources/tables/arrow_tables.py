@@ -32,15 +32,16 @@ def _as_arrow(name: str, frame: Any) -> Any:
         if not hasattr(frame, "iloc"):
             return pa.table(frame)
         # The index of a pandas frame holds data if it has a name, or labels as a matrix's rows do.
-        index = frame.index
-        if any(index.names) or index.dtype.kind not in "iu" or index.equals(frame.columns):
+        index, n = frame.index, frame.shape[1]
+        is_square = len(index) == n and {*map(str, index)} == {*map(str, frame.columns)}
+        if any(index.names) or index.dtype.kind not in "iu" or is_square:
             frame = frame.reset_index(allow_duplicates=True)
         columns = [_pandas_column(frame.iloc[:, i]) for i in range(frame.shape[1])]
         return pa.table(columns, names=[*map(str, frame.columns)])
     except (TypeError, ValueError, AttributeError, pa.ArrowException) as error:
         raise ValueError(
             f"{name} must be a pandas, Polars or Arrow table, "
-            f"and is a {type(frame).__name__}: {error}"
+            f"and is a {type(frame).__name__}: {error}. Scenario.from_matrices takes plain arrays"
         ) from None
 
 
@@ -104,7 +105,7 @@ class ArrowTable:
 
 
 def python_cells(array: Any) -> list[Any]:
-    """Return an array's cells as Python's values, with times to the microsecond that it has."""
+    """Return an array's cells as Python's values, with times cut to microseconds, its limit."""
     if getattr(array.type, "unit", None) == "ns" and not pa.types.is_time(array.type):
         is_stamp = pa.types.is_timestamp(array.type)
         array = array.cast(

@@ -21,6 +21,10 @@ from savgym.sources.words import words_of
 DEMAND_WORDS, TIME_WORDS = "demand|trip|flow|volume|^od", "time|skim|seconds|minutes|hours|^tt$"
 _REMARKS = "(zone)?(id|no|nr|name)|index|unnamed[0-9]*|(remark|note|comment)s?|description|"
 _NO_AMOUNT = re.compile("id|index|unnamed|distance|length|km|miles|period|year|speed")
+# Words that state no unit that can be used, but put the assumed one in doubt.
+_A_PERIOD = r"[0-9] ?(h|hrs?|hours?)(?![a-z])|:[0-9]{2} ?(-|\u2013|to) ?[0-9]+:|weekday|thousand"
+_A_DISTANCE = "(?<![a-z])(dist|distances?|length|km|miles|metres|meters)(?![a-z])"
+_DOUBTFUL = {"demand": (_A_PERIOD, "trips per hour"), "travel time": (_A_DISTANCE, "minutes")}
 _SAMPLE = 2000  # rows that show what a column holds
 _NINES = [10**digits - 1 for digits in range(3, 7)]
 _MARKS = sorted(
@@ -121,11 +125,17 @@ def _amount_column(table: Table, what: str, ends: list[int]) -> int:
 
 def _amounts(table: Table, what: str, name: str, *chosen: int) -> tuple[np.ndarray, Stated | None]:
     """Return the numbers in some columns, and the unit that the table states for them."""
+    texts = {"heading": name, "title": table.title, "file_name": table.path.stem}
     if what == "travel time":
-        return table.times(name, *chosen)
-    return table.numbers(*chosen), period_in(
-        heading=name, title=table.title, file_name=table.path.stem
-    )
+        (amounts, stated), option = table.times(name, *chosen), "time_unit"
+    else:
+        amounts, stated, option = table.numbers(*chosen), period_in(**texts), "demand_hours"
+    if what in _DOUBTFUL and not stated and getattr(table.options, option) is None:
+        pattern, assumed = _DOUBTFUL[what]
+        for text in [text for text in texts.values() if re.search(pattern, text.casefold())][:1]:
+            doubt = f"{table.path}: read as {assumed}, though it says {text[:60]!r}"
+            warnings.warn(f"{doubt}; set {option} to settle that", stacklevel=2)
+    return amounts, stated
 
 
 def _drop_totals(table: Table, *ends: int) -> None:
@@ -191,6 +201,9 @@ def _square(table: Table, what: str) -> ZoneMatrix:
             f"{table.at_header}: {table.header[0]!r} suggests destinations in rows; clear that "
             "cell, and set transpose if they are"
         )
+    if key(table.header[0]) in ("destination", "dest", "to") and not table.options.transpose:
+        doubt = f"{table.at_header}: its rows are read as origins, though the corner says"
+        warnings.warn(f"{doubt} {table.header[0]!r}; clear it, or set transpose", stacklevel=2)
     _drop_totals(table, 0)
     rows = table.labels(0)
     if len(spelling := {_folded(zone): zone for zone in rows}) == len(rows):

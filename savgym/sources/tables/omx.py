@@ -50,7 +50,7 @@ def omx_matrix(path: Path, name: str, what: str, options: FileOptions) -> ZoneMa
 def _lookup(
     path: Path, lookups: dict[str, tuple[str, ...]], n: int, options: FileOptions
 ) -> tuple[str, ...]:
-    """Return the zones' labels. A lookup with repeats, as of districts, cannot be those."""
+    """Return the zones' labels. A lookup that repeats a label, such as districts, is skipped."""
     usable = [name for name, labels in lookups.items() if len(set(labels)) == len(labels) == n]
     if (named := (options.columns or {}).get("zone")) in lookups and named not in usable:
         raise ValueError(f"{path}: the lookup {named!r} does not have one label for each zone")

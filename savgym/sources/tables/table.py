@@ -56,7 +56,7 @@ class Table:
     """
 
     def __init__(self, path: Path, options: FileOptions) -> None:
-        self.path, self._options = path, options
+        self.path, self.options = path, options
         self.given, kind = options.columns or {}, kind_of(path)
         self.file: Any
         if is_typed := kind in (PARQUET, FRAME):
@@ -71,7 +71,7 @@ class Table:
             )
         self._noun, self._first_line = ("row", 2) if is_typed else ("line", 1)
         head = list(itertools.islice(self.file.blocks(), 2))
-        is_known = functools.cache(lambda cell: columns.is_known(cell, self.given))
+        is_header_name = functools.cache(lambda cell: columns.is_header_name(cell, self.given))
         candidates = []
         for separator in "\t" if is_typed else ",;\t|":
             try:
@@ -81,7 +81,9 @@ class Table:
             widths = [_width(cells) for _, cells in rows]
             usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
             for (line, cells), width in zip(rows, widths, strict=True):
-                known = sum(is_known(cell) for cell in cells[:_MOST_NAMES] if not is_number(cell))
+                known = sum(
+                    is_header_name(cell) for cell in cells[:_MOST_NAMES] if not is_number(cell)
+                )
                 # Under decimal commas the comma also splits rows, but not the header.
                 if width >= max(2, usual) or known >= 2:
                     alike = sum(at >= line and len(row) == len(cells) for at, row in rows)
@@ -207,14 +209,14 @@ class Table:
             stated = Stated(match.lastgroup, f"from the heading {name!r}")
         texts = (cells[column].strip() for _, cells in self.rows for column in chosen)
         clock = next((text for text in texts if ":" in text and CLOCK.fullmatch(text)), "")
-        if clock.count(":") == 2 or (clock and not (stated or self._options.time_unit)):
+        if clock.count(":") == 2 or (clock and not (stated or self.options.time_unit)):
             stated = Stated("hours", f"from times such as {clock!r}, taken as h:mm")
         return self.numbers(*chosen, clocks=True), stated
 
     def numbers(self, *chosen: int, clocks: bool = False) -> np.ndarray:
         """Return these columns as one flat array, row after row. An empty cell is NaN."""
         texts = [cells[column] for _, cells in self.rows for column in chosen]
-        decimal, european = self._options.decimal, self.separator == ";"
+        decimal, european = self.options.decimal, self.separator == ";"
         return parse_numbers(texts, lambda i: self.at(i // len(chosen)), decimal, european, clocks)
 
     def _rows(self, separator: str, blocks: Iterable[str]) -> Iterator[tuple[int, list[str]]]:

@@ -122,7 +122,7 @@ def test_a_second_time_that_tells_another_story_is_named(tmp_path, header):
 def test_placeholder_fares_are_left_out_unless_the_column_is_named(tmp_path):
     rows = [(*row, 2 if i % 4 == 0 else 20, 25) for i, row in enumerate(trips())]
     header = HEADER + ",fare_amount,total_amount"
-    with pytest.warns(UserWarning, match="'total_amount', and its 36 fares"):
+    with pytest.warns(UserWarning, match="'total_amount' .* its 36 fares"):
         assert loaded(tmp_path, rows, header, fares=True).fares[0, 1] == 20
     named = loaded(tmp_path, rows, header, fares=True, columns={"fare": "fare_amount"})
     assert named.fares[0, 1] == 15.5
@@ -233,3 +233,29 @@ def test_a_file_with_only_a_header_has_no_trips(tmp_path):
     (tmp_path / "t.csv").write_text(HEADER + "\n")
     with pytest.raises(ValueError, match="there are no trips"):
         load_scenario(tmp_path / "t.csv")
+
+
+def test_a_column_that_only_resembles_a_role_gives_way(tmp_path):
+    rows = [(*row, "app", MONDAY) for row in trips()]
+    header = "departure_time,arrival_time,pickup_zone,dropoff_zone,source,shift_start_time"
+    (tmp_path / "t.csv").write_text(text(rows, header))
+    with pytest.warns(UserWarning, match="'shift_start_time' is over an hour from that"):
+        assert_is_the_ring(load_scenario(tmp_path / "t.csv"))
+
+
+def test_a_placeholder_is_no_zone(tmp_path):
+    rows = trips()
+    rows[4], rows[9] = (*rows[4][:2], "Unknown", 1), (*rows[9][:2], 1, -1)
+    (tmp_path / "t.csv").write_text(text(rows))
+    with pytest.warns(UserWarning, match="2 with a missing zone"):
+        assert load_scenario(tmp_path / "t.csv").zones == ("1", "2", "3")
+
+
+def test_a_durations_heading_gives_hours_and_is_not_overruled_in_silence(tmp_path):
+    rows = [(start, 7 / 60, r, s) for start, _, r, s in trips()]
+    (tmp_path / "t.csv").write_text(text(rows, "pickup_time,duration_h,origin,destination"))
+    assert_is_the_ring(load_scenario(tmp_path / "t.csv"))
+    rows = [(start, 7, r, s) for start, _, r, s in trips()]
+    (tmp_path / "t.csv").write_text(text(rows, "pickup_time,duration_h,origin,destination"))
+    with pytest.warns(UserWarning, match="'duration_h' is in hours, but time_unit is used"):
+        assert_is_the_ring(load_scenario(tmp_path / "t.csv", time_unit="minutes"))

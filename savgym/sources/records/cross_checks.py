@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from savgym.sources.columns import fitting
+from savgym.sources.columns import matching_columns
 from savgym.sources.records.dates import Times, parse_times
 from savgym.sources.records.event_times import seconds_between
 from savgym.sources.records.files import SAMPLE, Columns
@@ -22,7 +22,9 @@ _PLACEHOLDER, _SOME, _LEAST_SHARE = 1 / 3, 0.01, 0.5
 
 def warn_of_other_times(path: Path, found: Columns, start: np.ndarray) -> None:
     """Warn of an unused time of pickup or request that is often far from each row's `start`."""
-    names = [found.others[i] for i in fitting(found.others, "PICKUP|REQUEST CLOCK TRIP? *")]
+    names = [
+        found.others[i] for i in matching_columns(found.others, "PICKUP|REQUEST CLOCK TRIP? *")
+    ]
     cells = found.other_cells(np.arange(min(len(start), SAMPLE))) if names else []
     for name in names:
         with contextlib.suppress(ValueError):  # a column that is not used need not be readable
@@ -58,11 +60,12 @@ def warn_of_other_duration(
     own, other = seconds[both], apart[both]
     allowed = _SAME_DURATION * own + rounding_of(apart) + 60
     if both.any() and (np.abs(own - other) > allowed).mean() > _MANY:
-        used = "second" if is_used else "first"
+        used = f"is ignored. To use it, set columns={{'duration': {name!r}}}"
+        if is_used:
+            used = f"is used. To confirm that, set columns={{'duration': {name!r}}}"
         warnings.warn(
             f"{path}: pickup to drop-off takes {other.mean() / 60:.3g} minutes on average, but "
-            f"column {name!r} says {own.mean() / 60:.3g}, and the {used} is used. "
-            f"If that column is the ride, set columns={{'duration': {name!r}}}",
+            f"column {name!r} says {own.mean() / 60:.3g}, and {used}",
             stacklevel=2,
         )
 
@@ -78,7 +81,7 @@ def without_placeholders(
     if small.mean() < _SOME and usual >= _LEAST_SHARE:
         return fares
     warnings.warn(
-        f"{path}: {fare!r} is usually {usual:.0%} of {total!r}"
+        f"{path}: {fare!r} is at most {usual:.0%} of {total!r} in nine rows of ten"
         + f", and its {small.sum():,} fares of far less are left out as placeholders"
         * bool(small.any())
         + "; choose one with columns={'fare': ...}",
