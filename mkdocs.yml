@@ -28,6 +28,7 @@ nav:
       - cities.md
       - money.md
       - electric.md
+      - pooling.md
       - streets.md
       - sumo.md
   - Policies and agents:
@@ -50,6 +51,7 @@ nav:
   - Results:
       - leaderboard.md
       - streets-suite.md
+      - pooling-suite.md
       - reproduction.md
       - rl4amod.md
       - speed.md
@@ -63,6 +65,7 @@ nav:
       - reference/rebalancing.md
       - reference/train.md
       - reference/command.md
+      - formats.md
   - The project:
       - compatibility.md
       - contributing.md

@@ -5,7 +5,7 @@ default horizon (docs/max-pressure.md), and so is serving a single zone, an M/D/
 and `max-pressure-fast` have no such proof; they are taken as stable at 0.9, so their rows can only
 overstate the errors. The rules were set on other seeds than these.
 
-Name steady, swinging, oversized or electric for one table.
+Name steady, swinging, oversized, electric or pooled for one table.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from savgym.demand import Overdispersed
 from savgym.fleets.electric.tasks import SUITE
 from savgym.measure.policy import label
 from savgym.report.tables import aligned
+from savgym.sources.generated.tasks import suites
 from savgym.sweep.job import Job
 from savgym.sweep.tasks import Sweep, single
 
@@ -156,6 +157,15 @@ def electric() -> list[Case]:
     ]
 
 
+def pooled() -> list[Case]:
+    """No proof covers `max-weight` or the matcher, so at 0.9 both are taken as stable."""
+    tasks = [f"task-pooled-{task}" for task in suites()["pooled"].tasks]
+    return [
+        *(case for task in tasks for case in on_both_sides(task, "max-weight", 10)),
+        *(case for task in tasks for case in on_both_sides(task, "nearest", 10)),
+    ]
+
+
 def row(case: Case, workers: int | None) -> list[str]:
     scenario = savgym.load_scenario(case.source, load=case.load)
     if case.minimum_fleets:
@@ -175,7 +185,7 @@ def row(case: Case, workers: int | None) -> list[str]:
 
 
 def main() -> None:
-    tables = {each.__name__: each for each in (steady, swinging, oversized, electric)}
+    tables = {each.__name__: each for each in (steady, swinging, oversized, electric, pooled)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(tables))
     parser.add_argument("--workers", type=int)

@@ -1,6 +1,6 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env", "start", "electric", "mixed" or "mpc" for one part. Three more run only when
+Give "env", "start", "electric", "pooled", "mixed" or "mpc" for one part. Three more run only when
 named: "chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of
 records, and "forecast" takes ten minutes.
 """
@@ -15,6 +15,7 @@ import forecast_speed
 import load_speed
 import mixed_speed
 import mpc_speed
+import pooled_speed
 import start_speed
 
 from savgym.report.tables import aligned
@@ -25,6 +26,7 @@ if __name__ == "__main__":
         "env": env_speed.measure,
         "mixed": mixed_speed.measure,
         "electric": electric_speed.measure,
+        "pooled": pooled_speed.measure,
         "start": start_speed.measure,
         "mpc": mpc_speed.measure,
         "load": load_speed.measure,
@@ -32,5 +34,5 @@ if __name__ == "__main__":
         "chicago": mpc_speed.measure_chicago,
     }
     # "mpc" is first, since its processes inherit this one's peak memory.
-    for name in sys.argv[1:] or ["mpc", "env", "mixed", "electric", "start"]:
+    for name in sys.argv[1:] or ["mpc", "env", "mixed", "electric", "pooled", "start"]:
         print(aligned(parts[name]()), end="\n\n", flush=True)
