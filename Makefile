@@ -21,7 +21,7 @@ bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m bounds
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build
+	$(BIN)/sphinx-build -q -W -E -c manual -d build/doctrees docs build/site
 
 oldest:
 	$(PYTHON) -m venv .venv-oldest

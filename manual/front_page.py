@@ -1,17 +1,20 @@
-"""A hook of MkDocs, which makes the README the site's first page."""
+"""An extension of Sphinx that puts the README on the site's first page, above its contents."""
 
 import re
 from pathlib import Path
-from typing import Any
 
-from mkdocs.structure.files import File, Files
+from sphinx.application import Sphinx
 
-ROOT = Path(__file__).parents[1]
+README = Path(__file__).parents[1] / "README.md"
 
 
-def on_files(files: Files, config: Any) -> Files:
-    text = re.sub(r'([("])docs/', r"\1", (ROOT / "README.md").read_text(encoding="utf-8"))
-    files.append(File.generated(config, "index.md", content=text))
-    for name in ("LICENSE", "CITATION.cff"):
-        files.append(File.generated(config, name, abs_src_path=str(ROOT / name)))
-    return files
+def with_readme(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == "index":
+        app.env.note_dependency(str(README))
+        text = re.sub(r"\((LICENSE|CITATION\.cff)\)", r"(../\1)", README.read_text("utf-8"))
+        source[0] = re.sub(r'([("])docs/', r"\1", text) + "\n" + source[0]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", with_readme)
+    return {"parallel_read_safe": True}
