@@ -1,7 +1,7 @@
 """Error rates of the stability verdict where the truth is known: python benchmarks/calibration.py
 
 Above load 1 every policy is unstable (Proposition 2). Below it, max-pressure is stable with its
-default horizon (docs/max-pressure.md), and so is serving a single zone, an M/D/c queue. `nearest`
+default horizon (docs/horizon.md), and so is serving a single zone, an M/D/c queue. `nearest`
 and `max-pressure-fast` have no such proof; they are taken as stable at 0.9, so their rows can only
 overstate the errors. The rules were set on other seeds than these.
 

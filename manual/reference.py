@@ -25,7 +25,7 @@ MODULES = (
 )
 _SOURCE = "<!-- Made by manual/remake.py from the source. Edit that, and not this page. -->"
 _BRACKETS = (
-    "Numbers in brackets are equations of [the paper](../model.md#where-each-equation-lives)."
+    "Numbers in brackets are [the model's equations](../paper.md#where-each-equation-lives)."
 )
 _SHARED_BY = 4  # commands, from which a flag is listed once for all
 

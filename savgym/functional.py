@@ -1,7 +1,7 @@
 """The MDP of Kang and Levin (2021), equations (1) to (5), as pure functions.
 
 They take the arrays of NumPy, torch or JAX, with any leading batch axes. The results are in the
-same library as `flows`. docs/functional.md sets the functions beside the equations.
+same library as `flows`. docs/model.md has the equations.
 
 ```python
 tables, state = savgym.functional.start(scenario)

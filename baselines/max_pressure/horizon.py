@@ -1,4 +1,4 @@
-"""The horizon that max-pressure plans over when none is given; see docs/max-pressure.md.
+"""The horizon that max-pressure plans over when none is given; see docs/horizon.md.
 
 The choice depends on the queues and the fleet, and never on the demand. A backlog is counted in
 steps of work for the whole fleet. A frame is a plan that is followed to its end.
