@@ -1,24 +1,20 @@
 """Remakes the electric suite's shipped results and their tables: python benchmarks/electric.py
 
-Name policies to remake only theirs, or give --page to redraw docs/electric.md from the results as
-they are. Work is kept in runs/electric, so the command resumes.
+Name policies to remake only theirs, or give --page to redraw its pages from the results as they
+are. Work is kept in runs/electric, so the command resumes.
 """
 
 import argparse
-from pathlib import Path
 
-from shipping import arguments, frontiers, ranking, redraw, ship, show
+from shipping import arguments, frontiers, publish, ship, show
 
 import savgym
 from savgym.objectives.wait import tables as wait_tables
-from savgym.report import plots
 from savgym.report.standings import Cell
 from savgym.sources.generated.tasks import suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import objective_of
 from savgym.sweep.tasks import Sweep, Task
 
-DOCS = Path(__file__).parents[1] / "docs"
 POLICIES = ["max-pressure", "max-pressure-fast", "nearest", "look-ahead"]
 POLICIES += ["forecast-mpc@adaptive=True", "flow-net", "threshold"]
 WITH_FRONTIER = ["max-pressure-fast", "threshold", "nearest", "flow-net"]
@@ -32,9 +28,9 @@ def cell(policy: str, task: str, searching: bool, kept: Cell | None) -> Task:
 
 def draw_page() -> None:
     found = savgym.SuiteResult.load(suites()["electric"].shipped)
-    plots.save(objective_of(found).picture(found), DOCS / "images" / "electric.png")
-    tables = {"ranking": ranking(found), "frontiers": frontiers(found, SEARCHED_TASKS)}
-    redraw(DOCS / "electric.md", tables)
+    publish(
+        found, "electric-suite.md", "electric.png", {"frontiers": frontiers(found, SEARCHED_TASKS)}
+    )
 
 
 def main() -> None:

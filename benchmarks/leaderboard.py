@@ -1,32 +1,28 @@
 """Remakes the suite's shipped results and the leaderboard: python benchmarks/leaderboard.py
 
-Name policies to remake only theirs, or give --page to redraw the page from the results as they are.
-Work is kept in runs/leaderboard, so the command resumes. --check changes nothing: in minutes
+Name policies to remake only theirs, or give --page to redraw its pages from the results as they
+are. Work is kept in runs/leaderboard, so the command resumes. --check changes nothing: in minutes
 it names the cells that the code no longer gives, and then exits with 1.
 """
 
 import argparse
 import dataclasses
 import sys
-from pathlib import Path
 
 import recipes
 from failures import counts
-from shipping import arguments, grid, redraw, ship, show
+from shipping import arguments, grid, publish, ranking, ship, show
 from stale import record_openings, stale_cells
 
 import savgym
 from savgym.objectives.objective import SEEDS
 from savgym.objectives.wait import tables as wait_tables
-from savgym.report import plots
 from savgym.report.standings import Cell
 from savgym.report.tables import without_empty_columns
 from savgym.sources.generated.tasks import TASKS, suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import objective_of
 from savgym.sweep.tasks import Sweep, Task
 
-DOCS = Path(__file__).parents[1] / "docs"
 ANTICIPATING = ("base-stock", "look-ahead", "forecast-mpc")
 # A stand-in comes before the policy that it stands in for, which then reuses its runs.
 POLICIES = ["max-pressure-fast", "max-pressure", "nearest", "serve-only", "base-stock-tuned"]
@@ -55,11 +51,11 @@ def cell(policy: str, task: str, frontiers: bool, kept: Cell | None) -> Task:
 
 
 def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
-    ranking = [row[:-1] for row in wait_tables.ranking(found).table]
-    failed = {name: str(each["failed"]) for name, each in counts().items()}
-    rows = ([f"`{name}`", *rest, failed.get(name, "")] for name, *rest in ranking[1:])
+    header, *rows = ranking(found)
+    failed = {f"`{name}`": str(each["failed"]) for name, each in counts().items()}
+    rows = [[*row, failed.get(row[0], "")] for row in rows]
     return {
-        "ranking": [[*ranking[0], "stress failures"], *rows],
+        "ranking": [[*header, "stress failures"], *rows],
         "paired": wait_tables.against(dataclasses.replace(found, **CLOSEST))[0].table,
         "recipes": without_empty_columns(
             [{"recipe and seed": name} | row for name, row in recipes.rows().items()]
@@ -73,8 +69,7 @@ def tables(found: savgym.SuiteResult) -> dict[str, list[list[str]]]:
 
 def draw_page() -> None:
     found = savgym.SuiteResult.load(suites()["core"].shipped)
-    plots.save(objective_of(found).picture(found), DOCS / "images" / "suite.png")
-    redraw(DOCS / "leaderboard.md", tables(found))
+    publish(found, "core-suite.md", "suite.png", tables(found))
 
 
 def check(policies: list[str], tasks: list[str], sweep: Sweep) -> bool:

@@ -1,26 +1,22 @@
 """Remakes the profit suite's shipped results and their tables: python benchmarks/profit.py
 
-Name policies to remake only theirs, or give --page to redraw docs/money.md from the results as they
+Name policies to remake only theirs, or give --page to redraw its pages from the results as they
 are. Work is kept in runs/profit, so the command resumes.
 """
 
 import argparse
 import dataclasses
-from pathlib import Path
 
-from shipping import arguments, redraw, ship, show
+from shipping import arguments, publish, ship, show
 
 import savgym
 from savgym.objectives.profit import tables
-from savgym.report import plots
 from savgym.report.standings import cells_of
 from savgym.report.tables import Table
 from savgym.sources.generated.tasks import PROFIT_TASKS, suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import objective_of
 from savgym.sweep.tasks import Sweep
 
-DOCS = Path(__file__).parents[1] / "docs"
 RIVALS = ["forecast-mpc", "forecast-mpc@adaptive=True"]
 POLICIES = ["serve-only", "equal-share", "nearest", "look-ahead", "max-pressure-fast", *RIVALS]
 POLICIES += ["flow-net", "flow-net@objective=wait", "untrained@agent=flow-net"]
@@ -39,10 +35,7 @@ def against_rivals(found: savgym.SuiteResult) -> Table:
 
 def draw_page() -> None:
     found = savgym.SuiteResult.load(suites()["profit"].shipped)
-    plots.save(objective_of(found).picture(found), DOCS / "images" / "profit.png")
-    header, *rows = (row[:-2] for row in tables.ranking(found).table)
-    ranking = [header, *([f"`{name}`", *rest] for name, *rest in rows)]
-    redraw(DOCS / "money.md", {"ranking": ranking, "paired": against_rivals(found)})
+    publish(found, "profit-suite.md", "profit.png", {"paired": against_rivals(found)})
 
 
 def main() -> None:

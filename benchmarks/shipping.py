@@ -9,13 +9,17 @@ from pathlib import Path
 
 from savgym.model.files import stamped, write_atomically
 from savgym.objectives.wait import tables as wait_tables
+from savgym.report import plots
 from savgym.report.standings import Cell, cells_of
 from savgym.report.tables import Table, aligned, span, without_empty_columns
 from savgym.sources.generated.tasks import suites
 from savgym.studies.suite import measured
-from savgym.studies.suite_result import VERSION, SuiteResult
+from savgym.studies.suite_result import VERSION, SuiteResult, objective_of
 from savgym.sweep.fingerprint import dependencies
 from savgym.sweep.tasks import Sweep
+
+DOCS = Path(__file__).parents[1] / "docs"
+LEADERBOARD = DOCS / "leaderboard.md"
 
 
 def arguments(parser: argparse.ArgumentParser, policies: list[str]) -> argparse.Namespace:
@@ -56,8 +60,16 @@ def grid(found: SuiteResult, column: str) -> Table:
 
 
 def ranking(found: SuiteResult) -> Table:
-    header, *rows = (row[:-2] for row in wait_tables.ranking(found).table)
+    """The suite's ranking, without its last columns on each row's seeds and origin."""
+    header, *rows = (row[:-2] for row in objective_of(found).ranking(found).table)
     return [header, *([f"`{name}`", *rest] for name, *rest in rows)]
+
+
+def publish(found: SuiteResult, page: str, picture: str, tables: dict[str, Table]) -> None:
+    """Redraw a suite's picture, the `tables` of its page, and its ranking on the leaderboard."""
+    plots.save(objective_of(found).picture(found), DOCS / "images" / picture)
+    redraw(DOCS / page, tables)
+    redraw(LEADERBOARD, {f"{found.suite} ranking": tables.get("ranking") or ranking(found)})
 
 
 def frontiers(found: SuiteResult, tasks: tuple[str, ...]) -> Table:

@@ -44,7 +44,7 @@ def test_the_table_is_what_the_environment_does(city):
     obs, waited = env.reset(seed=0)[0], 0
     for waiting, parked, due_in_a, due_in_b, sent, boarded, _ in ROWS:
         assert (obs["waiting"] == between_zones(waiting)).all() and (obs["parked"] == parked).all()
-        assert (obs["en_route"].T == [due_in_a, due_in_b]).all()
+        assert np.array_equal(obs["en_route"], np.column_stack([due_in_a, due_in_b]))
         obs, reward, _, _, info = env.step(between_zones(sent))
         assert (info["served"], info["cut"]) == (boarded.sum(), 0)
         waited -= reward * city.demand_per_step.sum()
