@@ -1,8 +1,8 @@
 """All speed figures, as ratios from one run on a quiet machine: python benchmarks/speed.py
 
-Give "env", "start", "electric", "pooled", "mixed" or "mpc" for one part. Three more run only when
-named: "chicago" times the largest city, from ../shared/data, "load" writes and reads 2 GB of
-records, and "forecast" takes ten minutes.
+Give "env", "start", "electric", "pooled", "mixed" or "mpc" for one part. Two more run only when
+named: "chicago" times the largest city, from ../shared/data, and "load" writes and reads 2 GB of
+records.
 """
 
 import os
@@ -11,7 +11,6 @@ import sys
 
 import electric_speed
 import env_speed
-import forecast_speed
 import load_speed
 import mixed_speed
 import mpc_speed
@@ -30,7 +29,6 @@ if __name__ == "__main__":
         "start": start_speed.measure,
         "mpc": mpc_speed.measure,
         "load": load_speed.measure,
-        "forecast": forecast_speed.measure,
         "chicago": mpc_speed.measure_chicago,
     }
     # "mpc" is first, since its processes inherit this one's peak memory.

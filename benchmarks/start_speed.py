@@ -1,22 +1,19 @@
 """Seconds from starting Python to the end of a short program, with and without compiled kernels."""
 
 import os
-import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 ROUNDS = 3
-README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
 PROGRAMS = {
     "`gym.make` and the first step": (
         "import gymnasium as gym; env = gym.make('savgym:SAVDispatch-v0'); env.reset(seed=0); "
         "env.step(env.action_space.sample())"
     ),
-    "the README's example": re.findall(r"```python\n(.*?)```", README, re.DOTALL)[0],
+    "`evaluate` of `flow-net`": "import savgym; savgym.evaluate('flow-net', 'sioux-falls')",
 }
 
 
