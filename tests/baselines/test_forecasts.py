@@ -65,10 +65,14 @@ def test_no_built_in_policy_depends_on_the_truth(small, name):
     told = small.demand_per_hour
     if name in ("closest-first", "street-net"):
         small = small.replace(fleet_model=savgym.Streets(places=8))
+    if name in ("greedy", "max-weight"):
+        small = small.replace(fleet_model=savgym.Pooling())
     worlds = [small.replace(demand_per_hour=d, forecast_per_hour=told) for d in (told.T * 3, told)]
     options = {"steps": 20} if name == "base-stock-tuned" else {}
     one, other = (make_policy(name, world, **options) for world in worlds)
     env = gym.make("SAVDispatch-v0", scenario=small)
+    if name == "max-weight":
+        env = gym.make("SAVPooled-v0", scenario=small, shared_tours=31)
     obs, _ = env.reset(seed=0)
     for _ in range(10):
         flows = one(obs)

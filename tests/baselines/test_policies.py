@@ -98,6 +98,9 @@ def test_bad_counts_are_refused(small, name):
             small.replace(fleet_model=savgym.Streets(places=8)),
             {"matching": "zones"},
         )
+    if name in ("greedy", "max-weight"):
+        small = small.replace(fleet_model=savgym.Pooling())
+        env_id = "SAVPooled-v0" if name == "max-weight" else env_id
     if name in BUILT_IN:
         policy = make_policy(name, small, **options.get(name, {}))
     else:
