@@ -162,9 +162,11 @@ class Roles:
         if role == "travel time" and set(chosen) & set(self.found["links"]):
             self.found |= {"links": chosen, role: []}
             return
-        self.found = {
-            other: [c for c in each if c not in chosen] for other, each in self.found.items()
-        }
+        table = None if chosen[0][1] else self._try_table(chosen[0][0])
+        holds_both = isinstance(table, Table) and table.has_time and table.has("demand")
+        for other, each in self.found.items():
+            if not (holds_both and each == chosen):  # such a table keeps a role that it alone fills
+                self.found[other] = [c for c in each if c not in chosen]
         self.found[role] = chosen
 
     def _settle_by_content(self) -> None:

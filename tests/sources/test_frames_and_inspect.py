@@ -155,6 +155,12 @@ def test_inspect_says_where_each_unit_came_from(run_command, tmp_path):
     )
 
 
+@pytest.mark.parametrize("named", [["matrix"], ["time_matrix"], ["matrix", "time_matrix"]])
+def test_a_table_of_demand_and_times_may_be_named_for_either(tmp_path, named):
+    (path := tmp_path / "t.csv").write_text("from,to,trips_per_hour,minutes\na,b,4,6\nb,a,2,9\n")
+    assert load_scenario(path, **dict.fromkeys(named, "t.csv")) == load_scenario(path)
+
+
 def test_inspect_shows_what_it_can_of_a_refused_file(run_command, tmp_path):
     (tmp_path / "t.csv").write_text('pickup_time,path\n2024-05-14 07:00,"[[1,2],[3,4]]"\n')
     code, out, error = run_command("inspect t.csv")
