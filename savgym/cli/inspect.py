@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument
 
-from savgym.cli.output import print_table
+from savgym.cli import options as o
+from savgym.cli.output import print_json, print_table
 from savgym.cli.scenario_options import Loader
 from savgym.model.scenario import Scenario, mean_trip_seconds, passenger_seconds
 from savgym.sources import notes as topics
@@ -26,13 +27,18 @@ _HEADINGS = {
     topics.ROWS: "Rows",
     topics.TRAVEL: "Travel times",
     topics.SAMPLE: "One row, as it was read",
+    "other": "Other notes",
+    "city": "The city",
+    "warnings": "Warnings",
 }
+_Files = dict[str, list[dict[str, Any]]]
 _MOST_FILES, _MOST_COLUMNS, _LONGEST_CELL = 8, 40, 32  # that are shown
 
 
 def command(
     *,
     source: Annotated[str, Argument(metavar="SOURCE", help="A file or a folder.")],
+    as_json: o.Json = False,
     loader: Loader,
 ) -> None:
     """Show how a source is read, and the options that would pin that reading."""
@@ -46,40 +52,51 @@ def command(
             refusal = error
         finally:
             log.disabled = False
-    _print_columns(notes, is_refused=city is None)
-    said = {
-        heading: [x for x, own in notes.topics.items() if own == topic]
-        for topic, heading in _HEADINGS.items()
-    }
-    said["Other notes"] = [note for note in notes if note not in notes.topics]
-    said["The city"] = _about(city) if city else []
-    said["Warnings"] = [str(each.message) for each in caught]
-    for heading, lines in said.items():
-        if lines:
-            print(
-                heading, *(f"  {line}" for line in dict.fromkeys(lines)), "", sep="\n", flush=True
-            )
+    said = {key: [x for x, own in notes.topics.items() if own == key] for key in _HEADINGS}
+    said["other"] = [note for note in notes if note not in notes.topics]
+    said["city"] = _about(city) if city else []
+    said["warnings"] = [str(each.message) for each in caught]
+    said = {key: list(dict.fromkeys(lines)) for key, lines in said.items()}
+    files, pins = _files(notes, is_refused=city is None), {} if refusal else _pins(notes)
+    if as_json:
+        print_json({"files": files, "notes": said, "options": pins})
+    else:
+        _print(files, said, pins)
     if refusal:
         raise refusal
-    if pins := _pins(notes):
-        print("To pin this reading, add to your options", f"  {_as_flags(pins)}", sep="\n")
-        print("or in Python", f"  {', '.join(f'{k}={v!r}' for k, v in pins.items())}", sep="\n")
 
 
-def _print_columns(notes: Notes, is_refused: bool) -> None:
-    """Print each file's columns. Files whose columns and roles are the same are shown once."""
+def _files(notes: Notes, is_refused: bool) -> _Files:
+    """Return each file's columns: their names, their roles (None if unused) and their first row."""
+    return {
+        str(path): [
+            {"column": name, "role": notes.roles.get(path, {}).get(name), "first_row": cell}
+            for name, cell in columns
+        ]
+        for path, columns in notes.columns.items()
+        if is_refused or path in notes.used
+    }
+
+
+def _print(files: _Files, said: dict[str, list[str]], pins: dict[str, Any]) -> None:
+    """Print the reading as text. Files whose columns and roles are the same are shown once."""
     shown: list[Any] = []
-    for path, columns in notes.columns.items():
-        roles = notes.roles.get(path, {})
-        layout = [name for name, _ in columns], roles
-        if (is_refused or path in notes.used) and layout not in shown and len(shown) < _MOST_FILES:
+    for path, columns in files.items():
+        layout = [(each["column"], each["role"] or "unused") for each in columns]
+        if layout not in shown and len(shown) < _MOST_FILES:
             shown.append(layout)
             rows = [
-                [_short(name), roles.get(name, "unused").replace("_", " "), _short(cell)]
-                for name, cell in columns[:_MOST_COLUMNS]
+                [_short(name), role.replace("_", " "), _short(each["first_row"])]
+                for (name, role), each in zip(layout[:_MOST_COLUMNS], columns, strict=False)
             ]
             more = [[f"and {len(columns) - len(rows):,} more", "", ""]] * (len(columns) > len(rows))
-            print_table(str(path), [["column", "role", "first row"], *rows, *more], prose=True)
+            print_table(path, [["column", "role", "first row"], *rows, *more], prose=True)
+    for key, lines in said.items():
+        if lines:
+            print(_HEADINGS[key], *(f"  {line}" for line in lines), "", sep="\n", flush=True)
+    if pins:
+        print("To pin this reading, add to your options", f"  {_as_flags(pins)}", sep="\n")
+        print("or in Python", f"  {', '.join(f'{k}={v!r}' for k, v in pins.items())}", sep="\n")
 
 
 def _short(text: str) -> str:

@@ -155,6 +155,15 @@ def test_inspect_says_where_each_unit_came_from(run_command, tmp_path):
     )
 
 
+def test_inspect_as_json_has_options_that_give_the_same_city(run_command, tmp_path):
+    (tmp_path / "t.csv").write_text("from,to,trips per day,minutes,note\na,b,48,6,x\nb,a,24,9,x\n")
+    found = json.loads(run_command("inspect t.csv --json")[1])
+    assert found["files"]["t.csv"][0] == {"column": "from", "role": "origin", "first_row": "a"}
+    assert found["files"]["t.csv"][-1]["role"] is None and found["notes"]["units"]
+    pinned = load_scenario(tmp_path / "t.csv", **found["options"])
+    assert pinned.demand_per_hour.tolist() == [[0, 2], [1, 0]]
+
+
 @pytest.mark.parametrize("named", [["matrix"], ["time_matrix"], ["matrix", "time_matrix"]])
 def test_a_table_of_demand_and_times_may_be_named_for_either(tmp_path, named):
     (path := tmp_path / "t.csv").write_text("from,to,trips_per_hour,minutes\na,b,4,6\nb,a,2,9\n")
