@@ -1,4 +1,4 @@
-"""Stable, unstable or undecided, by the first rule that applies; see docs/stability.md.
+"""Stable, unstable or undecided, by the first rule that applies; see docs/verdict.md.
 
 The thresholds were set by trial on cases whose truth is known. After changing one, measure the
 error rates again with benchmarks/calibration.py.

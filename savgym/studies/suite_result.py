@@ -40,7 +40,7 @@ class SuiteResult:
 
     @property
     def scores(self) -> dict[str, Any]:
-        """The score of each policy or group, best first; see docs/suite.md and docs/money.md.
+        """The score of each policy or group, best first; see docs/leaderboard.md.
 
         A suite about the wait gives a `Score`, with `stable`, `drained`, `wait_ratio`, `interval`
         and `empty_share`. The profit suite gives a `ProfitScore`, with `profit_share`, `interval`,

@@ -1,4 +1,4 @@
-"""What the profit suite measures of one policy on one task; see docs/money.md.
+"""What the profit suite measures of one policy on one task; see docs/profit-suite.md.
 
 These numbers are frozen with the tasks, so that published results stay comparable.
 """
