@@ -234,8 +234,8 @@ def test_random_city_keeps_to_a_bound_and_other_functions_are_held_to_it():
     ("options", "message"),
     [
         ({"scenario": []}, "is empty"),
-        ({"scenario": ["city-4", 7]}, "a name, a path or a Scenario, got 7"),
-        ({"scenario": lambda seed: None}, "a name, a path or a Scenario, got None"),
+        ({"scenario": ["city-4", 7]}, "a name, a path, a data frame or a Scenario, got 7"),
+        ({"scenario": lambda seed: None}, "a name, a path, a data frame or a Scenario, got None"),
         ({"scenario": itertools.repeat("city-4")}, "or a function of a seed"),
         ({"scenario": "city-4", "max_trip_steps": 3}, "room for 3; make it with max_trip_steps="),
         ({"max_zones": 0}, "max_zones must be"),
