@@ -34,9 +34,7 @@ def test_ctrl_c_stops_a_solve(solver, request):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     rng, rows = np.random.default_rng(0), 4000  # minutes of work for either method
-    program = lp.new_program(
-        np.zeros(rows), np.ones(rows), solver=solver, presolve="off", time_limit=30
-    )
+    program = lp.new_program(np.zeros(rows), np.ones(rows), solver=solver, presolve="off")
     entries = (
         rng.integers(rows, size=(3 * rows, 1)) + rng.integers(1, 300, (3 * rows, 12)).cumsum(1)
     ) % rows
@@ -47,4 +45,6 @@ def test_ctrl_c_stops_a_solve(solver, request):
     for thread in threading.enumerate():
         if thread.name == "savgym-highs":
             thread.join()
-    assert program.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+    # No time limit is set, but the interior-point method sometimes calls an interrupt one.
+    stopped = highspy.HighsModelStatus.kInterrupt, highspy.HighsModelStatus.kTimeLimit
+    assert program.getModelStatus() in stopped
