@@ -37,6 +37,7 @@ def test_a_given_horizon_is_used_exactly_even_where_it_fails():
     assert growth("max-pressure@horizon=21", corridors()) > 0.2
 
 
+@pytest.mark.long
 def test_the_shield_holds_in_the_corridors_from_an_empty_start():
     assert savgym.evaluate("shield@policy=random", corridors(), [0]).verdict == "stable"
 
@@ -104,6 +105,7 @@ def test_the_default_reads_no_demand_and_its_long_plans_are_optimal():
         )
 
 
+@pytest.mark.long
 def test_where_every_horizon_loses_plans_are_followed_to_their_end():
     city = stored("only-frames")
     assert all(growth(f"max-pressure@horizon={steps}", city, 150) > 0.1 for steps in (32, 33, 37))

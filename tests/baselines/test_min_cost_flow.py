@@ -43,6 +43,7 @@ def test_forecast_mpc_sends_vehicles_ahead_of_the_demand():
     assert max(ahead.queue[100:]) == 2 < min(reacting.queue[100:])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("minutes", "demand", "fleet"),
     [

@@ -26,6 +26,7 @@ def test_nearest_serves_the_longest_queue_then_fills_the_nearest_shortfall():
     assert Nearest(scenario)(obs).tolist() == [*served[:2], [1, 0, 0, 0], [2, 0, 0, 0]]
 
 
+@pytest.mark.long
 def test_tuning_and_forecasting_pay_on_other_seeds(small):
     scenario = small.replace(load=0.5)
     tuned = tune_base_stock(scenario, steps=200)
@@ -36,6 +37,7 @@ def test_tuning_and_forecasting_pay_on_other_seeds(small):
     assert max(waits[:2]) < waits[2] < waits[3]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("inner", ["random", lambda obs: np.zeros((4, 4))])
 def test_the_shield_makes_any_policy_stable(small, inner):
     scenario = small.replace(load=0.9)

@@ -81,6 +81,7 @@ def test_shipped_results_are_those_of_the_code(policy):
     assert found.cells[0].profit_share == pytest.approx(then.by_seed["profit_share"][3], rel=close)
 
 
+@pytest.mark.long
 def test_a_policy_gets_its_row_in_the_profit_suite(tmp_path):
     def broken(obs):
         raise KeyError("oops")

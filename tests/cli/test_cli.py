@@ -56,6 +56,7 @@ def test_the_version_is_shown(savgym):
     assert savgym("--version")[:2] == (0, f"savgym {__version__}\n")
 
 
+@pytest.mark.long
 def test_json_is_alone_on_stdout(savgym, tmp_path):
     (tmp_path / "chatty.py").write_text(
         "def make(s):\n  print('hi')\n  return lambda o: o['waiting']\n"
@@ -147,6 +148,7 @@ def test_the_ten_line_policy_of_the_docs_gets_its_row(savgym, tmp_path):
     assert re.search(r"\nmax-pressure +2/2 +2/2 +1\.000 .* shipped", out)
 
 
+@pytest.mark.long
 def test_a_referee_sets_private_seeds_and_a_rival(savgym):
     line = "suite base-stock --task corridors --workers 1 --against nearest --seeds 71,900-901"
     status, out, errors = savgym(f"{line} --json")

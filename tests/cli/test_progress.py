@@ -45,6 +45,7 @@ def test_runs_that_are_extended_say_so_and_count_their_steps(small):
     assert seen[-1] == Reading(4000, 0, 0, "no verdict yet, so runs go on to 2,000 steps")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_sweep_counts_the_steps_of_jobs_under_way(small, tmp_path, workers):
     """The policy waits in the middle of its run until the bar has seen it there."""

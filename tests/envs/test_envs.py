@@ -40,6 +40,7 @@ def test_a_copy_made_mid_episode_goes_on_alike(env_id, clone, small):
     np.testing.assert_equal(env.render(), twin.render())
 
 
+@pytest.mark.long
 def test_spawned_workers_need_no_import_and_nothing_heavy_loads(tmp_path):
     script = tmp_path / "user.py"
     script.write_text(

@@ -52,6 +52,7 @@ def test_a_graph_may_be_larger_than_those_trained_on(small):
     assert savgym.evaluate(policy, small, [0], 30).rebalancing_trips > 0
 
 
+@pytest.mark.long
 def test_it_goes_to_workers_and_is_reset_with_a_seed(small):
     class Noisy:
         def reset(self, seed):
@@ -191,6 +192,7 @@ gym.register("tests/Wrapped-v0", wrapped)
 gym.register("tests/OneCity-v0", in_one_city)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["Stocks", "Halved", "Wrapped", "OneCity"])
 def test_a_users_own_id_acts_as_in_its_environment_on_workers_too(name, small):
     env = gym.make(f"tests/{name}-v0", **{} if name == "OneCity" else {"scenario": small})

@@ -111,6 +111,7 @@ def full_vans(obs):
     return obs["waiting"] // 3
 
 
+@pytest.mark.long
 def test_the_studies_take_it_and_label_a_load_that_is_not_its_own(tmp_path):
     city = LOOP.replace(fleet_model=Vans())
     assert savgym.evaluate(full_vans, city).verdict == "stable"  # at a load of 2.4, and no warning

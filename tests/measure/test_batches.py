@@ -58,6 +58,7 @@ def test_flow_net(options):
     assert_same_in_a_batch("flow-net", city, backlog=5)
 
 
+@pytest.mark.long
 def test_choice_net_through_several_looks_and_draining(small):
     assert_same_in_a_batch("choice-net", small, None, max_steps=1200)
     policy, calls = make_policy("choice-net", small), []

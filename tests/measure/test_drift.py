@@ -23,6 +23,7 @@ def test_living_off_parked_vehicles_is_not_stable():
     assert short.mean_wait_minutes < 1.2 and "too short" in short.reason
 
 
+@pytest.mark.long
 def test_the_default_measures_leave_out_a_start_that_drifted():
     result = savgym.evaluate("nearest", OVERSIZED)
     truth = late_wait(savgym.evaluate("nearest", OVERSIZED, [9], 40_000), OVERSIZED)
@@ -37,6 +38,7 @@ def test_a_start_that_does_not_show_is_kept():
     )
 
 
+@pytest.mark.long
 def test_the_first_charge_is_not_counted():
     """The plugs give 66 kW, and a mean trip takes 10 kW for its time."""
     city = savgym.load_scenario(

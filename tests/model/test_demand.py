@@ -111,6 +111,7 @@ def test_a_bad_law_of_the_users_is_named(small, counts):
         env.step(np.zeros((4, 4)))
 
 
+@pytest.mark.long
 def test_a_year_of_periods_that_end_inside_steps():
     factors = np.random.default_rng(0).uniform(size=365 * 96)
     scenario = Scenario(np.ones((2, 2)), RATES, 1, 120, profile=Profile(factors, 900))

@@ -40,6 +40,7 @@ def test_a_known_profile_does_not_move_the_estimate(small):
         assert estimate.sum() == pytest.approx(small.demand_per_hour.sum(), rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["base-stock", "look-ahead", "forecast-mpc"])
 def test_adapting_pays_under_a_wrong_forecast(name):
     times = [[0, 300, 300], [300, 0, 300], [300, 300, 0]]

@@ -46,6 +46,7 @@ def draw(tmp_path):
     return lambda first="": python(first + DRAW, tmp_path, NUMBA_CACHE_DIR=cache)
 
 
+@pytest.mark.long
 def test_the_cache_follows_a_called_kernel_and_survives_damage(draw, tmp_path):
     value, _ = draw()
     assert draw() == [value, "1"]
@@ -63,6 +64,7 @@ def test_a_cache_that_cannot_be_written_is_no_error(draw, tmp_path):
     assert not any(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.long
 def test_compiling_is_told_once_and_only_when_there_is_some(tmp_path):
     code = "import sys; sys.stderr = sys.stdout" + DRAW
     code += "_pick(np.ones(3, 'f'), np.ones(1, np.uint64))"
@@ -70,6 +72,7 @@ def test_compiling_is_told_once_and_only_when_there_is_some(tmp_path):
     assert [words.count("compiling the simulator") for words in told] == [1, 0]
 
 
+@pytest.mark.long
 def test_kernels_give_the_same_without_the_compiler(tmp_path, capsys):
     exec(RUNS, {})
     assert python(RUNS, tmp_path, NUMBA_DISABLE_JIT="1") == capsys.readouterr().out.split()

@@ -39,6 +39,7 @@ def edits(document):
             yield edited
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "name"),
     [

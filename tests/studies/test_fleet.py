@@ -71,6 +71,7 @@ def test_too_few_steps_are_said_to_be(length, has_size):
     assert found.drift and bool(found.fleet_size) == has_size
 
 
+@pytest.mark.long
 def test_plugs_too_few_for_everyone_still_serve_a_share():
     """One plug gives back the energy of 3 trips an hour, of the 12 that are wanted."""
     charging = savgym.Charging(10, 10, 5, {"1": 1}, 12)

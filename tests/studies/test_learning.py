@@ -41,6 +41,7 @@ def learns_at_600(task):
     run_for(gym.make_vec("SAVShares-v0", 10, scenario=task.scenario), 10**6)
 
 
+@pytest.mark.long
 def test_a_curve_its_milestones_and_its_files(tmp_path, monkeypatch):
     monkeypatch.setattr(records, "CHECKPOINTS", (0, 0.5, 0.75, 1))
     found = savgym.learn({"file": learns_at_600}, out=tmp_path, **QUICK)

@@ -86,6 +86,7 @@ def test_a_suspect_that_the_verdict_clears_is_no_failure():
     assert found.failures == [] and "failed in none of 1 cities" in repr(found)
 
 
+@pytest.mark.long
 def test_a_policy_that_raises_has_failed_and_a_quarter_of_the_cities_are_mutations(tmp_path):
     def fussy(scenario):
         assert scenario.num_zones < 3
@@ -104,6 +105,7 @@ def test_a_policy_that_raises_has_failed_and_a_quarter_of_the_cities_are_mutatio
     assert [file.name for file in tmp_path.glob("failure-*")] == ["failure-1.json"]
 
 
+@pytest.mark.long
 def test_the_search_does_not_depend_on_where_it_runs():
     here, there = (savgym.stress("serve-only", 4, shrink=False, zones=3, workers=k) for k in (1, 2))
     assert here == there and here.failures

@@ -28,6 +28,7 @@ def alone(policy, task="corridors", **options):
     return savgym.suite({"mine": policy}, task, **{"workers": 1, "seeds": 3} | options)
 
 
+@pytest.mark.long
 def test_a_shipped_result_stands_in_only_for_its_own_seeds():
     def made(name, **options):
         return cell(savgym.suite(name, "corridors", workers=1, **options), "nearest", "corridors")
@@ -63,6 +64,7 @@ def test_the_electric_suites_shipped_results_are_what_the_code_gives(tmp_path):
     assert faults[0] is None and "not {'wait_minutes': [1.0]}" in faults[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("agent", ["flow-net", "ppo"])
 def test_a_shipped_agents_wait_is_what_its_weights_give(agent):
     """Loosely, since a last bit that differs between machines sends a vehicle elsewhere."""
@@ -71,6 +73,7 @@ def test_a_shipped_agents_wait_is_what_its_weights_give(agent):
     assert again["wait_minutes"] == pytest.approx(shipped.by_seed["wait_minutes"][0], rel=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seconds", "fault"),
     [(1e-5, "another by_seed"), (3e-4, "over 4,000 steps, seed 1 waits"), (0.01, "over 299 steps")],
@@ -153,6 +156,7 @@ def test_an_undecided_verdict_is_run_longer_and_the_wait_stays_that_of_the_first
     assert found["wait_minutes"] == pytest.approx(late, rel=0.02)
 
 
+@pytest.mark.long
 def test_a_group_is_scored_over_its_members():
     members = [f"base-stock@safety={safety}" for safety in (-1, -0.5, 0)]
     found = savgym.suite({"method": members}, ["corridors", "task-rush"], seeds=3, workers=1)
@@ -167,6 +171,7 @@ def test_a_group_is_scored_over_its_members():
     assert "method #1" not in found.scores and "3 agents" in repr(found)
 
 
+@pytest.mark.long
 def test_the_files_and_a_policy_that_fails(tmp_path):
     def broken(scenario):
         raise KeyError("<b>no</b>")

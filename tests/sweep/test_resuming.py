@@ -85,6 +85,7 @@ def stop_after(runs):
     return progress
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", ["name", "class", "shield", "shield by name", "wrapper"])
 def test_a_setting_changed_in_memory_is_never_missed_and_spares_built_ins(project, small, form):
     Path("core.py").write_text(CORE.format(steps=99))
@@ -142,6 +143,7 @@ def test_a_job_that_comes_twice_in_a_first_attempt_is_not_said_to_be_resumed(pro
     assert caplog.messages[-1] == "Reused 0 of 2 runs from runs."
 
 
+@pytest.mark.long
 def test_a_sweep_that_was_stopped_to_edit_the_policy_starts_again(project):
     Path("mine.py").write_text(CORE.format(steps=99))
     with pytest.raises(KeyboardInterrupt):
@@ -151,6 +153,7 @@ def test_a_sweep_that_was_stopped_to_edit_the_policy_starts_again(project):
     assert project.sweep("mine:P", loads=[0.4, 0.5])[1] == 0
 
 
+@pytest.mark.long
 def test_a_city_that_differs_in_its_last_bits_is_the_same_to_a_sweep(project, small, caplog):
     project.sweep("nearest")
     for factor, reused in ((1 + 4e-16, 1), (1 + 1e-5, 0)):
@@ -206,6 +209,7 @@ def test_a_stopped_sweep_ends_cleanly_and_resumes(tmp_path, stop, workers):
     assert "Reused 3 of 12 runs" in done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("threads", [False, True])
 def test_a_failed_write_stops_the_other_jobs(small, tmp_path, monkeypatch, threads):
     def full(*_):

@@ -74,6 +74,7 @@ def test_there_are_intervals_without_a_named_reference(small):
     assert ends[1] - ends[0] == pytest.approx(high - low, rel=0.03)
 
 
+@pytest.mark.long
 def test_a_failing_policy_is_named_and_the_rest_finish(small):
     policies = {"raises": lambda obs: obs["typo"], "dies": lambda s: os._exit(1), "fine": "nearest"}
     rows = savgym.compare(policies, small, steps=20, workers=2).rows

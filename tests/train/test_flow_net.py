@@ -117,6 +117,7 @@ def one_way():
     return savgym.Scenario([[0, 1200], [120, 0]], [[0, 0], [1, 0]], 100, 120).replace(load=0.9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_no_weights_keep_the_fleet_parked_while_a_queue_grows(seed):
     weights = random_weights(seed)

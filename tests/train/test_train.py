@@ -66,6 +66,7 @@ def test_training_learns(tmp_path):
     assert (tmp_path / "learning-curve.png").exists() and any(tmp_path.glob("tensorboard/events*"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "settings",
     [
@@ -87,6 +88,7 @@ def test_every_kind_is_seeded_and_saves_what_it_validated(tmp_path, small, setti
             make_policy(tmp_path / "a", savgym.load_scenario("city-5"))
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_and_other_settings_are_refused(tmp_path, small):
     def kill(stage, done, total):
         if stage == "training" and done > 3000:
@@ -106,6 +108,7 @@ def test_a_killed_run_resumes_and_other_settings_are_refused(tmp_path, small):
         train(tmp_path, **settings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_run_resumes_on_another_processor_but_not_in_another_city(tmp_path, version):
     """The stored runs are of `city-3`, whose demand may differ here in its last bits."""
@@ -142,6 +145,7 @@ def test_a_checkpoint_that_falls_behind_is_never_preferred():
     assert preference(nearest) < preference(stock)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["flow-net", "nearest"])
 def test_an_agent_in_a_folder_with_a_built_in_name(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
@@ -184,6 +188,7 @@ def test_the_shipped_agent_beats_its_rivals_and_runs_on_other_cities(sioux_falls
     assert (result.verdict, result.shield_share) == ("stable", 0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("agent", ["flow-net", pytest.param("levers", marks=pytest.mark.long)])
 def test_profit_is_an_objective(small, tmp_path, agent):
     city = savgym.load_scenario(small, fares=(3, 1), cost_per_minute=0.5, patience=240)

@@ -175,6 +175,7 @@ def test_empty_vehicles_stop_at_an_idle_station_on_their_way():
     assert savgym.evaluate("nearest", city, [0], 2000, backlog=60).verdict != "unstable"
 
 
+@pytest.mark.long
 def test_full_batteries_do_not_pass_for_stability():
     """At load 1.1 the plugs fall 10% short, which batteries of ten hours hide for weeks."""
     charging = Charging(100, 10, 100, {"1": 1}, 60)

@@ -111,6 +111,7 @@ def test_the_kernels_agree_with_events_one_by_one(seed, matching, monkeypatch):
     assert driven == pytest.approx([slow.hours(kind, now) for kind in ("loaded", "empty")])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("matching", ["assignment", "closest"])
 def test_one_vehicle_at_one_place_is_the_queue_m_d_1(matching):
     city = Scenario([[0]], [[12]], 1, fleet_model=Streets(matching, stop_seconds=180, places=1))
