@@ -263,3 +263,11 @@ def test_a_hint_against_what_is_assumed_is_not_passed_over(name, demand, times, 
     (tmp_path / "skim.csv").write_text(times)
     with pytest.warns(UserWarning, match=said):
         assert load_scenario(tmp_path).demand_per_hour.tolist() == [[0, 48], [24, 0]]
+
+
+@pytest.mark.parametrize("length, speed", [("length_m", "Speed (km/h)"), ("metres", "speed_kmh")])
+def test_the_units_in_the_headings_of_length_and_speed_count(tmp_path, length, speed):
+    (tmp_path / "demand.csv").write_text("from,to,trips_per_hour\na,b,4\n")
+    (tmp_path / "links.csv").write_text(f"from,to,{length},{speed}\na,b,2500,30\nb,a,2000,40\n")
+    city = load_scenario(tmp_path, columns={"length": length, "free_speed": speed})
+    assert city.travel_seconds.ravel() == pytest.approx([0, 300, 180, 0])

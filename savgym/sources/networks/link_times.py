@@ -1,5 +1,6 @@
 """The driving time of each link in a table: as given, or as length over speed."""
 
+import re
 import warnings
 
 import numpy as np
@@ -39,13 +40,22 @@ def link_seconds(
     require_amounts(lengths, links.at, "length")
     for row in np.flatnonzero(~(speeds > 0) & (lengths > 0))[:1]:
         raise ValueError(f"{links.at(row)}: free_speed must be above 0")
-    return lengths / np.where(lengths > 0, speeds, 1) * _ratio_seconds(config, options, notes)
+    headings = ("", "") if options.time_unit else (links.header[length], links.header[speed])
+    seconds = _ratio_seconds(headings, config, options, notes)
+    return lengths / np.where(lengths > 0, speeds, 1) * seconds
 
 
-def _ratio_seconds(config: Table | None, options: FileOptions, notes: Notes) -> float:
-    """Return the seconds for a length of 1 at a speed of 1. The user's units beat the config's."""
-    length = options.length_unit or _stated(config, "longlength", METRES)
-    speed = options.speed_unit or _stated(config, "speed", METRES_PER_SECOND)
+def _ratio_seconds(
+    headings: tuple[str, str], config: Table | None, options: FileOptions, notes: Notes
+) -> float:
+    """Return the seconds for a length of 1 at a speed of 1.
+
+    Their units are the user's, or else those in their two `headings`, or else the config's.
+    """
+    length = options.length_unit or _in_heading(headings[0], METRES)
+    length = length or _stated(config, "longlength", METRES)
+    speed = options.speed_unit or _in_heading(headings[1], METRES_PER_SECOND)
+    speed = speed or _stated(config, "speed", METRES_PER_SECOND)
     if not (length or speed):
         unit = options.time_unit or "hours"
         origin = "by time_unit" if options.time_unit else "assumed"
@@ -59,10 +69,15 @@ def _ratio_seconds(config: Table | None, options: FileOptions, notes: Notes) -> 
         speed = speed or _PARTNERS[size_of(length, METRES) or 0]
         length = length or _PARTNERS_OF_SPEED[size_of(speed, METRES_PER_SECOND) or 0]
         notes.assumed = f"{length} and {speed} were assumed; set both length_unit and speed_unit"
-    origin = "by the options" if options.length_unit or options.speed_unit else "from the config"
+    origin = "by the options" if options.length_unit or options.speed_unit else "from the files"
     read = f"lengths read as {length}, and speeds as {speed} ({origin})"
     notes.add(UNITS, read, length_unit=length, speed_unit=speed)
     return (size_of(length, METRES) or 0) / (size_of(speed, METRES_PER_SECOND) or 0)
+
+
+def _in_heading(heading: str, sizes: dict[str, float]) -> str | None:
+    words = re.findall("[a-z/]+", heading.lower())
+    return next((word for word in words if size_of(word, sizes)), None)
 
 
 def _stated(config: Table | None, column: str, sizes: dict[str, float]) -> str | None:
