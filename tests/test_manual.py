@@ -107,7 +107,7 @@ def test_a_pages_code_runs(page, readers_folder):
 
 def test_the_page_of_equations_shows_the_real_code():
     shown = (remake.DOCS / "functional.md").read_text("utf-8").split("```py\n")[1].split("```")[0]
-    source = (ROOT / "savgym/functional.py").read_text("utf-8")
+    source = Path(savgym.functional.__file__).read_text("utf-8")
     assert [line for line in shown.splitlines() if line.strip() not in source] == []
 
 

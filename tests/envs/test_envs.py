@@ -112,6 +112,7 @@ def test_rebalance_is_dispatch_behind_the_public_decoder(sioux_falls, levers):
 
 
 def test_rendering(tmp_path):
+    pytest.importorskip("moviepy")
     env = gym.make("SAVRebalance-v0", render_mode="rgb_array", max_episode_steps=3)
     env = gym.wrappers.RecordVideo(env, str(tmp_path))
     env.reset(seed=0)
