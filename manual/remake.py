@@ -1,7 +1,7 @@
 """Remakes the files of the manual that follow from others: python manual/remake.py
 
-Those are the reference and the notebooks. Name a tutorial, such as planner, to run it in full too,
-and put what it prints and draws into its page.
+Those are the reference and the notebooks. Name a tutorial, such as planner, or README to run its
+code in full too, and put what that prints and draws into the page.
 """
 
 import contextlib
@@ -45,6 +45,6 @@ def rerun(page: Path) -> None:
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        rerun(DOCS / "tutorials" / f"{name}.md")
+        rerun((DOCS.parent if name == "README" else DOCS / "tutorials") / f"{name}.md")
     for file, content in made_files().items():
         file.write_text(content, "utf-8")

@@ -190,7 +190,7 @@ def test_reproduce_draws_six_figures(savgym, monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README.md", r"^360 of its 450 .*\nstable 1\.\d+$"),
+        ("README.md", r"^PPO +stable +\d\.\d min\nmax-pressure +stable +1\d\.\d min\n"),
         ("docs/benchmarking.md", r"load 0.9(.*\n)+\| nearest +\| stable .*\n\| ppo +\| stable "),
     ],
 )
