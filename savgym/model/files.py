@@ -6,7 +6,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-RELEASE = "0.3.0"  # `savgym.__version__`
+RELEASE = "0.4.0"  # `savgym.__version__`
 
 PathLike = str | os.PathLike[str]
 
