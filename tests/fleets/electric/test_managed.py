@@ -60,15 +60,23 @@ def test_without_a_need_to_charge_it_changes_nothing(small):
 
 
 STREETS_ONLY = {"closest-first", "matched", "street-net"}
+POOLED_ONLY = {"greedy", "max-weight"}
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "name", sorted(BUILT_IN.keys() - {"managed", "shield", "threshold"} - STREETS_ONLY)
+    "name",
+    sorted(BUILT_IN.keys() - {"managed", "shield", "threshold"} - STREETS_ONLY - POOLED_ONLY),
 )
 def test_every_built_in_name_runs_behind_it(name, city):
     assert isinstance(policy := make_policy(name, city), Managed)
     assert sum(info["charging"] for _, _, info in play(policy, city, 40)) > 0
+
+
+@pytest.mark.parametrize("name", sorted(POOLED_ONLY))
+def test_a_policy_for_two_seats_is_refused(name, city):
+    with pytest.raises(ValueError, match="is for a pooled fleet"):
+        make_policy(name, city)
 
 
 def test_a_users_policy_is_managed_only_if_asked(city):

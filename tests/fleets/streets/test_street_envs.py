@@ -130,17 +130,23 @@ def test_the_estimator_counts_passengers_whom_the_matching_took():
     assert errors[0] < 0.4 * errors[1]
 
 
+LEFT_OUT = {"managed", "shield", "threshold", "matched", "base-stock-tuned", "greedy", "max-weight"}
+
+
 @pytest.mark.long
-@pytest.mark.parametrize(
-    "name",
-    sorted(BUILT_IN.keys() - {"managed", "shield", "threshold", "matched", "base-stock-tuned"}),
-)
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - LEFT_OUT))
 def test_every_built_in_policy_runs_and_batches_change_nothing(name):
     city = on_streets(load=0.5, profile=[0.8, 1.2])
     both = savgym.evaluate(name, city, [0, 1], 120)
     assert both.served_share > 0.4
     alone = savgym.evaluate(name, city, [1], 120)
     assert both.by_seed["mean_wait_minutes"][1] == pytest.approx(alone.mean_wait_minutes)
+
+
+def test_a_policy_for_two_seats_is_refused():
+    for name in ("greedy", "max-weight"):
+        with pytest.raises(ValueError, match="is for a pooled fleet"):
+            make_policy(name, on_streets())
 
 
 def test_a_policy_that_needs_streets_says_so():
