@@ -91,6 +91,14 @@ def test_rewards_follow_their_definitions(small):
     assert own == pytest.approx(info["empty"] * small.demand_per_step.sum())
 
 
+def test_the_reward_with_nobody_waiting_prints_without_a_minus(small):
+    quiet = small.replace(load=1e-9)
+    env, envs = gym.make("SAVDispatch-v0", scenario=quiet), gym.make_vec(IDS[0], 1, scenario=quiet)
+    env.reset(seed=0)
+    envs.reset(seed=0)
+    assert str(env.step(np.zeros((4, 4)))[1]) == str(envs.step(np.zeros((1, 4, 4)))[1][0]) == "0.0"
+
+
 @pytest.mark.bounds
 @pytest.mark.parametrize("levers", [False, True])
 def test_rebalance_is_dispatch_behind_the_public_decoder(sioux_falls, levers):

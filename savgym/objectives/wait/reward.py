@@ -13,5 +13,5 @@ def check(scenario: Scenario, empty_cost: float) -> None:
 
 def value(reward: Reward, totals: Any) -> Any:
     """Return the step's reward. By Little's law, its mean is minus the mean wait in steps."""
-    lost = totals[t.WAITING] + reward.leaving_steps * totals[t.ABANDONED]
-    return reward.net(-lost - reward.delay_steps(totals), totals)
+    lost = reward.leaving_steps * totals[t.ABANDONED] + reward.delay_steps(totals)
+    return reward.net(-totals[t.WAITING] - lost, totals)  # 0.0 and not -0.0, if nobody waits
