@@ -1,5 +1,7 @@
 """The suite's ranking, intervals and paired ratios, on made-up cells."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 import savgym
 from savgym.measure.intervals import bootstrap, mean_over_tasks, positive_interval
 from savgym.report.standings import Cell
+from savgym.sweep.fingerprint import nearly_equal
 
 TASKS = ["paper", "peak"]
 
@@ -81,7 +84,8 @@ def test_rows_are_ranked_on_the_seeds_that_they_share():
 @pytest.mark.parametrize(("suite", "task"), [("core", "sparse"), ("profit", "steady")])
 def test_a_copy_of_a_shipped_row_ties_with_it(suite, task):
     found = savgym.suite({"copy": "nearest"}, [task], seeds=2, suite=suite, workers=1)
-    assert found.scores["copy"] == found.scores["nearest"]
+    # The bound on profit comes from an LP, whose last bit depends on the solver's version.
+    assert nearly_equal(asdict(found.scores["copy"]), asdict(found.scores["nearest"]))
 
 
 def test_pairing_finds_a_gain_that_the_seeds_hide():
