@@ -26,8 +26,8 @@ class Optimum(NamedTuple):
     Attributes:
         tours, tour_flows: the indices of some tours, and how many of each start.
         empty: (n, n) the empty trips.
-        rider_prices: (n * n,) the dual price of a rider. That of a pair without demand is the
-            cost of its lone ride, halved if two of its riders may share.
+        rider_prices: (n * n,) the dual price of a rider. That of a pair without demand is from
+            `seat_prices`.
         vehicle_prices: (n,) the dual price of a vehicle in each zone.
     """
 
@@ -62,6 +62,14 @@ def reduced_costs(tours: Tours, rider_prices: np.ndarray, vehicle_prices: np.nda
     return tours.steps + moved - riders[tours.first] - riders[tours.second]
 
 
+def seat_prices(tours: Tours, vehicle_prices: np.ndarray) -> np.ndarray:
+    """Return (n * n,) the cost of each pair's lone ride, halved if two of its riders may share."""
+    n = len(vehicle_prices)
+    lone, pairs = tours.starts[:-1], np.arange(n * n)
+    seats = 1 + np.isin(pairs, tours.first[tours.first == tours.second])
+    return (tours.steps[lone] + vehicle_prices[pairs // n] - vehicle_prices[pairs % n]) / seats
+
+
 def _solve(tours: Tours, trip_steps: np.ndarray, demand: np.ndarray) -> Optimum:
     n, wanted = len(trip_steps), np.append(demand > 0, True)  # `NOBODY` needs no demand
     # The last zone's balance follows from the others. A row of -1 is no entry.
@@ -87,10 +95,7 @@ def _solve(tours: Tours, trip_steps: np.ndarray, demand: np.ndarray) -> Optimum:
     flows = np.maximum(solution.col_value, 0) * (demand.sum() / (n * n))
     empty = np.zeros((n, n))
     empty[moves] = flows[: moves.sum()]
-    lone, pairs = tours.starts[:-1], np.arange(n * n)
-    seats = 1 + np.isin(pairs, tours.first[tours.first == tours.second])
-    guess = (tours.steps[lone] + prices[1][pairs // n] - prices[1][pairs % n]) / seats
-    rider_prices = np.where(wanted[:-1], prices[0], guess)
+    rider_prices = np.where(wanted[:-1], prices[0], seat_prices(tours, prices[1]))
     return Optimum(listed, flows[moves.sum() :], empty, rider_prices, prices[1])
 
 

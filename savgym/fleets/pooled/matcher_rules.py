@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from savgym.fleets.pooled.capacity import Optimum, reduced_costs
+from savgym.fleets.pooled.capacity import Optimum, reduced_costs, seat_prices
 from savgym.fleets.pooled.tours import NOBODY, Tours
 from savgym.model.scenario import Scenario, mean_loaded_steps
 
-# These were set on four generated cities that are in no suite. A far smaller or larger value of
-# either moved the wait plus detour by about 1%.
+# These were set on generated cities that are in no suite.
 _DELAY_WEIGHT = 0.2  # in the order of tours, a step of the riders' delay is this much waste
 _PARTNERS = 16  # the best tours that are kept for each pair, as first and as second rider
+# The LP's prices make a lone ride against the flow free, which it is not if the forecast is wrong.
+# So they get this weight, and the rest goes to prices at which a vehicle is worth as much anywhere.
+_TRUST = 0.5
 _ALWAYS = -1e30  # the delay of a tour that is taken whenever its riders are there
 
 
@@ -32,8 +34,10 @@ class MatcherRules(NamedTuple):
 
 
 def priced_rules(forecast: Scenario, tours: Tours, optimum: Optimum) -> MatcherRules:
-    """Return the rules that prefer the tours which waste least, at the prices of `optimum`."""
-    waste = np.maximum(reduced_costs(tours, optimum.rider_prices, optimum.vehicle_prices), 0)
+    """Return the rules that prefer the tours which waste least, at hedged prices of `optimum`."""
+    level = seat_prices(tours, np.zeros(forecast.num_zones))
+    rider_prices = _TRUST * optimum.rider_prices + (1 - _TRUST) * level
+    waste = np.maximum(reduced_costs(tours, rider_prices, _TRUST * optimum.vehicle_prices), 0)
     lone, same_pair = waste[tours.starts[:-1]], tours.first == tours.second
     gains = (tours.second != NOBODY) & (waste < lone[tours.first] + lone[tours.second])
     useful, cost = (

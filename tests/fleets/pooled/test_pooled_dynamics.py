@@ -141,6 +141,16 @@ def test_an_empty_vehicle_takes_a_held_rider_who_goes_its_way():
     assert env.step(action)[4]["served"] == 1
 
 
+def test_a_lone_ride_against_the_flow_is_not_free():
+    """A trip takes 4 steps. In the LP a lone ride wastes all 4 with the flow, and 0 against it.
+
+    Without prices of vehicles it wastes 2 either way, and the matcher takes the mean.
+    """
+    city = Scenario.from_matrices([[0, 180], [180, 0]], [[0, 60], [20, 0]], 9)
+    waste = city.replace(fleet_model=Pooling()).hooks.rules.lone_waste
+    assert city.trip_steps[0, 1] == 4 and waste[[1, 2]] == pytest.approx([3, 1])
+
+
 def test_the_priced_matcher_holds_riders_only_where_vehicles_are_scarce():
     def waits(load, lever):
         city = load_scenario("city-6", fleet_model=Pooling(), fleet_size=40, load=load)
