@@ -21,7 +21,7 @@ from savgym.envs.threads import Quickest, Work, available_cores, run_in_slices
 from savgym.model import checks
 from savgym.sim.types import TOTALS
 
-# Waking a thread costs about as much as stepping this many pairs.
+# Waking a thread costs about as much as stepping this many pairs of the paper's model.
 _PAIRS_PER_THREAD = 30_000
 
 
@@ -65,7 +65,8 @@ class DispatchVectorEnv(Reproducible, VectorEnv[Any, np.ndarray, np.ndarray]):
         self._runs = runs = make_runs(
             scenario, size, interface_of, shown, reward, empty_cost, **options
         )
-        self._run_on_threads = _thread_runner(num_threads, size, runs.cities.room.zones)
+        pairs = runs.cities.room.zones**2 * runs.cities.first.hooks.step_cost
+        self._run_on_threads = _thread_runner(num_threads, size, pairs)
         self._elapsed = np.zeros(size, np.int64)
         self.single_observation_space = runs.observation_space
         self.single_action_space = runs.action_space
@@ -241,11 +242,11 @@ class ChoiceVectorEnv(DispatchVectorEnv):
         return self._runs.action_masks()
 
 
-def _thread_runner(threads: int | None, runs: int, zones: int) -> Callable[[Work, int], None]:
+def _thread_runner(threads: int | None, runs: int, pairs: int) -> Callable[[Work, int], None]:
     if threads is not None:
         threads = min(checks.whole("num_threads", threads), runs)
         return functools.partial(run_in_slices, threads=threads)
-    most = min(runs, runs * zones**2 // _PAIRS_PER_THREAD)
+    most = min(runs, runs * pairs // _PAIRS_PER_THREAD)
     return Quickest(min(most, available_cores()) if most > 1 else 1)
 
 

@@ -45,6 +45,8 @@ class FleetHooks:
             to `Simulation.levers`.
         delays: the keys in `Simulation.extras` that count the steps which passengers lose after
             they have left their queue. Rewards and suites add them to the wait.
+        step_cost: about how many times as long as the paper's a step takes. A batch judges by it
+            whether threads are worth trying.
     """
 
     own_state: str | None = None
@@ -53,6 +55,7 @@ class FleetHooks:
     in_whole_steps = True
     has_zone_levers = False
     delays: tuple[str, ...] = ()
+    step_cost = 1
 
     def __init__(self, scenario: "Scenario", own_capacity: bool = False) -> None:
         self.scenario, self.own_capacity = scenario, own_capacity

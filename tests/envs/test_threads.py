@@ -4,9 +4,10 @@ import builtins
 import io
 import os
 
+import gymnasium as gym
 import pytest
 
-from savgym.envs import threads
+from savgym.envs import threads, vector
 
 
 def slices_taken(costs, calls):
@@ -39,6 +40,15 @@ def test_slow_first_steps_do_not_count_against_one_thread():
 def test_threads_are_given_up_once_the_machine_is_busy():
     taken = slices_taken(lambda call: {1: 1, 2: 2, 4: 0.3 if call < 400 else 3}, 600)
     assert (taken[399], taken[-1]) == (4, 1)
+
+
+@pytest.mark.parametrize(("scenario", "most"), [("city-12", 1), ("task-pooled-dense", 2)])
+def test_a_costly_fleet_model_tries_threads_on_a_smaller_batch(scenario, most, monkeypatch):
+    asked = []
+    monkeypatch.setattr(vector, "available_cores", lambda: 2)
+    monkeypatch.setattr(vector, "Quickest", asked.append)
+    gym.make_vec("SAVShares-v0", 256, scenario=scenario)
+    assert asked == [most]
 
 
 def test_a_containers_quota_bounds_the_cores(monkeypatch):

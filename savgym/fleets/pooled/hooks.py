@@ -27,7 +27,7 @@ class PooledHooks(FleetHooks):
     """The hooks of a scenario with `Pooling`. `FleetHooks` documents each method."""
 
     has_zone_levers, delays = True, ("pickup_steps", "detour_steps")
-    adapts_named_policies = True
+    adapts_named_policies, step_cost = True, 5
 
     def __init__(self, scenario: Scenario, pooling: "Pooling") -> None:
         super().__init__(scenario, own_capacity=True)
