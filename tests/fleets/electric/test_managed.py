@@ -13,6 +13,7 @@ from savgym import Charging, Scenario
 from savgym.baselines import Managed, MaxPressure, Nearest, Random, Threshold, make_policy
 from savgym.fleets.electric.manager.policies import energy_cost
 from savgym.measure.policy import BUILT_IN
+from savgym.model.registry import registrations
 from savgym.rebalancing import DemandEstimator
 from tests.fleets.electric.odd_cities import odd_city, whole_action
 
@@ -60,7 +61,7 @@ def test_without_a_need_to_charge_it_changes_nothing(small):
 
 
 STREETS_ONLY = {"closest-first", "matched", "street-net"}
-POOLED_ONLY = {"greedy", "max-weight"}
+POOLED_ONLY = set(registrations()["pooled"].policies)
 
 
 @pytest.mark.long

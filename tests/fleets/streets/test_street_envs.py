@@ -11,6 +11,7 @@ from savgym.baselines import make_policy
 from savgym.envs.interfaces import row
 from savgym.envs.runs import runs_of
 from savgym.measure.policy import BUILT_IN
+from savgym.model.registry import registrations
 from savgym.rebalancing import DemandEstimator
 from savgym.sources.generated.tasks import suites
 from savgym.sweep.fingerprint import digest
@@ -130,7 +131,8 @@ def test_the_estimator_counts_passengers_whom_the_matching_took():
     assert errors[0] < 0.4 * errors[1]
 
 
-LEFT_OUT = {"managed", "shield", "threshold", "matched", "base-stock-tuned", "greedy", "max-weight"}
+POOLED_ONLY = set(registrations()["pooled"].policies)
+LEFT_OUT = {"managed", "shield", "threshold", "matched", "base-stock-tuned"} | POOLED_ONLY
 
 
 @pytest.mark.long
@@ -144,7 +146,7 @@ def test_every_built_in_policy_runs_and_batches_change_nothing(name):
 
 
 def test_a_policy_for_two_seats_is_refused():
-    for name in ("greedy", "max-weight"):
+    for name in sorted(POOLED_ONLY):
         with pytest.raises(ValueError, match="is for a pooled fleet"):
             make_policy(name, on_streets())
 
